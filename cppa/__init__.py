@@ -1,0 +1,1 @@
+"""Nodal electricity prices by the Cutting-Plane Pricing Algorithm."""

@@ -1,0 +1,1 @@
+"""The Case, its checks, its outages and its Parquet store."""

@@ -1,0 +1,91 @@
+"""What can be set in a pricing run. The command, the config and `price` share these names."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from cppa.errors import InputError
+
+Model = Literal["cp", "soc", "dc", "ac"]
+Rule = Literal["ch", "ip"]
+SwitchedShunts = Literal["fixed", "continuous", "ignore"]
+
+
+class StrictModel(BaseModel):
+    """Settings that refuse unknown keys and never change."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class CutSettings(StrictModel):
+    """Cut management, which only the cp model reads."""
+
+    tolerance: float = Field(
+        1e-6, gt=0, description="stop once violated cones hide at most this share of demand"
+    )
+    jabr_share: float = Field(
+        1.0, gt=0, le=1, description="share of violated Jabr cones cut in a round, worst first"
+    )
+    limit_share: float = Field(
+        1.0, gt=0, le=1, description="share of violated ratings cut in a round, worst first"
+    )
+    parallel: float = Field(
+        1e-10, ge=0, lt=1, description="skip a cut whose cosine to a kept one is above 1 - this"
+    )
+    max_age: int = Field(3, ge=1, description="drop a cut after this many rounds slack")
+    stall_rounds: int = Field(
+        5, ge=1, description="stop after this many rounds in which nothing improves"
+    )
+    stall_tolerance: float = Field(
+        1e-5, ge=0, description="relative gain in the objective that counts as improving"
+    )
+
+
+class Settings(StrictModel):
+    """One pricing run."""
+
+    model: Model = Field("cp", description="network model")
+    rule: Rule = Field("ch", description="pricing rule: convex hull or integer programming")
+    switched_shunts: SwitchedShunts = Field("fixed", description="how switched shunts count")
+    loops: bool = Field(False, description="add Kirchhoff's voltage law to cp or soc")
+    i2: bool = Field(False, description="add the current bound to cp or soc")
+    rounds: int | None = Field(
+        None, ge=1, description="most rounds to run (default: to convergence, or 1 when warm)"
+    )
+    time_limit: float | None = Field(None, gt=0, description="seconds after which no round starts")
+    mip_gap: float = Field(1e-6, ge=0, description="relative gap at which a commitment is optimal")
+    solver: str = Field(
+        "auto", description="auto, interior, clarabel, highs, or a solver's name in Pyomo"
+    )
+    threads: int = Field(1, ge=1, description="most threads that a solver may use")
+    cuts: CutSettings = CutSettings()
+
+    @model_validator(mode="after")
+    def _options_fit_the_model(self) -> Self:
+        for option in ("loops", "i2"):
+            if getattr(self, option) and self.model not in ("cp", "soc"):
+                raise ValueError(f"{option} applies to the cp and soc models, not to {self.model}")
+        return self
+
+
+def parse_settings(given: dict[str, Any]) -> Settings:
+    """Validate settings, reporting every fault as bad input."""
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        raise InputError(*describe_faults(error)) from None
+
+
+def describe_faults(error: ValidationError) -> list[str]:
+    """One line for each of Pydantic's findings: the key, then the cause."""
+    lines = []
+    for fault in error.errors():
+        key = ".".join(map(str, fault["loc"]))
+        if fault["type"] == "extra_forbidden":
+            cause = "unknown key"
+        elif fault["type"] in ("value_error", "missing"):
+            cause = fault["msg"].removeprefix("Value error, ")
+        else:
+            cause = f"{fault['msg']}, not {fault['input']!r}"
+        lines.append(f"{key}: {cause}" if key else cause)
+    return lines
