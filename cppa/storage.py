@@ -1,0 +1,234 @@
+"""Versioned Parquet files, and folders of them that are replaced whole or not at all.
+
+A folder may also hold the user's own files, so it cannot simply be swapped for a new one.
+Instead the new files are staged inside it, the old ones are linked into `.cppa-previous`, and
+only then are they replaced one by one. While `.cppa-previous` exists it *is* the content:
+readers use it, and the next writer restores it. Removing it commits the change.
+"""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cppa.errors import InputError
+
+VERSIONS = {"case": 1, "pool": 1, "result": 1, "redispatch": 1}
+SUMMARY = "summary.json"
+PREVIOUS = ".cppa-previous"
+STAGING = ".cppa-staging-"
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The two keys that mark every stored file."""
+    return {"format": f"cppa-{kind}", "format_version": VERSIONS[kind]}
+
+
+def check_stamp(found: Any, kind: str, path: Path) -> None:
+    """Refuse a file of another kind, or of a version that this release does not know."""
+    if not isinstance(found, dict) or found.get("format") != f"cppa-{kind}":
+        raise InputError(f"{path}: not a cppa {kind} file")
+    version = found.get("format_version")
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{path}: damaged, its format version is {version!r}")
+    if version > VERSIONS[kind]:
+        raise InputError(
+            f"{path}: {kind} format version {version} is newer than this cppa reads "
+            f"({VERSIONS[kind]}); upgrade cppa"
+        )
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` if the block ends without an error."""
+    with _writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=STAGING, dir=path.parent) as staging:
+            draft = Path(staging, path.name)
+            yield draft
+            _flush(draft)
+            draft.replace(path)
+
+
+def write_table(table: pl.DataFrame, path: Path, kind: str, **notes: Any) -> None:
+    """Write one stamped Parquet file, with `notes` in its metadata."""
+    with atomic_file(path) as draft:
+        _write_parquet(table, draft, kind, notes)
+
+
+def read_table(path: Path, kind: str) -> tuple[pl.DataFrame, dict[str, Any]]:
+    """Read a file written by `write_table`: its table and its notes."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        with path.open("rb") as file:
+            notes = json.loads(pl.read_parquet_metadata(file).get("cppa", "null"))
+            check_stamp(notes, kind, path)
+            file.seek(0)
+            return pl.read_parquet(file), notes
+    except (OSError, json.JSONDecodeError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        raise InputError(f"{path}: cut off or damaged, not a whole Parquet file") from None
+
+
+def write_folder(
+    folder: Path,
+    kind: str,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pl.DataFrame],
+    others: Mapping[str, Any] | None = None,
+) -> None:
+    """Replace what cppa wrote in `folder` by a summary, Parquet `tables` and `others`.
+
+    `others` maps a file name to a function that writes that file, given its path.
+    """
+    others = others or {}
+    names = [*(f"{name}.parquet" for name in tables), *others]
+    content = {**stamp(kind), **summary, "files": names}
+    with _writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        _recover(folder)
+        old = _own_files(folder, kind)
+        for name in set(names) - set(old):
+            if os.path.lexists(folder / name) and not _is_stamped(folder / name, kind):
+                raise InputError(
+                    f"{folder / name}: cppa did not write this and will not replace it"
+                )
+        with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
+            staging = Path(scratch)
+            for name, table in tables.items():
+                _write_parquet(table, staging / f"{name}.parquet", kind, {})
+            for name, write in others.items():
+                write(staging / name)
+            (staging / SUMMARY).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
+            _swap(folder, staging, old, [*names, SUMMARY])
+
+
+def check_folder(folder: Path, kind: str) -> None:
+    """Refuse an output folder that `write_folder` would refuse, before any time is spent."""
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing}: is a file, so {folder} cannot be the output folder")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"{existing}: no permission to write here")
+    _own_files(content_of(folder), kind)
+
+
+def content_of(folder: Path) -> Path:
+    """Where a folder's whole content is: in the folder, unless a writer was killed there."""
+    return folder / PREVIOUS if (folder / PREVIOUS).is_dir() else folder
+
+
+def read_summary(folder: Path, kind: str) -> dict[str, Any]:
+    """Read and check the summary of a folder written by `write_folder`."""
+    path = content_of(folder) / SUMMARY
+    if not path.is_file():
+        raise InputError(f"{folder}: not a cppa {kind} folder, it has no {SUMMARY}")
+    try:
+        summary = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        raise InputError(f"{path}: cut off or damaged, not whole JSON") from None
+    check_stamp(summary, kind, path)
+    files = summary.get("files")
+    if not isinstance(files, list) or not all(map(_is_plain_name, files)):
+        raise InputError(f"{path}: damaged, `files` is not a list of file names")
+    return summary
+
+
+def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """Write CSV in which no text from a case file can act as a spreadsheet formula."""
+    table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}")).write_csv(path)
+
+
+def _write_parquet(table: pl.DataFrame, path: Path, kind: str, notes: dict[str, Any]) -> None:
+    table.write_parquet(path, metadata={"cppa": json.dumps({**stamp(kind), **notes})})
+
+
+def _is_plain_name(name: Any) -> bool:
+    return isinstance(name, str) and name not in ("", "..") and Path(name).name == name
+
+
+def _is_stamped(path: Path, kind: str) -> bool:
+    """Whether cppa wrote this Parquet file as part of a folder whose summary is gone."""
+    try:
+        read_table(path, path.stem if path.stem in VERSIONS else kind)
+    except InputError:
+        return False
+    return True
+
+
+def _own_files(folder: Path, kind: str) -> list[str]:
+    if not os.path.lexists(folder / SUMMARY):
+        return []
+    try:
+        listed = read_summary(folder, kind)["files"]
+    except InputError as error:
+        raise InputError(f"{error}; it will not be replaced, choose another folder") from None
+    return [name for name in (*listed, SUMMARY) if (folder / name).is_file()]
+
+
+def _swap(folder: Path, staging: Path, old: list[str], new: list[str]) -> None:
+    backup = staging / PREVIOUS
+    backup.mkdir()
+    for name in old:
+        _link(folder / name, backup / name)
+    (backup / ".incoming").write_text(json.dumps(new))
+    for name in new:
+        _flush(staging / name)
+    backup.rename(folder / PREVIOUS)
+    try:
+        for name in new:
+            (staging / name).replace(folder / name)
+        for name in set(old) - set(new):
+            (folder / name).unlink()
+        (folder / PREVIOUS).rename(backup)
+    finally:
+        _restore(folder)
+
+
+def _restore(folder: Path) -> None:
+    """Undo a swap that did not finish."""
+    backup = folder / PREVIOUS
+    if not backup.is_dir():
+        return
+    old = [path.name for path in backup.iterdir() if path.name != ".incoming"]
+    incoming = filter(_is_plain_name, json.loads((backup / ".incoming").read_text()))
+    for name in {*incoming, *old}:
+        (folder / name).unlink(missing_ok=True)
+    for name in old:
+        _link(backup / name, folder / name)
+    with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as waste:
+        backup.rename(Path(waste, PREVIOUS))
+
+
+def _recover(folder: Path) -> None:
+    """Clear up after a writer that was killed."""
+    _restore(folder)
+    for leftover in folder.glob(f"{STAGING}*"):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        target.hardlink_to(source)
+    except OSError:  # FAT and some network file systems have no hard links
+        shutil.copy2(source, target)
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pl.exceptions.ComputeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot write: {cause}") from None
