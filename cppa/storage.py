@@ -20,6 +20,7 @@ import polars as pl
 from cppa.errors import InputError
 
 VERSIONS = {"case": 1, "pool": 1, "result": 1, "redispatch": 1}
+OPTIONAL = ("restart",)  # only saves time, so users may delete it
 SUMMARY = "summary.json"
 PREVIOUS = ".cppa-previous"
 STAGING = ".cppa-staging-"
@@ -102,7 +103,7 @@ def write_folder(
         with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
             staging = Path(scratch)
             for name, table in tables.items():
-                _write_parquet(table, staging / f"{name}.parquet", kind, {})
+                _write_parquet(table, staging / f"{name}.parquet", _kind_of(name, kind), {})
             for name, write in others.items():
                 write(staging / name)
             (staging / SUMMARY).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
@@ -140,6 +141,19 @@ def read_summary(folder: Path, kind: str) -> dict[str, Any]:
     return summary
 
 
+def read_folder(folder: Path, kind: str) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:
+    """The summary and the tables that `write_folder` was given."""
+    summary = read_summary(folder, kind)
+    paths = [content_of(folder) / name for name in summary["files"] if name.endswith(".parquet")]
+    tables = {
+        path.stem: read_table(path, _kind_of(path.stem, kind))[0]
+        for path in paths
+        if path.exists() or path.stem not in OPTIONAL
+    }
+    own = {"files", *stamp(kind)}
+    return {key: value for key, value in summary.items() if key not in own}, tables
+
+
 def write_csv(table: pl.DataFrame, path: Path) -> None:
     """Write CSV in which no text from a case file can act as a spreadsheet formula."""
     table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}")).write_csv(path)
@@ -149,6 +163,11 @@ def _write_parquet(table: pl.DataFrame, path: Path, kind: str, notes: dict[str, 
     table.write_parquet(path, metadata={"cppa": json.dumps({**stamp(kind), **notes})})
 
 
+def _kind_of(table: str, folder_kind: str) -> str:
+    """A pool or a case keeps its own format inside a folder of another kind."""
+    return table if table in VERSIONS else folder_kind
+
+
 def _is_plain_name(name: Any) -> bool:
     return isinstance(name, str) and name not in ("", "..") and Path(name).name == name
 
@@ -156,7 +175,7 @@ def _is_plain_name(name: Any) -> bool:
 def _is_stamped(path: Path, kind: str) -> bool:
     """Whether cppa wrote this Parquet file as part of a folder whose summary is gone."""
     try:
-        read_table(path, path.stem if path.stem in VERSIONS else kind)
+        read_table(path, _kind_of(path.stem, kind))
     except InputError:
         return False
     return True

@@ -1,0 +1,157 @@
+"""The energised part of a Case, as arrays in per unit.
+
+The per-unit base comes from the size of the loads, not from the file, so that the same grid
+gives the same Program whatever its `baseMVA`, and a feeder is as well scaled as a continent.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from cppa.case.islands import bus_rows, components, find_islands
+from cppa.case.tables import Case
+from cppa.model.affine import Floats, Ints, Keys, Mask
+from cppa.model.keys import branch_keys, mix, participant_keys
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The rows of one of the Case's tables that take part. `self[name]` is a column."""
+
+    table: pl.DataFrame
+    rows: Ints  # in the Case's table
+    keys: Keys
+    bus: Ints  # a position among the grid's buses; the from end of a branch or link
+    to_bus: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, column: str) -> NDArray:
+        return self.table[column].to_numpy()
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What takes part in the market. Power in the tables is still in MW: divide by `base`."""
+
+    case: Case
+    base: float
+    buses: Elements
+    branches: Elements
+    generators: Elements
+    loads: Elements
+    shunts: Elements
+    links: Elements
+    island: Ints  # of each of `buses`
+
+    @cached_property
+    def impedance(self) -> NDArray[np.complex128]:
+        """r + jx of each branch."""
+        return (self.branches["r"] + 1j * self.branches["x"]) * (self.base / self.case.base_mva)
+
+    def admittance(self, column: str) -> Floats:
+        """One of the branches' shunt columns, on the grid's base."""
+        return self.branches[column] * (self.case.base_mva / self.base)
+
+    @cached_property
+    def rating(self) -> Floats:
+        """Each branch's rating, infinite where it has none."""
+        return self.branches["rating"] / self.base
+
+    @cached_property
+    def leader(self) -> Ints:
+        """For each branch, the one of least impedance among those that join the same buses."""
+        start, end = self.branches.bus, self.branches.to_bus
+        pair = np.minimum(start, end) * len(self.buses) + np.maximum(start, end)
+        order = np.lexsort((self.branches.keys, np.abs(self.impedance), pair))
+        first = np.diff(pair[order], prepend=-1) != 0
+        leader = np.empty(len(pair), np.int64)
+        leader[order] = order[first][np.cumsum(first) - 1]
+        return leader
+
+    @cached_property
+    def leads(self) -> Mask:
+        """Whether each branch is its own `leader`."""
+        return self.leader == np.arange(len(self.branches))
+
+    @cached_property
+    def references(self) -> Ints:
+        """Each island's angle reference: the case's own, or else its lowest bus number."""
+        order = np.lexsort((self.buses["bus"], ~self.buses["reference"], self.island))
+        return order[np.diff(self.island[order], prepend=-1) != 0]
+
+    @cached_property
+    def region(self) -> Ints:
+        """For each bus, a label shared by islands that DC links join."""
+        ends = self.island[self.links.bus], self.island[self.links.to_bus]
+        return components(self.island.max(initial=-1) + 1, *ends)[self.island]
+
+    @cached_property
+    def demand(self) -> float:
+        """The size of the market in per unit, to measure errors against."""
+        buying = np.nan_to_num(np.minimum(self.generators["p_min"], 0), neginf=0)
+        return max(float(np.abs(self.loads["p"]).sum() - buying.sum()) / self.base, 1e-3)
+
+
+def make_grid(case: Case) -> Grid:
+    """Keep what is in service in the regions that have supply or firm demand."""
+    island = find_islands(case)
+    live = island >= 0
+    live &= _in_use(case, island, live)
+    position = np.cumsum(live) - 1
+    rows = np.flatnonzero(live)
+    buses = case.buses.filter(live)
+    return Grid(
+        case=case,
+        base=_choose_base(case),
+        buses=Elements(buses, rows, mix(buses["bus"].to_numpy()), position[rows], position[rows]),
+        island=np.unique(island[live], return_inverse=True)[1],
+        **{
+            name: _elements(case, getattr(case, name), live, position)
+            for name in ("branches", "generators", "loads", "shunts", "links")
+        },
+    )
+
+
+def _ends(case: Case, table: pl.DataFrame) -> tuple[Ints, Ints]:
+    if "bus" in table.columns:
+        bus = bus_rows(case, table["bus"].to_numpy())
+        return bus, bus
+    return bus_rows(case, table["from_bus"].to_numpy()), bus_rows(case, table["to_bus"].to_numpy())
+
+
+def _elements(case: Case, table: pl.DataFrame, live: Mask, position: Ints) -> Elements:
+    start, end = _ends(case, table)
+    kept = table["in_service"].to_numpy() & live[start] & live[end]
+    table = table.filter(kept)
+    keys = participant_keys(table) if "bus" in table.columns else branch_keys(table)
+    return Elements(table, np.flatnonzero(kept), keys, position[start[kept]], position[end[kept]])
+
+
+def _in_use(case: Case, island: Ints, live: Mask) -> Mask:
+    """Buses of regions that have a generator or a load that cannot go to zero."""
+    firm = ((pl.col("p") != 0) | (pl.col("q") != 0)) & (
+        (pl.col("t_min") > 0) | (pl.col("t_max") < 0)
+    )
+    sources = case.generators.filter("in_service"), case.loads.filter("in_service", firm)
+    anchors = np.concatenate([_ends(case, table)[0] for table in sources])
+    start, end = _ends(case, case.links.filter("in_service"))
+    joined = live[start] & live[end]
+    labels = components(
+        max(island.max(initial=0), 0) + 1, island[start[joined]], island[end[joined]]
+    )
+    region = labels[island]
+    return np.isin(region, region[anchors[live[anchors]]])
+
+
+def _choose_base(case: Case) -> float:
+    """The power of ten from 3 to 30 times a typical load, and at most 100 MVA."""
+    sizes = np.abs(np.concatenate([case.loads["p"], case.generators["p_min"].clip(None, 0)]))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    return min(100.0, 10.0 ** np.floor(np.log10(30 * sizes.mean()))) if len(sizes) else 100.0

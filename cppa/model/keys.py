@@ -1,0 +1,55 @@
+"""64-bit identities for elements, variables and rows, the same in every run and on every machine.
+
+They let cuts and a stored point find their places in a changed grid. A collision can only make
+a start worse, never an answer wrong. Restart points hold them, so the hash must not change.
+"""
+
+import zlib
+
+import numpy as np
+import polars as pl
+
+from cppa.model.affine import Ints, Keys, Mask
+
+
+def mix(*parts: Ints | Keys | str) -> Keys:
+    """Hash parts row by row, with the finaliser of SplitMix64."""
+    key = np.zeros(1, np.uint64)
+    for part in parts:
+        number = np.array([zlib.crc32(part.encode())]) if isinstance(part, str) else part
+        key = (key ^ number.astype(np.uint64)) + np.uint64(0x9E3779B97F4A7C15)
+        key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        key ^= key >> np.uint64(31)
+    return key
+
+
+def participant_keys(table: pl.DataFrame) -> Keys:
+    """Keys of rows named by `bus` and `id`."""
+    return mix(table["bus"].to_numpy(), _hash_text(table["id"]))
+
+
+def branch_keys(table: pl.DataFrame) -> Keys:
+    """Keys of rows named by `from_bus`, `to_bus` and `circuit`, whichever way they run."""
+    start, end = table["from_bus"].to_numpy(), table["to_bus"].to_numpy()
+    return mix(np.minimum(start, end), np.maximum(start, end), _hash_text(table["circuit"]))
+
+
+def find(wanted: Keys, known: Keys) -> tuple[Mask, Ints]:
+    """Which of `wanted` are among `known`, and where those are."""
+    if not len(known) or not len(wanted):
+        return np.zeros(len(wanted), bool), np.empty(0, np.int64)
+    places = pl.DataFrame({"key": known}).with_row_index("place")
+    joined = pl.DataFrame({"key": wanted}).join(places, "key", "left", maintain_order="left")
+    if joined.height > len(wanted):
+        joined = pl.DataFrame({"key": wanted}).join(
+            places.unique("key", keep="first"), "key", "left", maintain_order="left"
+        )
+    place = joined["place"]
+    return place.is_not_null().to_numpy(), place.drop_nulls().to_numpy().astype(np.int64)
+
+
+def _hash_text(texts: pl.Series) -> Ints:
+    distinct = texts.unique().to_list()
+    hashes = np.array([zlib.crc32(text.encode()) for text in distinct], np.int64)
+    return hashes[texts.cast(pl.Enum(distinct)).to_physical().to_numpy()]

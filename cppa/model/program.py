@@ -1,0 +1,183 @@
+"""The Program: a convex problem as sparse arrays, which is all that a solver ever sees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from cppa.model.affine import Affine, Floats, Ints, Keys, Mask, sum_into
+from cppa.model.keys import mix
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The affine map matrix·x + constant. `blocks` says which rows have which name."""
+
+    matrix: csr_array
+    constant: Floats
+    blocks: dict[str, slice] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def at(self, x: Floats) -> Floats:
+        """The values at a point."""
+        return self.matrix @ x + self.constant
+
+    def followed_by(self, name: str, more: Rows) -> Rows:
+        """These rows, then `more` as the block `name`."""
+        return Rows(
+            vstack([self.matrix, more.matrix], format="csr"),
+            np.concatenate([self.constant, more.constant]),
+            {**self.blocks, name: slice(len(self), len(self) + len(more))},
+        )
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise offset + cost·x + ½ Σ curvature·x² subject to
+
+        equalities(x) = 0,  inequalities(x) ≤ 0,  lower ≤ x ≤ upper,  x[integer] whole,
+        p² + q² ≤ u·ℓ and u, ℓ ≥ 0 for each cone.
+
+    Cone k's (p, q, u, ℓ) are rows 4k to 4k + 3 of `cones`, whose blocks count whole cones.
+    Variables and rows are of order one, and `cost_scale` is the size of a typical dual.
+    """
+
+    cost: Floats
+    curvature: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    equalities: Rows
+    inequalities: Rows
+    cones: Rows
+    variable_keys: Keys
+    equality_keys: Keys
+    cost_scale: float = 1.0
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.cost)
+
+    def objective(self, x: Floats) -> float:
+        """The cost of a point."""
+        return float(self.offset + self.cost @ x + 0.5 * self.curvature @ x**2)
+
+    def cone_values(self, x: Floats) -> Floats:
+        """(p, q, u, ℓ) at a point, one row a cone."""
+        return self.cones.at(x).reshape(-1, 4)
+
+    def with_cuts(self, cuts: Rows) -> Program:
+        """The linear program in which `cuts` stand in for the cones."""
+        no_cones = Rows(csr_array((0, self.size)), np.empty(0))
+        return replace(
+            self, inequalities=self.inequalities.followed_by("cuts", cuts), cones=no_cones
+        )
+
+    def with_bounds_as_rows(self) -> tuple[Rows, Rows]:
+        """Equalities and inequalities, each followed by its share of the bounds."""
+        fixed = self.lower == self.upper
+        low, high = np.isfinite(self.lower) & ~fixed, np.isfinite(self.upper) & ~fixed
+        inequalities = self.inequalities.followed_by("lower", _bound_rows(low, self.lower, -1.0))
+        return (
+            self.equalities.followed_by("fixed", _bound_rows(fixed, self.lower, 1.0)),
+            inequalities.followed_by("upper", _bound_rows(high, self.upper, 1.0)),
+        )
+
+
+def _bound_rows(chosen: Mask, bound: Floats, sign: float) -> Rows:
+    columns = np.flatnonzero(chosen).astype(np.int32)
+    starts = np.arange(len(columns) + 1, dtype=np.int32)
+    shape = len(columns), len(chosen)
+    return Rows(
+        csr_array((np.full(len(columns), sign), columns, starts), shape), -sign * bound[columns]
+    )
+
+
+class Builder:
+    """Collects named blocks of variables, rows and cones into a Program."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._variables: list[tuple[Keys, Floats, Floats, Mask, Floats]] = []
+        self._costs: list[Affine] = []
+        self._equalities: dict[str, Affine] = {}
+        self._equality_keys: list[Keys] = [np.empty(0, np.uint64)]
+        self._inequalities: dict[str, Affine] = {}
+        self._cones: dict[str, Affine] = {}
+
+    def variables(
+        self,
+        name: str,
+        keys: Keys,
+        lower: Floats | float = -np.inf,
+        upper: Floats | float = np.inf,
+        *,
+        integer: bool = False,
+        square_cost: Floats | float = 0.0,
+        keep_fixed: bool = False,
+    ) -> Affine:
+        """One variable for each key. One whose bounds meet is a constant, unless `keep_fixed`."""
+        low, high, square = (np.broadcast_to(v, len(keys)) for v in (lower, upper, square_cost))
+        free = (low != high) | keep_fixed
+        rows: Ints = np.flatnonzero(free)
+        constant = np.where(free, 0.0, low)
+        whole = np.full(len(rows), integer)
+        self._variables.append((mix(name, keys[rows]), low[rows], high[rows], whole, square[rows]))
+        self.minimise(Affine.of(square * constant**2))
+        self.size += len(rows)
+        return Affine(
+            rows, np.arange(self.size - len(rows), self.size), np.ones(len(rows)), constant
+        )
+
+    def minimise(self, costs: Affine) -> None:
+        """Add the sum of `costs` to the objective."""
+        self._costs.append(costs)
+
+    def zero(self, name: str, keys: Keys, rows: Affine) -> None:
+        """Require rows = 0."""
+        self._equalities[name] = rows
+        self._equality_keys.append(mix(name, keys))
+
+    def nonpositive(self, name: str, rows: Affine) -> None:
+        """Require rows ≤ 0."""
+        self._inequalities[name] = rows
+
+    def cones(self, name: str, p: Affine, q: Affine, u: Affine, ell: Affine) -> None:
+        """Require p² + q² ≤ u·ℓ."""
+        place = np.arange(4 * len(p)).reshape(-1, 4).T.ravel()
+        self._cones[name] = Affine.stack([p, q, u, ell]).sum_into(place, len(place))
+
+    def program(self, cost_scale: float) -> Program:
+        """The finished Program."""
+        keys, lower, upper, integer, square = map(
+            np.concatenate, zip(*self._variables, strict=True)
+        )
+        costs = Affine.stack(self._costs)
+        return Program(
+            cost=sum_into(costs.weights, costs.columns, self.size),
+            curvature=2 * square,
+            offset=float(costs.constant.sum()),
+            lower=lower,
+            upper=upper,
+            integer=integer,
+            equalities=self._rows(self._equalities),
+            inequalities=self._rows(self._inequalities),
+            cones=self._rows(self._cones, rows_each=4),
+            variable_keys=keys,
+            equality_keys=np.concatenate(self._equality_keys),
+            cost_scale=cost_scale,
+        )
+
+    def _rows(self, named: dict[str, Affine], rows_each: int = 1) -> Rows:
+        blocks, start = {}, 0
+        for name, rows in named.items():
+            blocks[name] = slice(start, start + len(rows) // rows_each)
+            start = blocks[name].stop
+        stacked = Affine.stack(list(named.values()))
+        return Rows(stacked.matrix(self.size), stacked.constant, blocks)

@@ -1,0 +1,44 @@
+"""What a solver is asked and what it answers."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from cppa.model.affine import Floats, Keys
+
+
+@dataclass(frozen=True)
+class Restart:
+    """A well-centred interior point, keyed so that it fits a program that has since changed."""
+
+    variable_keys: Keys
+    x: Floats
+    equality_keys: Keys
+    y: Floats
+    barrier: float  # the mean product of a slack and its dual
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A point and its duals, unchecked, in the Program's own units. The Lagrangian is
+
+        objective + y·equalities + z·inequalities − Σ cone_duals·(p, q, u, ℓ),
+
+    with z ≥ 0. The duals of bounds are what is left of its gradient.
+    """
+
+    x: Floats
+    y: Floats
+    z: Floats
+    cone_duals: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    iterations: int = 0
+    restart: Restart | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A solver's own account of why it has no point. Only a checked proof shows infeasibility."""
+
+    reason: Literal["seems infeasible", "stopped"]
+    detail: str = ""
