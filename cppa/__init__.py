@@ -1,1 +1,51 @@
-"""Nodal electricity prices by the Cutting-Plane Pricing Algorithm."""
+"""Nodal electricity prices by the Cutting-Plane Pricing Algorithm.
+
+The names in `__all__` are the public API, which docs/python.md describes. They are imported on
+first use, so that a command or a workflow step loads only what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cppa.case.store import save_case
+    from cppa.case.tables import Case
+    from cppa.errors import InputError
+    from cppa.pricing.run import price, sweep
+    from cppa.pricing.tables import distance
+    from cppa.readers import read_case
+    from cppa.result import Result, load_result
+
+__all__ = [
+    "Case",
+    "InputError",
+    "Result",
+    "distance",
+    "load_result",
+    "price",
+    "read_case",
+    "save_case",
+    "sweep",
+]
+
+_HOMES = {
+    "Case": "case.tables",
+    "InputError": "errors",
+    "Result": "result",
+    "distance": "pricing.tables",
+    "load_result": "result",
+    "price": "pricing.run",
+    "read_case": "readers",
+    "save_case": "case.store",
+    "sweep": "pricing.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cppa' has no attribute {name!r}")
+    return getattr(import_module(f"cppa.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -22,6 +22,8 @@ def add_dc(builder: Builder, grid: Grid) -> Network:
         limit = sign * np.radians(branches[name])
         reach = np.abs(reactance) * np.minimum(grid.rating, 1e9) + sign * shift
         branches_of[name] = chosen = np.flatnonzero(limit < reach)  # the rest cannot bind
-        builder.nonpositive(name, (flow * reactance + shift)[chosen] * sign - limit[chosen])
+        builder.nonpositive(
+            name, branches.keys[chosen], (flow * reactance + shift)[chosen] * sign - limit[chosen]
+        )
     conductance = sum_into(shunts["g"] / grid.base, shunts.bus, len(grid.buses))
     return Network(flow, -flow, Affine.of(conductance), angle, branches_of)

@@ -41,7 +41,7 @@ def add_jabr(builder: Builder, grid: Grid, switched_shunts: SwitchedShunts) -> A
 
     # Parallel branches share c + js, so the cone of one is the cone of all.
     leaders = np.flatnonzero(grid.leads & (z2 > 0))
-    builder.cones("jabr", p[leaders], q[leaders], u[leaders], ell[leaders])
+    builder.cones("jabr", branches.keys[leaders], p[leaders], q[leaders], u[leaders], ell[leaders])
     branches_of = {
         "jabr": leaders,
         "rating_from": _add_rating(builder, grid, "rating_from", p_from, q_from, w_from),
@@ -61,7 +61,12 @@ def _add_rating(builder: Builder, grid: Grid, name: str, p: Affine, q: Affine, w
     per_rating, current = 1 / grid.rating[rated], 1.0 * grid.branches["limits_current"][rated]
     room = w[rated] * current + (1 - current)
     builder.cones(
-        name, p[rated] * per_rating, q[rated] * per_rating, room, Affine.of(np.ones(len(rated)))
+        name,
+        grid.branches.keys[rated],
+        p[rated] * per_rating,
+        q[rated] * per_rating,
+        room,
+        Affine.of(np.ones(len(rated))),
     )
     return rated
 
@@ -100,7 +105,7 @@ def _add_angle_limits(builder: Builder, grid: Grid, c: Affine, s: Affine) -> dic
         implied = reach < sign * (limit - shift)
         branches_of[name] = chosen = np.flatnonzero((np.abs(limit) < np.pi / 2) & ~implied)
         rows = s[chosen] * np.cos(limit[chosen]) - c[chosen] * np.sin(limit[chosen])
-        builder.nonpositive(name, rows * sign)
+        builder.nonpositive(name, branches.keys[chosen], rows * sign)
     return branches_of
 
 
@@ -116,8 +121,8 @@ def _add_shunts(
     free = lower < upper
     injection = builder.variables("shunt_q", shunts.keys[free])
     squared = w[shunts.bus[free]]
-    builder.nonpositive("shunt_min", squared * (lower[free] / base) - injection)
-    builder.nonpositive("shunt_max", injection - squared * (upper[free] / base))
+    builder.nonpositive("shunt_min", shunts.keys[free], squared * (lower[free] / base) - injection)
+    builder.nonpositive("shunt_max", shunts.keys[free], injection - squared * (upper[free] / base))
     susceptance = sum_into(~free * lower / base, shunts.bus, size)
     return (
         w * sum_into(shunts["g"] / base, shunts.bus, size),

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cppa.errors import InputError
-from cppa.model.affine import Affine, Floats, Ints, Mask, sum_into
+from cppa.model.affine import Affine, Floats, Ints, Keys, Mask, sum_into
 from cppa.model.grid import Elements, Grid
 from cppa.model.keys import find, mix, participant_keys
 from cppa.model.program import Builder
@@ -160,7 +160,7 @@ def _add_reactive_output(builder: Builder, grid: Grid, on: Affine, active: Affin
 def _when_on(
     builder: Builder,
     name: str,
-    keys: np.ndarray,
+    keys: Keys,
     on: Affine,
     lower: Floats,
     upper: Floats,
@@ -180,8 +180,12 @@ def _when_on(
         np.where(row_above, np.inf, upper * on.constant),
         square_cost=square_cost,
     )
-    builder.nonpositive(f"{name}_min", on[row_below] * lower[row_below] - x[row_below])
-    builder.nonpositive(f"{name}_max", x[row_above] - on[row_above] * upper[row_above])
+    builder.nonpositive(
+        f"{name}_min", keys[row_below], on[row_below] * lower[row_below] - x[row_below]
+    )
+    builder.nonpositive(
+        f"{name}_max", keys[row_above], x[row_above] - on[row_above] * upper[row_above]
+    )
     return x
 
 

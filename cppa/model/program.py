@@ -13,10 +13,14 @@ from cppa.model.keys import mix
 
 @dataclass(frozen=True)
 class Rows:
-    """The affine map matrix·x + constant. `blocks` says which rows have which name."""
+    """The affine map matrix·x + constant. `blocks` says which rows have which name.
+
+    Neighbouring rows with one key are a family: the four rows of a cone, or its cuts.
+    """
 
     matrix: csr_array
     constant: Floats
+    keys: Keys
     blocks: dict[str, slice] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -31,6 +35,7 @@ class Rows:
         return Rows(
             vstack([self.matrix, more.matrix], format="csr"),
             np.concatenate([self.constant, more.constant]),
+            np.concatenate([self.keys, more.keys]),
             {**self.blocks, name: slice(len(self), len(self) + len(more))},
         )
 
@@ -56,7 +61,6 @@ class Program:
     inequalities: Rows
     cones: Rows
     variable_keys: Keys
-    equality_keys: Keys
     cost_scale: float = 1.0
 
     @property
@@ -74,7 +78,7 @@ class Program:
 
     def with_cuts(self, cuts: Rows) -> Program:
         """The linear program in which `cuts` stand in for the cones."""
-        no_cones = Rows(csr_array((0, self.size)), np.empty(0))
+        no_cones = Rows(csr_array((0, self.size)), np.empty(0), np.empty(0, np.uint64))
         return replace(
             self, inequalities=self.inequalities.followed_by("cuts", cuts), cones=no_cones
         )
@@ -83,20 +87,23 @@ class Program:
         """Equalities and inequalities, each followed by its share of the bounds."""
         fixed = self.lower == self.upper
         low, high = np.isfinite(self.lower) & ~fixed, np.isfinite(self.upper) & ~fixed
-        inequalities = self.inequalities.followed_by("lower", _bound_rows(low, self.lower, -1.0))
+        bounds = Rows.followed_by(
+            self._bounds("lower", low, self.lower, -1.0),
+            "",
+            self._bounds("upper", high, self.upper, 1.0),
+        )
         return (
-            self.equalities.followed_by("fixed", _bound_rows(fixed, self.lower, 1.0)),
-            inequalities.followed_by("upper", _bound_rows(high, self.upper, 1.0)),
+            self.equalities.followed_by("fixed", self._bounds("fixed", fixed, self.lower, 1.0)),
+            self.inequalities.followed_by("bounds", bounds),
         )
 
-
-def _bound_rows(chosen: Mask, bound: Floats, sign: float) -> Rows:
-    columns = np.flatnonzero(chosen).astype(np.int32)
-    starts = np.arange(len(columns) + 1, dtype=np.int32)
-    shape = len(columns), len(chosen)
-    return Rows(
-        csr_array((np.full(len(columns), sign), columns, starts), shape), -sign * bound[columns]
-    )
+    def _bounds(self, name: str, chosen: Mask, bound: Floats, sign: float) -> Rows:
+        columns = np.flatnonzero(chosen).astype(np.int32)
+        starts = np.arange(len(columns) + 1, dtype=np.int32)
+        matrix = csr_array(
+            (np.full(len(columns), sign), columns, starts), (len(columns), self.size)
+        )
+        return Rows(matrix, -sign * bound[columns], mix(name, self.variable_keys[columns]))
 
 
 class Builder:
@@ -106,10 +113,9 @@ class Builder:
         self.size = 0
         self._variables: list[tuple[Keys, Floats, Floats, Mask, Floats]] = []
         self._costs: list[Affine] = []
-        self._equalities: dict[str, Affine] = {}
-        self._equality_keys: list[Keys] = [np.empty(0, np.uint64)]
-        self._inequalities: dict[str, Affine] = {}
-        self._cones: dict[str, Affine] = {}
+        self._equalities: dict[str, tuple[Keys, Affine]] = {}
+        self._inequalities: dict[str, tuple[Keys, Affine]] = {}
+        self._cones: dict[str, tuple[Keys, Affine]] = {}
 
     def variables(
         self,
@@ -141,17 +147,16 @@ class Builder:
 
     def zero(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows = 0."""
-        self._equalities[name] = rows
-        self._equality_keys.append(mix(name, keys))
+        self._equalities[name] = keys, rows
 
-    def nonpositive(self, name: str, rows: Affine) -> None:
+    def nonpositive(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows ≤ 0."""
-        self._inequalities[name] = rows
+        self._inequalities[name] = keys, rows
 
-    def cones(self, name: str, p: Affine, q: Affine, u: Affine, ell: Affine) -> None:
+    def cones(self, name: str, keys: Keys, p: Affine, q: Affine, u: Affine, ell: Affine) -> None:
         """Require p² + q² ≤ u·ℓ."""
         place = np.arange(4 * len(p)).reshape(-1, 4).T.ravel()
-        self._cones[name] = Affine.stack([p, q, u, ell]).sum_into(place, len(place))
+        self._cones[name] = keys, Affine.stack([p, q, u, ell]).sum_into(place, len(place))
 
     def program(self, cost_scale: float) -> Program:
         """The finished Program."""
@@ -170,14 +175,14 @@ class Builder:
             inequalities=self._rows(self._inequalities),
             cones=self._rows(self._cones, rows_each=4),
             variable_keys=keys,
-            equality_keys=np.concatenate(self._equality_keys),
             cost_scale=cost_scale,
         )
 
-    def _rows(self, named: dict[str, Affine], rows_each: int = 1) -> Rows:
-        blocks, start = {}, 0
-        for name, rows in named.items():
-            blocks[name] = slice(start, start + len(rows) // rows_each)
-            start = blocks[name].stop
-        stacked = Affine.stack(list(named.values()))
-        return Rows(stacked.matrix(self.size), stacked.constant, blocks)
+    def _rows(self, named: dict[str, tuple[Keys, Affine]], rows_each: int = 1) -> Rows:
+        blocks, start, all_keys = {}, 0, [np.empty(0, np.uint64)]
+        for name, (keys, _) in named.items():
+            blocks[name] = slice(start, start + len(keys))
+            start += len(keys)
+            all_keys.append(np.repeat(mix(name, keys), rows_each))
+        stacked = Affine.stack([rows for _, rows in named.values()])
+        return Rows(stacked.matrix(self.size), stacked.constant, np.concatenate(all_keys), blocks)

@@ -68,6 +68,6 @@ def add_current_bound(builder: Builder, grid: Grid, network: AcNetwork) -> AcNet
         voltage = np.where(branches["limits_current"], 1.0, grid.buses["v_min"][bus])
         rated = np.flatnonzero(np.isfinite(grid.rating) & (voltage > 0) & (z != 0))
         rows = squared[rated] * (voltage[rated] / grid.rating[rated]) ** 2 - 1.0
-        builder.nonpositive(f"current_{end}", rows)
+        builder.nonpositive(f"current_{end}", branches.keys[rated], rows)
         branches_of[f"current_{end}"] = rated
     return replace(network, branches_of=branches_of)

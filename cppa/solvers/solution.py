@@ -12,10 +12,8 @@ from cppa.model.affine import Floats, Keys
 class Restart:
     """A well-centred interior point, keyed so that it fits a program that has since changed."""
 
-    variable_keys: Keys
-    x: Floats
-    equality_keys: Keys
-    y: Floats
+    keys: Keys  # of variables, equalities and families of inequalities
+    values: Floats  # a variable's value, an equality's dual, or the sum of a family's duals
     barrier: float  # the mean product of a slack and its dual
 
 

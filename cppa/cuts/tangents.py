@@ -1,0 +1,90 @@
+"""Cuts as tangents. For any a and b, p² + q² ≤ u·ℓ with u ≥ 0 implies
+
+    ℓ ≥ 2(a·p + b·q) − (a² + b²)·u,
+
+because (p − a·u)² + (q − b·u)² ≥ 0. So a cut is a cone and a point a + jb, and none is invalid.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from cppa.model.affine import Floats, Ints, Mask, sum_into
+from cppa.model.program import Program, Rows
+from cppa.solvers.solution import Solution
+
+Points = NDArray[np.complex128]
+FARTHEST = 1e4  # per unit; beyond it a cut is still valid but ruins the scaling
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Tangents, sorted by cone. `age` counts the rounds for which each has been slack."""
+
+    cone: Ints
+    point: Points
+    age: Ints
+
+    @staticmethod
+    def at(cones: Ints, points: Points) -> Cuts:
+        """New cuts: `points` has one entry, or one row of entries, for each of `cones`."""
+        points = points.reshape(len(cones), -1) if len(cones) else points.reshape(0, 0)
+        cone, point = np.repeat(cones, points.shape[1]), points.ravel()
+        usable = np.abs(point) < FARTHEST  # which NaN is not
+        return Cuts(cone, point, np.zeros(len(cone), np.int64))[usable]._sorted()
+
+    def __len__(self) -> int:
+        return len(self.cone)
+
+    def __getitem__(self, chosen: Mask | Ints) -> Cuts:
+        return Cuts(self.cone[chosen], self.point[chosen], self.age[chosen])
+
+    def __add__(self, other: Cuts) -> Cuts:
+        pairs = (self.cone, other.cone), (self.point, other.point), (self.age, other.age)
+        return Cuts(*map(np.concatenate, pairs))._sorted()
+
+    def _sorted(self) -> Cuts:
+        return self[np.argsort(self.cone, kind="stable")]
+
+    def normals(self) -> Floats:
+        """Each cut's coefficients on (p, q, u, ℓ), as a row that must be at most zero."""
+        a, b = self.point.real, self.point.imag
+        return np.column_stack([2 * a, 2 * b, -(a**2 + b**2), np.full(len(a), -1.0)])
+
+    def linearise(self, program: Program) -> Program:
+        """The linear program that has these cuts in place of `program`'s cones."""
+        cones = program.cones
+        columns = (4 * self.cone[:, None] + np.arange(4)).astype(np.int32).ravel()
+        starts = np.arange(0, len(columns) + 1, 4, dtype=np.int32)
+        mixer = csr_array((self.normals().ravel(), columns, starts), (len(self), len(cones)))
+        return program.with_cuts(
+            Rows(mixer @ cones.matrix, mixer @ cones.constant, cones.keys[4 * self.cone])
+        )
+
+    def duals(self, linear: Solution) -> Floats:
+        """The cuts' duals in a solution of the linear program."""
+        return linear.z[len(linear.z) - len(self) :]
+
+    def lift(self, program: Program, linear: Solution) -> Solution:
+        """A solution of the linear program as one of `program`, each cone's duals summed."""
+        weighted = -self.normals() * self.duals(linear)[:, None]
+        cone_duals = [sum_into(part, self.cone, len(program.cones) // 4) for part in weighted.T]
+        return replace(
+            linear, z=linear.z[: len(program.inequalities)], cone_duals=np.column_stack(cone_duals)
+        )
+
+
+def touching(values: Floats) -> tuple[Points, Floats]:
+    """For rows of (p, q, u, ℓ): the point (p + jq)/u, and by how much ℓ is short of its tangent."""
+    p, q, u, ell = values.T
+    point = (p + 1j * q) / np.maximum(u, 1e-6)
+    return point, 2 * (point.real * p + point.imag * q) - np.abs(point) ** 2 * u - ell
+
+
+def ring(count: int, turn: float = 0.0) -> Points:
+    """`count` points spread evenly on the unit circle, the first at `turn` of a full circle."""
+    return np.exp(2j * np.pi * (np.arange(count) / count + turn))

@@ -1,0 +1,1 @@
+"""A Case, a model and a rule give a Result."""

@@ -1,0 +1,39 @@
+"""What a model's solve hands back, before it is turned into tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cppa.model.affine import Floats
+from cppa.model.clearing import Clearing
+from cppa.solvers.check import Residuals
+from cppa.solvers.solution import Solution
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """A checked solution of `clearing.program`.
+
+    Under cp, `cone_duals` sum the duals of each cone's cuts. Under ac, those of the `jabr`
+    cones may have either sign, and the loop rows are linearised at the solution.
+    """
+
+    clearing: Clearing
+    solution: Solution
+    residuals: Residuals
+    solver: str
+
+    def prices(self, product: str) -> Floats:
+        """The duals of the grid's balances of "p" or "q", in $/MWh or $/MVArh."""
+        rows = self.clearing.program.equalities.blocks[f"balance_{product}"]
+        return self.solution.y[rows] / self.clearing.grid.base
+
+    @property
+    def commitment(self) -> Floats:
+        """Each of the grid's generators' commitment."""
+        return np.clip(self.clearing.market.commitment.at(self.solution.x), 0, 1)
+
+    @property
+    def cost(self) -> float:
+        """The Program's objective, in $/h."""
+        return self.clearing.program.objective(self.solution.x)

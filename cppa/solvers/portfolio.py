@@ -1,0 +1,145 @@
+"""Try solvers in turn until one's answer passes the check, or infeasibility is proved."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from cppa.errors import InputError
+from cppa.model.affine import Floats
+from cppa.model.program import Program
+from cppa.solvers.check import Residuals, check
+from cppa.solvers.clarabel import solve_clarabel
+from cppa.solvers.elastic import PROOF, Elastic, make_elastic
+from cppa.solvers.highs import Incumbent, solve_highs, solve_highs_integer
+from cppa.solvers.interior import solve_interior
+from cppa.solvers.kkt import Analysis
+from cppa.solvers.solution import Failure, Restart, Solution
+
+BUILT_IN = ("auto", "interior", "clarabel", "highs")
+SIMPLEX_SECONDS = 120.0  # as a last resort; on a large grid it would not end in a day
+
+Attempt = tuple[str, Callable[[Program], Solution | Failure]]
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A solution that has passed the check."""
+
+    solution: Solution
+    residuals: Residuals
+    solver: str
+
+
+class Infeasible(Exception):  # noqa: N818
+    """The proof that a program has no feasible point: a checked, positive elastic optimum."""
+
+    def __init__(self, elastic: Elastic, solved: Solved) -> None:
+        super().__init__()
+        self.elastic, self.solved = elastic, solved
+
+
+class Unsolved(Exception):  # noqa: N818
+    """Every attempt failed, and the message says how."""
+
+
+@dataclass
+class Portfolio:
+    """The solvers of one run. The `first` is tried first; `fallbacks` counts when it failed."""
+
+    first: str = "auto"
+    threads: int = 1
+    analysis: Analysis = field(default_factory=Analysis)
+    fallbacks: int = 0
+
+    def solve(self, program: Program, restart: Restart | None = None) -> Solved:
+        """Solve with integrality relaxed, or raise Infeasible or Unsolved."""
+        notes: list[str] = []
+        doubted = False
+        for name, attempt in self._attempts(program, restart, self.analysis):
+            answer = _checked(name, attempt, program)
+            if isinstance(answer, Solved):
+                self.fallbacks += bool(notes)
+                return answer
+            notes.append(f"{name}: {answer.detail or answer.reason}")
+            if not doubted and (answer.reason == "seems infeasible" or len(notes) > 1):
+                doubted = True
+                notes += self._try_to_prove_infeasible(program)
+        raise Unsolved("no solver's answer passed the check (" + "; ".join(notes) + ")")
+
+    def solve_integer(
+        self, program: Program, gap: float, seconds: float, start: Floats | None = None
+    ) -> Incumbent:
+        """Solve a linear program with its integers, to an absolute gap."""
+        if self.first in BUILT_IN:
+            return solve_highs_integer(program, gap, seconds, start, self.threads)
+        from cppa.solvers.pyomo import solve_pyomo_integer
+
+        return solve_pyomo_integer(program, self.first, gap, seconds, self.threads)
+
+    def _try_to_prove_infeasible(self, program: Program) -> list[str]:
+        """Raise Infeasible, or say why not. Missing a balance is tried first, as it explains most."""
+        for other_rows in (np.inf, 100.0):
+            elastic = make_elastic(program, balance_weights(program, other_rows))
+            for name, attempt in self._attempts(elastic.program, None, Analysis()):
+                answer = _checked(name, attempt, elastic.program)
+                if isinstance(answer, Solved):
+                    if elastic.program.objective(answer.solution.x) > PROOF:
+                        raise Infeasible(elastic, answer)
+                    return ["an elastic solve found it feasible, or too nearly so to tell"]
+                if answer.reason == "seems infeasible" and name != "interior":
+                    break
+        return ["infeasibility could not be confirmed"]
+
+    def _attempts(
+        self, program: Program, restart: Restart | None, analysis: Analysis
+    ) -> Iterator[Attempt]:
+        conic, cut = len(program.cones) > 0, "cuts" in program.inequalities.blocks
+        if conic and self.first in ("interior", "highs"):
+            raise InputError(f"solver: {self.first} takes no cones; use it with the cp or dc model")
+        clarabel = partial(solve_clarabel, threads=self.threads)
+        highs = partial(solve_highs, threads=self.threads)
+        if self.first not in BUILT_IN:
+            from cppa.solvers.pyomo import solve_pyomo
+
+            yield self.first, partial(solve_pyomo, name=self.first, threads=self.threads)
+        if self.first == "highs":
+            yield "highs", highs
+        if self.first == "interior" or (self.first == "auto" and cut):
+            if restart:
+                yield "interior", partial(solve_interior, restart=restart, analysis=analysis)
+            yield "interior", partial(solve_interior, analysis=analysis)
+        yield "clarabel", partial(clarabel, iterative_refinement_enable=False)
+        yield "clarabel", clarabel
+        yield "clarabel", partial(clarabel, equilibrate_enable=False, max_iter=400)
+        for cost_factor in (0.03, 30.0):
+            tight = {
+                "tol_feas": 1e-10,
+                "tol_gap_rel": 1e-10,
+                "static_regularization_constant": 1e-9,
+            }
+            yield "clarabel", partial(clarabel, cost_factor=cost_factor, max_iter=400, **tight)
+        if not conic and self.first != "highs":
+            yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
+
+
+def balance_weights(program: Program, other_rows: float) -> Floats:
+    """Elastic weights: 1 for the rows of blocks named `balance...`, `other_rows` for the rest."""
+    weights = np.full(len(program.equalities), other_rows)
+    for name, rows in program.equalities.blocks.items():
+        if name.startswith("balance"):
+            weights[rows] = 1.0
+    return weights
+
+
+def _checked(
+    name: str, attempt: Callable[[Program], Solution | Failure], program: Program
+) -> Solved | Failure:
+    answer = attempt(program)
+    if isinstance(answer, Failure):
+        return answer
+    residuals = check(program, answer)
+    return (
+        Solved(answer, residuals, name) if residuals.passed else Failure("stopped", str(residuals))
+    )
