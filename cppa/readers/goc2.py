@@ -1,0 +1,166 @@
+"""The market of a GOC2 scenario: `case.json` gives each unit and load its blocks and its ramps."""
+
+import json
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from math import isfinite
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from cppa.case.checks import ELEMENT, in_service
+from cppa.case.findings import Findings
+from cppa.case.tables import Case
+from cppa.readers.ids import plain_id
+
+KEY = ["bus", "id"]
+FIELDS = {
+    "generators": ("prumax", "prdmax", "suqual", "sdqual", "oncost", "sucost", "sdcost"),
+    "loads": ("prumax", "prdmax", "tmin", "tmax"),
+}
+BLOCK_KIND = {"generators": "offer", "loads": "bid"}
+NOT_NEGATIVE = ("prumax", "prdmax", "tmin", "tmax", "pmax", "delta", "deltar")
+LARGEST_BUS = 10**12
+
+
+def add_market(case: Case, output: pl.Series, text: str, findings: Findings) -> Case:
+    """The network of a RAW file with its bids. `output` is each unit's MW before the interval."""
+    market = _parse(text, findings)
+    system = market["systemparameters"]
+    hours, ramp_hours = (
+        _number(system, field, "systemparameters", findings) for field in ("delta", "deltar")
+    )
+    units, offers = _participants(case, market, "generators", findings)
+    loads, bids = _participants(case, market, "loads", findings)
+    units = _ramped_units(units.with_columns(output=output), ramp_hours, findings)
+    return replace(
+        case,
+        interval_hours=hours,
+        generators=units.select(case.generators.columns),
+        loads=_ramped_loads(loads, ramp_hours, findings).select(case.loads.columns),
+        blocks=pl.concat([offers, bids]),
+    )
+
+
+def _parse(text: str, findings: Findings) -> dict[str, Any]:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        entry = dict(pairs)
+        if len(entry) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            findings.refuse(f"the key '{key}' is given twice in one object")
+        return entry
+
+    try:
+        market = json.loads(text, object_pairs_hook=without_repeats, parse_int=float)
+    except json.JSONDecodeError as error:
+        findings.stop(f"line {error.lineno}: cut off or not valid JSON: {error.msg}")
+    except RecursionError:
+        findings.stop("nested too deeply to be a GOC2 case.json")
+    for key, kind in (("systemparameters", dict), ("generators", list), ("loads", list)):
+        if not isinstance(market, dict) or not isinstance(market.get(key), kind):
+            findings.stop(f"not a GOC2 case.json: it has no '{key}' {kind.__name__}")
+    return market
+
+
+def _number(entry: Any, field: str, place: str, findings: Findings) -> float:
+    """A finite number. Where there is none, 1 stands in so that reading can go on."""
+    value = entry.get(field) if isinstance(entry, dict) else None
+    if isinstance(value, str) or (isinstance(value, bool) and field.endswith("qual")):
+        with suppress(ValueError):
+            value = float(value)
+    if not isinstance(value, float) or not isfinite(value):
+        cause = "is missing" if value is None else f"is {str(value)[:40]}, not a finite number"
+    elif value < 0 and field in NOT_NEGATIVE:
+        cause = f"is {value:g}, and cannot be negative"
+    elif field.endswith("qual") and value not in (0, 1):
+        cause = f"is {value:g}, not 0 or 1"
+    elif field == "bus" and not (value.is_integer() and abs(value) < LARGEST_BUS):
+        cause = f"is {value:g}, not a bus number"
+    else:
+        return value
+    findings.refuse(f"{place}: {field} {cause}")
+    return 1.0
+
+
+def _participants(
+    case: Case, market: dict[str, Any], name: str, findings: Findings
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The case's units or loads with their fields from the JSON, and their blocks."""
+    rows, blocks = [], []
+    for position, entry in enumerate(market[name], 1):
+        place = f"entry {position} of {name}"
+        if not isinstance(entry, dict) or not isinstance(entry.get("id"), str | float):
+            findings.refuse(f"{place}: has no id")
+            continue
+        bus, given = int(_number(entry, "bus", place, findings)), entry["id"]
+        label = plain_id(f"{given:g}" if isinstance(given, float) else given)
+        label = label.encode(errors="replace").decode()  # JSON can spell half a character
+        place = ELEMENT[name].format(bus=bus, id=label)
+        rows.append((bus, label, *(_number(entry, f, place, findings) for f in FIELDS[name])))
+        steps = _blocks(entry.get("cblocks"), place, findings)
+        blocks += [(BLOCK_KIND[name], bus, label, *step) for step in steps]
+    schema = {"bus": pl.Int64, "id": pl.String, **dict.fromkeys(FIELDS[name], pl.Float64)}
+    entries = pl.DataFrame(rows, schema=schema, orient="row")
+    _check_match(case, entries, name, findings)
+    table: pl.DataFrame = getattr(case, name)
+    known = pl.DataFrame(blocks, schema=case.blocks.schema, orient="row").join(
+        table, on=KEY, how="semi", maintain_order="left"
+    )
+    return table.join(entries.unique(KEY), on=KEY, how="left", maintain_order="left"), known
+
+
+def _blocks(blocks: Any, place: str, findings: Findings) -> list[tuple[float, ...]]:
+    if not isinstance(blocks, list):
+        findings.refuse(f"{place}: cblocks is missing, or not a list")
+        return []
+    steps = [tuple(_number(block, f, place, findings) for f in ("pmax", "c")) for block in blocks]
+    return steps or [(0.0, 0.0)]  # with no block at all, it would pass for firm and free
+
+
+def _check_match(case: Case, entries: pl.DataFrame, name: str, findings: Findings) -> None:
+    every = pl.lit(True)
+    unknown = entries.join(getattr(case, name), on=KEY, how="anti", maintain_order="left")
+    missing = in_service(case, name).join(entries, on=KEY, how="anti", maintain_order="left")
+    repeated = ~pl.struct(KEY).is_first_distinct()
+    findings.refuse_rows(entries, repeated, f"{ELEMENT[name]}: duplicate, listed more than once")
+    findings.refuse_rows(unknown, every, f"{ELEMENT[name]}: is not in the RAW file")
+    findings.refuse_rows(missing, every, f"{ELEMENT[name]}: is in the RAW file but has no bid here")
+
+
+def _ramped_units(units: pl.DataFrame, ramp_hours: float, findings: Findings) -> pl.DataFrame:
+    """A unit that was on ramps from its output, and one that starts from its minimum."""
+    findings.assume_rows(
+        units,
+        col("p_min") < 0,
+        "blocks start at 0 MW, so a negative PB counts as 0",
+        "gen-{bus}-{id}",
+    )
+    floor = col("p_min").clip(lower_bound=0)
+    before = pl.when("was_on").then("output").otherwise(floor)
+    return units.with_columns(
+        p_min=pl.max_horizontal(floor, before - col("prdmax") * ramp_hours),
+        p_max=pl.min_horizontal("p_max", before + col("prumax") * ramp_hours),
+        may_switch=pl.when("was_on").then("sdqual").otherwise("suqual").fill_null(0) == 1,
+        on_cost=col("oncost").fill_null(0.0),
+        start_cost=col("sucost").fill_null(0.0),
+        stop_cost=col("sdcost").fill_null(0.0),
+    )
+
+
+def _ramped_loads(loads: pl.DataFrame, ramp_hours: float, findings: Findings) -> pl.DataFrame:
+    """p − prdmax·deltar ≤ t·p ≤ p + prumax·deltar, which says nothing of t where p is 0."""
+    per_mw = pl.when(col("p") > 0).then(ramp_hours / col("p"))
+    loads = loads.with_columns(
+        t_min=pl.max_horizontal("tmin", 1 - col("prdmax") * per_mw).fill_null(1.0),
+        t_max=pl.min_horizontal("tmax", 1 + col("prumax") * per_mw).fill_null(1.0),
+    )
+    empty = col("in_service") & (col("t_min") > col("t_max"))
+    crossed = col("tmin") > col("tmax")
+    for faulty, cause in (
+        (crossed, "tmin {tmin:g} is above tmax {tmax:g}"),
+        (empty & ~crossed, "its ramp limits keep it from reaching tmin {tmin:g} to tmax {tmax:g}"),
+    ):
+        findings.refuse_rows(loads, faulty, f"{ELEMENT['loads']}: {cause}")
+    return loads.with_columns(t_min=pl.min_horizontal("t_min", "t_max"))

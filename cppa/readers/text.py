@@ -1,0 +1,150 @@
+"""Bytes to text: the one place that knows about size limits, gzip, encodings and line ends."""
+
+import codecs
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+from cppa.errors import InputError
+from cppa.readers.paths import resolve_path
+
+MOST_BYTES = 256 * 2**20  # of one file, unpacked; the largest public case has a tenth of this
+CHUNK = 2**20
+GZIP = b"\x1f\x8b"
+DAMAGED_ARCHIVE = (
+    EOFError,
+    gzip.BadGzipFile,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    zlib.error,
+    NotImplementedError,  # a compression method that zipfile lacks
+    RuntimeError,  # a password
+    ValueError,
+)
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WEB_PAGE = re.compile(r"\s*<(!doctype|!--|html|head|body|meta|script|\?xml)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class File:
+    """A file on disk or in a zip, gzipped or not. `label` is what messages call it."""
+
+    label: str
+    opener: Callable[[], IO[bytes]]
+
+    @classmethod
+    def at(cls, path: Path) -> "File":
+        """The file at an existing path."""
+        if not path.is_file():
+            raise InputError(f"{path}: is {'a folder, ' if path.is_dir() else ''}not a file")
+        return cls(str(path), partial(path.open, "rb"))
+
+    def head(self, size: int) -> bytes:
+        """The first bytes, unpacked."""
+        with self._open() as stream:
+            return stream.read(size)
+
+    def data(self) -> bytes:
+        """All the bytes. They are counted first, so that a bomb is refused in little memory."""
+        size = 0
+        with self._open() as stream:
+            while chunk := stream.read(CHUNK):
+                size += len(chunk)
+                check_size(size, self.label)
+        return self.head(size)
+
+    def text(self) -> str:
+        """The text, with every line ending in a line feed."""
+        return decode(self.data(), self.label)
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes] | gzip.GzipFile]:
+        try:
+            with self.opener() as stream:
+                packed = stream.read(len(GZIP)) == GZIP
+                stream.seek(0)
+                yield gzip.GzipFile(fileobj=stream) if packed else stream
+        except InputError:
+            raise
+        except DAMAGED_ARCHIVE as error:
+            raise InputError(f"{self.label}: cut off or damaged, cannot unpack: {error}") from None
+        except OSError as error:
+            raise InputError(f"{self.label}: cannot read: {error.strerror or error}") from None
+
+
+def read_text(path: str | Path) -> str:
+    """The text of a file, however it was saved. An empty file or a web page is refused."""
+    return File.at(resolve_path(path)).text()
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, one at a time and without their indent."""
+    number, position = 1, 0
+    for line in re.finditer(r"\S.*", text):
+        number += text.count("\n", position, line.start())
+        position = line.start()
+        yield number, line[0]
+
+
+def check_size(size: int, label: str) -> None:
+    """Refuse a file, or what it unpacks to, that is past the limit."""
+    if size > MOST_BYTES:
+        raise InputError(f"{label}: too large, over the limit of {MOST_BYTES // 2**20} MB unpacked")
+
+
+def decode(data: bytes, label: str) -> str:
+    """Decode a whole file, refusing what is not the text of one."""
+    try:
+        text = to_text(data, errors="strict")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{label}: cut off or damaged, not whole {error.encoding}") from None
+    if not text.strip():
+        raise InputError(f"{label}: the file is empty")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{label}: line {line}: holds zero bytes, so it is damaged or not text")
+    if _WEB_PAGE.match(text):
+        raise InputError(f"{label}: is a saved web page (HTML); download the raw file instead")
+    if text.startswith("version https://git-lfs"):
+        raise InputError(f"{label}: is a Git LFS pointer; fetch the file with `git lfs pull`")
+    return text
+
+
+def to_text(data: bytes, errors: str = "ignore") -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make all line ends line feeds."""
+    if wide := _wide_encoding(data):
+        text = data.decode(wide, errors)
+    else:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:  # only names and comments are ever outside ASCII
+            text = data.decode("cp1252", "replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")  # DOS's end of file
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:200:2], data[1:200:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 > letters.count(0):
+            return encoding
+    return None
