@@ -1,0 +1,116 @@
+"""A Program as a Pyomo model, and that model's values as a Solution.
+
+Pyomo takes a second to load, so other modules import this one only when they come to use it.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from cppa.model.affine import Affine, Floats
+from cppa.model.program import Program, Rows
+from cppa.solvers.solution import Solution
+
+
+class Translation:
+    """The variables, cost and linear rows of a Program. Its cones are the caller's to add.
+
+    The cost is divided by `cost_scale` and has no constant.
+    """
+
+    def __init__(self, program: Program, start: Floats | None = None, integer: bool = False):
+        self.program = program
+        self.model = model = pyo.ConcreteModel()
+        start = np.zeros(program.size) if start is None else start
+        model.x = pyo.Var(
+            range(program.size),
+            domain=lambda _, i: pyo.Integers if integer and program.integer[i] else pyo.Reals,
+            bounds=lambda _, i: (float(program.lower[i]), float(program.upper[i])),
+        )
+        self.variables = list(model.x.values())
+        self.start_from(start)
+        model.cost = pyo.Objective(expr=self._cost())
+        model.equalities = constraints([row == 0 for row in self.rows(program.equalities)])
+        model.inequalities = constraints([row <= 0 for row in self.rows(program.inequalities)])
+        if not integer:
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+
+    def start_from(self, x: Floats) -> None:
+        """Set the variables to the nearest point within their bounds."""
+        within = np.clip(x, self.program.lower, self.program.upper)
+        for variable, value in zip(self.variables, within.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def rows(self, rows: Rows | Affine) -> list[Any]:
+        """An expression for each row, or a number for one without variables."""
+        matrix = rows.matrix.copy() if isinstance(rows, Rows) else rows.matrix(self.program.size)
+        matrix.eliminate_zeros()
+        weights, columns = matrix.data.tolist(), matrix.indices.tolist()
+        spans = pairwise(matrix.indptr.tolist())
+        return [
+            self._linear(weights[start:end], columns[start:end], constant)
+            for (start, end), constant in zip(spans, rows.constant.tolist(), strict=True)
+        ]
+
+    def point(self) -> Floats:
+        """The variables' values."""
+        return np.array([variable.value for variable in self.variables], float)
+
+    def duals(self, block: Any, size: int) -> Floats:
+        """The multipliers of `size` rows in the Lagrangian, to which Pyomo gives the other sign."""
+        duals = np.zeros(size)
+        duals[list(block)] = [self.model.dual.get(row, np.nan) for row in block.values()]
+        return -self.program.cost_scale * duals
+
+    def solution(self, cone_duals: Floats) -> Solution:
+        """The values that a solver has left in the model."""
+        y = self.duals(self.model.equalities, len(self.program.equalities))
+        z = self.duals(self.model.inequalities, len(self.program.inequalities))
+        return Solution(self.point(), y, z, cone_duals)
+
+    def _cost(self) -> Any:
+        cost = self.program.cost / self.program.cost_scale
+        halves = self.program.curvature / (2 * self.program.cost_scale)
+        squares = (float(halves[i]) * self.variables[i] ** 2 for i in np.flatnonzero(halves))
+        priced = np.flatnonzero(cost)
+        return self._linear(cost[priced].tolist(), priced.tolist(), 0.0) + sum(squares)
+
+    def _linear(self, weights: list[float], columns: list[int], constant: float) -> Any:
+        terms = [
+            MonomialTermExpression((weight, self.variables[column]))
+            for weight, column in zip(weights, columns, strict=True)
+        ]
+        return LinearExpression([*terms, constant]) if terms else constant
+
+
+def constraints(relations: Sequence[Any]) -> Any:
+    """A block of constraints. One without variables is left to the check of the Solution."""
+    kept = [i for i, relation in enumerate(relations) if not isinstance(relation, bool)]
+    return pyo.Constraint(kept, rule=lambda _, i: relations[i])
+
+
+def lift_cones(translation: Translation) -> list[Sequence[Any]]:
+    """Give each cone variables of its own, (p, q, u, ℓ/2), tied to it by the rows `lifting`.
+
+    Conic solvers know a cone only in that form. And its duals are then those of linear rows,
+    which every interface returns.
+    """
+    model, rows = translation.model, translation.rows(translation.program.cones)
+    model.member = pyo.Var(
+        range(len(rows)),
+        bounds=lambda _, i: (0 if i % 4 > 1 else None, None),
+        initialize=lambda _, i: float(i % 4 > 1),
+    )
+    model.lifting = constraints(
+        [(2 if i % 4 == 3 else 1) * model.member[i] - row == 0 for i, row in enumerate(rows)]
+    )
+    return quadruples(list(model.member.values()))
+
+
+def quadruples(members: Sequence[Any]) -> list[Sequence[Any]]:
+    """(p, q, u, ℓ) for each cone."""
+    return [members[start : start + 4] for start in range(0, len(members), 4)]
