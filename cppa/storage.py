@@ -19,7 +19,7 @@ import polars as pl
 
 from cppa.errors import InputError
 
-VERSIONS = {"case": 1, "pool": 1, "result": 1, "redispatch": 1}
+VERSIONS = {"case": 1, "pool": 1, "result": 1, "redispatch": 1, "study": 1}
 OPTIONAL = ("restart",)  # only saves time, so users may delete it
 SUMMARY = "summary.json"
 PREVIOUS = ".cppa-previous"

@@ -1,0 +1,38 @@
+"""What every script of the workflow runs inside: its log, its threads and its way of failing."""
+
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from cppa.errors import InputError
+
+BAD_INPUT = 2
+MARK = "bad input: "  # starts the last entry of the log of a job that was refused
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[dict[str, Any]]:
+    """Yield the job's task, and send what is printed meanwhile to its log."""
+    # Snakemake caps the BLAS and OpenMP pools. Polars reads this when it first computes.
+    os.environ["POLARS_MAX_THREADS"] = str(snakemake.threads)
+    log = Path(snakemake.log[0])
+    with log.open("w", buffering=1, encoding="utf-8") as file, redirect_stdout(file):
+        try:
+            yield snakemake.params.task
+        except InputError as error:
+            print(f"{MARK}{error}")
+            sys.exit(BAD_INPUT)
+        except Exception:
+            traceback.print_exc(file=file)
+            raise
+
+
+def refusals(logs: Path, since: float) -> list[str]:
+    """What the jobs that have run since that time found wrong with their input."""
+    recent = (log for log in sorted(logs.rglob("*.log")) if log.stat().st_mtime >= since)
+    found = (log.read_text(encoding="utf-8").partition(MARK)[2].strip() for log in recent)
+    return list(dict.fromkeys(filter(None, found)))

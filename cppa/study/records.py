@@ -1,0 +1,68 @@
+"""The columns of a study's summary, and the row that stands for one pricing run in it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+
+from cppa.result import Result
+
+Schema = Mapping[str, Any]
+
+
+def _of(dtype: Any, names: str) -> dict[str, Any]:
+    return dict.fromkeys(names.split(), dtype)
+
+
+RUN: Schema = (
+    _of(pl.String, "status")
+    | _of(pl.Float64, "welfare mean_price std_price min_price max_price mean_price_q std_price_q")
+    | _of(pl.Float64, "seconds mip_gap invented_losses angle_mismatch")
+    | _of(pl.Int64, "rounds cuts")
+    | _of(pl.String, "solver message warning")
+)
+KEYS = _of(pl.String, "case rule model")
+DISTANCES = _of(pl.Float64, "delta_soc delta_q_soc delta_ac gap_percent")
+TABLES: dict[str, Schema] = {
+    "cases": {
+        **_of(pl.String, "case folder network scenario"),
+        **_of(pl.Int64, "buses branches generators loads"),
+        "interval_hours": pl.Float64,
+        "assumptions": pl.List(pl.String),
+        "ends": pl.List(pl.List(pl.Int64)),
+    },
+    "runs": {**KEYS, **RUN, **DISTANCES, "last_seconds": pl.Float64},
+    "rounds": {**KEYS, "round": pl.Int64, "delta_soc": pl.Float64},
+    "prices": {**KEYS, "bus": pl.Int64, **_of(pl.Float64, "price_p price_q")},
+    "congested": {**KEYS, **_of(pl.Int64, "from_bus to_bus")},
+    "limits": {**KEYS, **_of(pl.String, "kind element unit"), "shadow_price": pl.Float64},
+    "settlements": {
+        **KEYS,
+        **_of(pl.String, "status message"),
+        **_of(pl.Float64, "welfare mwp gloc lloc rdc rdc_fixed_payments"),
+    },
+    "outages": {
+        **KEYS,
+        **_of(pl.String, "group outage"),
+        "elements": pl.Int64,
+        **RUN,
+        **DISTANCES,
+        **_of(pl.Float64, "stale_delta_soc change"),
+    },
+}
+
+
+def run_record(result: Result) -> dict[str, Any]:
+    """The columns of `RUN`."""
+    record = {column: result.summary.get(column) for column in RUN}
+    record["warning"] = " ".join(result.summary["warnings"])
+    if (prices := result.tables.get("prices")) is not None:
+        record["min_price"], record["max_price"] = prices["price_p"].min(), prices["price_p"].max()
+        record["mean_price_q"] = prices["price_q"].mean()
+        record["std_price_q"] = prices["price_q"].std(ddof=0)
+    return record
+
+
+def frame(rows: Iterable[Mapping[str, Any]], schema: Schema) -> pl.DataFrame:
+    """These rows with just these columns, which are there even if no row is."""
+    return pl.DataFrame([{column: row.get(column) for column in schema} for row in rows], schema)
