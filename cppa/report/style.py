@@ -1,0 +1,61 @@
+"""The look that all figures share."""
+
+from math import ceil
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 10.0  # inches
+INK = "#22272e"
+FAINT = "#8b949e"
+COLOURS = {"cp": "#1f6fb2", "soc": "#3d444d", "dc": "#e08214", "ac": "#8e44ad"}
+WITH_LOOPS = {"cp": "#1a9e77", "soc": "#8a9a1b"}
+WITH_I2 = {"cp": "#56b4e9", "soc": "#a6761d"}
+STYLE: Any = {
+    "text.parse_math": False,  # a $ in a unit or a name is only a $
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": FAINT,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#eaecef",
+    "text.color": INK,
+    "xtick.color": FAINT,
+    "ytick.color": FAINT,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "figure.labelsize": 9.5,
+    "legend.frameon": False,
+    "savefig.dpi": 150,
+    "pdf.fonttype": 42,
+}
+
+
+def colour(model: str) -> str:
+    """A model's colour, the same in every figure."""
+    palette = WITH_LOOPS if "+loops" in model else WITH_I2 if "+i2" in model else COLOURS
+    return palette[model.partition("+")[0]]
+
+
+def panels(count: int, height: float = 2.4) -> tuple[Figure, list[Axes]]:
+    """A figure with this many panels, in rows of up to five."""
+    rows = ceil(count / 5)
+    columns = ceil(count / rows)
+    size = min(WIDTH, 4.5 * columns), height * rows + 0.6
+    figure = Figure(size, layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend above all panels, naming each series once."""
+    series = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(series.values(), series, loc="outside upper right", ncols=len(series))
