@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from cppa.errors import InputError
 
-COMMANDS = ("price",)
+COMMANDS = ("price", "run", "init")
 BAD_INPUT = 2
 INTERRUPTED = 130
 

@@ -1,0 +1,63 @@
+"""`cppa run`: a whole study through the packaged Snakemake workflow."""
+
+import argparse
+from pathlib import Path
+
+from cppa.study.packaged import STARTER, WORKFLOW
+
+OWN_CONFIG = Path("config.yaml")
+
+
+def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
+    """Declare the command."""
+    parser = commands.add_parser(
+        "run",
+        help="run a study and write its report",
+        description="Run a study and write results/report.html. Only what is out of date is run.",
+        epilog="Other arguments go to Snakemake, such as --cores 2, --dry-run or a target.",
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "--configfile",
+        "--configfiles",
+        nargs="+",
+        action="extend",
+        type=_own_or_shipped,
+        metavar="FILE",
+        help=f"the study (default: {OWN_CONFIG} if there is one, else the bundled case); "
+        "config/paper.yaml and the other shipped configs are found from any folder",
+    )
+    parser.add_argument(
+        "--config",
+        "-C",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override keys of the config",
+    )
+    parser.add_argument(
+        "--profile",
+        type=_own_or_shipped,
+        action="append",
+        default=[],
+        help="a Snakemake profile; profiles/slurm is shipped",
+    )
+    parser.set_defaults(passed_on=[])
+    return parser
+
+
+def run(options: argparse.Namespace) -> int:
+    """Hand over to Snakemake."""
+    from cppa.readers.paths import resolve_path
+    from cppa.study.launcher import launch
+
+    given = options.configfile or [OWN_CONFIG if OWN_CONFIG.is_file() else STARTER]
+    files = [resolve_path(path) for path in given]
+    profiles = [f"--profile={profile}" for profile in options.profile]
+    return launch(files, options.config, [*profiles, *options.passed_on])
+
+
+def _own_or_shipped(given: str) -> Path:
+    path = Path(given)
+    return WORKFLOW / path if not path.exists() and (WORKFLOW / path).exists() else path

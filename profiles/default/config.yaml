@@ -1,0 +1,12 @@
+# Snakemake applies this profile to every run of the workflow, beside any other.
+
+# One bad case does not hold up the others.
+keep-going: true
+
+# A killed run resumes by being run again. The workflow takes a lock of its own, which ends with
+# the process (cppa/study/session.py).
+rerun-incomplete: true
+nolock: true
+
+# Jobs are few and alike, so solving an integer program to order them costs more than it saves.
+scheduler: greedy

@@ -1,0 +1,13 @@
+"""Gather every run of the study into a few tables."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cppa.study.aggregate import aggregate
+from cppa.study.job import job
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake) as task:
+    aggregate(task["cases"], Path(snakemake.output[0]))

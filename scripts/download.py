@@ -1,0 +1,13 @@
+"""Fetch one file, unless it is there already."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cppa.study.download import fetch
+from cppa.study.job import job
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake) as task:
+    fetch(task["url"], Path(task["path"]), task["sha256"])

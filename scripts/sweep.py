@@ -1,0 +1,22 @@
+"""Price one batch of outages under one model and rule."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cppa.case.store import load_case
+from cppa.storage import read_table
+from cppa.study.job import job
+from cppa.study.sweeps import run_sweep
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with job(snakemake) as task:
+    sets = read_table(Path(snakemake.input.outages), "study")[0]
+    run_sweep(
+        load_case(snakemake.input.case),
+        sets.gather_every(task["batches"], offset=task["batch"] - 1),
+        next(map(Path, snakemake.input.pools), None),
+        task["settings"] | {"threads": snakemake.threads},
+        Path(snakemake.output[0]),
+    )
