@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from cppa.errors import InputError
 
-COMMANDS = ("price", "run", "init")
+COMMANDS = ("price", "explain", "redispatch", "check", "run", "init")
 BAD_INPUT = 2
 INTERRUPTED = 130
 
