@@ -36,6 +36,9 @@ RANGES = {
 }
 BLOCK_OWNERS = {"offer": "generators", "offer_q": "generators", "bid": "loads"}
 
+_DEMAND_ENDS = (col("t_min") * col("p"), col("t_max") * col("p"))
+LEAST_DEMAND, MOST_DEMAND = pl.min_horizontal(_DEMAND_ENDS), pl.max_horizontal(_DEMAND_ENDS)
+
 _MAY_BE_OFF = col("may_switch") | ~col("was_on")
 _RULES: dict[str, list[tuple[pl.Expr, str]]] = {
     "buses": [
@@ -109,7 +112,7 @@ def _check_values(table: pl.DataFrame, name: str, findings: Findings) -> None:
     rules = []
     for field in (field for field, dtype in table.schema.items() if dtype == pl.Float64):
         faulty = col(field).abs() > LARGEST  # NaN sorts above everything
-        if name != "loads" and name != "shunts" and field != "v_min":
+        if name not in ("loads", "shunts") and field != "v_min":  # a limit may be absent
             if field.endswith("_max") or field in ("rating", "width"):
                 faulty &= col(field).is_nan() | (col(field) < 0)
             elif field.endswith("_min"):
@@ -152,7 +155,7 @@ def _check_blocks(case: Case, findings: Findings) -> None:
     ranges = {
         "offer": (col("p_origin"), col("p_min"), col("p_max")),
         "offer_q": (col("q_origin"), col("q_min"), col("q_max")),
-        "bid": (pl.lit(0.0), col("t_min") * col("p"), col("t_max") * col("p")),
+        "bid": (pl.lit(0.0), LEAST_DEMAND, MOST_DEMAND),
     }
     for kind, (origin, low, high) in ranges.items():
         name = BLOCK_OWNERS[kind]

@@ -3,12 +3,15 @@
 from pathlib import Path
 
 import polars as pl
+import pyarrow.parquet as pq
+from pyarrow import ArrowException
 
 from cppa.case.checks import check_case
 from cppa.case.tables import SCHEMA, Case
 from cppa.errors import InputError
 from cppa.storage import read_table, write_table
 
+MOST_VALUES = 50_000_000  # about 3 million at 80,000 buses
 STORED = pl.Schema(
     {
         "name": pl.String(),
@@ -39,6 +42,7 @@ def save_case(case: Case, path: str | Path) -> None:
 
 def load_case(path: str | Path) -> Case:
     """Read a case written by `save_case`, and check it again."""
+    _check_size(Path(path))
     row, _ = read_table(Path(path), "case")
     if row.schema != STORED or row.height != 1 or any(row.null_count().row(0)):
         raise InputError(f"{path}: damaged, its columns are not those of a stored case")
@@ -50,3 +54,18 @@ def load_case(path: str | Path) -> Case:
         **{table: row[table].item().struct.unnest() for table in SCHEMA},
     )
     return check_case(case, str(path))
+
+
+def _check_size(path: Path) -> None:
+    """Parquet packs repeats so well that a small file can hold more than fits in memory."""
+    try:
+        with path.open("rb") as file:
+            footer = pq.read_metadata(file)
+        groups = [footer.row_group(k) for k in range(footer.num_row_groups)]
+        values = sum(
+            group.column(k).num_values for group in groups for k in range(group.num_columns)
+        )
+    except (OSError, ValueError, ArrowException):
+        return  # read_table says what is wrong with it
+    if values > MOST_VALUES:
+        raise InputError(f"{path}: too large, over the limit of {MOST_VALUES} values")

@@ -159,13 +159,15 @@ def make_case(
     **tables: pl.DataFrame | Mapping[str, Any],
 ) -> Case:
     """Assemble a Case, unchecked, giving absent tables and columns their defaults."""
-    complete = {table: _complete(SCHEMA[table], tables.pop(table, {})) for table in SCHEMA}
+    complete = {table: complete_table(table, tables.pop(table, {})) for table in SCHEMA}
     if tables:
         raise TypeError(f"a Case has no table named {', '.join(tables)}")
     return Case(name, base_mva, interval_hours, assumptions=assumptions, **complete)
 
 
-def _complete(columns: dict[str, Column], given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:
+def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:
+    """One of a Case's tables, with its columns in order, typed, and defaulted where absent."""
+    columns = SCHEMA[kind]
     table = given if isinstance(given, pl.DataFrame) else pl.DataFrame(given, strict=False)
     if table.is_empty():
         return pl.DataFrame(schema={name: column.dtype for name, column in columns.items()})

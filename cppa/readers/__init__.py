@@ -9,15 +9,22 @@ from cppa.case.checks import find_problems, in_service
 from cppa.case.findings import Findings
 from cppa.case.store import load_case
 from cppa.case.tables import Case
+from cppa.readers.bids import add_bids
 from cppa.readers.con import add_contingencies
 from cppa.readers.goc2 import add_market
+from cppa.readers.ids import KEY
 from cppa.readers.locate import CaseFiles, locate
 from cppa.readers.matlab import evaluate
+from cppa.readers.matlab.binary import read_mat
 from cppa.readers.matpower import convert_matpower
+from cppa.readers.matpower.matrices import find_fields, has_field
 from cppa.readers.paths import resolve_path
 from cppa.readers.raw import read_raw
+from cppa.readers.text import File
 
 __all__ = ["read_case"]
+
+GIVE_BIDS = "give offers and bids as a CSV with the columns bus, id, MW and price (--bids FILE)"
 
 
 def read_case(path: str | Path, bids: str | Path | None = None) -> Case:
@@ -27,23 +34,44 @@ def read_case(path: str | Path, bids: str | Path | None = None) -> Case:
     of its files), a zip or gzip of those, or a stored case. `bids` is a CSV of offers and bids.
     """
     with locate(resolve_path(path)) as files:
-        if files.kind == "parquet":
-            return load_case(files.network.label)
         findings = Findings(files.network.label)
-        case = _read_files(files, findings)
+        sheet = None if bids is None else File.at(resolve_path(bids))
+        if files.kind == "parquet":
+            if sheet:
+                findings.stop("a stored case has its bids; give new ones with the network's file")
+            return load_case(files.network.label)
+        read = _read_scenario if files.kind == "raw" else _read_matpower
+        case = read(files, sheet, findings)
     find_problems(case, findings)
     findings.raise_problems()
     _note_stranded(case, findings)
     return replace(case, assumptions=tuple(findings.assumptions))
 
 
-def _read_files(files: CaseFiles, findings: Findings) -> Case:
-    if files.kind != "raw":
-        return convert_matpower(evaluate(files.network.text(), findings), files.name, findings)
+def _read_matpower(files: CaseFiles, sheet: File | None, findings: Findings) -> Case:
+    if files.kind == "mat":
+        variables = read_mat(files.network.data(), findings)
+    else:
+        variables = evaluate(files.network.text(), findings)
+    fields = find_fields(variables, findings)
+    case, has_costs = convert_matpower(fields, files.name, findings), has_field(fields, "gencost")
+    if sheet:
+        return add_bids(case, sheet.text(), has_costs, findings.about(sheet.label))
+    if not has_costs:
+        findings.refuse(f"has no gencost, so there is nothing to price; add it, or {GIVE_BIDS}")
+    return case
+
+
+def _read_scenario(files: CaseFiles, sheet: File | None, findings: Findings) -> Case:
     case, output = read_raw(files.network.text(), files.name, findings)
-    if files.market is None:
-        findings.stop("a RAW file has no prices")
-    case = add_market(case, output, files.market.text(), findings.about(files.market.label))
+    if sheet:
+        case = add_bids(case, sheet.text(), False, findings.about(sheet.label))
+        if files.market:
+            findings.assume("the bids come from the CSV alone; the JSON file is not used")
+    elif files.market:
+        case = add_market(case, output, files.market.text(), findings.about(files.market.label))
+    else:
+        findings.refuse(f"a RAW file has no prices; put its GOC2 JSON beside it, or {GIVE_BIDS}")
     if events := files.contingencies:
         case = add_contingencies(case, events.text(), findings.about(events.label))
     return case
@@ -53,6 +81,6 @@ def _note_stranded(case: Case, findings: Findings) -> None:
     """Say what is lost with the buses that are out of service."""
     for name, what, size in (("loads", "demand", "p"), ("generators", "capacity", "p_max")):
         table = getattr(case, name).filter("in_service")
-        lost = table.join(in_service(case, name), on=["bus", "id"], how="anti")
+        lost = table.join(in_service(case, name), on=KEY, how="anti", maintain_order="left")
         total = f"{lost[size].sum():g} MW of {what} is left out, at buses out of service (type 4)"
         findings.assume_rows(lost, col(size) != 0, total, "bus {bus}")

@@ -64,8 +64,8 @@ def _events(text: str, findings: Findings) -> list[tuple[int, str, str]]:
         else:
             filled = True
             findings.refuse(
-                f"line {number}: cannot read '{line[:80]}'; between CONTINGENCY and END, an event is "
-                "OPEN BRANCH FROM BUS i TO BUS j CIRCUIT c or REMOVE UNIT id FROM BUS i"
+                f"line {number}: cannot read '{line[:80]}'; between CONTINGENCY and END, an event "
+                "is OPEN BRANCH FROM BUS i TO BUS j CIRCUIT c or REMOVE UNIT id FROM BUS i"
             )
     if not closed:
         findings.refuse("cut off: each contingency closes with END, and the file with one more")
@@ -75,7 +75,7 @@ def _events(text: str, findings: Findings) -> list[tuple[int, str, str]]:
 def _statements(text: str) -> list[tuple[int, str]]:
     """Numbered lines without comments, their words one blank apart."""
     statements = []
-    for number, line in numbered_lines(text):
+    for number, line in numbered_lines(text, findings.source):
         code = _BEFORE_COMMENT.match(line[:1000])
         words = code[0].split() if code else []
         if words and words[0].upper() != "COM" and not words[0].startswith(("#", "!", "@!")):

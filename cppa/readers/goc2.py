@@ -13,16 +13,16 @@ from polars import col
 from cppa.case.checks import ELEMENT, in_service
 from cppa.case.findings import Findings
 from cppa.case.tables import Case
-from cppa.readers.ids import plain_id
+from cppa.readers.ids import KEY, LARGEST_BUS, plain_id
+from cppa.readers.offers import floored_at_zero
 
-KEY = ["bus", "id"]
 FIELDS = {
     "generators": ("prumax", "prdmax", "suqual", "sdqual", "oncost", "sucost", "sdcost"),
     "loads": ("prumax", "prdmax", "tmin", "tmax"),
 }
+MOST_VALUES = 10_000_000  # about 1.5 million at 30,000 buses
 BLOCK_KIND = {"generators": "offer", "loads": "bid"}
 NOT_NEGATIVE = ("prumax", "prdmax", "tmin", "tmax", "pmax", "delta", "deltar")
-LARGEST_BUS = 10**12
 
 
 def add_market(case: Case, output: pl.Series, text: str, findings: Findings) -> Case:
@@ -52,6 +52,8 @@ def _parse(text: str, findings: Findings) -> dict[str, Any]:
             findings.refuse(f"the key '{key}' is given twice in one object")
         return entry
 
+    if sum(map(text.count, ",[{")) > MOST_VALUES:
+        findings.stop(f"too large, over the limit of {MOST_VALUES} values")
     try:
         market = json.loads(text, object_pairs_hook=without_repeats, parse_int=float)
     except json.JSONDecodeError as error:
@@ -131,16 +133,10 @@ def _check_match(case: Case, entries: pl.DataFrame, name: str, findings: Finding
 
 def _ramped_units(units: pl.DataFrame, ramp_hours: float, findings: Findings) -> pl.DataFrame:
     """A unit that was on ramps from its output, and one that starts from its minimum."""
-    findings.assume_rows(
-        units,
-        col("p_min") < 0,
-        "blocks start at 0 MW, so a negative PB counts as 0",
-        "gen-{bus}-{id}",
-    )
-    floor = col("p_min").clip(lower_bound=0)
-    before = pl.when("was_on").then("output").otherwise(floor)
+    units = floored_at_zero(units, col("prumax").is_not_null(), findings)
+    before = pl.when("was_on").then("output").otherwise("p_min")
     return units.with_columns(
-        p_min=pl.max_horizontal(floor, before - col("prdmax") * ramp_hours),
+        p_min=pl.max_horizontal("p_min", before - col("prdmax") * ramp_hours),
         p_max=pl.min_horizontal("p_max", before + col("prumax") * ramp_hours),
         may_switch=pl.when("was_on").then("sdqual").otherwise("suqual").fill_null(0) == 1,
         on_cost=col("oncost").fill_null(0.0),

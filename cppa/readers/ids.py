@@ -4,6 +4,10 @@ import polars as pl
 
 from cppa.case.outages import QUOTES
 
+KEY = ["bus", "id"]
+UNIT_NAME = "gen-{bus}-{id}"
+LARGEST_BUS = 10**12
+
 _ROW = pl.int_range(1, pl.len() + 1)
 POSITION_AT_BUS = _ROW.over("bus").cast(pl.String)
 POSITION_IN_CORRIDOR = _ROW.over(

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePath
+from typing import IO
 
 from cppa.errors import InputError
 from cppa.readers.text import DAMAGED_ARCHIVE, File, check_size, to_text
@@ -109,7 +110,7 @@ def _members(archive: zipfile.ZipFile, label: str) -> list[File]:
     return members
 
 
-def _open_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, label: str) -> io.BufferedIOBase:
+def _open_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, label: str) -> IO[bytes]:
     check_size(info.file_size, f"{label}/{info.filename}")
     return archive.open(info)
 
@@ -165,7 +166,8 @@ def _companion(chosen: File, siblings: list[File], kind: str) -> File | None:
     namesakes = [file for file in siblings if _stem(file).casefold() == stem]
     found = [file for file in namesakes if _suffix(file) == kind]
     found = found or [file for file in namesakes if _suffix(file) is None and kind_of(file) == kind]
-    if not found and sum(_suffix(file) == "raw" for file in siblings) <= 1:
+    raws = {file.label for file in siblings if _suffix(file) == "raw"}
+    if not found and len(raws | ({chosen.label} if kind_of(chosen) == "raw" else set())) == 1:
         found = [file for file in siblings if _suffix(file) == kind and _is_goc2(file, kind)]
     if len(found) > 1 and len({file.data() for file in found}) > 1:
         shown = " and ".join(file.label for file in found[:3])

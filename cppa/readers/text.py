@@ -9,7 +9,6 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -17,6 +16,7 @@ from cppa.errors import InputError
 from cppa.readers.paths import resolve_path
 
 MOST_BYTES = 256 * 2**20  # of one file, unpacked; the largest public case has a tenth of this
+MOST_LINES = 2_000_000  # of a RAW, CON or CSV file, whose lines each cost Python objects
 CHUNK = 2**20
 GZIP = b"\x1f\x8b"
 DAMAGED_ARCHIVE = (
@@ -51,7 +51,7 @@ class File:
         """The file at an existing path."""
         if not path.is_file():
             raise InputError(f"{path}: is {'a folder, ' if path.is_dir() else ''}not a file")
-        return cls(str(path), partial(path.open, "rb"))
+        return cls(str(path), lambda: path.open("rb"))
 
     def head(self, size: int) -> bytes:
         """The first bytes, unpacked."""
@@ -91,13 +91,20 @@ def read_text(path: str | Path) -> str:
     return File.at(resolve_path(path)).text()
 
 
-def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+def numbered_lines(text: str, label: str) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, one at a time and without their indent."""
+    check_lines(text, label)
     number, position = 1, 0
     for line in re.finditer(r"\S.*", text):
         number += text.count("\n", position, line.start())
         position = line.start()
         yield number, line[0]
+
+
+def check_lines(text: str, label: str) -> None:
+    """Refuse a text of more lines than the limit."""
+    if text.count("\n") > MOST_LINES:
+        raise InputError(f"{label}: too large, over the limit of {MOST_LINES} lines")
 
 
 def check_size(size: int, label: str) -> None:

@@ -1,6 +1,5 @@
 """A MATPOWER case, from a `.m` or a `.mat` file, as a Case."""
 
-from collections.abc import Mapping
 from math import inf
 from typing import Any
 
@@ -11,29 +10,19 @@ from polars import col
 from cppa.case.checks import ELEMENT
 from cppa.case.findings import Findings
 from cppa.case.tables import Case, make_case
-from cppa.readers.ids import POSITION_AT_BUS, POSITION_IN_CORRIDOR
+from cppa.readers.ids import POSITION_AT_BUS, POSITION_IN_CORRIDOR, UNIT_NAME
 from cppa.readers.matpower.costs import Cost, CostError, read_cost
-from cppa.readers.matpower.matrices import matrix, table
+from cppa.readers.matpower.matrices import Fields, base_mva, matrix, table
 
 REFERENCE, DISCONNECTED = 3, 4
 FULL_TURN = 360
-UNMODELLED = {
-    "a DC grid": ("busdc", "dcbus", "convdc", "dcconv", "branchdc", "dcbranch"),
-    "constraints or costs of the user's own": ("A", "N"),
-    "storage": ("storage",),
-    "switches": ("switch",),
-    "a three-phase network": ("bus3p",),
-}
-OPTIONAL_EXTENSIONS = ("reserves", "if", "softlims")  # off in MATPOWER too, until toggled on
 
 
-def convert_matpower(fields: Mapping[str, Any], name: str, findings: Findings) -> Case:
+def convert_matpower(fields: Fields, name: str, findings: Findings) -> Case:
     """The fields of a MATPOWER struct as a Case. Without gencost, its units cost nothing."""
-    base_mva = _check_fields(fields, findings)
     buses, units, lines, links = (
         table(fields, part, findings) for part in ("bus", "gen", "branch", "dcline")
     )
-    findings.raise_problems()  # with a row missing, every later one would get the wrong cost
     ends = {"from_bus": "F_BUS", "to_bus": "T_BUS"}
     corridors = pl.concat([lines.select(**ends), links.select(**ends)])
     corridors = corridors.with_columns(circuit=POSITION_IN_CORRIDOR)
@@ -44,7 +33,7 @@ def convert_matpower(fields: Mapping[str, Any], name: str, findings: Findings) -
     )
     return make_case(
         name,
-        base_mva,
+        base_mva(fields, findings),
         buses=_buses(buses, fields.get("bus_name"), findings),
         branches=_branches(lines).hstack(corridors.head(lines.height)),
         links=_links(links.hstack(corridors.slice(lines.height)), fields, findings),
@@ -55,35 +44,13 @@ def convert_matpower(fields: Mapping[str, Any], name: str, findings: Findings) -
     )
 
 
-def has_field(fields: Mapping[str, Any], name: str) -> bool:
-    """Whether the struct has this field, with anything in it."""
-    value = fields.get(name, [])
-    return bool(value.size if isinstance(value, np.ndarray) else value != [])
-
-
-def _check_fields(fields: Mapping[str, Any], findings: Findings) -> float:
-    """Refuse a struct that lacks a part or has one that is not modelled; return its MVA base."""
-    if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
-        findings.stop(f"cut off, or not a MATPOWER case: it has no {', '.join(missing)}")
-    for what, names in UNMODELLED.items():
-        if found := [name for name in names if has_field(fields, name)]:
-            findings.refuse(f"holds {what} ({', '.join(found)}), which cppa does not model")
-    if found := [name for name in OPTIONAL_EXTENSIONS if has_field(fields, name)]:
-        findings.assume(f"MATPOWER's optional extensions are off: {', '.join(found)}")
-    base_mva = fields["baseMVA"]
-    if not isinstance(base_mva, np.ndarray) or base_mva.size != 1:
-        findings.stop("baseMVA is not a single number")
-    return float(base_mva.item())
-
-
 def _buses(buses: pl.DataFrame, names: Any, findings: Findings) -> pl.DataFrame:
     unknown = ~col("BUS_TYPE").is_between(1, DISCONNECTED)
     findings.refuse_rows(buses, unknown, "bus {BUS_I}: its type is {BUS_TYPE}, not 1 to 4")
     named = isinstance(names, list) and len(names) == buses.height
-    names = [name.strip() if isinstance(name, str) else "" for name in names] if named else None
     return buses.select(
         bus="BUS_I",
-        name=pl.Series(names, dtype=pl.String) if names else pl.lit(""),
+        name=pl.Series(names, dtype=pl.String).str.strip_chars() if named else pl.lit(""),
         in_service=col("BUS_TYPE") != DISCONNECTED,
         reference=col("BUS_TYPE") == REFERENCE,
         v_min="VMIN",
@@ -115,7 +82,7 @@ def _generators(units: pl.DataFrame, findings: Findings) -> pl.DataFrame:
         units,
         (col("GEN_STATUS") > 0) & (col("PC1") != col("PC2")),
         "capability curves (PC1, PC2) are not used, only the limits on P and Q",
-        "gen-{bus}-{id}",
+        UNIT_NAME,
     )
     is_load = (col("PMIN") < 0) & (col("PMAX") == 0)
     one_limit = (col("QMIN") == 0) != (col("QMAX") == 0)
@@ -132,7 +99,7 @@ def _generators(units: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 
 
 def _costed_generators(
-    units: pl.DataFrame, fields: Mapping[str, Any], findings: Findings
+    units: pl.DataFrame, fields: Fields, findings: Findings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     rows = matrix(fields, "gencost", findings)
     if len(rows) not in (0, units.height, 2 * units.height):
@@ -176,7 +143,7 @@ def _with_costs(owners: pl.DataFrame, costs: list[Cost], power: str) -> pl.DataF
     )
 
 
-def _links(links: pl.DataFrame, fields: Mapping[str, Any], findings: Findings) -> pl.DataFrame:
+def _links(links: pl.DataFrame, fields: Fields, findings: Findings) -> pl.DataFrame:
     links = links.with_columns(
         in_service=col("BR_STATUS") > 0,
         p_min="PMIN",

@@ -1,6 +1,5 @@
-"""MATPOWER's matrices as tables with named columns, whichever file they came from."""
+"""The MATPOWER case among a file's variables, and its matrices as tables with named columns."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,43 +7,116 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cppa.case.findings import Findings
+from cppa.readers.ids import LARGEST_BUS
 from cppa.readers.matlab.constants import COLUMNS
+from cppa.readers.matlab.statements import ADVICE
+from cppa.readers.matlab.values import Unknown
 
-LARGEST_BUS = 10**12
-FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 5, "dclinecost": 5}
+REQUIRED = ("baseMVA", "bus", "gen", "branch")
+FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
+KNOWN = (*REQUIRED, *FEWEST_COLUMNS, "version", "bus_name", "areas", "gentype", "genfuel")
+UNMODELLED = {
+    "a DC grid": ("busdc", "dcbus", "bus_dc", "convdc", "dcconv", "branchdc", "dcbranch"),
+    "constraints or costs of the user's own": ("A", "N", "user_constraints", "user_costs"),
+    "storage": ("storage",),
+    "switches": ("switch",),
+    "FACTS devices": ("svc", "tcsc", "ssc"),
+    "a three-phase network": ("bus3p",),
+}
 WHOLE = ("BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS")
 
+Fields = dict[str, Any]
 
-def matrix(fields: Mapping[str, Any], name: str, findings: Findings) -> NDArray[np.float64]:
+
+def find_fields(variables: dict[str, Any], findings: Findings) -> Fields:
+    """The fields of the one struct that is a case, whatever its name, or the loose variables."""
+    structs = {name: value for name, value in variables.items() if isinstance(value, dict)}
+    cases = {name: value for name, value in structs.items() if value.keys() & set(REQUIRED)}
+    _refuse_unknown(variables.get("mpc"), "mpc", findings)
+    if len(cases) > 1 and "mpc" not in cases:
+        findings.stop(f"holds several cases ({', '.join(cases)}); keep one, or name it mpc")
+    loose = {name: value for name, value in variables.items() if name in KNOWN}
+    fields = cases.get("mpc", next(iter(cases.values()), loose))
+    if missing := [name for name in REQUIRED if name not in fields]:
+        unread = [f"; {n} is unread: {v.cause}" for n, v in variables.items() if type(v) is Unknown]
+        lacks = f"it has no {', '.join(missing)}{''.join(unread[:1])}"
+        findings.stop(f"cut off, or not a MATPOWER case: {lacks}")
+    _account_for_others(fields, findings)
+    return _as_version_2(fields)
+
+
+def has_field(fields: Fields, name: str) -> bool:
+    """Whether the case has this field, with anything in it."""
+    value = fields.get(name, [])
+    return bool(value.size if isinstance(value, np.ndarray) else value)
+
+
+def base_mva(fields: Fields, findings: Findings) -> float:
+    """The system's MVA base."""
+    value = _numbers(fields, "baseMVA", findings)
+    if value.size != 1:
+        findings.stop("baseMVA is not a single number")
+    return value.item()
+
+
+def matrix(fields: Fields, name: str, findings: Findings) -> NDArray[np.float64]:
     """One of the case's matrices; without rows if the case lacks it."""
-    value, width = fields.get(name, np.zeros((0, 0))), FEWEST_COLUMNS[name]
-    if not isinstance(value, np.ndarray):
-        findings.stop(f"{name} is not a matrix of numbers")
+    value, width = _numbers(fields, name, findings), FEWEST_COLUMNS[name]
     if value.size == 0:
         return np.zeros((0, width))
+    if value.shape[1] == 1:  # some writers stand a one-row table on end
+        value = value.T
     if value.shape[1] < width:
         findings.stop(f"{name} has {value.shape[1]} columns, and needs at least {width}")
+    return value
+
+
+def table(fields: Fields, name: str, findings: Findings) -> pl.DataFrame:
+    """A matrix under MATPOWER's column names, with zeros for the columns it leaves off."""
+    values = matrix(fields, name, findings)
+    columns: dict[str, NDArray[Any]] = {}
+    for place, column in enumerate(COLUMNS[name]):
+        cells = values[:, place] if place < values.shape[1] else np.zeros(len(values))
+        if column in WHOLE or column.endswith("STATUS"):
+            faulty = ~((cells == np.trunc(cells)) & (np.abs(cells) < LARGEST_BUS))
+            for row in np.flatnonzero(faulty):
+                findings.refuse(f"{name} row {row + 1}: {column} is {cells[row]:g}, not an integer")
+            columns[column] = np.where(faulty, 1, cells).astype(np.int64)
+        else:
+            columns[column] = cells
+    return pl.DataFrame(columns)
+
+
+def _numbers(fields: Fields, name: str, findings: Findings) -> NDArray[np.float64]:
+    value = fields.get(name, np.zeros((0, 0)))
+    _refuse_unknown(value, name, findings)
+    if not isinstance(value, np.ndarray):
+        findings.stop(f"{name} is not made of numbers")
     return value.astype(float, copy=False)
 
 
-def table(fields: Mapping[str, Any], name: str, findings: Findings) -> pl.DataFrame:
-    """A matrix under MATPOWER's column names, with zeros for the columns it leaves off."""
-    values = matrix(fields, name, findings)
-    columns = {
-        column: values[:, place] if place < values.shape[1] else np.zeros(len(values))
-        for place, column in enumerate(COLUMNS[name])
-    }
-    rows = pl.DataFrame(columns).with_row_index("row", offset=1)
-    for column in columns:
-        value = pl.col(column)
-        if column in WHOLE:
-            faulty = (value != value.round()) | (value.abs() > LARGEST_BUS)
-        elif column.endswith("STATUS"):
-            faulty = value.is_nan()
-        else:
-            continue
-        cause = f"{name} row {{row}}: {column} is {{{column}:g}}, not a whole number"
-        findings.refuse_rows(rows, faulty, cause)
-        if column in WHOLE:
-            rows = rows.filter(~faulty).with_columns(value.cast(pl.Int64))
-    return rows
+def _refuse_unknown(value: Any, name: str, findings: Findings) -> None:
+    if isinstance(value, Unknown):
+        advice = f"; {ADVICE}" if "evaluate" in value.cause else ""
+        findings.stop(f"{name} cannot be read: {value.cause}{advice}")
+
+
+def _account_for_others(fields: Fields, findings: Findings) -> None:
+    """Equipment is refused. Other fields, such as reserves, are idle in MATPOWER by default too."""
+    others = [name for name in fields if name not in KNOWN and has_field(fields, name)]
+    for what, names in UNMODELLED.items():
+        if found := [name for name in others if name in names]:
+            findings.refuse(f"holds {what} ({', '.join(found)}), which cppa does not model")
+    if others:
+        findings.assume(f"these fields of the case are not used: {', '.join(others)}")
+
+
+def _as_version_2(fields: Fields) -> Fields:
+    """A solved case of version 1 keeps flows and multipliers where version 2 has more limits."""
+    version, gen, branch = fields.get("version"), fields["gen"], fields["branch"]
+    if not isinstance(gen, np.ndarray) or not isinstance(branch, np.ndarray):
+        return fields
+    solved_first = version is None and gen.shape[1] in (10, 14) and branch.shape[1] in (15, 17)
+    if solved_first or (isinstance(version, str) and version == "1" and branch.shape[1] != 13):
+        return {**fields, "gen": gen[:, :10], "branch": branch[:, :11]}
+    return fields

@@ -1,12 +1,13 @@
 """A PSS/E RAW network as a Case without bids: loads are firm, and units stay as they are."""
 
 from math import inf
+from typing import Any
 
 import polars as pl
 from polars import col
 
 from cppa.case.findings import Findings
-from cppa.case.tables import Case, make_case
+from cppa.case.tables import Case, complete_table, make_case
 from cppa.readers.raw.layout import SHUNT_BLOCKS
 from cppa.readers.raw.records import read_records
 from cppa.readers.raw.transformers import convert_transformers
@@ -28,13 +29,12 @@ def read_raw(text: str, name: str, findings: Findings) -> tuple[Case, pl.Series]
         "generators": [_generators(records["generator"], findings)],
         "shunts": _shunts(records),
     }
-    tables = {
-        table: pl.concat(getattr(make_case(name, **{table: part}), table) for part in pieces)
+    tables: dict[str, Any] = {
+        table: pl.concat(complete_table(table, part) for part in pieces)
         for table, pieces in parts.items()
     }
-    branches = tables["branches"].with_columns(col("rating").replace(0.0, inf))
-    case = make_case(name, base_mva, **{**tables, "branches": branches})
-    return case, records["generator"]["PG"]
+    tables["branches"] = tables["branches"].with_columns(col("rating").replace(0.0, inf))
+    return make_case(name, base_mva, **tables), records["generator"]["PG"]
 
 
 def _check_codes(records: dict[str, pl.DataFrame], findings: Findings) -> None:

@@ -11,13 +11,12 @@ from math import ceil, isfinite
 import polars as pl
 
 from cppa.case.findings import Findings
-from cppa.readers.ids import plain_id
+from cppa.readers.ids import LARGEST_BUS, plain_id
 from cppa.readers.raw.layout import HEADER, SECTIONS, UNMODELLED, Field, Layout
 from cppa.readers.text import numbered_lines
 
 REVISION = 33
-LONGEST_LINE = 5000
-LARGEST_INTEGER = 10**12
+LONGEST_LINE = 2000
 
 Line = tuple[int, list[str]]
 
@@ -55,7 +54,7 @@ def split_fields(line: str) -> list[str]:
 
 
 def _lines(text: str, findings: Findings) -> Iterator[Line]:
-    for number, line in numbered_lines(text):
+    for number, line in numbered_lines(text, findings.source):
         if len(line) > LONGEST_LINE:
             findings.stop(f"line {number}: longer than the limit of {LONGEST_LINE} characters")
         if not line.startswith("@!"):
@@ -192,7 +191,7 @@ def _number(field: Field) -> pl.Expr:
     text = pl.col(field.name).str.strip_chars("'\" ").str.replace("[dD]", "e")
     value = text.cast(pl.Float64, strict=False)
     if field.kind is int:
-        whole = (value == value.round()) & (value.abs() < LARGEST_INTEGER)
+        whole = (value == value.round()) & (value.abs() < LARGEST_BUS)
         return pl.when(whole).then(value).cast(pl.Int64)
     return pl.when(value.is_finite()).then(value)
 

@@ -32,9 +32,7 @@ def convert_transformers(
         return pl.DataFrame(), pl.DataFrame()
     units = _with_ratios(units.with_columns(col("I", "J", "K").abs()), buses, findings)
     units = _with_impedances(units, base_mva, findings)
-    three = units.filter(_THREE).with_columns(
-        star=pl.int_range(pl.len()) + buses["I"].max() + 1 if buses.height else 0
-    )
+    three = units.filter(_THREE).with_columns(star=pl.int_range(pl.len()) + _free_number(records))
     legs = [_two_windings(units.filter(~_THREE), findings)]
     legs += [_winding(three, k) for k in BUS_OF_WINDING if three.height]
     branches = pl.concat(legs, how="diagonal").sort("line", maintain_order=True)
@@ -47,6 +45,12 @@ def convert_transformers(
         v_max=STAR_VOLTAGE[1],
     )
     return stars, _corrected(branches, records["impedance correction"], findings)
+
+
+def _free_number(records: dict[str, pl.DataFrame]) -> int:
+    """Past every bus that the file names, lest a mistyped one be taken for a star bus."""
+    named = [table.select(col("^[IJK]$").abs().max()).row(0) for table in records.values()]
+    return max(number or 0 for numbers in named for number in numbers) + 1
 
 
 def _with_ratios(units: pl.DataFrame, buses: pl.DataFrame, findings: Findings) -> pl.DataFrame:
