@@ -3,8 +3,6 @@
 from pathlib import Path
 
 import polars as pl
-import pyarrow.parquet as pq
-from pyarrow import ArrowException
 
 from cppa.case.checks import check_case
 from cppa.case.tables import SCHEMA, Case
@@ -58,6 +56,9 @@ def load_case(path: str | Path) -> Case:
 
 def _check_size(path: Path) -> None:
     """Parquet packs repeats so well that a small file can hold more than fits in memory."""
+    import pyarrow.parquet as pq  # here, as it would add a third to every command's start-up
+    from pyarrow import ArrowException
+
     try:
         with path.open("rb") as file:
             footer = pq.read_metadata(file)

@@ -45,7 +45,7 @@ def _events(text: str, findings: Findings) -> list[tuple[int, str, str]]:
     events: list[tuple[int, str, str]] = []
     seen: set[str] = set()
     name, closed, filled = None, False, False
-    for number, line in _statements(text):
+    for number, line in _statements(text, findings.source):
         keyword, _, rest = line.partition(" ")
         if keyword.upper() == "END":
             if name is not None and not filled:
@@ -72,10 +72,10 @@ def _events(text: str, findings: Findings) -> list[tuple[int, str, str]]:
     return events
 
 
-def _statements(text: str) -> list[tuple[int, str]]:
+def _statements(text: str, label: str) -> list[tuple[int, str]]:
     """Numbered lines without comments, their words one blank apart."""
     statements = []
-    for number, line in numbered_lines(text, findings.source):
+    for number, line in numbered_lines(text, label):
         code = _BEFORE_COMMENT.match(line[:1000])
         words = code[0].split() if code else []
         if words and words[0].upper() != "COM" and not words[0].startswith(("#", "!", "@!")):
