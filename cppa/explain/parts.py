@@ -2,8 +2,8 @@
 
 import numpy as np
 import polars as pl
-from scipy.sparse import csc_array, csr_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import SuperLU, splu
 
 from cppa.explain.limits import BUS_NAME, NETWORK_KINDS
 from cppa.explain.multipliers import Multipliers
@@ -24,7 +24,7 @@ def split_prices(cleared: Cleared, blocks: list[Multipliers]) -> dict[str, pl.Da
     grid, system = cleared.clearing.grid, stationarity(cleared, blocks)
     prices, priced = cleared.prices("p"), is_priced(cleared)
     try:
-        spread = splu(system.matrix).solve(_right_hand_sides(cleared, system, blocks))
+        spread = _jacobian(system.matrix).solve(_right_hand_sides(cleared, system, blocks), "T")
     except RuntimeError:  # singular: the grid is at the very limit of what it can carry
         return {}
     parts = spread[: len(prices)]
@@ -52,16 +52,21 @@ def contributions(sensitivity: pl.DataFrame, bus: int) -> pl.DataFrame:
     """`kind`, `element` and `contribution` to one bus's price, in $/MWh, the largest first."""
     entries, sources = sensitivity.drop_nulls("dual"), sensitivity.drop_nulls("kind")
     weight, equation, dual = (entries[name].to_numpy() for name in ("weight", "equation", "dual"))
-    matrix = csc_array((weight, (equation, dual)))
+    matrix = csr_array((weight, (equation, dual)))
     wanted = np.zeros(matrix.shape[0])
     wanted[entries.filter(bus=bus)["dual"][0]] = 1
-    reach = splu(matrix).solve(wanted, "T")
+    reach = _jacobian(matrix).solve(wanted)
     return (
         sources.with_columns(contribution=pl.col("weight") * reach[sources["equation"].to_numpy()])
         .group_by("kind", "element", maintain_order=True)
         .agg(pl.sum("contribution"))
         .sort(pl.col("contribution").abs(), descending=True, maintain_order=True)
     )
+
+
+def _jacobian(matrix: csr_array) -> SuperLU:
+    """Factorise the transpose, which fills in less. Narrow panels suit so sparse a matrix."""
+    return splu(matrix.T, relax=1, panel_size=4)
 
 
 def _right_hand_sides(cleared: Cleared, system: Stationarity, blocks: list[Multipliers]) -> Floats:

@@ -8,7 +8,7 @@ voltage, these conditions fix all other duals. Their matrix is a transposed powe
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, csr_array, eye_array, vstack
+from scipy.sparse import coo_array, csr_array, eye_array, vstack
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from cppa.case.islands import components
@@ -27,7 +27,7 @@ class Stationarity:
     then one that gives each of the `held` buses its reactive price.
     """
 
-    matrix: csc_array
+    matrix: csr_array
     variables: Ints
     held: Ints
     base: float
@@ -73,7 +73,7 @@ def stationarity(cleared: Cleared, blocks: list[Multipliers]) -> Stationarity:
     variables = np.concatenate([quantity.columns for quantity in (network.angle, *free)])
     conditions = vstack([rows("balance_p"), *laws], "csr").T.tocsr()[variables]
     known = eye_array(conditions.shape[1], format="csr")[np.append(grid.references, size + held)]
-    return Stationarity(vstack([conditions, known], "csc"), variables, held, grid.base)
+    return Stationarity(vstack([conditions, known], "csr"), variables, held, grid.base)
 
 
 def loss_gradient(cleared: Cleared) -> csr_array:

@@ -36,7 +36,7 @@ DIALECTS = {
         "timelimit",
         "mip_tolerances_absmipgap",
         "mip_tolerances_mipgap",
-        {"barrier_qcpconvergetol": 1e-9},
+        {"barrier_qcpconvergetol": 1e-10},
     ),
     "mosek": Dialect(
         "mosek_persistent",
@@ -53,7 +53,14 @@ DIALECTS = {
         "mip_opt_gap_rel",
         {"feastol": 1e-9, "opttol": 1e-9},
     ),
-    "highs": Dialect("highs", "threads", "time_limit", "mip_abs_gap", "mip_rel_gap"),
+    "highs": Dialect(
+        "highs",
+        "threads",
+        "time_limit",
+        "mip_abs_gap",
+        "mip_rel_gap",
+        {"qp_regularization_value": 1e-12},
+    ),
     "ipopt": Dialect("ipopt", always={**ipopt.QUIET, "tol": 1e-9}),
 }
 INFEASIBLE = ("infeasible", "infeasibleOrUnbounded")
@@ -61,17 +68,14 @@ INFEASIBLE = ("infeasible", "infeasibleOrUnbounded")
 
 def solve_pyomo(program: Program, name: str, threads: int = 1) -> Solution | Failure:
     """Solve a linear, quadratic or conic program, with integrality relaxed."""
-    from pyomo.core.kernel.conic import rotated_quadratic
+    from cppa.solvers.translation import Translation, conic_domains, constraints, lift_cones
 
-    from cppa.solvers.translation import Translation, constraints, lift_cones
-
-    mosek = name == "mosek"  # which takes cones as such, and no quadratic cost beside them
-    translation = Translation(squares_as_cones(program) if mosek and program.cones else program)
+    translation = Translation(squares_as_cones(program) if program.cones else program)
     model, cones = translation.model, lift_cones(translation)
-    if not mosek:
+    if name != "mosek":
         model.cones = constraints([p**2 + q**2 <= 2 * u * half for p, q, u, half in cones])
-    own_cones = [rotated_quadratic(u, half, [p, q]) for p, q, u, half in cones if mosek]
-    if failure := solve_model(model, name, threads, {}, own_cones):
+    domains = conic_domains(cones) if name == "mosek" else None
+    if failure := solve_model(model, name, threads, {}, domains):
         return failure
     found = translation.solution(translation.duals(model.lifting, 4 * len(cones)))
     cone_duals = found.cone_duals[: len(program.cones)].reshape(-1, 4)
@@ -91,7 +95,7 @@ def solve_pyomo_integer(
     options = {dialect.absolute_gap: gap / program.cost_scale, dialect.relative_gap: 0.0}
     if np.isfinite(seconds):
         options[dialect.seconds] = seconds
-    results = _run(translation.model, name, threads, options, [])
+    results = _run(translation.model, name, threads, options)
     ending = str(results.solver.termination_condition)
     if ending in INFEASIBLE:
         return Incumbent(None, np.inf)
@@ -104,13 +108,13 @@ def solve_pyomo_integer(
 
 
 def solve_model(
-    model: Any, name: str, threads: int, options: dict[str, Any], own_cones: list[Any] | None = None
+    model: Any, name: str, threads: int, options: dict[str, Any], domains: Any = None
 ) -> Failure | None:
     """Solve a continuous Pyomo model, and leave the point and its duals in it."""
     if name == "ipopt" and not shutil.which("ipopt"):
         with ipopt.thread_limit(threads):
             return ipopt.solve_with_casadi(model, {**DIALECTS[name].always, **options})
-    results = _run(model, name, threads, options, own_cones or [])
+    results = _run(model, name, threads, options, domains)
     ending = str(results.solver.termination_condition)
     if ending in INFEASIBLE:
         return Failure("seems infeasible")
@@ -118,7 +122,10 @@ def solve_model(
 
 
 def squares_as_cones(program: Program) -> Program:
-    """The same problem with a linear cost: further variables t, and further cones x² ≤ t·1."""
+    """The same problem with a linear cost: further variables t, and further cones x² ≤ t·1.
+
+    Mosek takes no quadratic cost beside cones.
+    """
     curved = np.flatnonzero(program.curvature)
     count, keys = len(curved), program.variable_keys
     builder = Builder()
@@ -145,7 +152,7 @@ def _dialect(name: str) -> Dialect:
     return DIALECTS.get(name, Dialect(name))
 
 
-def _run(model: Any, name: str, threads: int, options: dict[str, Any], own_cones: list[Any]) -> Any:
+def _run(model: Any, name: str, threads: int, options: dict[str, Any], domains: Any = None) -> Any:
     dialect = _dialect(name)
     options = {**dialect.always, dialect.threads: threads, **options}
     options.pop("", None)
@@ -154,7 +161,8 @@ def _run(model: Any, name: str, threads: int, options: dict[str, Any], own_cones
         with ipopt.thread_limit(threads):
             if name == "mosek":
                 solver.set_instance(model)
-                solver.add_constraints(own_cones)
+            if domains is not None:
+                solver.add_block(domains)
             return solver.solve(model, options=options, load_solutions=False)
     except Exception as error:  # each solver has its own errors for licences and problem classes
         raise InputError(f"solver: {name} refused the problem: {error}") from error

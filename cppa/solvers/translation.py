@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo import kernel
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from cppa.model.affine import Affine, Floats
@@ -109,6 +110,13 @@ def lift_cones(translation: Translation) -> list[Sequence[Any]]:
         [(2 if i % 4 == 3 else 1) * model.member[i] - row == 0 for i, row in enumerate(rows)]
     )
     return quadruples(list(model.member.values()))
+
+
+def conic_domains(cones: list[Sequence[Any]]) -> Any:
+    """Lifted cones as the objects that Mosek needs, which only a kernel block can hold."""
+    block, domain = kernel.block(), kernel.conic.rotated_quadratic.as_domain
+    block.cones = kernel.block_list(domain(u, half, [p, q]) for p, q, u, half in cones)
+    return block
 
 
 def quadruples(members: Sequence[Any]) -> list[Sequence[Any]]:

@@ -1,0 +1,171 @@
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case, table
+from pypower.api import ppoption, runopf
+
+from cppa.ac import solve, solve_ac
+from cppa.ac.point import operating_point, power_flow_error
+from cppa.case.tables import make_case
+from cppa.model.grid import make_grid
+from cppa.readers import read_case
+from cppa.settings import Settings
+from cppa.solvers.solution import Failure
+
+AC = Settings(model="ac")
+
+
+@pytest.mark.parametrize("name", ["case5_pjm", "case14_ieee", "case30_ieee", "case118_ieee"])
+def test_prices_equal_pypowers(name):
+    tight = {f"PDIPM_{test}TOL": 1e-8 for test in ("GRAD", "COMP", "COST")}
+    peer = runopf(pypower_case(name), ppoption(VERBOSE=0, OUT_ALL=0, **tight))
+    assert peer["success"]
+    cleared = clear(pglib_case(name), "ac")
+    assert cleared.cost == pytest.approx(peer["f"], rel=1e-6)
+    assert cleared.prices("p") == pytest.approx(peer["bus"][:, 13], abs=1e-3)
+    assert cleared.prices("q") == pytest.approx(peer["bus"][:, 14], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "published"),
+    [
+        ("case89_pegase", "1.0729e+05"),
+        ("case300_ieee", "5.6522e+05"),
+        ("case5_pjm__sad", "2.6109e+04"),
+        ("case14_ieee__api", "5.9994e+03"),
+    ],
+)
+def test_costs_equal_pglibs(name, published):
+    assert f"{clear(pglib_case(name), 'ac').cost:.4e}" == published
+
+
+@pytest.mark.parametrize("shunts", ["fixed", "continuous", "ignore"])
+@pytest.mark.parametrize(("product", "load"), [("p", 2), ("q", 2), ("p", 3)])
+def test_prices_are_the_slope_of_cost_on_an_awkward_grid(shunts, product, load):
+    case = awkward_case()
+    demand, bus = case.loads.select(product, "bus").row(load)
+    less, same, more = (
+        clear(edited(case, "loads", load, **{product: demand + step}), "ac", switched_shunts=shunts)
+        for step in (-0.1, 0, 0.1)
+    )
+    assert same.prices(product)[bus - 1] == pytest.approx((more.cost - less.cost) / 0.2, rel=1e-3)
+
+
+def test_a_negative_price_invents_no_losses():
+    """The relaxation burns subsidised power in the line. In AC, the loss is r·|S|²/V²."""
+    case = make_case(
+        "subsidy",
+        buses={"bus": [1, 2]},
+        branches=table("from_bus to_bus r x", (1, 2, 0.02, 0.02)),
+        generators=table("bus p_max q_min q_max cost_p", (1, 200.0, -99.0, 99.0, -10.0)),
+        loads={"bus": [2], "p": [50.0]},
+    )
+    cleared = clear(case, "ac")
+    assert cleared.clearing.welfare(cleared.solution.x) == pytest.approx(500 + 20 * 0.25 / 0.81)
+    assert clear(case, "soc").cost < -1000
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_angle_limit_past_90_degrees_holds(sign):
+    side = "angle_max" if sign > 0 else "angle_min"
+    case = make_case(
+        "shifted",
+        buses={"bus": [1, 2], "v_min": 1.0, "v_max": 1.0},
+        branches=table(f"from_bus to_bus x shift {side}", (1, 2, 0.1, sign * 150.0, sign * 153.0)),
+        generators={
+            "bus": [1, 2],
+            "p_max": 200.0,
+            "q_min": -99.0,
+            "q_max": 99.0,
+            "cost_p": [20.0 - sign * 10, 20.0 + sign * 10],
+        },
+        loads={"bus": [1, 2], "p": 100.0},
+    )
+    cleared = clear(case, "ac")
+    flow = operating_point(cleared.clearing, cleared.solution.x).flow.real
+    assert flow * cleared.clearing.grid.base == pytest.approx(sign * 1000 * np.sin(np.radians(3)))
+
+
+def test_commitments_are_kept_or_relaxed():
+    grid = make_grid(read_case(DEMO))
+    relaxed = solve_ac(grid, AC, None)
+    assert ((relaxed.commitment > 0.01) & (relaxed.commitment < 0.99)).any()
+    whole = np.ceil(relaxed.commitment - 1e-6)
+    fixed = solve_ac(grid, AC, whole, start=relaxed)
+    assert list(fixed.commitment) == list(whole)
+    assert fixed.cost > relaxed.cost
+
+
+def test_a_start_reproduces_the_point_it_came_from():
+    cleared = clear(read_case(DEMO), "ac")
+    clearing = cleared.clearing
+    point = operating_point(clearing, cleared.solution.x)
+    x = solve._start_at(clearing, point, solve._flat_start(clearing))
+    assert power_flow_error(clearing, x, "fixed") < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("name", "row", "change"),
+    [
+        ("branches", 3, {"shift": -3.1}),
+        ("branches", 1, {"g_from": 0.003}),
+        ("branches", 2, {"rating": 89.9}),
+        ("branches", 0, {"angle_max": 0.1}),
+        ("buses", 0, {"v_max": 1.0}),
+        ("generators", 1, {"p_max": 29.9}),
+        ("generators", 1, {"q_min": 5.1, "q_max": 6.0}),
+        ("loads", 0, {"q": 15.1}),
+        ("shunts", 1, {"b": 3.1}),
+        ("links", 0, {"loss_share": 0.03}),
+    ],
+)
+def test_the_power_flow_check_notices_a_changed_grid(name, row, change):
+    cleared = clear(awkward_case(), "ac")
+    other = replace(cleared.clearing, grid=make_grid(edited(awkward_case(), name, row, **change)))
+    assert power_flow_error(cleared.clearing, cleared.solution.x, "fixed") < 1e-8
+    assert power_flow_error(other, cleared.solution.x, "fixed") > 1e-5
+
+
+@pytest.mark.parametrize("spoilt", [1, 99])
+def test_an_answer_with_wrong_duals_is_retried_and_never_returned(monkeypatch, spoilt):
+    honest, calls = solve.solve_model, []
+
+    def careless(model, *arguments):
+        calls.append(honest(model, *arguments))
+        if len(calls) <= spoilt:
+            model.dual[model.equalities[len(model.equalities) - 1]] += 0.01
+
+    monkeypatch.setattr(solve, "solve_model", careless)
+    answer = clear(pglib_case("case5_pjm"), "ac")
+    if spoilt == 1:
+        assert (len(calls), round(answer.cost)) == (2, 17552)
+    else:
+        assert "failed the check" in answer.detail
+
+
+def test_too_much_demand_is_a_failure_and_prints_nothing(capfd):
+    answer = clear(edited(awkward_case(), "loads", 1, p=2000.0), "ac")
+    assert isinstance(answer, Failure)
+    assert answer.reason == "seems infeasible"
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_pyomo_loads_late_and_ipopt_starts_no_threads():
+    script = """
+import os, sys
+import cppa.explain, cppa.settlement, cppa.solvers.pyomo
+from ac_cases import Settings, awkward_case, make_grid, solve_ac
+assert not {"pyomo", "casadi"} & set(sys.modules)
+grid = make_grid(awkward_case())
+before = set(os.listdir("/proc/self/task"))
+assert solve_ac(grid, Settings(model="ac"), None).residuals.passed
+for task in set(os.listdir("/proc/self/task")) - before:
+    assert not open(f"/proc/self/task/{task}/comm").read().startswith("python")
+"""
+    environment = os.environ | {"PYTHONPATH": str(DEMO.parents[1] / "tests")}
+    assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 0
