@@ -88,7 +88,7 @@ def _offering(units: pl.DataFrame, offers: pl.DataFrame, findings: Findings) -> 
     stays_off = ~col("in_service") | ~(col("was_on") | col("committed"))
     for where, what in (
         (col("width") < col("p_max") - ROUNDING_MW, "output is capped at the MW offered"),
-        (stays_off, "offered, but out of service, or off with no commitment cost to start by"),
+        (stays_off, "stays off, being out of service, or off with no commitment cost given"),
     ):
         findings.assume_rows(units, _OFFERED & where, what, UNIT_NAME)
     offered = {

@@ -55,12 +55,17 @@ def read_sheet(text: str, findings: Findings) -> pl.DataFrame:
     check_lines(text, findings.source)
     delimiter, (start, header) = _find_header(text, findings)
     places = _places(start, header, findings)
-    rows = []
+    rows, last_required = [], max(places[name] for name in REQUIRED)
     for number, cells in _rows(text, delimiter, findings):
-        if number > start and cells != header and not cells[0].startswith("#"):
-            named = {name: cells[place] for name, place in places.items() if place < len(cells)}
-            if _fits(number, cells, header, named, delimiter, findings):
-                rows.append((number, named))
+        if number <= start or cells == header or cells[0].startswith("#"):
+            continue
+        if _fits(cells, header, delimiter, last_required):
+            rows.append((number, {name: cells[k] for name, k in places.items() if k < len(cells)}))
+        else:
+            findings.refuse(
+                f"line {number}: {len(cells)} cells under a header of {len(header)}; give each row "
+                "every cell, and with decimal commas part the cells by semicolons"
+            )
     if len({row.get("period") for _, row in rows}) > 1:
         findings.stop(
             f"'{header[places['period']]}' varies, but cppa prices one interval at a time"
@@ -119,24 +124,12 @@ def _places(line: int, header: list[str], findings: Findings) -> dict[str, int]:
     return places
 
 
-def _fits(
-    line: int,
-    cells: list[str],
-    header: list[str],
-    named: dict[str, str],
-    delimiter: str,
-    findings: Findings,
-) -> bool:
+def _fits(cells: list[str], header: list[str], delimiter: str, last_required: int) -> bool:
     """An unquoted decimal comma makes two cells of one, and would shift the rest unseen."""
     titled = max(place for place, title in enumerate(header) if title) + 1
-    costed = any(named.get(cost) for cost in COMMITMENT_COSTS)
-    if any(cells[titled:]) or (len(cells) < titled and costed and delimiter == ","):
-        findings.refuse(
-            f"line {line}: {len(cells)} cells under a header of {titled}; with decimal commas, "
-            "part the cells by semicolons"
-        )
-        return False
-    return True
+    doubtful = delimiter == "," and len(cells) != len(header)
+    spilt = doubtful and any(cell[:1].isdigit() for cell in cells[last_required + 1 :])
+    return not (spilt or any(cells[titled:]))
 
 
 def _block(

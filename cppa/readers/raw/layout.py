@@ -87,7 +87,8 @@ _SWITCHED_SHUNT: Layout = [
     *(f for k in SHUNT_BLOCKS for f in (Field(f"N{k}", int, 0), Field(f"B{k}", float, 0.0))),
 ]
 
-# In the file's order, with a layout for each line of a record; none where pricing uses nothing.
+# In the file's order, with a layout for each line of a record. Even an unused layout shows up
+# records that a missing terminator has pushed into the wrong section.
 SECTIONS: dict[str, list[Layout]] = {
     "bus": [_BUS],
     "load": [_LOAD],
@@ -95,15 +96,15 @@ SECTIONS: dict[str, list[Layout]] = {
     "generator": [_GENERATOR],
     "branch": [_BRANCH],
     "transformer": [_TRANSFORMER, _IMPEDANCES, _winding(1), _winding(2), _winding(3)],
-    "area": [],
+    "area": [_unused(5)],
     "two-terminal DC line": [],
     "VSC DC line": [],
     "impedance correction": [_CORRECTION],
     "multi-terminal DC line": [],
-    "multi-section line": [],
-    "zone": [],
-    "inter-area transfer": [],
-    "owner": [],
+    "multi-section line": [_unused(13)],
+    "zone": [_unused(2)],
+    "inter-area transfer": [_unused(4)],
+    "owner": [_unused(2)],
     "FACTS device": [],
     "switched shunt": [_SWITCHED_SHUNT],
     "GNE device": [],

@@ -7,6 +7,7 @@ unmodelled equipment) and also reports faults by line.
 import re
 from collections.abc import Iterator
 from math import ceil, isfinite
+from typing import Any
 
 import polars as pl
 
@@ -17,6 +18,7 @@ from cppa.readers.text import numbered_lines
 
 REVISION = 33
 LONGEST_LINE = 2000
+DTYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
 
 Line = tuple[int, list[str]]
 
@@ -25,6 +27,7 @@ _FIELD_END = r"""(?=\s*(?:[,/]|$)|\s+(?:['"]|[-+.\d][^\s,/'"]*(?:[\s,/]|$)))"""
 _FIELD = re.compile(
     rf"""(/.*|'.{{0,80}}?'{_FIELD_END}|".{{0,80}}?"{_FIELD_END}|[^\s,/]+|(?=,))\s*,?\s*"""
 )
+_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 _HOW_TO_CONVERT = (
     "save it as revision 33 (in PSS/E: File > Save > Power Flow Raw Data, version 33), or convert "
     "it with MATPOWER's psse2mpc and give cppa the MATPOWER case"
@@ -107,12 +110,14 @@ def _split_sections(lines: Iterator[Line], findings: Findings) -> dict[str, list
     for number, fields in lines:
         if fields[0].upper() == "Q":
             break
-        if fields[0] != "0":
-            findings.stop(f"line {number}: data after the last section; is there a 0 too many?")
+        if fields[0] != "0" or records["induction machine"]:
+            findings.stop(f"line {number}: more follows the last section; is there a 0 too many?")
     return records
 
 
 def _record(name: str, first: Line, lines: Iterator[Line], findings: Findings) -> list[Line]:
+    if name == "GNE device" and _at(first[1], 1) >= 0:  # a number, where its model is named
+        findings.stop(f"line {first[0]}: not a GNE device; is there a 0 too many above it?")
     record = [first]
     for _ in range(_length(name, first[1]) - 1):
         if (line := next(lines, None)) is None:
@@ -149,11 +154,18 @@ def _at(fields: list[str], place: int, default: int = 0) -> int:
 
 def _integer(text: str) -> int:
     """A whole number, or -1 for anything else."""
-    try:
-        value = float(text.strip("'\""))
-    except ValueError:
-        return -1
-    return int(value) if isfinite(value) and value.is_integer() else -1
+    value = _number(text, int)
+    return -1 if value is None else int(value)
+
+
+def _number(text: str, kind: type) -> float | None:
+    """A finite number of this kind, Fortran's 1.0D-3 included, or None."""
+    if not _NUMBER.fullmatch(text := text.strip("'\" ")):
+        return None
+    value = float(text.lower().replace("d", "e"))
+    if kind is int:
+        return int(value) if value.is_integer() and abs(value) < LARGEST_BUS else None
+    return value if isfinite(value) else None
 
 
 def _typed(lines: list[Line], layout: Layout, section: str, findings: Findings) -> pl.DataFrame:
@@ -164,44 +176,33 @@ def _typed(lines: list[Line], layout: Layout, section: str, findings: Findings) 
                 f"line {number}: {len(fields)} fields, where {section} data has {len(layout)} in "
                 f"revision {REVISION}; is a section's closing 0 missing, or a quote?"
             )
-    used = [(place, field) for place, field in enumerate(layout) if field]
-    columns = {"line": pl.Series([number for number, _ in lines], dtype=pl.Int64)}
-    for place, field in used:
-        texts = [fields[place] if place < len(fields) else "" for _, fields in lines]
-        if field.kind is str:
-            clean = plain_id if field.default == "1" else _plain_name
-            texts = list(map(clean, texts))
-        columns[field.name] = pl.Series(texts, dtype=pl.String)
-    table = pl.DataFrame(columns)
-    numeric = [field for _, field in used if field.kind is not str]
-    suspects = table.filter(pl.any_horizontal(map(_is_faulty, numeric)))
-    for field in numeric if suspects.height else ():
+    columns = [pl.Series("line", [number for number, _ in lines], dtype=pl.Int64)]
+    for place, field in enumerate(layout):
+        if field:
+            texts = [fields[place] if place < len(fields) else "" for _, fields in lines]
+            values = _values(texts, field, section, lines, findings)
+            columns.append(pl.Series(field.name, values, dtype=DTYPES[field.kind]))
+    return pl.DataFrame(columns)
+
+
+def _values(
+    texts: list[str], field: Field, section: str, lines: list[Line], findings: Findings
+) -> list[Any]:
+    if field.kind is str:
+        return list(map(plain_id if field.default == "1" else _plain_name, texts))
+    meaning = {text: _number(text, field.kind) for text in set(texts)}
+    optional = field.default is not ...
+    if faulty := {
+        text for text, value in meaning.items() if value is None and (text or not optional)
+    }:
         kind = "a whole number" if field.kind is int else "a number"
-        cause = f"line {{line}}: {section} field {field.name} is '{{{field.name}}}', not {kind}"
-        findings.refuse_rows(suspects, _is_faulty(field), cause)
-    return table.with_columns(map(_value, numeric))
+        for (number, _), text in zip(lines, texts, strict=True):
+            if text in faulty:
+                cause = f"is '{text}', not {kind}" if text else "is missing"
+                findings.refuse(f"line {number}: {section} field {field.name} {cause}")
+    stand_in = field.default if optional else field.kind(1)
+    return [stand_in if (value := meaning[text]) is None else value for text in texts]
 
 
 def _plain_name(text: str) -> str:
     return text[1:-1].replace("''", "'").strip() if text[:1] in "'\"" else text
-
-
-def _number(field: Field) -> pl.Expr:
-    """The field as a number, Fortran's 1.0D-3 included, or null."""
-    text = pl.col(field.name).str.strip_chars("'\" ").str.replace("[dD]", "e")
-    value = text.cast(pl.Float64, strict=False)
-    if field.kind is int:
-        whole = (value == value.round()) & (value.abs() < LARGEST_BUS)
-        return pl.when(whole).then(value).cast(pl.Int64)
-    return pl.when(value.is_finite()).then(value)
-
-
-def _is_faulty(field: Field) -> pl.Expr:
-    unread = _number(field).is_null()
-    return unread if field.default is ... else unread & (pl.col(field.name) != "")
-
-
-def _value(field: Field) -> pl.Expr:
-    if field.default is None:
-        return _number(field)
-    return _number(field).fill_null(1 if field.default is ... else field.default)

@@ -49,8 +49,8 @@ def convert_transformers(
 
 def _free_number(records: dict[str, pl.DataFrame]) -> int:
     """Past every bus that the file names, lest a mistyped one be taken for a star bus."""
-    named = [table.select(col("^[IJK]$").abs().max()).row(0) for table in records.values()]
-    return max(number or 0 for numbers in named for number in numbers) + 1
+    named = [table[end] for table in records.values() for end in "IJK" if end in table.columns]
+    return int(np.abs(pl.concat(named).to_numpy()).max()) + 1
 
 
 def _with_ratios(units: pl.DataFrame, buses: pl.DataFrame, findings: Findings) -> pl.DataFrame:

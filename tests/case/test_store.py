@@ -1,0 +1,43 @@
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+import pytest
+from case_files import DEMO, MATPOWER, assert_same, refusal, write
+
+from cppa import read_case, save_case
+from cppa.storage import VERSIONS, write_table
+
+
+@pytest.fixture(scope="module")
+def demo():
+    return read_case(DEMO)
+
+
+def test_a_case_comes_back_whole_under_any_name(tmp_path, demo):
+    with_empty_tables = read_case(write(tmp_path / "three.m", MATPOWER))
+    for case in (with_empty_tables, replace(demo, assumptions=("one", "two"))):
+        save_case(case, tmp_path / "stored [1]")
+        back = read_case(tmp_path / "stored [1]")
+        assert_same(back, case)
+        assert (back.name, back.assumptions) == (case.name, case.assumptions)
+
+
+def test_version_1_stays_readable(demo):
+    assert_same(read_case(Path(__file__).with_name("demo_v1.parquet")), demo)
+
+
+def test_refusals(tmp_path, demo, monkeypatch):
+    path = tmp_path / "case.parquet"
+    save_case(replace(demo, branches=demo.branches.with_columns(tap=0.0)), path)
+    assert "tap ratio" in refusal(path)
+    assert "has its bids" in refusal(path, bids=DEMO / "case.con")
+    assert "cut off" in refusal(write(path, path.read_bytes()[:-100]))
+    write_table(pl.DataFrame({"name": ["x"]}), path, "case")
+    assert "not those of a stored case" in refusal(path)
+    write_table(pl.DataFrame({"bus": [1]}), path, "pool")
+    assert "not a cppa case" in refusal(path)
+    with monkeypatch.context() as future:
+        future.setitem(VERSIONS, "case", VERSIONS["case"] + 1)
+        save_case(demo, path)
+    assert "upgrade cppa" in refusal(path)
