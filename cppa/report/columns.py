@@ -1,5 +1,6 @@
 """How each column is headed and its values are written, in HTML and LaTeX alike."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +18,7 @@ def significant(value: float) -> str:
     """Three figures, for what may be anything from a rounding error to thousands."""
     if abs(value) >= 100:
         return f"{value:,.0f}"
-    if abs(value) < 1e-9:
+    if abs(value) < 1e-7:
         return "0"
     if abs(value) < 1e-4:
         return f"{value:.1e}".replace("e-0", "e-")
@@ -37,6 +38,11 @@ class Column:
         if value is None:
             return "–" if self.number else ""
         return self.number(value) if self.number else str(value)
+
+    def quoted(self, value: Any) -> str:
+        """A published figure, not padded with zeros that it never had."""
+        text = "" if value is None else self.text(value)
+        return re.sub(r"(\.\d\d+?)0+$", r"\1", text)
 
     def per_interval(self) -> "Column":
         """The same column in the paper's units."""
@@ -77,6 +83,7 @@ COLUMNS = {
     "std_price_q": Column("Std", REACTIVE, significant),
     "delta_q_soc": Column("δ to soc", REACTIVE, significant),
     "shadow_price": Column("Shadow price", "", significant),
+    "worth": Column("Worth", "$/h", significant),
     "gap_percent": Column("Gap", "%", fixed(3)),
     "seconds": Column("Time", "s", fixed(2)),
     "last_seconds": Column("Last round", "s", fixed(2)),

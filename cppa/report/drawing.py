@@ -100,13 +100,13 @@ def _draw_buses(axes: Axes, places: Floats, prices: pl.DataFrame, scale: ScalarM
     values = prices["price_p"].to_numpy()
     fills = np.where(np.isnan(values)[:, None], 1.0, scale.to_rgba(values))  # unpriced is white
     labelled = len(values) <= MOST_LABELLED
-    area = min(230, 4600 / len(values)) if labelled else np.clip(3600 / len(values), 9, 70)
+    area = min(230, 4600 / len(values)) if labelled else np.clip(6000 / len(values), 15, 80)
     axes.scatter(
-        places[:, 0], places[:, 1], s=area, c=fills, edgecolors=INK, linewidths=0.3, zorder=2
+        places[:, 0], places[:, 1], s=area, c=fills, edgecolors=INK, linewidths=0.2, zorder=2
     )
     for place, bus, fill in zip(places, prices["bus"], fills, strict=True) if labelled else ():
         ink = INK if fill[:3] @ (0.3, 0.6, 0.1) > 0.55 else "white"
         size = min(7.5, 1.3 * area**0.5 / len(str(bus)))
         axes.annotate(str(bus), place, color=ink, ha="center", va="center_baseline", size=size)
-    axes.margins(0.08)
+    axes.margins(0.05)
     axes.set_axis_off()

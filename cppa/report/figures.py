@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from polars import col
 
 from cppa.report.drawing import MOST_BUSES, draw_grid
-from cppa.report.style import FAINT, STYLE, WIDTH, add_legend, colour, panels
+from cppa.report.style import FAINT, STYLE, WIDTH, add_legend, colour, panel_title, panels
 from cppa.report.summary import PRICED, Summary
 from cppa.storage import atomic_file
 
@@ -54,7 +54,7 @@ def delta_by_round(summary: Summary) -> Figure | None:
             "delta_soc"
         ].drop_nulls():
             axes.axhline(max(distance, SMALLEST_DISTANCE), color=colour("dc"), ls="--", label="dc")
-        axes.set(title=f"{case}, {rule}", yscale="log", xlim=(0.5, rounds.height + 0.5))
+        axes.set(title=panel_title(case, rule), yscale="log", xlim=(0.5, rounds.height + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         _plain_log(axes.yaxis)
     return _labelled(figure, "Round", "δ to soc ($/MWh)")
@@ -76,7 +76,7 @@ def prices_against_soc(summary: Summary) -> Figure | None:
                 axes.plot(own["soc"], own["price_p"], "o", c=colour(model), label=model, **style)
         low, high = axes.get_xlim()
         axes.plot([low, high], [low, high], color=FAINT, lw=0.7, zorder=1)
-        axes.set(title=f"{case}, {rule}", xlim=(low, high))
+        axes.set(title=panel_title(case, rule), xlim=(low, high))
         axes.locator_params(nbins=4)
     return _labelled(figure, "soc price ($/MWh)", "Price ($/MWh)")
 
@@ -95,7 +95,7 @@ def price_spread(summary: Summary) -> Figure | None:
             axes.hlines(place, lower, upper, color=colour(model), lw=7)
             axes.plot(median, place, "o", ms=4.5, mfc="white", mec=colour(model))
         axes.set_yticks(range(len(models)), [model for (model,) in models])
-        axes.set(title=f"{case}, {rule}", ylim=(len(models) - 0.5, -0.5))
+        axes.set(title=panel_title(case, rule), ylim=(len(models) - 0.5, -0.5))
         axes.grid(False, axis="y")
         axes.locator_params("x", nbins=4)
     figure.supxlabel("Price ($/MWh)")
@@ -113,6 +113,10 @@ def time_by_size(summary: Summary) -> Figure | None:
     times = summary.with_cases(pl.concat([cold, warm]), "buses")
     if times.is_empty():
         return None
+    # The models stand a little apart, or equal times on one grid would hide each other.
+    place = col("model").rank("dense")
+    span = max(np.ptp(np.log(times["buses"].to_numpy())), 1.0)
+    times = times.with_columns(col("buses") * (0.012 * span * (place - place.median())).exp())
     rules = times.partition_by("rule", as_dict=True)
     figure = Figure((min(WIDTH, 6.5 * len(rules)), 3.4), layout="constrained")
     all_axes = figure.subplots(1, len(rules), sharex=True, sharey=True, squeeze=False)[0]
@@ -120,7 +124,9 @@ def time_by_size(summary: Summary) -> Figure | None:
         for (model, is_warm), own in runs.partition_by("model", "warm", as_dict=True).items():
             _time_series(axes, own, model, is_warm)
         axes.set(title=f"Under {rule}", xscale="log", yscale="log")
-        _plain_log(axes.xaxis, axes.yaxis)
+    sizes = times["buses"].to_numpy()
+    all_axes[0].set_xlim(sizes.min() / 1.4, sizes.max() * 1.4)
+    _plain_log(all_axes[0].xaxis, all_axes[0].yaxis)
     return _labelled(figure, "Buses", "Time (s)")
 
 

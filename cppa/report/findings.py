@@ -41,6 +41,16 @@ def headlines(summary: Summary) -> Iterator[Headline]:
     if "cp" in warm and "cp" in stale:
         meaning = f"from warm cp to soc after an outage; stale prices {_percent(stale['cp'])}"
         yield Headline(_percent(warm["cp"]), meaning)
+    yield from _redispatch_costs(summary)
+
+
+def _redispatch_costs(summary: Summary) -> Iterator[Headline]:
+    cp, dc = (summary.settlements.filter(PRICED, model=model) for model in ("cp", "dc"))
+    both = cp.join(dc, ["case", "rule"], suffix="_dc")
+    if both.height:
+        ours, theirs = both.select("rdc_fixed_payments", "rdc_fixed_payments_dc").mean().row(0)
+        meaning = f"mean cost of redispatch after cp, at fixed payments; dc ${theirs:,.0f}"
+        yield Headline(f"${ours:,.0f}", meaning)
 
 
 def cautions(summary: Summary) -> pl.DataFrame:

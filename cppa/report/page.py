@@ -21,7 +21,8 @@ TOP_LIMITS = 6
 CAPTIONS = {
     "delta_by_round": (
         "Distance to soc by round",
-        "Each round adds cuts, which bring cp's prices toward those of the cone.",
+        "Each round adds cuts, which bring cp's prices toward those of the cone. Under ip the "
+        "first rounds relax the commitments, and the last ones fix them.",
     ),
     "prices_against_soc": (
         "Prices against soc",
@@ -75,9 +76,7 @@ def write_page(summary: Summary, figures: Path, title: str, target: Path) -> Non
 
 def _cases(summary: Summary, limits: Table, figures: Path) -> Iterator[dict[str, Any]]:
     leading = summary.leading_runs().unique("case", keep="first")
-    # Units at their bounds are the rule, so the network's own limits come first.
-    order = col("kind").str.contains("generator|load"), col("unit"), -col("shadow_price").abs()
-    top = limits.frame.join(leading, RUN, "semi").sort(*order)
+    top = limits.frame.join(leading, RUN, "semi", maintain_order="left")
     for case in summary.cases.drop("ends").iter_rows(named=True):
         yield case | {
             "image": _image(figures / f"grid_{case['folder']}.png"),

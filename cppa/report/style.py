@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 from math import ceil
+from textwrap import fill
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -51,6 +52,11 @@ def panels(count: int, height: float = 2.4) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
+def panel_title(case: str, rule: str) -> str:
+    """Wrapped, so that a long name stays over its own panel."""
+    return fill(f"{case}, {rule}", 20, max_lines=3, placeholder="…")
+
+
 def add_legend(figure: Figure) -> None:
     """One legend above all panels, naming each series once."""
     series = {
@@ -58,4 +64,6 @@ def add_legend(figure: Figure) -> None:
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(series.values(), series, loc="outside upper right", ncols=len(series))
+    place: Any = {"loc": "outside upper right", "ncols": len(series), "handletextpad": 0.4}
+    for handle in figure.legend(series.values(), series, **place).get_lines():
+        handle.set(markersize=5, alpha=1)

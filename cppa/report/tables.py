@@ -45,8 +45,7 @@ class Table:
             cells, repeats = [], True
             for name, column in shown.items():
                 repeats &= name in LEADING and values[name] == above.get(name)
-                published = values.get(PAPER + name)
-                beside = "" if published is None else column.text(published)
+                beside = column.quoted(values.get(PAPER + name))
                 cells.append(("" if repeats else column.text(values[name]), beside))
             opens = any(values.get(name) != above.get(name) for name in LEADING)
             yield Row(cells, opens and bool(above), values.get("case", "").endswith(AVERAGE))
@@ -109,8 +108,9 @@ def study_tables(summary: Summary) -> list[Table]:
         Table(
             "limits",
             "Binding limits",
-            "A shadow price is what one more unit of room in the limit would be worth.",
-            summary.limits.select(*RUN, "kind", "element", "shadow_price", "unit"),
+            "The network's limits, then generators'. A shadow price is the gain from easing a "
+            "limit by one unit, and its worth the gain from easing it by 1%.",
+            summary.limits.select(*RUN, "kind", "element", "shadow_price", "unit", "worth"),
         ),
     ]
 

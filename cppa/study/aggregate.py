@@ -16,7 +16,7 @@ from cppa.study.records import TABLES, frame, run_record
 from cppa.study.sweeps import read_sweep
 
 AT_RATING = 0.999
-LIMITS_KEPT = 10
+LIMITS_KEPT = 20
 
 Row = dict[str, Any]
 Piece = tuple[str, list[Row] | pl.DataFrame]
@@ -89,8 +89,10 @@ def _details(result: Result, soc: pl.DataFrame | None) -> Iterator[tuple[str, pl
     yield "prices", result.prices
     yield "congested", result.flows.filter(pl.col("loading") >= AT_RATING)
     if "limits" in tables:
-        by_worth = tables["limits"].sort(pl.col("shadow_price").abs(), descending=True)
-        yield "limits", by_worth.group_by("unit", maintain_order=True).head(LIMITS_KEPT)
+        # Units at their bounds are the rule, so the network's own limits come first.
+        of_a_unit = pl.col("kind").str.starts_with("generator")
+        ranked = tables["limits"].sort(of_a_unit, -pl.col("worth"), maintain_order=True)
+        yield "limits", ranked.head(LIMITS_KEPT)
     if soc is not None and result.summary["model"] == "cp":
         rounds = tables["round_prices"].partition_by("round", as_dict=True)
         rows = [{"round": key[0], "delta_soc": distance(at, soc)} for key, at in rounds.items()]

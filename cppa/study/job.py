@@ -1,6 +1,5 @@
-"""What every script of the workflow runs inside: its log, its threads and its way of failing."""
+"""What every script of the workflow runs inside: its log and its way of failing."""
 
-import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -17,8 +16,6 @@ MARK = "bad input: "  # starts the last entry of the log of a job that was refus
 @contextmanager
 def job(snakemake: Any) -> Iterator[dict[str, Any]]:
     """Yield the job's task, and send what is printed meanwhile to its log."""
-    # Snakemake caps the BLAS and OpenMP pools. Polars reads this when it first computes.
-    os.environ["POLARS_MAX_THREADS"] = str(snakemake.threads)
     log = Path(snakemake.log[0])
     with log.open("w", buffering=1, encoding="utf-8") as file, redirect_stdout(file):
         try:

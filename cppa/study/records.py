@@ -35,7 +35,11 @@ TABLES: dict[str, Schema] = {
     "rounds": {**KEYS, "round": pl.Int64, "delta_soc": pl.Float64},
     "prices": {**KEYS, "bus": pl.Int64, **_of(pl.Float64, "price_p price_q")},
     "congested": {**KEYS, **_of(pl.Int64, "from_bus to_bus")},
-    "limits": {**KEYS, **_of(pl.String, "kind element unit"), "shadow_price": pl.Float64},
+    "limits": {
+        **KEYS,
+        **_of(pl.String, "kind element unit"),
+        **_of(pl.Float64, "shadow_price worth"),
+    },
     "settlements": {
         **KEYS,
         **_of(pl.String, "status message"),
@@ -56,6 +60,8 @@ def run_record(result: Result) -> dict[str, Any]:
     """The columns of `RUN`."""
     record = {column: result.summary.get(column) for column in RUN}
     record["warning"] = " ".join(result.summary["warnings"])
+    if result.summary["model"] != "cp":
+        record["cuts"] = None
     if (prices := result.tables.get("prices")) is not None:
         record["min_price"], record["max_price"] = prices["price_p"].min(), prices["price_p"].max()
         record["mean_price_q"] = prices["price_q"].mean()

@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from cppa.storage import read_table
+import polars as pl
 
 START_MB = 1000
 START_MINUTES = 10
@@ -30,7 +30,8 @@ def solve_minutes(wildcards: Any, input: Any, attempt: int) -> int:
 
 def sweep_minutes(wildcards: Any, input: Any, attempt: int, batches: int) -> int:
     """For one batch of a sweep."""
-    outages = read_table(Path(input.outages), "study")[0].height / batches
+    with Path(input.outages).open("rb") as file:  # on FileNotFoundError, Snakemake asks again later
+        outages = pl.read_parquet(file).height / batches
     share = WARM_SHARE if _model(wildcards) == "cp" else 1
     return _raised(START_MINUTES + max(1, outages * share) * _one_solve(wildcards, input), attempt)
 

@@ -1,0 +1,175 @@
+import shutil
+from pathlib import Path
+
+import pytest
+from studies import DEMO, ROOT, write_config
+
+from cppa import InputError
+from cppa.study.config import load_study
+
+PLAIN = """\
+title: Zürich – winter
+cases:
+  - bundled: demo
+models: [cp, dc]
+settings:
+  cuts:
+    tolerance: 0.000001
+contingencies:
+  outages: [[1001-12-10], [1-2-1, gen-1-1]]
+  stress: {share: 0.05}
+"""
+DEMO_CASE = "cases: [{bundled: demo}]\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    return lambda config, **overrides: load_study([write_config(tmp_path, config)], overrides)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_a_config_reads_the_same_however_it_was_saved(load, tmp_path, encoding, line_end):
+    path = tmp_path / "saved.yaml"
+    path.write_bytes(PLAIN.replace("\n", line_end).encode(encoding))
+    study = load_study([path])
+    assert study == load(PLAIN)
+    assert study.title == "Zürich – winter"
+
+
+@pytest.mark.parametrize(
+    ("plain", "typed"),
+    [
+        ("0.000001", "1e-6"),
+        ("0.000001", "'1E-06'\t# tight"),
+        ("[cp, dc]", "CP, DC"),
+        ("[cp, dc]", "[cp, dc, cp]"),
+        ("0.05", "5%"),
+        ("[1001-12-10]", "1001-12-10"),
+        ("  - bundled: demo", "\xa0\xa0bundled: demo"),
+        ("{share: 0.05}", "{<<: {share: 0.5}, share: 0.05}"),
+    ],
+)
+def test_a_value_reads_the_same_however_it_was_typed(load, plain, typed):
+    assert load(PLAIN.replace(plain, typed)) == load(PLAIN)
+
+
+def test_names_that_yaml_would_convert_stay_as_typed(load):
+    study = load("cases: [{bundled: demo, name: 017}, {bundled: demo, name: no}]")
+    assert list(study.cases) == ["017", "no"]
+    assert load(PLAIN).cases["demo"].design.contingencies.outages[0] == ["1001-12-10"]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("modles: [cp]", "line 2: modles: unknown key; did you mean models"),
+        ("settings:\n  cuts:\n    max_ag: 2", "line 4: settings.cuts.max_ag: unknown key; did you"),
+        ("time_limit: 5", "line 2: time_limit: unknown key; it belongs under `settings`"),
+        ("contingencies: {N-minus-1: true}", "unknown key; did you mean n_minus_1"),
+        ("models: [cp]\nmodels: [dc]", "line 3: `models` is given twice, first on line 2"),
+        ("models: [dc+loops]", "'dc+loops' is no model"),
+        ("models: []", "line 2: models"),
+        ("settings: {loops: true}", "models: [cp+loops]"),
+        ("settings: {time_limit: -1}", "settings.time_limit: Input should be greater than 0"),
+        ("settings: {mip_gap: '0,01'}", "not '0,01'"),
+        ("settings: fast", "settings: Input should be `key: value` pairs"),
+        ("settings:\n\tthreads: 2", "line 3: not valid YAML: a tab"),
+        ('output: "C:\\Users\\me"', "put a Windows path in single quotes"),
+        ("output: out{x}", "line 2: output"),
+        ("version: 2", "newer than this cppa reads"),
+        ("title: &loop [*loop]", "too large or too deep"),
+        ("title: " + "[" * 5000, "nested too deeply"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(load, text, said):
+    with pytest.raises(InputError) as refusal:
+        load(DEMO_CASE + text)
+    assert "config.yaml" in str(refusal.value)
+    assert said in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("models: [cp]", "cases: Field required"),
+        ("- a list", "not a config"),
+        ("cases: [{name: x}]", "give exactly one of"),
+        ("cases: [{bundled: demo, pglib: case14_ieee}]", "give exactly one of"),
+        ("cases: [{pglib: case118}]", "the nearest are case118_ieee"),
+        ("cases: [confg.yaml]", "no such file or folder; the nearest are"),
+        ("cases: [{url: 'file:///grid.m'}]", "a file goes in `path`"),
+        ("cases: [{goc2: '617'}]", "such as C2FEN00617/scenario_005"),
+        ("cases: [{bundled: demo, sha256: abc}]", "64 hexadecimal digits"),
+        ("cases: [{bundled: demo}, {bundled: demo, name: DEMO}]", "give each its own `name`"),
+    ],
+)
+def test_a_case_that_cannot_be_found_is_refused(load, text, said):
+    with pytest.raises(InputError, match=said):
+        load(text)
+
+
+def test_all_faults_come_in_one_report(load):
+    with pytest.raises(InputError) as refusal:
+        load(DEMO_CASE + "rules: [lmp]\nredispatch: maybe\ncolour: red")
+    assert len(refusal.value.problems) == 3
+
+
+def test_nothing_in_a_config_is_executed(load, tmp_path):
+    mark = tmp_path / "ran"
+    for text in (
+        f"title: !!python/object/apply:os.mkdir ['{mark}']",
+        f"__use_yte__: true\ntitle: ?__import__('os').mkdir('{mark}')",
+    ):
+        with pytest.raises(InputError):
+            load(DEMO_CASE + text)
+    assert not mark.exists()
+
+
+def test_a_case_amends_the_top_of_the_config_key_by_key(load):
+    study = load("""
+        settings: {time_limit: 60, cuts: {max_age: 7}}
+        contingencies: {stress: {seed: 4}, n_minus_1: true}
+        cases:
+          - bundled: demo
+          - bundled: demo
+            name: ../other case
+            settings: {cuts: {jabr_share: 0.5}}
+            contingencies: {stress: false}
+    """)
+    assert list(study.cases) == ["demo", "other_case"]
+    first, other = (case.design for case in study.cases.values())
+    assert (other.settings.time_limit, other.settings.cuts.max_age) == (60, 7)
+    assert other.settings.cuts.jabr_share == 0.5 != first.settings.cuts.jabr_share
+    assert first.contingencies.stress.seed == 4
+    assert other.contingencies.stress is None
+    assert other.contingencies.n_minus_1 == first.contingencies.n_minus_1 is not None
+
+
+def test_the_command_line_amends_the_file(load):
+    assert load(PLAIN, models="soc").cases["demo"].design.models == ["soc"]
+    with pytest.raises(InputError, match="--config: rules"):
+        load(PLAIN, rules="lmp")
+
+
+@pytest.mark.parametrize(
+    "typed", ["my grids/été", "my grids\\été\\", "“my grids/été”", "~/my grids/été/CASE.RAW"]
+)
+def test_a_path_is_found_as_people_type_it(load, tmp_path, monkeypatch, typed):
+    shutil.copytree(DEMO, tmp_path / "my grids" / "été")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    source = load({"cases": [typed]}).cases["été"].source
+    assert source.content == load(DEMO_CASE).cases["demo"].source.content
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.name)
+def test_the_shipped_configs_load(path):
+    counts = {"config": 4, "starter": 1, "paper": 20, "paper-617": 5, "pglib-large": 4}
+    assert len(load_study([path]).cases) == counts[path.stem]
+
+
+def test_the_paper_config_names_the_scenarios_that_were_published():
+    published = (ROOT / "cppa/report/published.csv").read_text().splitlines()[1:]
+    cases = load_study([ROOT / "config/paper.yaml"]).cases.values()
+    assert {case.source.scenario for case in cases} == {row.split(",")[1] for row in published}
+    assert len({Path(case.source.path) for case in cases}) == 1

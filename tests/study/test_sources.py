@@ -1,0 +1,115 @@
+import hashlib
+import socket
+
+import pytest
+from loopback import Cut, serving
+from studies import DEMO, ROOT, goc2_archive, write_config
+
+from cppa import InputError, read_case
+from cppa.study import download
+from cppa.study.config import load_study
+from cppa.study.reading import store_case
+
+CONTENT = bytes(range(256)) * 400
+SHA256 = hashlib.sha256(CONTENT).hexdigest()
+SCENARIO = "C2FEN00010/scenario_007"
+
+
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    monkeypatch.setattr(download, "PAUSES", (0, 0))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+@pytest.fixture
+def store(tmp_path):
+    """Read the only case of a config as the workflow does."""
+
+    def store(case, **config):
+        path = write_config(tmp_path, {"cases": [case], "output": str(tmp_path / "out"), **config})
+        (entry,) = load_study([path]).cases.values()
+        target = tmp_path / "out" / "case" / "case.parquet"
+        store_case(entry.source, entry.name, target, target.with_name("facts.json"))
+        return read_case(target)
+
+    return store
+
+
+@pytest.mark.parametrize("troubles", [[], [Cut(CONTENT)], [503, Cut(CONTENT)]])
+def test_a_file_arrives_whole_and_is_fetched_once(tmp_path, capsys, troubles):
+    with serving({"/grid.m": [*troubles, CONTENT]}) as (address, requests):
+        for _ in range(2):
+            download.fetch(f"{address}/grid.m", tmp_path / "grid.m", SHA256)
+    assert (tmp_path / "grid.m").read_bytes() == CONTENT
+    assert requests["/grid.m"] == len(troubles) + 1
+    assert "grid.m: 0.1 of 0.1 MB" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("answer", "sha256", "said", "attempts"),
+    [
+        (b"something else", SHA256, f"not the expected {SHA256}", 1),
+        (Cut(CONTENT), None, "cut after 51,200 of 102,400 bytes", 3),
+        (404, None, "404 Not Found", 1),
+    ],
+)
+def test_a_failed_download_leaves_nothing(tmp_path, answer, sha256, said, attempts):
+    with (
+        serving({"/grid.m": [answer]}) as (address, requests),
+        pytest.raises(InputError, match=said),
+    ):
+        download.fetch(f"{address}/grid.m", tmp_path / "grid.m", sha256)
+    assert requests["/grid.m"] == attempts
+    assert not list(tmp_path.iterdir())
+
+
+def test_without_a_network_the_message_says_what_to_put_where(tmp_path):
+    target = tmp_path / "grid.m"
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}/grid.m"
+        with pytest.raises(InputError, match=f"{url}: cannot download.*save it as {target}"):
+            download.fetch(url, target, SHA256)
+        target.write_bytes(b"the wrong file")
+        with pytest.raises(InputError, match="not the expected"):
+            download.fetch(url, target, SHA256)
+        assert target.read_bytes() == b"the wrong file"
+        target.write_bytes(CONTENT)
+        download.fetch(url, target, SHA256)
+
+
+def test_a_case_comes_from_an_address(store):
+    with serving({"/my%20grid.zip?raw=1": [goc2_archive(SCENARIO)]}) as (address, _):
+        case = store(f"{address}/my grid.zip?raw=1")
+    assert case.name == "my_grid"
+    assert case.branches.equals(read_case(DEMO).branches)
+
+
+def test_only_the_scenario_is_unpacked_and_only_into_its_folder(store, tmp_path):
+    others = ["C2FEN00010/scenario_070/case.raw", "../up.txt", f"{SCENARIO}/notes.txt"]
+    (tmp_path / "all.zip").write_bytes(goc2_archive(f"../../../../{SCENARIO}", others=others))
+    case = store({"goc2": "c2fen00010/7"}, goc2="all.zip")
+    assert case.name == "C2FEN00010-007"
+    written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*")}
+    unpacked = {f"out/case/source/case.{ending}" for ending in ("raw", "json", "con")}
+    stored = {"out/case/case.parquet", "out/case/facts.json"}
+    assert written == {"all.zip", "config.yaml", *unpacked, *stored}
+
+
+def test_what_is_wrong_with_an_archive_is_said(store, tmp_path):
+    content = goc2_archive(SCENARIO)
+    (tmp_path / "all.zip").write_bytes(content)
+    (tmp_path / "cut.zip").write_bytes(content[:2000])
+    with pytest.raises(InputError, match=f"the nearest are {SCENARIO}"):
+        store({"goc2": "C2FEN00010/scenario_008"}, goc2="all.zip")
+    with pytest.raises(InputError, match="not a whole zip"):
+        store({"goc2": SCENARIO}, goc2="cut.zip")
+    for case, top in (({}, {"goc2_sha256": SHA256}), ({"sha256": SHA256}, {})):
+        with pytest.raises(InputError, match="not the expected"):
+            store({"goc2": SCENARIO, **case}, goc2="all.zip", **top)
+
+
+def test_the_pinned_scenarios_match_an_unpacked_copy(goc2_data, tmp_path):
+    study = load_study([ROOT / "config/paper-617.yaml"], {"goc2": str(goc2_data)})
+    for entry in study.cases.values():
+        assert entry.source.content == (entry.source.sha256,)
