@@ -12,8 +12,8 @@ import polars as pl
 from cppa import storage
 from cppa.errors import InputError
 
-# What a later run starts from; people do not read these, so they get no CSV.
-WARM_TABLES = ("pool", "restart", "linearisation")
+# Only cppa reads these, so they get no CSV.
+MACHINE_TABLES = ("pool", "restart", "linearisation", "sensitivity")
 EXIT_CODES = {"optimal": 0, "limit": 0, "infeasible": 3, "failed": 4}
 
 
@@ -61,7 +61,9 @@ class Result:
 
     def save(self, folder: str | Path, csv: bool = False) -> None:
         """Write to `folder`, replacing an earlier result there whole and touching nothing else."""
-        readable = {name: table for name, table in self.tables.items() if name not in WARM_TABLES}
+        readable = {
+            name: table for name, table in self.tables.items() if name not in MACHINE_TABLES
+        }
         others = {
             f"{name}.csv": partial(storage.write_csv, table)
             for name, table in readable.items()

@@ -33,6 +33,11 @@ class CutSettings(StrictModel):
         1e-10, ge=0, lt=1, description="skip a cut whose cosine to a kept one is above 1 - this"
     )
     max_age: int = Field(3, ge=1, description="drop a cut after this many rounds slack")
+    look_ahead: float = Field(
+        1e-3,
+        gt=0,
+        description="violation, seen part of the way through a solve, that gets cuts at once",
+    )
     stall_rounds: int = Field(
         5, ge=1, description="stop after this many rounds in which nothing improves"
     )

@@ -4,6 +4,7 @@ Power is in MW and MVAr, prices in $/MWh, angles in degrees, voltages in per uni
 impedances in per unit on `base_mva`. A limit that does not exist is infinite.
 """
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
@@ -149,6 +150,18 @@ class Case:
             f"<Case {self.name}: {self.buses.height} buses, {self.branches.height} branches, "
             f"{self.generators.height} generators, {self.loads.height} loads>"
         )
+
+
+def case_digest(case: Case) -> str:
+    """A hash of everything that prices depend on, to tell whether two cases are the same."""
+    total = hashlib.sha256(repr((float(case.base_mva), float(case.interval_hours))).encode())
+    for table in sorted(SCHEMA.keys() - {"contingencies"}):
+        for column in getattr(case, table).drop("name", strict=False):
+            if column.dtype == pl.String:
+                total.update(column.str.join("\n").item().encode())
+            else:
+                total.update(column.to_numpy().astype("<f8").tobytes())
+    return total.hexdigest()[:16]
 
 
 def make_case(

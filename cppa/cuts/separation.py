@@ -13,6 +13,7 @@ from cppa.settings import CutSettings
 SEEDS = np.array([0, 0.2, -0.2, 0.7, -0.7, 0.15j, -0.15j])
 # A rating with no cuts gets some once its squared loading is this near to one.
 NEAR_RATING = 0.3
+RATING_ALLOWANCE = 10.0  # an overload may be this many times the tolerance
 GOLDEN_TURN = 0.382  # so that the rings of successive rounds never line up
 
 
@@ -25,10 +26,12 @@ class Violation:
     hidden: Floats  # for each Jabr cone, the losses left out, as a share of demand
 
     @staticmethod
-    def of(clearing: Clearing, x: Floats) -> "Violation":
-        """Measure a point."""
+    def of(clearing: Clearing, x: Floats, cone_duals: Floats | None = None) -> "Violation":
+        """Measure a point. With duals, losses count for more where they are dear."""
         point, excess = touching(clearing.program.cone_values(x))
         size = jabr_impedance(clearing)
+        if cone_duals is not None:
+            size = np.maximum(size, cone_duals[: len(size), 3] / clearing.program.cost_scale)
         return Violation(
             point, excess, size * np.maximum(excess[: len(size)], 0) / clearing.grid.demand
         )
@@ -41,7 +44,7 @@ class Violation:
     @property
     def size(self) -> float:
         """The one number that the tolerance applies to."""
-        return float(max(self.hidden.sum(), self.overload.max(initial=0)))
+        return float(max(self.hidden.sum(), self.overload.max(initial=0) / RATING_ALLOWANCE))
 
 
 def jabr_impedance(clearing: Clearing) -> Floats:
@@ -60,7 +63,7 @@ def seed(clearing: Clearing, cuts: Cuts | None = None) -> Cuts:
     return cuts + Cuts.at(bare, reach[bare, None] * SEEDS) if len(bare) else cuts
 
 
-def separate(cuts: Cuts, violation: Violation, settings: CutSettings, round_: int) -> Cuts:
+def separate(cuts: Cuts, violation: Violation, settings: CutSettings, round_: float) -> Cuts:
     """New cuts for the worst violated cones.
 
     A violation v means that the nearest tangent is √v away. Besides the tangent at the point,
@@ -73,7 +76,7 @@ def separate(cuts: Cuts, violation: Violation, settings: CutSettings, round_: in
     new = Cuts.at(cones, point[cones, None] + radius[cones, None] * around)
 
     bare = np.bincount(cuts.cone, minlength=len(point))[len(hidden) :] == 0
-    overloaded = _worst(overload, 0.3 * settings.tolerance, settings.limit_share)
+    overloaded = _worst(overload, settings.tolerance, settings.limit_share)
     near = np.flatnonzero(bare & (overload > -NEAR_RATING / 2) & (overload <= 0))
     rated = np.concatenate([overloaded, near])
     cones = rated + len(hidden)

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 
 from cppa.model.affine import Floats, Ints, Mask, sum_into
 from cppa.model.program import Program, Rows
+from cppa.solvers.cleared import Cleared
 from cppa.solvers.solution import Solution
 
 Points = NDArray[np.complex128]
@@ -88,3 +89,10 @@ def touching(values: Floats) -> tuple[Points, Floats]:
 def ring(count: int, turn: float = 0.0) -> Points:
     """`count` points spread evenly on the unit circle, the first at `turn` of a full circle."""
     return np.exp(2j * np.pi * (np.arange(count) / count + turn))
+
+
+def dual_points(cleared: Cleared) -> tuple[Ints, Points]:
+    """The cones that bind, and for each the one tangent that would give the same duals."""
+    duals = cleared.solution.cone_duals
+    used = np.flatnonzero(duals[:, 3] > 1e-6 * cleared.clearing.program.cost_scale)
+    return used, -(duals[used, 0] + 1j * duals[used, 1]) / (2 * duals[used, 3])

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cppa.model.affine import Affine, Ints
+from cppa.model.affine import Affine, Floats, Ints
 from cppa.model.grid import Grid
 from cppa.model.program import Builder
 
@@ -37,6 +38,14 @@ class AcNetwork(Network):
     ell: Affine  # squared series current
     c: Affine  # c + js = V_from·conj(V_to)
     s: Affine
+
+    def series(self, x: Floats) -> Floats:
+        """(p, q, u, ℓ) at a point, one row a branch."""
+        return np.column_stack([part.at(x) for part in (self.p, self.q, self.u, self.ell)])
+
+    def product(self, x: Floats) -> NDArray[np.complex128]:
+        """c + js at a point."""
+        return self.c.at(x) + 1j * self.s.at(x)
 
 
 def add_angles(builder: Builder, grid: Grid) -> Affine:

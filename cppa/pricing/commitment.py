@@ -8,12 +8,12 @@ from cppa.cuts.tangents import Cuts, touching
 from cppa.pricing.rounds import Rounds, Stage
 
 
-def commit(rounds: Rounds, relaxed: Stage) -> tuple[Stage, float]:
+def commit(rounds: Rounds, relaxed: Stage) -> Stage:
     """The best commitment's stage, and its relative gap."""
     clearing = relaxed.cleared.clearing
     program, bound = clearing.program, relaxed.cleared.cost
     if not program.integer.any():
-        return relaxed, 0.0
+        return replace(relaxed, mip_gap=0.0)
 
     def tangents(stage: Stage) -> Cuts:
         point = touching(stage.cleared.clearing.program.cone_values(stage.cleared.solution.x))[0]
@@ -36,6 +36,6 @@ def commit(rounds: Rounds, relaxed: Stage) -> tuple[Stage, float]:
             cuts += tangents(stage)
             best = stage if best is None or stage.cleared.cost < best.cleared.cost else best
         if best.cleared.cost - bound <= gap or proposal.tobytes() in seen:
-            return best, max(best.cleared.cost - bound, 0) / abs(bound)
+            return replace(best, mip_gap=max(best.cleared.cost - bound, 0) / abs(bound))
         seen.add(proposal.tobytes())
         proposal = None

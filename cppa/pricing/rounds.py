@@ -1,7 +1,7 @@
 """The round loop: solve, look at what is violated, add cuts or linearise again, and repeat."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import NamedTuple
 
@@ -13,12 +13,16 @@ from cppa.model.affine import Floats
 from cppa.model.clearing import Clearing, build_clearing
 from cppa.model.grid import Grid
 from cppa.model.strengthening import Linearisation
+from cppa.pricing.loops import relinearise
 from cppa.settings import Settings
 from cppa.solvers.cleared import Cleared
-from cppa.solvers.portfolio import Portfolio
+from cppa.solvers.interior import BARRIER
+from cppa.solvers.portfolio import Infeasible, Portfolio, Unsolved
 from cppa.solvers.solution import Restart
 
 MOST_ROUNDS = 200
+LOOP_ALLOWANCE = 10.0  # the loop error sums over all branches, and moves prices less than losses
+AHEAD_UP = 1.0
 
 
 class Round(NamedTuple):
@@ -41,11 +45,12 @@ class Round(NamedTuple):
 
 @dataclass(frozen=True)
 class Stage:
-    """The answer for one commitment, or for the relaxed ones. `stopped` names the limit hit."""
+    """The answer for one commitment, or for relaxed ones. `stopped` names the limit it hit."""
 
     cleared: Cleared
     round: Round
     stopped: str | None = None
+    mip_gap: float | None = None
 
 
 @dataclass
@@ -62,8 +67,8 @@ class Rounds:
     restart: Restart | None = None
     linearisation: Linearisation | None = None
     history: list[Round] = field(default_factory=list)
-    prices: list[Floats] = field(default_factory=list)
-    clearing: Clearing | None = None
+    prices: list[Floats] = field(default_factory=list)  # of each round
+    clearing: Clearing | None = None  # the last one built
 
     def seconds_left(self) -> float:
         """Until the time limit."""
@@ -76,35 +81,40 @@ class Rounds:
 
     def clear(self, commitment: Floats | None, clearing: Clearing | None = None) -> Stage:
         """Run rounds until nothing is violated or a limit is hit."""
-        clearing = clearing or self.build(commitment)
-        if self.settings.model != "cp":
-            solved = self.portfolio.solve(clearing.program)
-            cleared = Cleared(clearing, solved.solution, solved.residuals, solved.solver)
-            return Stage(cleared, self._record(cleared, 0.0))
-        rules = self.settings.cuts
-        cuts = self.cuts = seed(clearing, self.cuts)
+        clearing, stages = clearing or self.build(commitment), []
+        fallback: Stage | None = None  # the best round so far, if cuts were dropped after it
         while True:
-            solved = self.portfolio.solve(cuts.linearise(clearing.program), self.restart)
-            self.restart = solved.solution.restart or self.restart
-            cleared = Cleared(
-                clearing,
-                cuts.lift(clearing.program, solved.solution),
-                solved.residuals,
-                solved.solver,
+            try:
+                cleared, duals = self._solve(clearing)
+            except (Infeasible, Unsolved) as error:
+                if not stages or (isinstance(error, Infeasible) and not self.linearisation):
+                    raise
+                return replace(
+                    stages[-1], stopped=f"round {len(self.history) + 1} could not be solved"
+                )
+            violation = (
+                Violation.of(clearing, cleared.solution.x, cleared.solution.cone_duals)
+                if self.cuts is not None
+                else None
             )
-            violation = Violation.of(clearing, solved.solution.x)
-            line = self._record(cleared, violation.size)
-            if violation.size <= rules.tolerance:
-                return Stage(cleared, line)
-            if len(self.history) >= min(self.most, 25) or self.seconds_left() <= 0:
-                return Stage(cleared, line, "round limit")
-            new = separate(cuts, violation, rules, len(self.history))
-            cuts = self.cuts = (
-                retire(cuts, cuts.duals(solved.solution), violation, rules.max_age) + new
-            )
+            size = violation.size if violation else 0.0
+            if self.linearisation:
+                self.linearisation, error_size = relinearise(cleared)
+                size = max(size, error_size / LOOP_ALLOWANCE)
+            stages.append(Stage(cleared, self.record(cleared, size)))
+            if size <= self.settings.cuts.tolerance:
+                return stages[-1]
+            if stopped := self._limit_hit([stage.round for stage in stages]):
+                worse = fallback and fallback.round.violation < size
+                return replace(fallback if fallback and worse else stages[-1], stopped=stopped)
+            if violation and self._recut(violation, duals) or self.linearisation:
+                fallback = min(stages, key=lambda stage: stage.round.violation)
+            if self.linearisation:
+                clearing = self.build(commitment)
 
-    def _record(self, cleared: Cleared, violation: float) -> Round:
-        if len(self.history) >= self.most:  # a solve after the last round belongs to it
+    def record(self, cleared: Cleared, violation: float) -> Round:
+        """Add a checked solution to the history."""
+        if len(self.history) >= self.most:  # fixing commitments after the last round belongs to it
             del self.history[-1], self.prices[-1]
         line = Round(
             round=len(self.history) + 1,
@@ -120,3 +130,59 @@ class Rounds:
         if self.progress:
             self.progress(str(line))
         return line
+
+    def _solve(self, clearing: Clearing) -> tuple[Cleared, Floats]:
+        """Solve once; also give the duals of the cuts."""
+        program, rules = clearing.program, self.settings.cuts
+        if self.settings.model != "cp":
+            solved = self.portfolio.solve(program)
+            return Cleared(clearing, solved.solution, solved.residuals, solved.solver), np.empty(0)
+        self.cuts = seed(clearing, self.cuts)
+        linear, restart, spent = self.cuts.linearise(program), self.restart, 0
+        if ahead := self.portfolio.look_ahead(linear, restart):
+            violation = Violation.of(clearing, ahead.x)
+            if violation.size > rules.look_ahead:
+                self.cuts += separate(self.cuts, violation, rules, len(self.history) + 0.5)
+                linear, restart, spent = (
+                    self.cuts.linearise(program),
+                    ahead.point(),
+                    ahead.iterations,
+                )
+                restart = replace(restart, barrier=max(restart.barrier, BARRIER * AHEAD_UP))
+        solved = self.portfolio.solve(linear, restart)
+        if solved.solution.restart:
+            self.restart = replace(solved.solution.restart, barrier=BARRIER)
+        solution = replace(
+            self.cuts.lift(program, solved.solution), iterations=solved.solution.iterations + spent
+        )
+        return Cleared(clearing, solution, solved.residuals, solved.solver), self.cuts.duals(
+            solved.solution
+        )
+
+    def _recut(self, violation: Violation, duals: Floats) -> bool:
+        """Add cuts and drop old ones, but not for the last round; say whether any were dropped."""
+        assert self.cuts is not None
+        rules, kept = self.settings.cuts, self.cuts
+        if len(self.history) + 1 < self.most:
+            kept = retire(kept, duals, violation, rules.max_age)
+        dropped = len(kept) < len(self.cuts)
+        self.cuts = kept + separate(kept, violation, rules, len(self.history))
+        return dropped
+
+    def _limit_hit(self, lines: list[Round]) -> str | None:
+        """A stall needs both a still objective and no fall in the violation: the objective alone
+        can sit still for many rounds far from the answer."""
+        if len(self.history) >= self.most:
+            return "round limit"
+        if self.seconds_left() <= 0:
+            return "time limit"
+        rules = self.settings.cuts
+        before, since = lines[: -rules.stall_rounds], lines[-rules.stall_rounds :]
+        if not before:
+            return None
+        lowest = min(line.welfare for line in before)
+        moved = min(line.welfare for line in since) < lowest - rules.stall_tolerance * abs(lowest)
+        tighter = min(line.violation for line in since) < 0.8 * min(
+            line.violation for line in before
+        )
+        return None if moved or tighter else "stalled"

@@ -1,4 +1,4 @@
-"""What a model's solve hands back, before it is turned into tables."""
+"""A solved clearing problem, before it is turned into tables."""
 
 from dataclasses import dataclass
 
@@ -14,8 +14,8 @@ from cppa.solvers.solution import Solution
 class Cleared:
     """A checked solution of `clearing.program`.
 
-    Under cp, `cone_duals` sum the duals of each cone's cuts. Under ac, those of the `jabr`
-    cones may have either sign, and the loop rows are linearised at the solution.
+    Under cp, `cone_duals` sum the duals of each cone's cuts. Under ac, the loop rows are
+    linearised at the solution.
     """
 
     clearing: Clearing

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from cppa.model.affine import Floats, Ints
+from cppa.model.affine import Floats
 from cppa.model.keys import mix
 from cppa.model.program import Program, Rows
 from cppa.solvers.check import TOLERANCE
-from cppa.solvers.solution import Solution
 
 # A checked optimum is within TOLERANCE of the true one, so one above this is not zero.
 PROOF = 10 * TOLERANCE
@@ -17,21 +16,17 @@ PROOF = 10 * TOLERANCE
 
 @dataclass(frozen=True)
 class Elastic:
-    """`program` minimises by how much the `rows` of another program's equalities are missed."""
+    """`program` minimises by how much another's equalities are missed, each at its weight."""
 
     program: Program
-    rows: Ints
+    weights: Floats
 
     def misses(self, x: Floats) -> Floats:
         """The value, at the elastic point `x`, of each equality of the original program."""
-        over, under = x[len(x) - 2 * len(self.rows) :].reshape(2, -1)
-        misses = np.zeros(len(self.program.equalities))
-        misses[self.rows] = over - under
+        soft, misses = np.isfinite(self.weights), np.zeros(len(self.weights))
+        over, under = x[len(x) - 2 * soft.sum() :].reshape(2, -1)
+        misses[soft] = over - under
         return misses
-
-    def restricted(self, solution: Solution) -> Solution:
-        """The solution without the slack variables."""
-        return replace(solution, x=solution.x[: len(solution.x) - 2 * len(self.rows)])
 
 
 def make_elastic(program: Program, weights: Floats) -> Elastic:
@@ -59,4 +54,4 @@ def make_elastic(program: Program, weights: Floats) -> Elastic:
             [program.variable_keys, mix("over", keys), mix("under", keys)]
         ),
     )
-    return Elastic(elastic, rows)
+    return Elastic(elastic, weights)

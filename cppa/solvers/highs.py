@@ -24,7 +24,7 @@ class Incumbent:
 
 def solve_highs(program: Program, threads: int = 1, **options: Any) -> Solution | Failure:
     """Solve a program without cones, with integrality relaxed."""
-    highs = _load(program, threads, options)
+    highs = _load(program, threads, {"qp_regularization_value": 1e-12, **options})
     curved = np.flatnonzero(program.curvature)
     if len(curved):
         starts = np.searchsorted(curved, np.arange(program.size))

@@ -107,15 +107,19 @@ class KktSystem:
         self._fixed[slots[:fixed]] = np.concatenate([diagonal, entries.data])
         self._padded = np.zeros(len(analysis.keys))
 
-    def factorise(self, weights: Floats) -> None:
-        """Factorise for these weights of the inequalities."""
+    def factorise(self, weights: Floats) -> bool:
+        """Factorise for these weights of the inequalities; False on a zero pivot."""
         analysis = self._analysis
         sums = np.concatenate([np.empty(0), *(fold.sums(weights) for fold in self._folds)])
         analysis.matrix.data = self._fixed + np.bincount(self._slots, sums, len(self._fixed))
-        if analysis.factor is None:
-            analysis.factor = qdldl.Solver(analysis.matrix, upper=True)
-        else:
-            analysis.factor.update(analysis.matrix, upper=True)
+        try:
+            if analysis.factor is None:
+                analysis.factor = qdldl.Solver(analysis.matrix, upper=True)
+            else:
+                analysis.factor.update(analysis.matrix, upper=True)
+        except (RuntimeError, ValueError):
+            return False
+        return True
 
     def solve(self, right: Floats) -> Floats:
         """Solve with the latest factor."""

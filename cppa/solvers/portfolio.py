@@ -5,19 +5,21 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from scipy.sparse import eye_array, kron
 
 from cppa.errors import InputError
 from cppa.model.affine import Floats
-from cppa.model.program import Program
+from cppa.model.program import Program, Rows
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.clarabel import solve_clarabel
 from cppa.solvers.elastic import PROOF, Elastic, make_elastic
 from cppa.solvers.highs import Incumbent, solve_highs, solve_highs_integer
-from cppa.solvers.interior import solve_interior
+from cppa.solvers.interior import InteriorPoint
 from cppa.solvers.kkt import Analysis
 from cppa.solvers.solution import Failure, Restart, Solution
 
 BUILT_IN = ("auto", "interior", "clarabel", "highs")
+LOOK_AHEAD_BARRIER = 2e-5
 SIMPLEX_SECONDS = 120.0  # as a last resort; on a large grid it would not end in a day
 
 Attempt = tuple[str, Callable[[Program], Solution | Failure]]
@@ -32,7 +34,7 @@ class Solved:
     solver: str
 
 
-class Infeasible(Exception):  # noqa: N818
+class Infeasible(Exception):
     """The proof that a program has no feasible point: a checked, positive elastic optimum."""
 
     def __init__(self, elastic: Elastic, solved: Solved) -> None:
@@ -40,7 +42,7 @@ class Infeasible(Exception):  # noqa: N818
         self.elastic, self.solved = elastic, solved
 
 
-class Unsolved(Exception):  # noqa: N818
+class Unsolved(Exception):
     """Every attempt failed, and the message says how."""
 
 
@@ -52,6 +54,27 @@ class Portfolio:
     threads: int = 1
     analysis: Analysis = field(default_factory=Analysis)
     fallbacks: int = 0
+    _paused: InteriorPoint | None = None
+
+    @property
+    def restarts(self) -> bool:
+        """Whether programs with cuts go first to the solver that can restart."""
+        return self.first in ("auto", "interior")
+
+    def analyse(self, program: Program) -> None:
+        """Make the symbolic factorisation now, with room for a cut on any cone of `program`."""
+        if self.restarts:
+            cones = program.cones
+            merge = kron(eye_array(len(cones) // 4), np.ones((1, 4)), format="csr")
+            widest = Rows(merge @ abs(cones.matrix), merge @ cones.constant, cones.keys[::4])
+            InteriorPoint(program.with_cuts(widest), None, self.analysis)
+
+    def look_ahead(self, program: Program, restart: Restart | None) -> InteriorPoint | None:
+        """Solve far enough to see where the optimum lies. `solve` goes on from there."""
+        if not self.restarts:
+            return None
+        self._paused = InteriorPoint(program, restart, self.analysis)
+        return self._paused if self._paused.descend(LOOK_AHEAD_BARRIER) else None
 
     def solve(self, program: Program, restart: Restart | None = None) -> Solved:
         """Solve with integrality relaxed, or raise Infeasible or Unsolved."""
@@ -107,9 +130,13 @@ class Portfolio:
         if self.first == "highs":
             yield "highs", highs
         if self.first == "interior" or (self.first == "auto" and cut):
+            paused, self._paused = self._paused, None
+            if paused and paused.program is program:
+                yield "interior", lambda _: paused.finish()
+            else:
+                yield "interior", lambda _: InteriorPoint(program, restart, analysis).finish()
             if restart:
-                yield "interior", partial(solve_interior, restart=restart, analysis=analysis)
-            yield "interior", partial(solve_interior, analysis=analysis)
+                yield "interior", lambda _: InteriorPoint(program, None, analysis).finish()
         yield "clarabel", partial(clarabel, iterative_refinement_enable=False)
         yield "clarabel", clarabel
         yield "clarabel", partial(clarabel, equilibrate_enable=False, max_iter=400)

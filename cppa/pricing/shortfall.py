@@ -1,0 +1,93 @@
+"""Why a case is infeasible: the least imbalance that would let it clear, and what is in the way."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cppa.explain.limits import network_limits
+from cppa.model.clearing import Clearing
+from cppa.pricing.rounds import Rounds
+from cppa.solvers.cleared import Cleared
+from cppa.solvers.elastic import PROOF, make_elastic
+from cppa.solvers.portfolio import Infeasible, Portfolio, Unsolved
+
+NAMED = 5  # buses and limits in the message; the tables have them all
+ELASTIC_ROUNDS = 6
+
+
+def diagnose(
+    rounds: Rounds, proof: Infeasible, refine: bool
+) -> tuple[str, dict[str, pl.DataFrame]]:
+    """A message, and the tables `shortfalls` and `limits`.
+
+    Loose cuts prove infeasibility but understate it, so `refine` runs more rounds on the
+    elastic problem.
+    """
+    clearing = rounds.clearing
+    assert clearing is not None
+    elastic = make_elastic(clearing.program, proof.elastic.weights)
+    clearing, solution = replace(clearing, program=elastic.program), proof.solved.solution
+    if rounds.cuts is not None:
+        solution = rounds.cuts.lift(elastic.program, solution)
+    cleared = Cleared(clearing, solution, proof.solved.residuals, proof.solved.solver)
+    if refine and rounds.cuts is not None:
+        portfolio = Portfolio(rounds.settings.solver, rounds.settings.threads)
+        more = Rounds(rounds.grid, rounds.settings, portfolio, ELASTIC_ROUNDS, cuts=rounds.cuts)
+        with suppress(Infeasible, Unsolved):
+            cleared = more.clear(None, clearing).cleared
+    shortfalls = _shortfalls(clearing, elastic.misses(cleared.solution.x))
+    # The elastic objective is in per unit, so a "$/h" of it is 1/base MW.
+    limits = network_limits(cleared).select(
+        "kind",
+        "element",
+        "bus",
+        "to_bus",
+        "limit",
+        "limit_unit",
+        relief=pl.col("shadow_price") * rounds.grid.base,
+    )
+    return _message(shortfalls, limits), {"shortfalls": shortfalls, "obstacles": limits}
+
+
+def _shortfalls(clearing: Clearing, misses: np.ndarray) -> pl.DataFrame:
+    grid, blocks = clearing.grid, clearing.program.equalities.blocks
+    misses = (
+        np.where(np.abs(misses) > max(PROOF / 10, 1e-4 * np.abs(misses).max()), misses, 0)
+        * grid.base
+    )
+    p = misses[blocks["balance_p"]]
+    q = misses[blocks["balance_q"]] if "balance_q" in blocks else 0 * p
+    table = pl.DataFrame({"bus": grid.buses["bus"], "short_p": p, "short_q": q})
+    size = pl.col("short_p").abs() + pl.col("short_q").abs()
+    return table.filter(size > 0).sort(size, descending=True, maintain_order=True)
+
+
+def _message(shortfalls: pl.DataFrame, limits: pl.DataFrame) -> str:
+    parts = []
+    for column, unit in (("short_p", "MW"), ("short_q", "MVAr")):
+        for sign, word in ((1, "short"), (-1, "too much")):
+            buses = shortfalls.select("bus", amount=sign * pl.col(column)).filter(
+                pl.col("amount") > 0
+            )
+            if buses.height:
+                ranked = buses.sort("amount", descending=True).iter_rows()
+                names = _listed([f"bus {bus} ({amount:,.4g})" for bus, amount in ranked])
+                parts.append(f"{buses['amount'].sum():,.4g} {unit} {word} at {names}")
+    if not parts:
+        parts.append("the grid's own limits contradict each other, whatever is produced")
+    if limits.height:
+        names = [
+            f"{kind.replace('_', ' ')} of {element}"
+            for kind, element in limits["kind", "element"].iter_rows()
+        ]
+        parts.append(f"in the way: {_listed(names)}")
+    else:
+        parts.append("no network limit is in the way: supply cannot match firm demand there")
+    return "; ".join(parts)
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
+    return ", ".join(names[:NAMED]) + more
