@@ -50,7 +50,7 @@ def explain_bus(result: Result, bus: int) -> Explanation:
 
 def _by_distance(result: Result, limits: pl.DataFrame, bus: int) -> pl.DataFrame:
     """The limits that branches in use connect to the bus, the nearest first."""
-    live = result.flows.filter((pl.col("p_from") != 0) | (pl.col("p_to") != 0))
+    live = result.flows.filter((pl.col("p_from") != 0) | (pl.col("p_to") != 0), kind="branch")
     ends = limits.select("bus", pl.col("to_bus").fill_null(pl.col("bus"))).to_numpy()
     edges = live.select("from_bus", "to_bus").to_numpy()
     numbers = np.unique(np.concatenate([edges.ravel(), ends.ravel(), [bus]]))

@@ -6,7 +6,7 @@ from typing import Any
 from cppa.ac import solve_ac
 from cppa.ac.point import OperatingPoint, operating_point
 from cppa.case.outages import apply_outages
-from cppa.case.tables import Case
+from cppa.case.tables import Case, case_digest
 from cppa.errors import InputError
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import Grid, make_grid
@@ -74,10 +74,11 @@ def _require_prices_of(case: Case, result: Result) -> None:
                 **result.summary
             )
         )
-    priced = result.dispatch.select("kind", "bus", "id")
-    for kind, table in (("generator", case.generators), ("load", case.loads)):
-        if not priced.filter(kind=kind).drop("kind").equals(table.select("bus", "id")):
-            raise InputError(f"these are the prices of {result.summary['case']}, not {case.name}")
+    if result.summary.get("case_digest") != case_digest(case):
+        raise InputError(
+            f"priced from another case: the network or bids of {result.summary['case']} "
+            f"were not those now read as {case.name}"
+        )
 
 
 def _integer_allocation(case: Case, result: Result) -> Result:
