@@ -94,6 +94,10 @@ class Affine:
         constant = sum_into(self.constant, target, size)
         return Affine(target[self.rows], self.columns, self.weights, constant)
 
+    def total(self) -> Affine:
+        """The sum of all entries, as a vector of one."""
+        return self.sum_into(np.zeros(len(self), np.int64), 1)
+
     def at(self, x: Floats) -> Floats:
         """The values at a point."""
         return self.constant + sum_into(self.weights * x[self.columns], self.rows, len(self))

@@ -173,11 +173,12 @@ def _when_on(
     vast = np.where(undecided | (on.constant == 0), 1e4, np.inf)
     lower, upper = np.where(np.isinf(lower), -vast, lower), np.where(np.isinf(upper), vast, upper)
     row_below, row_above = undecided & (lower != 0), undecided & (upper != 0)
+    narrow = (upper > 0) & (upper < 1e-3)  # an implied bound, which tells solvers the scale
     x = builder.variables(
         name,
         keys,
         np.where(row_below, -np.inf, lower * on.constant),
-        np.where(row_above, np.inf, upper * on.constant),
+        np.where(row_above, np.where(narrow, upper, np.inf), upper * on.constant),
         square_cost=square_cost,
     )
     builder.nonpositive(

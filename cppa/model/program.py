@@ -30,6 +30,13 @@ class Rows:
         """The values at a point."""
         return self.matrix @ x + self.constant
 
+    def named(self, prefix: str) -> Mask:
+        """Which rows are in a block whose name begins with `prefix`."""
+        chosen = np.zeros(len(self), bool)
+        for name, rows in self.blocks.items():
+            chosen[rows] = name.startswith(prefix)
+        return chosen
+
     def followed_by(self, name: str, more: Rows) -> Rows:
         """These rows, then `more` as the block `name`."""
         return Rows(

@@ -1,41 +1,102 @@
-"""The mixed-integer problem of the ip rule, by outer approximation."""
+"""The mixed-integer problem of the ip rule, by outer approximation.
 
-from dataclasses import replace
+The relaxation is rounded first, which is often optimal already. Otherwise its prices rule out
+switching most units, and a master problem without the network gives a lower bound and the next
+commitment to try. Each try is a convex solve, with cuts made tight at that commitment.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cppa.cuts.tangents import Cuts, touching
-from cppa.pricing.rounds import Rounds, Stage
+from cppa.model.affine import Floats
+from cppa.model.master import Master, switching_costs
+from cppa.pricing.rounds import Refuted, Rounds, Stage
+from cppa.solvers.portfolio import Unsolved
+
+MOST_TRIES = 50
+MASTER_SECONDS = 120.0
 
 
 def commit(rounds: Rounds, relaxed: Stage) -> Stage:
-    """The best commitment's stage, and its relative gap."""
-    clearing = relaxed.cleared.clearing
-    program, bound = clearing.program, relaxed.cleared.cost
-    if not program.integer.any():
+    """The stage of the best commitment found, with its relative gap."""
+    if not relaxed.cleared.clearing.program.integer.any():
         return replace(relaxed, mip_gap=0.0)
+    search = _Search(rounds, relaxed)
+    proposal: Floats | None = relaxed.cleared.commitment
+    stopped = None
+    while proposal is not None:
+        search.attempt(np.abs(proposal.round()))
+        if search.best and not search.closed() and rounds.seconds_left() <= 0:
+            stopped = "time limit"
+            break
+        proposal = None if search.closed() else search.propose()
+        if len(search.master.tried) >= MOST_TRIES:
+            stopped = f"{MOST_TRIES} commitments tried"
+            break
+    if not search.best:
+        raise search.refusal()
+    stopped = None if search.closed() else stopped or "the gap could not be closed"
+    return replace(search.best, stopped=stopped or search.best.stopped, mip_gap=search.gap())
 
-    def tangents(stage: Stage) -> Cuts:
-        point = touching(stage.cleared.clearing.program.cone_values(stage.cleared.solution.x))[0]
-        duals = stage.cleared.solution.cone_duals
-        used = np.flatnonzero(duals[:, 3] > 1e-8 * program.cost_scale)
-        return Cuts.at(used, point[used, None] * np.array([1, 0.8, 1.2]))
 
-    cuts = tangents(relaxed)
-    proposal, best, seen = relaxed.cleared.commitment, None, set()
-    if np.abs(proposal - proposal.round()).max() > 1e-4:
-        proposal = None
-    gap = rounds.settings.mip_gap * abs(bound)
-    while True:
-        if proposal is None:
-            found = rounds.portfolio.solve_integer(cuts.linearise(program), gap / 2, 100.0)
-            bound, proposal = max(bound, found.bound), clearing.market.commitment.at(found.x)
-        proposal = np.abs(proposal.round())
-        if proposal.tobytes() not in seen:
-            stage = rounds.clear(proposal)
-            cuts += tangents(stage)
-            best = stage if best is None or stage.cleared.cost < best.cleared.cost else best
-        if best.cleared.cost - bound <= gap or proposal.tobytes() in seen:
-            return replace(best, mip_gap=max(best.cleared.cost - bound, 0) / abs(bound))
-        seen.add(proposal.tobytes())
-        proposal = None
+@dataclass
+class _Search:
+    rounds: Rounds
+    relaxed: Stage
+    best: Stage | None = None
+    bound: float = -np.inf  # on the cost of commitments not yet tried
+    doubt: float = np.inf  # the bound when a commitment could be neither solved nor refuted
+    refuted: list[Refuted] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        cleared = self.relaxed.cleared
+        self.bound, self.master = cleared.cost, Master(cleared.clearing, cleared.solution.x)
+        self.master.add_price_cut(cleared.clearing, cleared.solution.x, cleared.solution.y)
+        self.scale = max(abs(cleared.cost), cleared.clearing.program.cost_scale)
+
+    def cost(self) -> float:
+        return self.best.cleared.cost if self.best else np.inf
+
+    def gap(self) -> float:
+        return max(self.cost() - min(self.bound, self.doubt), 0) / self.scale
+
+    def closed(self) -> bool:
+        return self.best is not None and self.gap() <= self.rounds.settings.mip_gap
+
+    def attempt(self, commitment: Floats) -> None:
+        """Solve at one commitment, and learn from the outcome."""
+        self.master.tried.append(commitment)
+        try:
+            stage = self.rounds.clear(commitment)
+        except Refuted as refuted:
+            found, elastic = refuted.proof.solved.solution, refuted.proof.elastic
+            self.master.add_price_cut(refuted.clearing, found.x, found.y, elastic.misses(found.x))
+            self.refuted.append(refuted)
+        except Unsolved:
+            self.doubt = min(self.doubt, self.bound)
+        else:
+            found = stage.cleared.solution
+            self.master.add_price_cut(stage.cleared.clearing, found.x, found.y)
+            self.best = stage if stage.cleared.cost < self.cost() else self.best
+
+    def propose(self) -> Floats | None:
+        """Raise the bound, and give the most promising commitment that is left."""
+        program, market = self.master.build()
+        cleared, whole = self.relaxed.cleared, np.flatnonzero(program.integer)
+        losses = switching_costs(cleared.clearing.program, cleared.solution.x, cleared.solution.y)
+        room = self.cost() - cleared.cost
+        program.lower[whole[-losses > room]], program.upper[whole[losses > room]] = 1, 0
+        seconds = min(MASTER_SECONDS, max(self.rounds.seconds_left(), 1)) if self.best else np.inf
+        found = self.rounds.portfolio.solve_integer(
+            program, self.rounds.settings.mip_gap * self.scale / 2, seconds
+        )
+        self.bound = max(self.bound, found.bound)
+        return None if found.x is None or self.closed() else market.commitment.at(found.x)
+
+    def refusal(self) -> Refuted | Unsolved:
+        """Why there is no commitment: with a proof, for the one that came nearest, if confirmed."""
+        exhausted = self.refuted and self.doubt == self.bound == np.inf
+        if exhausted and self.rounds.portfolio.refutes(self.master.build()[0]):
+            return min(self.refuted, key=lambda refuted: refuted.proof.shortfall)
+        return Unsolved(f"no feasible commitment was found in {len(self.master.tried)} tries")

@@ -53,6 +53,14 @@ class Stage:
     mip_gap: float | None = None
 
 
+class Refuted(Exception):
+    """A clearing problem is infeasible: `proof` is for it, with `cuts` in place of its cones."""
+
+    def __init__(self, proof: Infeasible, clearing: Clearing, cuts: Cuts | None) -> None:
+        super().__init__()
+        self.proof, self.clearing, self.cuts = proof, clearing, cuts
+
+
 @dataclass
 class Rounds:
     """The state of one run, which carries over from one commitment to the next."""
@@ -68,7 +76,6 @@ class Rounds:
     linearisation: Linearisation | None = None
     history: list[Round] = field(default_factory=list)
     prices: list[Floats] = field(default_factory=list)  # of each round
-    clearing: Clearing | None = None  # the last one built
 
     def seconds_left(self) -> float:
         """Until the time limit."""
@@ -76,22 +83,21 @@ class Rounds:
 
     def build(self, commitment: Floats | None) -> Clearing:
         """The clearing problem at the current linearisation."""
-        self.clearing = build_clearing(self.grid, self.settings, commitment, self.linearisation)
-        return self.clearing
+        return build_clearing(self.grid, self.settings, commitment, self.linearisation)
 
     def clear(self, commitment: Floats | None, clearing: Clearing | None = None) -> Stage:
-        """Run rounds until nothing is violated or a limit is hit."""
+        """Run rounds until nothing is violated or a limit is hit, or raise Refuted or Unsolved."""
         clearing, stages = clearing or self.build(commitment), []
         fallback: Stage | None = None  # the best round so far, if cuts were dropped after it
         while True:
             try:
                 cleared, duals = self._solve(clearing)
             except (Infeasible, Unsolved) as error:
-                if not stages or (isinstance(error, Infeasible) and not self.linearisation):
+                if isinstance(error, Infeasible) and not (stages and self.linearisation):
+                    raise Refuted(error, clearing, self.cuts) from None
+                if not stages:
                     raise
-                return replace(
-                    stages[-1], stopped=f"round {len(self.history) + 1} could not be solved"
-                )
+                return replace(stages[-1], stopped="the next round could not be solved")
             violation = (
                 Violation.of(clearing, cleared.solution.x, cleared.solution.cone_duals)
                 if self.cuts is not None

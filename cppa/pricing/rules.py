@@ -5,18 +5,18 @@ from dataclasses import replace
 from cppa.model.clearing import Clearing
 from cppa.model.network import AcNetwork
 from cppa.pricing.commitment import commit
-from cppa.pricing.rounds import Rounds, Stage
-from cppa.solvers.portfolio import Infeasible, Unsolved
+from cppa.pricing.rounds import Refuted, Rounds, Stage
+from cppa.solvers.portfolio import Unsolved
 from cppa.solvers.solution import Failure
 
 
 def clear(rounds: Rounds, first: Clearing) -> Stage:
-    """Clear the market, starting from `first`, or raise Infeasible or Unsolved."""
+    """Clear the market, starting from `first`, or raise Refuted or Unsolved."""
     if rounds.settings.model == "ac":
-        return _clear_ac(rounds)
+        return _clear_ac(rounds, first)
     try:
         return _apply_rule(rounds, first)
-    except Infeasible:
+    except Refuted:
         if not rounds.linearisation:
             raise
     # The loop rows are an approximation, so their infeasibility proves nothing. The relaxation
@@ -29,7 +29,7 @@ def clear(rounds: Rounds, first: Clearing) -> Stage:
     )
     try:
         return _apply_rule(rounds, rounds.build(None))
-    except Infeasible:
+    except Refuted:
         raise Unsolved(
             "the loop rows leave no feasible point, but the relaxation has one, so the case may "
             "or may not be AC-feasible; price it without --loops, or with --model ac"
@@ -41,19 +41,18 @@ def _apply_rule(rounds: Rounds, first: Clearing) -> Stage:
     return commit(rounds, relaxed) if rounds.settings.rule == "ip" else relaxed
 
 
-def _clear_ac(rounds: Rounds) -> Stage:
+def _clear_ac(rounds: Rounds, first: Clearing) -> Stage:
     """Ipopt's local optimum, at cp's commitments under ip. Only cp can prove infeasibility."""
     from cppa.ac import solve_ac
 
     settings, commitment, relaxation = rounds.settings, None, None
-    assert rounds.clearing is not None
     rounds.settings = settings.model_copy(update={"model": "cp", "solver": "auto"})
-    if settings.rule == "ip" and rounds.clearing.program.integer.any():
-        relaxation = _apply_rule(rounds, rounds.clearing)
+    if settings.rule == "ip" and first.program.integer.any():
+        relaxation = _apply_rule(rounds, first)
         commitment = relaxation.cleared.commitment
     answer = solve_ac(rounds.grid, settings, commitment, relaxation and relaxation.cleared)
     if isinstance(answer, Failure) and not relaxation:
-        relaxation = rounds.clear(None)
+        relaxation = rounds.clear(None, first)
         answer = solve_ac(rounds.grid, settings, None, relaxation.cleared)
     if isinstance(answer, Failure):
         raise Unsolved(

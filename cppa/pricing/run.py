@@ -18,7 +18,7 @@ from cppa.errors import InputError
 from cppa.explain import explain_tables
 from cppa.model.grid import make_grid
 from cppa.pricing import tables
-from cppa.pricing.rounds import MOST_ROUNDS, Round, Rounds, Stage
+from cppa.pricing.rounds import MOST_ROUNDS, Refuted, Round, Rounds, Stage
 from cppa.pricing.rules import clear
 from cppa.pricing.shortfall import diagnose
 from cppa.pricing.trust import measure_trust
@@ -27,7 +27,7 @@ from cppa.readers.paths import resolve_path
 from cppa.result import Result, load_result
 from cppa.settings import Settings, parse_settings
 from cppa.solvers.kkt import Analysis
-from cppa.solvers.portfolio import Infeasible, Portfolio, Unsolved
+from cppa.solvers.portfolio import Portfolio, Unsolved
 
 Warm = Result | str | Path | None
 Outages = Iterable[str] | str
@@ -101,9 +101,9 @@ class _Pricer:
             try:
                 first = start(rounds, self.warm)
                 stage = clear(rounds, first)
-            except Infeasible as proof:
+            except Refuted as refuted:
                 summary = self._summary(rounds, names, "infeasible")
-                summary["message"], frames = diagnose(rounds, proof, complete)
+                summary["message"], frames = diagnose(refuted, rounds.settings, complete)
                 return Result(summary, frames)
             except Unsolved as failure:
                 return Result(

@@ -7,51 +7,52 @@ import numpy as np
 import polars as pl
 
 from cppa.explain.limits import network_limits
+from cppa.model.affine import Floats
 from cppa.model.clearing import Clearing
-from cppa.pricing.rounds import Rounds
+from cppa.pricing.rounds import Refuted, Rounds
+from cppa.settings import Settings
 from cppa.solvers.cleared import Cleared
 from cppa.solvers.elastic import PROOF, make_elastic
-from cppa.solvers.portfolio import Infeasible, Portfolio, Unsolved
+from cppa.solvers.portfolio import Portfolio, Unsolved
 
 NAMED = 5  # buses and limits in the message; the tables have them all
 ELASTIC_ROUNDS = 6
 
 
 def diagnose(
-    rounds: Rounds, proof: Infeasible, refine: bool
+    refuted: Refuted, settings: Settings, refine: bool
 ) -> tuple[str, dict[str, pl.DataFrame]]:
-    """A message, and the tables `shortfalls` and `limits`.
+    """A message, and the tables `shortfalls` and `obstacles`.
 
     Loose cuts prove infeasibility but understate it, so `refine` runs more rounds on the
     elastic problem.
     """
-    clearing = rounds.clearing
-    assert clearing is not None
-    elastic = make_elastic(clearing.program, proof.elastic.weights)
-    clearing, solution = replace(clearing, program=elastic.program), proof.solved.solution
-    if rounds.cuts is not None:
-        solution = rounds.cuts.lift(elastic.program, solution)
-    cleared = Cleared(clearing, solution, proof.solved.residuals, proof.solved.solver)
-    if refine and rounds.cuts is not None:
-        portfolio = Portfolio(rounds.settings.solver, rounds.settings.threads)
-        more = Rounds(rounds.grid, rounds.settings, portfolio, ELASTIC_ROUNDS, cuts=rounds.cuts)
-        with suppress(Infeasible, Unsolved):
+    solved, cuts, grid = refuted.proof.solved, refuted.cuts, refuted.clearing.grid
+    elastic = make_elastic(refuted.clearing.program, refuted.proof.elastic.weights)
+    clearing = replace(refuted.clearing, program=elastic.program)
+    solution = solved.solution if cuts is None else cuts.lift(elastic.program, solved.solution)
+    cleared = Cleared(clearing, solution, solved.residuals, solved.solver)
+    if refine and cuts is not None:
+        more = Rounds(
+            grid, settings, Portfolio(threads=settings.threads), ELASTIC_ROUNDS, cuts=cuts
+        )
+        with suppress(Refuted, Unsolved):
             cleared = more.clear(None, clearing).cleared
     shortfalls = _shortfalls(clearing, elastic.misses(cleared.solution.x))
-    # The elastic objective is in per unit, so a "$/h" of it is 1/base MW.
-    limits = network_limits(cleared).select(
+    # The elastic objective is in per unit, so one "$/h" of it is `base` MW or MVAr.
+    obstacles = network_limits(cleared).select(
         "kind",
         "element",
         "bus",
         "to_bus",
         "limit",
         "limit_unit",
-        relief=pl.col("shadow_price") * rounds.grid.base,
+        relief=pl.col("shadow_price") * grid.base,
     )
-    return _message(shortfalls, limits), {"shortfalls": shortfalls, "obstacles": limits}
+    return _message(shortfalls, obstacles), {"shortfalls": shortfalls, "obstacles": obstacles}
 
 
-def _shortfalls(clearing: Clearing, misses: np.ndarray) -> pl.DataFrame:
+def _shortfalls(clearing: Clearing, misses: Floats) -> pl.DataFrame:
     grid, blocks = clearing.grid, clearing.program.equalities.blocks
     misses = (
         np.where(np.abs(misses) > max(PROOF / 10, 1e-4 * np.abs(misses).max()), misses, 0)

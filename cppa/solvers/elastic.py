@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from cppa.model.affine import Floats
+from cppa.model.affine import Floats, Keys
 from cppa.model.keys import mix
 from cppa.model.program import Program, Rows
 from cppa.solvers.check import TOLERANCE
@@ -33,25 +33,35 @@ def make_elastic(program: Program, weights: Floats) -> Elastic:
     """Let each equality be missed either way at its weight; an infinite weight keeps it hard."""
     rows = np.flatnonzero(np.isfinite(weights))
     count, keys = len(rows), program.equalities.keys[rows]
-
-    def widen(block: Rows, more: csr_array | None = None) -> Rows:
-        more = csr_array((len(block), 2 * count)) if more is None else more
-        return replace(block, matrix=hstack([block.matrix, more], format="csr"))
-
     place = np.tile(rows, 2), np.arange(2 * count)
     slack = csr_array((np.repeat([-1.0, 1.0], count), place), (len(weights), 2 * count))
-    elastic = Program(
-        cost=np.concatenate([np.zeros(program.size), weights[rows], weights[rows]]),
-        curvature=np.zeros(program.size + 2 * count),
+    keys = np.append(mix("over", keys), mix("under", keys))
+    return Elastic(_with_slack(program, keys, np.tile(weights[rows], 2), equalities=slack), weights)
+
+
+def least_excess(program: Program) -> Program:
+    """Minimise the most by which any inequality is missed."""
+    slack = csr_array(np.full((len(program.inequalities), 1), -1.0))
+    return _with_slack(program, mix("excess"), np.ones(1), inequalities=slack)
+
+
+def _with_slack(program: Program, keys: Keys, cost: Floats, **columns: csr_array) -> Program:
+    """Add variables that are at least zero and bear the only cost; `columns` are their entries."""
+
+    def widen(name: str) -> Rows:
+        rows: Rows = getattr(program, name)
+        more = columns.get(name, csr_array((len(rows), len(keys))))
+        return replace(rows, matrix=hstack([rows.matrix, more], format="csr"))
+
+    return Program(
+        cost=np.append(np.zeros(program.size), cost),
+        curvature=np.zeros(program.size + len(keys)),
         offset=0.0,
-        lower=np.append(program.lower, np.zeros(2 * count)),
-        upper=np.append(program.upper, np.full(2 * count, np.inf)),
-        integer=np.append(program.integer, np.zeros(2 * count, bool)),
-        equalities=widen(program.equalities, slack),
-        inequalities=widen(program.inequalities),
-        cones=widen(program.cones),
-        variable_keys=np.concatenate(
-            [program.variable_keys, mix("over", keys), mix("under", keys)]
-        ),
+        lower=np.append(program.lower, np.zeros(len(keys))),
+        upper=np.append(program.upper, np.full(len(keys), np.inf)),
+        integer=np.append(program.integer, np.zeros(len(keys), bool)),
+        equalities=widen("equalities"),
+        inequalities=widen("inequalities"),
+        cones=widen("cones"),
+        variable_keys=np.append(program.variable_keys, keys),
     )
-    return Elastic(elastic, weights)

@@ -44,7 +44,7 @@ def solve_highs(program: Program, threads: int = 1, **options: Any) -> Solution 
 
 
 def solve_highs_integer(
-    program: Program, gap: float, seconds: float, start: Floats | None, threads: int = 1
+    program: Program, gap: float, seconds: float, threads: int = 1
 ) -> Incumbent:
     """Solve a linear program with its integers, to an absolute `gap`. No point at all with an
     infinite bound means infeasible."""
@@ -52,8 +52,6 @@ def solve_highs_integer(
     highs = _load(program, threads, options)
     whole = np.flatnonzero(program.integer)
     highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
-    if start is not None:
-        highs.setSolution(program.size, np.arange(program.size), start)
     highs.run()
     if highs.getModelStatus() == Status.kInfeasible:
         return Incumbent(None, np.inf)

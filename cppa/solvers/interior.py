@@ -15,6 +15,7 @@ of a cold solve goes on getting that far, and the rest is quicker from a well-ce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cppa.model.affine import Floats, Ints
 from cppa.model.keys import find
@@ -32,6 +33,8 @@ CORRECTORS = 2
 MOST_ITERATIONS = 150
 PATIENCE = 12  # iterations without progress before giving up
 UP = 5.0
+SOFT = 1.0
+WID = 3.0
 GIVE = 100.0
 PW = 3
 ASP = 0.3
@@ -68,15 +71,12 @@ class InteriorPoint:
         unknowns = np.concatenate([program.variable_keys, equalities.keys])
         self._keys = np.concatenate([unknowns, inequalities.keys[self._families]])
 
-        # Newton's method ignores units, but regularisation does not. A variable that barely
-        # enters the equalities moves far, and so do the slacks of its rows.
-        weight = np.zeros(program.size)
-        np.maximum.at(weight, self._a.indices, np.abs(self._a.data))
-        weight = np.where(weight > 0, np.clip(weight, 1e-3, 1), 1)
-        self._row_size = np.maximum(abs(self._g) @ (1 / weight), 1e-8)
-        self._softness = REGULARISATION * self._row_size**2
+        # Newton's method ignores units, but regularisation and starting points do not.
+        reach = _reach(program, self._a)
+        self._row_size = np.maximum(abs(self._g) @ reach, 1e-12)
+        self._softness = REGULARISATION * (abs(self._g) @ np.minimum(reach, SOFT)) ** 2
         diagonal = np.append(
-            self._q + REGULARISATION * weight**2, np.full(len(self._b), -REGULARISATION)
+            self._q + REGULARISATION / reach**2, np.full(len(self._b), -REGULARISATION)
         )
         self._system = KktSystem(diagonal, self._a, self._g, unknowns, analysis or Analysis())
 
@@ -224,6 +224,15 @@ class InteriorPoint:
         half = self._measured(*((a + b) / 2 for a, b in zip(step[:3], whole[:3], strict=True)))
         best = max(whole, half, key=lambda trial: trial.primal + trial.dual)
         return best if best.primal + best.dual > 1.01 * (step.primal + step.dual) else None
+
+
+def _reach(program: Program, equalities: csr_array) -> Floats:
+    """How far each variable may move: far if it barely enters the equalities, unless boxed in."""
+    weight = np.zeros(program.size)
+    np.maximum.at(weight, equalities.indices, np.abs(equalities.data))
+    reach = 1 / np.where(weight > 0, np.clip(weight, 1e-3, 1), 1)
+    width = program.upper - program.lower
+    return np.where(width > 0, np.minimum(reach, WID * width), reach)
 
 
 def _centred_slacks(

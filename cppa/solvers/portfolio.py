@@ -8,11 +8,10 @@ import numpy as np
 from scipy.sparse import eye_array, kron
 
 from cppa.errors import InputError
-from cppa.model.affine import Floats
 from cppa.model.program import Program, Rows
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.clarabel import solve_clarabel
-from cppa.solvers.elastic import PROOF, Elastic, make_elastic
+from cppa.solvers.elastic import PROOF, Elastic, least_excess, make_elastic
 from cppa.solvers.highs import Incumbent, solve_highs, solve_highs_integer
 from cppa.solvers.interior import InteriorPoint
 from cppa.solvers.kkt import Analysis
@@ -40,6 +39,7 @@ class Infeasible(Exception):
     def __init__(self, elastic: Elastic, solved: Solved) -> None:
         super().__init__()
         self.elastic, self.solved = elastic, solved
+        self.shortfall = elastic.program.objective(solved.solution.x)
 
 
 class Unsolved(Exception):
@@ -91,25 +91,30 @@ class Portfolio:
                 notes += self._try_to_prove_infeasible(program)
         raise Unsolved("no solver's answer passed the check (" + "; ".join(notes) + ")")
 
-    def solve_integer(
-        self, program: Program, gap: float, seconds: float, start: Floats | None = None
-    ) -> Incumbent:
+    def solve_integer(self, program: Program, gap: float, seconds: float) -> Incumbent:
         """Solve a linear program with its integers, to an absolute gap."""
         if self.first in BUILT_IN:
-            return solve_highs_integer(program, gap, seconds, start, self.threads)
+            return solve_highs_integer(program, gap, seconds, self.threads)
         from cppa.solvers.pyomo import solve_pyomo_integer
 
         return solve_pyomo_integer(program, self.first, gap, seconds, self.threads)
 
+    def refutes(self, program: Program) -> bool:
+        """Whether no whole-numbered point comes near to meeting a linear program's inequalities."""
+        return self.solve_integer(least_excess(program), PROOF / 10, np.inf).bound > PROOF
+
     def _try_to_prove_infeasible(self, program: Program) -> list[str]:
         """Raise Infeasible, or say why not. Missing a balance is tried first, as it explains most."""
         for other_rows in (np.inf, 100.0):
-            elastic = make_elastic(program, balance_weights(program, other_rows))
+            elastic = make_elastic(
+                program, np.where(program.equalities.named("balance"), 1, other_rows)
+            )
             for name, attempt in self._attempts(elastic.program, None, Analysis()):
                 answer = _checked(name, attempt, elastic.program)
                 if isinstance(answer, Solved):
-                    if elastic.program.objective(answer.solution.x) > PROOF:
-                        raise Infeasible(elastic, answer)
+                    proof = Infeasible(elastic, answer)
+                    if proof.shortfall > PROOF:
+                        raise proof
                     return ["an elastic solve found it feasible, or too nearly so to tell"]
                 if answer.reason == "seems infeasible" and name != "interior":
                     break
@@ -149,15 +154,6 @@ class Portfolio:
             yield "clarabel", partial(clarabel, cost_factor=cost_factor, max_iter=400, **tight)
         if not conic and self.first != "highs":
             yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
-
-
-def balance_weights(program: Program, other_rows: float) -> Floats:
-    """Elastic weights: 1 for the rows of blocks named `balance...`, `other_rows` for the rest."""
-    weights = np.full(len(program.equalities), other_rows)
-    for name, rows in program.equalities.blocks.items():
-        if name.startswith("balance"):
-            weights[rows] = 1.0
-    return weights
 
 
 def _checked(

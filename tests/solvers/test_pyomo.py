@@ -65,7 +65,7 @@ def test_point_and_duals_equal_clarabels(solver, model, name):
 def test_commitments_equal_those_of_highs_itself():
     program = program_of(read_case(DEMO), "dc")
     found = solve_pyomo_integer(program, "highs", 1e-3, 30)
-    best = program.objective(solve_highs_integer(program, 1e-3, 30, None).x)
+    best = program.objective(solve_highs_integer(program, 1e-3, 30).x)
     assert program.objective(solve_pyomo(program, "highs").x) < best - 1
     assert (program.objective(found.x), found.bound) == pytest.approx((best, best), abs=1e-2)
 
