@@ -39,7 +39,7 @@ mpc.gencost = [
 
 
 def swap(text, old, new):
-    """Replace the first `old`, which must be there: a variant that changes nothing proves nothing."""
+    """Replace the first `old`, which must be there, lest a variant change nothing."""
     assert old in text
     return text.replace(old, new, 1)
 

@@ -112,7 +112,7 @@ def _check_values(table: pl.DataFrame, name: str, findings: Findings) -> None:
     rules = []
     for field in (field for field, dtype in table.schema.items() if dtype == pl.Float64):
         faulty = col(field).abs() > LARGEST  # NaN sorts above everything
-        if name not in ("loads", "shunts") and field != "v_min":  # a limit may be absent
+        if name not in ("loads", "shunts"):  # a limit may be absent
             if field.endswith("_max") or field in ("rating", "width"):
                 faulty &= col(field).is_nan() | (col(field) < 0)
             elif field.endswith("_min"):

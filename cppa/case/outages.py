@@ -23,6 +23,7 @@ _BUS = r"(\d{1,15})"
 _GENERATOR = re.compile(rf"(?:GENERATOR|GEN|UNIT)(?:{_SEPARATOR})?{_BUS}(?:{_SEPARATOR}(.+))?")
 _BRANCH = re.compile(rf"{_BUS}{_SEPARATOR}{_BUS}(?:{_SEPARATOR}(.+))?")
 _THIRD_WINDING = re.compile(rf"{_BUS}{_SEPARATOR}(.+)")
+_ELEMENT_NAME = re.compile(r"(gen|\d+)-\d+-.+")
 _LONGEST_NAME = 200
 
 
@@ -74,14 +75,15 @@ class Elements:
     def __init__(self, case: Case) -> None:
         self.case = case
         ends = ["from_bus", "to_bus", "circuit"]
-        joins = pl.concat([case.branches.select(ends), case.links.select(ends)], rechunk=True)
-        self.joins = joins
-        self.start, self.end = joins["from_bus"].to_numpy(), joins["to_bus"].to_numpy()
+        self.joins = pl.concat([case.branches.select(ends), case.links.select(ends)])
+        self.start, self.end = self.joins["from_bus"].to_numpy(), self.joins["to_bus"].to_numpy()
         self.unit_bus = case.generators["bus"].to_numpy()
 
     def contingency(self, name: str) -> list[str]:
         """The events of the contingency of this name, if there is one."""
-        return self._events.get(name) or self._events_by_key.get(_key(name), [])
+        if name in self._events or _ELEMENT_NAME.fullmatch(name):  # spelled exactly, it is meant
+            return self._events.get(name, [])
+        return self._events_by_key.get(_key(name), [])
 
     def find(self, name: str) -> list[str]:
         """The one element of this name, or the three windings of a transformer."""

@@ -48,6 +48,7 @@ def test_links_and_odd_ids():
         "link",
         buses={"bus": [1, 2]},
         branches={**ends, "circuit": ["a-"], "x": [0.1]},
+        contingencies={"name": ["2_1_2"], "outage": ["1-2-a-"]},
         links={**ends, "circuit": ["2"], "p_min": [0], "p_max": [9]},
     )
     after = apply_outages(case, ["2-1-2"])

@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import unicodedata
 import zipfile
 
@@ -88,7 +87,7 @@ def test_a_zip_with_a_wrapper_folder_and_litter(tmp_path, demo, three):
     files |= {"__MACOSX/wrapper/s1/._case.raw": "\0\5\26\7", "readme.txt": "hello"}
     assert_same(read_case(write(tmp_path / "s.zip", zipped(files))), demo)
     assert_same(read_case(write(tmp_path / "m.zip", zipped({"../three.m": MATPOWER}))), three)
-    assert sorted(os.listdir(tmp_path)) == ["m.zip", "s.zip"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["m.zip", "s.zip"]
 
 
 def test_several_cases_are_not_chosen_among(tmp_path):

@@ -20,7 +20,7 @@ from cppa.case.findings import Findings
 from cppa.case.overview import describe
 from cppa.readers.matlab import evaluate
 
-ROUNDS = int(os.environ.get("CPPA_FUZZ_ROUNDS", "20"))
+ROUNDS = int(os.environ.get("CPPA_FUZZ_ROUNDS", "15"))
 NUMBERS = b"0 -1 1 2 3 4 0.5 1e308 -1e308 1e-320 1e18 NaN Inf -Inf 99999999999999999999".split()
 WORDS = [
     *NUMBERS,

@@ -69,6 +69,8 @@ def test_nesting_and_array_size(statement, tmp_path):
 def test_work_in_all(tmp_path, monkeypatch):
     monkeypatch.setattr(values, "MOST_CELLS_IN_ALL", 10_000)
     monkeypatch.setattr(scanner, "MOST_TOKENS", 1000)
+    monkeypatch.setattr(scanner, "MOST_ROWS", 100)
+    assert "more rows" in refusal(write(tmp_path / "case.m", MATPOWER + f"x = [{'1;' * 100}];"))
     doubling = "x = 1;" + "x = [x x];" * 60
     assert "cells in all" in refusal(write(tmp_path / "case.m", MATPOWER + doubling))
     assert "1000 terms" in refusal(write(tmp_path / "case.m", MATPOWER + "x = 1" + "+1" * 600))

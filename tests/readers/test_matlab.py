@@ -30,7 +30,7 @@ SAME = {
     "named columns": IN_KILOWATTS
     + "define_constants\nc = [PD, QD]; mpc.bus(:,c) = mpc.bus(:,c)*.001",
     "idx_brch": swap(MATPOWER, "-30 30", "-30 5")
-    + "[a,b,c,d,e,f,g,h,i,j,k,PF,QF,PT,QT,m,n,ANGMIN,ANGMAX] = idx_brch; mpc.branch(1,ANGMAX) = 30;",
+    + "[a,b,c,d,e,f,g,h,i,j,k,PF,QF,PT,QT,m,n,ANGMIN,ANGMAX] = idx_brch;mpc.branch(1,ANGMAX)=30;",
     "masked edit": swap(MATPOWER, " 120 ", " 999 ") + "mpc.branch(mpc.branch(:,6) > 500, 6) = 120;",
     "row added": swap(MATPOWER, "2 0 0 3 0 35 0;", "") + "mpc.gencost(end+1,:) = [2 0 0 3 0 35 0];",
     "row deleted": swap(MATPOWER, "\n3 0 0 40", "\n2 0 0 0 0 0 0 0 0 0\n3 0 0 40")
@@ -40,6 +40,7 @@ SAME = {
     + "on = 0;\nif on\n for k = 1:2, mpc = f(mpc); end\n mpc.bus(end,3) = 1;\nend",
     "else on": swap(MATPOWER, "= 100", "= 1")
     + "if 1 > 2, x = 1; elseif true, mpc.baseMVA = 100; else mpc.baseMVA = 7; end",
+    "a guard": MATPOWER + "if ~exist('define_constants'), error('no MATPOWER'); end",
     "return": MATPOWER + "return;\nmpc.baseMVA = 1;",
     "subfunction": MATPOWER + "end\n\nfunction mpc = other\nmpc.baseMVA = 1;\nend\n",
     "idle statements": MATPOWER

@@ -50,12 +50,13 @@ def test_the_plain_case(three):
 def test_absent_limits_and_odd_numbering(changed):
     case = read_case(
         changed(
-            "mpc.gen(1, [4 5 9]) = [Inf -Inf Inf]; mpc.bus(:, 10) = 0;",
+            "mpc.gen(1, [4 5 9]) = [Inf -Inf Inf]; mpc.bus(1, 10:13) = [0 1 Inf -Inf];",
             "mpc.branch(:, 12:13) = [0 15; -400 361; -20 360];",
             "mpc.bus(1, 1) = 900; mpc.gen(1, 1) = 900; mpc.branch([1 3], 1) = 900;",
         )
     )
     assert case.buses["bus"].to_list() == [900, 2, 3]
+    assert case.buses.select("v_min", "v_max").row(0) == (0, inf)
     assert case.generators.select("q_min", "q_max", "p_max").row(0) == (-inf, inf, inf)
     angles = case.branches.select("angle_min", "angle_max").rows()
     assert angles == [(0, 15), (-inf, inf), (-20, inf)]

@@ -7,6 +7,7 @@ from cppa.case.findings import Findings
 from cppa.readers.matlab.values import UnreadableError
 
 MOST_TOKENS = 1_000_000  # outside plain rows; the largest public case has a quarter of this
+MOST_ROWS = 1_000_000  # plain ones; here too it has a quarter
 END_OF_FILE = ""
 STATEMENT_ENDS = (";", ",", "\n", END_OF_FILE)
 CLOSING = {"(": ")", "[": "]", "{": "}"}
@@ -42,7 +43,7 @@ class Scanner:
     def __init__(self, text: str, findings: Findings) -> None:
         self.findings = findings
         self.text = _without_block_comments(text, findings)
-        self.tokens_left = MOST_TOKENS
+        self.tokens_left, self.rows_left = MOST_TOKENS, MOST_ROWS
         self._counted = 0, 1
         self.token = self._token_at(0)
 
@@ -87,6 +88,9 @@ class Scanner:
             if row:
                 rows.append(row)
             position, most = match.end(), most - len(row) - 1
+        self.rows_left -= len(rows)
+        if self.rows_left < 0:
+            self.stop(f"its matrices have more rows than the limit of {MOST_ROWS}")
         if position > self.token.start:
             self.token = self._token_at(position)
         return rows

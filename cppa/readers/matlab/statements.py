@@ -79,7 +79,7 @@ class Script:
                 self._heading(word, inner)
                 self._block(inner, depth + 1)
                 self._close(opening)
-            elif mode is Mode.OFF or word in BLOCK_PARTS:
+            elif mode is Mode.OFF or word in BLOCK_PARTS or (mode, word) == (Mode.UNSURE, "error"):
                 self.source.skip_statement()
             else:
                 self._statement(mode)

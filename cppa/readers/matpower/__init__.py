@@ -53,7 +53,7 @@ def _buses(buses: pl.DataFrame, names: Any, findings: Findings) -> pl.DataFrame:
         name=pl.Series(names, dtype=pl.String).str.strip_chars() if named else pl.lit(""),
         in_service=col("BUS_TYPE") != DISCONNECTED,
         reference=col("BUS_TYPE") == REFERENCE,
-        v_min="VMIN",
+        v_min=col("VMIN").replace(-inf, 0.0),
         v_max="VMAX",
     )
 

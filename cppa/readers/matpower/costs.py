@@ -38,9 +38,10 @@ def read_cost(row: list[float], low: float, high: float) -> Cost:
     parameters = row[FIRST_PARAMETER : FIRST_PARAMETER + int(needed)]
     if not all(-inf < value < inf for value in parameters):
         raise CostError("its cost holds NaN or Inf")
-    if model == POLYNOMIAL:
-        return _polynomial(parameters[::-1], max(abs(low), abs(high)))
-    return _piecewise(np.array(parameters[0::2]), np.array(parameters[1::2]), low, high)
+    with np.errstate(all="ignore"):  # a slope that overflows is refused by the Case's checks
+        if model == POLYNOMIAL:
+            return _polynomial(parameters[::-1], max(abs(low), abs(high)))
+        return _piecewise(np.array(parameters[0::2]), np.array(parameters[1::2]), low, high)
 
 
 def _polynomial(terms: list[float], reach: float) -> Cost:

@@ -66,7 +66,7 @@ def _lines(text: str, findings: Findings) -> Iterator[Line]:
 
 def _read_header(lines: Iterator[Line], findings: Findings) -> tuple[float, Iterator[Line]]:
     first = next(lines, (1, []))
-    header = _typed([(first[0], first[1][: len(HEADER)])], HEADER, "header", findings)
+    header = _typed([first], HEADER, "header", findings)
     findings.raise_problems()
     _, change, base_mva, revision = header.row(0)
     if revision is None:
@@ -123,6 +123,12 @@ def _record(name: str, first: Line, lines: Iterator[Line], findings: Findings) -
         if (line := next(lines, None)) is None:
             findings.stop(f"line {first[0]}: cut off in the middle of this {name}")
         record.append(line)
+    for (number, fields), layout in zip(record, SECTIONS[name], strict=False):
+        if any(fields[len(layout) :]):
+            findings.stop(
+                f"line {number}: {len(fields)} fields, where {name} data has {len(layout)} in "
+                f"revision {REVISION}; is a section's closing 0 missing, or a quote?"
+            )
     if name in UNMODELLED:
         part, place, default = UNMODELLED[name]
         if _at(record[part][1], place, default) != 0:
@@ -170,12 +176,6 @@ def _number(text: str, kind: type) -> float | None:
 
 def _typed(lines: list[Line], layout: Layout, section: str, findings: Findings) -> pl.DataFrame:
     """Lines as a table. A faulty field is reported, and its default stands in for it."""
-    for number, fields in lines:
-        if any(fields[len(layout) :]):
-            findings.stop(
-                f"line {number}: {len(fields)} fields, where {section} data has {len(layout)} in "
-                f"revision {REVISION}; is a section's closing 0 missing, or a quote?"
-            )
     columns = [pl.Series("line", [number for number, _ in lines], dtype=pl.Int64)]
     for place, field in enumerate(layout):
         if field:
