@@ -9,6 +9,7 @@ contingencies:
 cases:
   # Congestion, demand bids, and a start on which the two rules disagree.
   - bundled: demo
+    models: [cp, soc, dc, cp+loops]
     rules: [ch, ip]
     redispatch: true
     contingencies:

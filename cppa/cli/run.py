@@ -6,6 +6,7 @@ from pathlib import Path
 from cppa.study.packaged import STARTER, WORKFLOW
 
 OWN_CONFIG = Path("config.yaml")
+SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile")
 
 
 def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
@@ -14,7 +15,7 @@ def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
         "run",
         help="run a study and write its report",
         description="Run a study and write results/report.html. Only what is out of date is run.",
-        epilog="Other arguments go to Snakemake, such as --cores 2, --dry-run or a target.",
+        epilog="Other arguments go to Snakemake, such as --cores 2 (default: all) or --dry-run.",
         allow_abbrev=False,
     )
     parser.add_argument(
@@ -54,8 +55,10 @@ def run(options: argparse.Namespace) -> int:
 
     given = options.configfile or [OWN_CONFIG if OWN_CONFIG.is_file() else STARTER]
     files = [resolve_path(path) for path in given]
-    profiles = [f"--profile={profile}" for profile in options.profile]
-    return launch(files, options.config, [*profiles, *options.passed_on])
+    arguments = [*(f"--profile={profile}" for profile in options.profile), *options.passed_on]
+    if not any(argument.startswith(SETS_CORES) for argument in arguments):
+        arguments.insert(0, "--cores=all")
+    return launch(files, options.config, arguments)
 
 
 def _own_or_shipped(given: str) -> Path:

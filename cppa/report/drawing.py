@@ -21,7 +21,7 @@ from scipy.spatial.distance import cdist
 from cppa.report.style import INK, WIDTH
 from cppa.report.summary import Summary
 
-MOST_BUSES = 700
+MOST_BUSES = 800
 MOST_LABELLED = 40
 MOST_MODELS = 3
 PALETTE = "viridis"
@@ -43,8 +43,8 @@ def draw_grid(summary: Summary, case: dict[str, Any]) -> Figure | None:
     buses = np.union1d(prices["bus"], ends)
     places = layout(len(buses), np.searchsorted(buses, ends))
     scale, clipped = _scale(prices["price_p"].drop_nulls().to_numpy())
-    figure = Figure((min(WIDTH, 1 + 4.5 * len(models)), 3.6), layout="constrained")
-    all_axes = figure.subplots(1, len(models), squeeze=False)[0]
+    figure = Figure((min(WIDTH, 1 + 4.5 * len(models)), 3.1), layout="constrained")
+    all_axes = figure.subplots(1, len(models), squeeze=False, gridspec_kw={"wspace": 0.1})[0]
     for axes, model in zip(all_axes, models, strict=True):
         full = summary.congested.filter(case=case["case"], rule=rule, model=model)
         full_ends = full.select("from_bus", "to_bus").to_numpy()
@@ -81,7 +81,7 @@ def layout(size: int, ends: NDArray[np.int64], steps: int = 80) -> Floats:
 
 def _telling_models(models: list[str]) -> list[str]:
     """dc and cp, then the nearest to the AC grid. soc looks just like cp."""
-    wanted: list[str] = [model for model in ("dc", "cp", "ac", "cp+loops") if model in models]
+    wanted: list[str] = [model for model in ("dc", "cp", "cp+loops", "ac") if model in models]
     if "cp" not in wanted:
         wanted += [model for model in models if model not in wanted]
     return wanted[:MOST_MODELS]
@@ -100,7 +100,7 @@ def _draw_buses(axes: Axes, places: Floats, prices: pl.DataFrame, scale: ScalarM
     values = prices["price_p"].to_numpy()
     fills = np.where(np.isnan(values)[:, None], 1.0, scale.to_rgba(values))  # unpriced is white
     labelled = len(values) <= MOST_LABELLED
-    area = min(230, 4600 / len(values)) if labelled else np.clip(6000 / len(values), 15, 80)
+    area = min(230, 4600 / len(values)) if labelled else np.clip(4800 / len(values), 12, 70)
     axes.scatter(
         places[:, 0], places[:, 1], s=area, c=fills, edgecolors=INK, linewidths=0.2, zorder=2
     )

@@ -1,6 +1,6 @@
 """What a reader with one minute should take away: a few figures, and what to be wary of."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import polars as pl
@@ -12,55 +12,69 @@ from cppa.report.tables import Table
 
 
 class Headline(NamedTuple):
-    """A figure, and the words that follow it."""
+    """A figure, the words that follow it, and what to hold it against."""
 
     figure: str
     meaning: str
+    against: str
 
 
 def headlines(summary: Summary) -> Iterator[Headline]:
-    """The count of runs, then the median distances that the study measured."""
-    for rows, what in ((summary.runs, "runs on intact grids"), (summary.outages, "outage runs")):
-        if rows.height:
-            counts = rows.filter(~PRICED)["status"].value_counts().sort("status")
-            others = "".join(f", {count:,} {status}" for status, count in counts.iter_rows())
-            yield Headline(
-                f"{rows.filter(PRICED).height:,} of {rows.height:,}", f"{what} priced{others}"
-            )
-    for reference in ("soc", "ac"):
-        shares = _shares(summary.runs, reference, f"delta_{reference}")
-        if reference == "soc":
-            shares = {model: shares[model] for model in ("cp", "dc") if model in shares}
-        if shares:
-            best, *farther = sorted(shares, key=shares.__getitem__)
-            rest = "".join(f"; {model} {_percent(shares[model])}" for model in farther)
-            yield Headline(_percent(shares[best]), f"from {best} to {reference} prices{rest}")
-    warm, stale = (
-        _shares(summary.outages, "soc", name) for name in ("delta_soc", "stale_delta_soc")
-    )
-    if "cp" in warm and "cp" in stale:
-        meaning = f"from warm cp to soc after an outage; stale prices {_percent(stale['cp'])}"
-        yield Headline(_percent(warm["cp"]), meaning)
+    """The count of runs, then the medians of what the study measured."""
+    yield from _counts(summary.runs, "runs on intact grids")
+    yield from _counts(summary.outages, "outage runs")
+    yield from _distances(summary.runs.filter(col("model").is_in(["cp", "dc", "soc"])), "soc")
+    yield from _distances(summary.runs, "ac")
+    yield from _warm_gain(summary.outages.filter(col("model").is_in(["cp", "soc"])))
     yield from _redispatch_costs(summary)
 
 
+def _counts(rows: pl.DataFrame, what: str) -> Iterator[Headline]:
+    if rows.height:
+        counts = rows.filter(~PRICED)["status"].value_counts().sort("status")
+        others = ", ".join(f"{count:,} {status}" for status, count in counts.iter_rows())
+        priced = rows.filter(PRICED).height
+        yield Headline(f"{priced:,} of {rows.height:,}", f"{what} priced", others)
+
+
+def _distances(runs: pl.DataFrame, reference: str) -> Iterator[Headline]:
+    shares = _shares(runs, reference, f"delta_{reference}")
+    return _lowest(shares, _percent, f"from {{}} to {reference} prices")
+
+
+def _warm_gain(outages: pl.DataFrame) -> Iterator[Headline]:
+    priced = outages.filter(PRICED)
+    warm, stale = (_shares(priced, "soc", name) for name in ("delta_soc", "stale_delta_soc"))
+    if "cp" in warm and "cp" in stale:
+        meaning = "from warm cp to soc after an outage"
+        yield Headline(_percent(warm["cp"]), meaning, f"stale prices {_percent(stale['cp'])}")
+
+
 def _redispatch_costs(summary: Summary) -> Iterator[Headline]:
-    cp, dc = (summary.settlements.filter(PRICED, model=model) for model in ("cp", "dc"))
-    both = cp.join(dc, ["case", "rule"], suffix="_dc")
-    if both.height:
-        ours, theirs = both.select("rdc_fixed_payments", "rdc_fixed_payments_dc").mean().row(0)
-        meaning = f"mean cost of redispatch after cp, at fixed payments; dc ${theirs:,.0f}"
-        yield Headline(f"${ours:,.0f}", meaning)
+    costs = _medians(summary.settlements, "rdc_fixed_payments")
+    return _lowest(costs, "${:,.0f}".format, "to redispatch {}, at fixed payments")
+
+
+def _lowest(
+    figures: dict[str, float], written: Callable[[float], str], meaning: str
+) -> Iterator[Headline]:
+    """The model with the lowest figure, against the others."""
+    if figures:
+        best, *others = sorted(figures, key=figures.__getitem__)
+        against = ", ".join(
+            f"{model}\N{NO-BREAK SPACE}{written(figures[model])}" for model in others
+        )
+        yield Headline(written(figures[best]), meaning.format(best), against)
 
 
 def cautions(summary: Summary) -> pl.DataFrame:
     """`runs` and `text` for each case with a warning, a limit reached or a failed redispatch."""
     runs, settlements = summary.runs, summary.settlements
-    stopped = pl.format("Stopped short of convergence: {}.", col("message").str.strip_suffix("."))
+    stopped = pl.format("stopped short of convergence: {}", "message")
     texts = [
         runs.filter(col("warning") != "").select(*RUN, text="warning", kind=0),
         runs.filter(status="limit").select(*RUN, text=stopped, kind=1),
-        settlements.filter(~PRICED).select(*RUN, text="No redispatch: " + col("message"), kind=2),
+        settlements.filter(~PRICED).select(*RUN, text="no redispatch: " + col("message"), kind=2),
     ]
     # A case's warnings differ from model to model only in their figures, so one speaks for all.
     names = pl.format("{} under {}", "model", "rule")
@@ -84,8 +98,8 @@ def overview(summary: Summary) -> Table:
                 distances = runs.select("case", "rule", col(f"delta_{reference}").alias(name))
                 frame = frame.join(distances, ["case", "rule"], "left", maintain_order="left")
     note = (
-        "δ is the mean absolute difference between two models' prices. Percentages above are δ "
-        "over the mean price, at the median."
+        "δ is the mean absolute difference between two models' prices. The figures at the top are "
+        "medians, and a percentage there is δ over the mean price."
     )
     if set(frame["model"]) == {"cp"}:
         frame, note = frame.drop("model"), f"Prices are from cp. {note}"
@@ -94,10 +108,20 @@ def overview(summary: Summary) -> Table:
 
 def _shares(rows: pl.DataFrame, reference: str, distance: str) -> dict[str, float]:
     """Each model's median distance, as a share of the reference's mean price."""
-    keys = [key for key in ("case", "rule", "group", "outage") if key in rows]
+    keys = _keys(rows)
     levels = rows.filter(col("mean_price") != 0, model=reference).select(*keys, level="mean_price")
-    shares = rows.join(levels, keys).select("model", share=col(distance) / col("level").abs())
-    return dict(shares.drop_nulls().group_by("model").median().sort("model").iter_rows())
+    shares = rows.join(levels, keys).with_columns(share=col(distance) / col("level").abs())
+    return _medians(shares, "share")
+
+
+def _medians(rows: pl.DataFrame, figure: str) -> dict[str, float]:
+    """Each model's median, over only the problems for which all of them have the figure."""
+    shared = rows.drop_nulls(figure).filter(pl.len().over(_keys(rows)) == col("model").n_unique())
+    return dict(shared.group_by("model").agg(col(figure).median()).sort("model").iter_rows())
+
+
+def _keys(rows: pl.DataFrame) -> list[str]:
+    return [key for key in ("case", "rule", "group", "outage") if key in rows]
 
 
 def _percent(share: float) -> str:

@@ -35,7 +35,7 @@ CAPTIONS = {
     "time_by_size": (
         "Time against grid size",
         "From the loaded case to checked prices, while other jobs may have shared the machine. "
-        "A warm time is the median over a case's outages.",
+        "A warm time is the median over a case's outages. Models are drawn slightly apart.",
     ),
 }
 

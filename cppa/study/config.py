@@ -84,7 +84,7 @@ def _validation_problems(error: ValidationError, origin: _Origin) -> Iterator[st
             line += _suggestion(place)
         # Pydantic names our classes, which mean nothing to someone writing YAML.
         line = re.sub(r"a valid dictionary( or instance of \w+)?", "`key: value` pairs", line)
-        yield f"{origin.of(place)}: {line}"
+        yield f"{origin.of(place)}: {line.replace(', not None', ', not empty')}"
 
 
 def _suggestion(place: Place) -> str:

@@ -130,9 +130,9 @@ def test_beside_the_paper_prices_are_per_interval_and_times_are_not(summary):
 
 def test_the_headline_is_the_distance_as_a_share_of_the_mean_price(summary):
     assert list(findings.headlines(summary)) == [
-        ("6 of 6", "runs on intact grids priced"),
-        ("2 of 6", "outage runs priced, 4 infeasible"),
-        ("0.083%", "from cp to soc prices; dc 5%"),
+        ("6 of 6", "runs on intact grids priced", ""),
+        ("2 of 6", "outage runs priced", "4 infeasible"),
+        ("0.083%", "from cp to soc prices", "dc\xa05%"),
     ]
 
 
@@ -195,3 +195,12 @@ def test_a_ring_is_laid_out_as_a_circle_and_an_island_apart():
     assert radii.std() < 0.01 * radii.mean()
     places = layout(13, ring)
     assert np.linalg.norm(places[:12] - places[12], axis=1).min() > 1
+
+
+def test_a_headline_compares_models_only_where_all_have_a_figure():
+    settlements = rows(lambda prices, *_: [{"rdc_fixed_payments": prices[0]}], ["cp", "dc"])
+    settlements[-1] |= {"status": "failed", "message": "stopped", "rdc_fixed_payments": None}
+    summary = make_summary(cases=CASES, runs=rows(run_row), settlements=settlements)
+    *_, costs = findings.headlines(summary)
+    assert costs == ("$1,140", "to redispatch dc, at fixed payments", "cp\xa0$1,191")
+    assert "no redispatch: stopped" in findings.cautions(summary)["text"]

@@ -6,6 +6,7 @@ from studies import DEMO, ROOT, write_config
 
 from cppa import InputError
 from cppa.study.config import load_study
+from cppa.study.schema import CaseEntry, Config, Contingencies, NMinusOne, Stress
 
 PLAIN = """\
 title: Zürich – winter
@@ -173,3 +174,11 @@ def test_the_paper_config_names_the_scenarios_that_were_published():
     cases = load_study([ROOT / "config/paper.yaml"]).cases.values()
     assert {case.source.scenario for case in cases} == {row.split(",")[1] for row in published}
     assert len({Path(case.source.path) for case in cases}) == 1
+
+
+def test_the_manual_has_every_key_and_its_example_loads(load):
+    manual = (ROOT / "docs/config.md").read_text("utf-8")
+    for block in (Config, CaseEntry, Contingencies, Stress, NMinusOne):
+        assert [key for key in block.model_fields if f"{key}`" not in manual] == []
+    example = manual.split("```yaml")[1].split("```")[0]
+    assert list(load(example).cases) == ["demo", "case118_ieee"]

@@ -44,5 +44,5 @@ def test_an_install_from_git_runs_the_config_that_it_writes(project, tmp_path):
     config.write_text(own)
     assert "will not be replaced" in cppa("init", code=2)
     assert config.read_text() == own
-    cppa("run", "--config", "models=dc", "rules=ch", "--cores", "2")
+    cppa("run", "--config", "models=dc", "rules=ch")
     assert "Nodal prices of my own" in (tmp_path / "empty/results/report.html").read_text()

@@ -6,7 +6,7 @@
 set -euo pipefail
 
 if [ -z "${CPPA_SLURM_INSIDE:-}" ]; then
-    CPPA_SLURM_INSIDE=1 exec unshare --net bash "$0" "$@"
+    CPPA_SLURM_INSIDE=1 exec unshare --net --mount bash "$0" "$@"
 fi
 ip link set lo up
 # SLURM's lookups find nothing unless some address besides 127.0.0.1 is configured.
@@ -16,9 +16,11 @@ mkdir -p "$1"/{state,spool}
 folder=$(realpath "$1")
 shift
 node=$(hostname -s)
-export SLURM_CONF=$folder/slurm.conf
+# Snakemake clears SLURM_CONF in its jobs, so the config must be at the usual place. Only this
+# script's own processes see the mount.
+mount --bind "$folder" /etc/slurm
 
-cat >"$SLURM_CONF" <<END
+cat >"$folder/slurm.conf" <<END
 ClusterName=cppa
 SlurmctldHost=$node(127.0.0.1)
 SlurmUser=root
@@ -37,7 +39,7 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 MinJobAge=86400
 JobCompType=jobcomp/filetxt
 JobCompLoc=$folder/jobs.txt
-NodeName=$node NodeAddr=127.0.0.1 CPUs=${CPPA_SLURM_CPUS:-2} RealMemory=8000
+NodeName=$node NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=8000
 PartitionName=local Nodes=$node Default=YES State=UP
 END
 
