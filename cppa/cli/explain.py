@@ -41,11 +41,11 @@ def run(options: argparse.Namespace) -> int:
     if found.parts:
         _print_contributions(found.network)
     else:
-        _print_nearby(found.network)
-    if found.own.height:
-        print("\nAt this bus, at a limit:")
-        for limit in found.own.iter_rows(named=True):
-            print(f"  {_describe(limit)}")
+        nearest = found.network.head(SHOWN)
+        _print_limits(
+            "Nearest binding limits, and how many branches away", nearest, "{branches_away:4}  "
+        )
+    _print_limits("Generators and links at a limit at this bus", found.own, "")
     if not found.parts:
         print(f"\nNo split into energy, loss, congestion and voltage: {_why_not(result.summary)}")
     return 0
@@ -65,25 +65,16 @@ def _print_price(found: "Explanation") -> None:
 
 def _print_contributions(limits: "pl.DataFrame") -> None:
     felt = limits.filter(limits["contribution"].abs() >= SMALLEST)
-    print(
-        "\nLimits in this price, $/MWh:"
-        if felt.height
-        else "\nNo limit sets this price apart from the reference's."
-    )
-    for limit in felt.head(SHOWN).iter_rows(named=True):
-        print(f"  {limit['contribution']:+12,.4f}  {_describe(limit)}")
-    if (others := limits.tail(-SHOWN)["contribution"]).len() and felt.height > SHOWN:
+    _print_limits("Limits in this price, $/MWh", felt.head(SHOWN), "{contribution:+12,.4f}  ")
+    if felt.height > SHOWN:
+        others = limits["contribution"][SHOWN:]
         print(f"  {others.sum():+12,.4f}  {others.len()} others")
 
 
-def _print_nearby(limits: "pl.DataFrame") -> None:
-    print(
-        "\nNearest binding limits, and how many branches away:"
-        if limits.height
-        else "\nNo limit of the network binds."
-    )
-    for limit in limits.head(SHOWN).iter_rows(named=True):
-        print(f"  {limit['branches_away']:4}  {_describe(limit)}")
+def _print_limits(title: str, limits: "pl.DataFrame", lead: str) -> None:
+    print(f"\n{title}:" + ("" if limits.height else " none"))
+    for limit in limits.iter_rows(named=True):
+        print(f"  {lead.format(**limit)}{_describe(limit)}")
 
 
 def _describe(limit: dict[str, Any]) -> str:

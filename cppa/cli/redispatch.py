@@ -55,7 +55,7 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{options.priced}: {error}") from None
     settled.save(out, options.csv)
     _report(settled.summary, out)
-    return EXIT_CODES[settled.status]
+    return EXIT_CODES[settled.summary["status"]]
 
 
 def _report(summary: dict[str, Any], out: Path) -> None:

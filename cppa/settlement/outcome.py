@@ -12,15 +12,10 @@ from cppa import storage
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Redispatch:
-    """`summary` is what `summary.json` holds, and `tables` has a frame for each Parquet file."""
+    """The totals and the tables of a settlement. Only the status `optimal` has tables."""
 
     summary: dict[str, Any]
     tables: dict[str, pl.DataFrame]
-
-    @property
-    def status(self) -> str:
-        """`optimal`, which is a local optimum; `infeasible` or `failed`, which have no tables."""
-        return self.summary["status"]
 
     @property
     def participants(self) -> pl.DataFrame:

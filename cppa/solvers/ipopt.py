@@ -14,6 +14,7 @@ from typing import Any
 from cppa.solvers.solution import Failure
 
 QUIET = {"print_level": 0, "sb": "yes"}
+CASADI = {"expand": True, "print_time": False, "show_eval_warnings": False, "inputs_check": False}
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -38,7 +39,7 @@ def solve_with_casadi(model: Any, options: dict[str, Any]) -> Failure | None:
         "model",
         "ipopt",
         {"x": casadi.vertcat(*problem.x), "f": problem.f, "g": casadi.vertcat(*problem.g)},
-        {"expand": True, "print_time": False, "show_eval_warnings": False, "ipopt": options},
+        CASADI | {"ipopt": options},
     )
     found = solver(
         x0=problem.x_init, lbx=problem.x_lb, ubx=problem.x_ub, lbg=problem.g_lb, ubg=problem.g_ub

@@ -88,6 +88,6 @@ def test_ipopts_word_alone_is_no_proof_of_infeasibility(priced, tmp_path, monkey
     monkeypatch.setattr(run, "solve_ac", lambda *_: Failure("seems infeasible"))
     assert command(DEMO, priced, tmp_path / "out") == 4
     outcome = load_redispatch(tmp_path / "out")
-    assert (outcome.status, outcome.summary["welfare"]) == ("failed", None)
+    assert (outcome.summary["status"], outcome.summary["welfare"]) == ("failed", None)
     with pytest.raises(LookupError, match="no AC optimum was found"):
         outcome.participants  # noqa: B018
