@@ -8,22 +8,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cppa.answers.tables import distance
     from cppa.case.store import save_case
     from cppa.case.tables import Case
     from cppa.errors import InputError
     from cppa.pricing.run import price, sweep
-    from cppa.pricing.tables import distance
     from cppa.readers import read_case
     from cppa.result import Result, load_result
+    from cppa.settlement import Redispatch, load_redispatch, redispatch
 
 __all__ = [
     "Case",
     "InputError",
+    "Redispatch",
     "Result",
     "distance",
+    "load_redispatch",
     "load_result",
     "price",
     "read_case",
+    "redispatch",
     "save_case",
     "sweep",
 ]
@@ -32,7 +36,10 @@ _HOMES = {
     "Case": "case.tables",
     "InputError": "errors",
     "Result": "result",
-    "distance": "pricing.tables",
+    "Redispatch": "settlement",
+    "distance": "answers.tables",
+    "load_redispatch": "settlement",
+    "redispatch": "settlement",
     "load_result": "result",
     "price": "pricing.run",
     "read_case": "readers",

@@ -21,6 +21,7 @@ from cppa.errors import InputError
 
 VERSIONS = {"case": 1, "pool": 1, "result": 1, "redispatch": 1, "study": 1}
 OPTIONAL = ("restart",)  # only saves time, so users may delete it
+MOST_VALUES = 50_000_000  # a case of 80,000 buses has about 3 million
 SUMMARY = "summary.json"
 PREVIOUS = ".cppa-previous"
 STAGING = ".cppa-staging-"
@@ -64,16 +65,35 @@ def write_table(table: pl.DataFrame, path: Path, kind: str, **notes: Any) -> Non
 
 
 def read_table(path: Path, kind: str) -> tuple[pl.DataFrame, dict[str, Any]]:
-    """Read a file written by `write_table`: its table and its notes."""
+    """Read a file written by `write_table`: its table and its notes.
+
+    Arrow does the reading, as it verifies each page's checksum, and Polars can end the process
+    on a damaged page.
+    """
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     try:
-        with path.open("rb") as file:
-            notes = json.loads(pl.read_parquet_metadata(file).get("cppa", "null"))
+        with (
+            path.open("rb") as file,
+            pq.ParquetFile(file, page_checksum_verification=True) as stored,
+        ):
+            notes = json.loads((stored.metadata.metadata or {}).get(b"cppa", "null"))
             check_stamp(notes, kind, path)
-            file.seek(0)
-            return pl.read_parquet(file), notes
-    except (OSError, json.JSONDecodeError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            groups = map(stored.metadata.row_group, range(stored.num_row_groups))
+            values = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
+            if values > MOST_VALUES:  # repeats pack so well that the file's size says nothing
+                raise InputError(f"{path}: too large, over the limit of {MOST_VALUES} values")
+            table = stored.read(use_threads=False)
+            table.validate(full=True)
+            if table.num_rows != stored.metadata.num_rows:
+                raise ValueError
+            return pl.DataFrame(table), notes
+    except InputError:
+        raise
+    except (OSError, ValueError, pa.ArrowException, pl.exceptions.PolarsError):
         raise InputError(f"{path}: cut off or damaged, not a whole Parquet file") from None
 
 
@@ -160,7 +180,17 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
 
 
 def _write_parquet(table: pl.DataFrame, path: Path, kind: str, notes: dict[str, Any]) -> None:
-    table.write_parquet(path, metadata={"cppa": json.dumps({**stamp(kind), **notes})})
+    import pyarrow.parquet as pq
+
+    arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(
+            file, arrow.schema, compression="zstd", write_page_checksum=True, store_schema=False
+        ) as writer,
+    ):
+        writer.write_table(arrow)
+        writer.add_key_value_metadata({"cppa": json.dumps({**stamp(kind), **notes})})
 
 
 def _kind_of(table: str, folder_kind: str) -> str:

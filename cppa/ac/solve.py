@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cppa.ac.point import OperatingPoint, ac_network, operating_point, power_flow_error
+from cppa.answers.cleared import Cleared
 from cppa.model.affine import Affine, Floats, sum_into
 from cppa.model.clearing import Clearing, build_clearing
 from cppa.model.grid import Grid
@@ -15,7 +16,6 @@ from cppa.model.program import Rows
 from cppa.model.strengthening import Linearisation
 from cppa.settings import Settings
 from cppa.solvers.check import check
-from cppa.solvers.cleared import Cleared
 from cppa.solvers.pyomo import solve_model
 from cppa.solvers.solution import Failure, Solution
 

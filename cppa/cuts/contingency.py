@@ -4,32 +4,45 @@ A converged run's cuts hug its solution, so they say little once an outage moves
 their number slows every later solve. They are swapped for a few that span a range of flows.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from cppa.answers.cleared import Cleared
 from cppa.cuts.separation import Violation, jabr_impedance, rating_fan
-from cppa.cuts.tangents import Cuts, dual_points, ring
-from cppa.solvers.cleared import Cleared
+from cppa.cuts.tangents import Cuts, ring
+from cppa.model.affine import Ints, Points
 
 # Around each flow, in units of its size: the flow itself, a near ring and a far one.
 STENCIL = np.concatenate([[0], 0.15 * ring(3), ring(3, 0.5)])
 SMALL_LOSS = 1e-3  # per unit; a flow that loses less is taken to be this large
-HALF_LOADED = -0.75  # the excess of a rating of which half is in use
+LOADED = -0.5  # the excess of a rating of which 70% is in use
 
 
-def contingency_cuts(cleared: Cleared) -> Cuts:
+def contingency_cuts(cleared: Cleared, final: Cuts) -> Cuts:
     """Cuts that give the same prices at this solution, and good ones far from it."""
-    violation, size = (
-        Violation.of(cleared.clearing, cleared.solution.x),
-        jabr_impedance(cleared.clearing),
-    )
-    used, centre = dual_points(cleared)
+    clearing = cleared.clearing
+    violation, size = Violation.of(clearing, cleared.solution), jabr_impedance(clearing)
+    used, binding = _dual_points(cleared)
     point = violation.point.copy()
-    point[used] = centre
-    flow = point[: len(size)]
-    reach = np.maximum(np.abs(flow), np.sqrt(SMALL_LOSS / size)) * np.exp(1j * np.angle(flow))
-    cuts = Cuts.at(np.arange(len(size)), flow[:, None] + reach[:, None] * STENCIL)
-    loaded = len(size) + np.flatnonzero(violation.excess[len(size) :] > -0.5)
-    turned = Violation(
-        np.abs(violation.point) * np.exp(1j * np.angle(point)), violation.excess, violation.hidden
-    )
-    return cuts + rating_fan(turned, loaded, np.full(len(loaded), 0.15))
+    point[used] = binding
+    heading = np.exp(1j * np.angle(point))
+
+    jabr, rating = np.arange(len(size)), clearing.grid.rating[clearing.network.branches_of["jabr"]]
+    least = np.minimum(np.sqrt(SMALL_LOSS / size), rating / 2)
+    reach = np.maximum(np.abs(point[jabr]), least) * heading[jabr]
+    cuts = Cuts.at(jabr, point[jabr, None] + reach[:, None] * STENCIL)
+
+    loaded = len(size) + np.flatnonzero(violation.excess[len(size) :] > LOADED)
+    turned = replace(violation, point=np.abs(violation.point) * heading)
+    cuts += rating_fan(turned, loaded, np.full(len(loaded), 0.15))
+    # A rating that needed cuts on the way is one that cheap flows can stray across.
+    strayed = np.setdiff1d(final.cone[final.cone >= len(size)], loaded)
+    return cuts + Cuts.at(strayed, heading[strayed, None] * ring(4))
+
+
+def _dual_points(cleared: Cleared) -> tuple[Ints, Points]:
+    """The cones that bind, and for each the one tangent that would give the same duals."""
+    duals = cleared.solution.cone_duals
+    used = np.flatnonzero(duals[:, 3] > 1e-6 * cleared.clearing.program.cost_scale)
+    return used, -(duals[used, 0] + 1j * duals[used, 1]) / (2 * duals[used, 3])

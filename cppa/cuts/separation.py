@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cppa.cuts.tangents import Cuts, Points, ring, touching
-from cppa.model.affine import Floats, Ints, expand, sum_into
+from cppa.cuts.tangents import Cuts, ring
+from cppa.model.affine import Floats, Ints, Points, expand, sum_into
 from cppa.model.clearing import Clearing
+from cppa.model.program import touching
 from cppa.settings import CutSettings
+from cppa.solvers.solution import Solution
 
 # Before anything is solved: shares of a branch's rating, wider in p than in q.
 SEEDS = np.array([0, 0.2, -0.2, 0.7, -0.7, 0.15j, -0.15j])
@@ -24,17 +26,18 @@ class Violation:
     point: Points  # where a tangent would touch each cone
     excess: Floats  # by how much that tangent is violated; negative inside the cone
     hidden: Floats  # for each Jabr cone, the losses left out, as a share of demand
+    worth: Floats  # the same at the cone's dual, as a share of what the demand pays
 
     @staticmethod
-    def of(clearing: Clearing, x: Floats, cone_duals: Floats | None = None) -> "Violation":
-        """Measure a point. With duals, losses count for more where they are dear."""
-        point, excess = touching(clearing.program.cone_values(x))
-        size = jabr_impedance(clearing)
-        if cone_duals is not None:
-            size = np.maximum(size, cone_duals[: len(size), 3] / clearing.program.cost_scale)
-        return Violation(
-            point, excess, size * np.maximum(excess[: len(size)], 0) / clearing.grid.demand
-        )
+    def of(clearing: Clearing, solution: Solution) -> "Violation":
+        """Measure a solution of the conic program, or one lifted to it."""
+        program, size = clearing.program, jabr_impedance(clearing)
+        point, excess = touching(program.cone_values(solution.x))
+        missing = np.maximum(excess[: len(size)], 0) / clearing.grid.demand
+        prices = np.abs(solution.y[program.equalities.blocks["balance_p"]])
+        price = max(prices.mean(), 1e-3 * program.cost_scale)
+        worth = missing * solution.cone_duals[: len(size), 3] / price
+        return Violation(point, excess, np.maximum(missing * size, worth), worth)
 
     @property
     def overload(self) -> Floats:
@@ -45,6 +48,10 @@ class Violation:
     def size(self) -> float:
         """The one number that the tolerance applies to."""
         return float(max(self.hidden.sum(), self.overload.max(initial=0) / RATING_ALLOWANCE))
+
+    def priced(self) -> "Violation":
+        """Only what moves prices: losses at their worth, and overloads."""
+        return replace(self, hidden=self.worth)
 
 
 def jabr_impedance(clearing: Clearing) -> Floats:
@@ -63,8 +70,8 @@ def seed(clearing: Clearing, cuts: Cuts | None = None) -> Cuts:
     return cuts + Cuts.at(bare, reach[bare, None] * SEEDS) if len(bare) else cuts
 
 
-def separate(cuts: Cuts, violation: Violation, settings: CutSettings, round_: float) -> Cuts:
-    """New cuts for the worst violated cones.
+def separate(cuts: Cuts, violation: Violation, settings: CutSettings, count: int) -> Cuts:
+    """New cuts for the worst violated cones, this being the run's separation number `count`.
 
     A violation v means that the nearest tangent is √v away. Besides the tangent at the point,
     a cone gets a ring at half that distance: the next solution would otherwise just step aside.
@@ -72,7 +79,7 @@ def separate(cuts: Cuts, violation: Violation, settings: CutSettings, round_: fl
     hidden, overload, point = violation.hidden, violation.overload, violation.point
     radius = np.sqrt(np.maximum(violation.excess, 0)) / 2
     cones = _worst(hidden, 0.3 * settings.tolerance / max(len(hidden), 1), settings.jabr_share)
-    around = np.append(0, ring(3, GOLDEN_TURN * round_))
+    around = np.append(0, ring(3, GOLDEN_TURN * count))
     new = Cuts.at(cones, point[cones, None] + radius[cones, None] * around)
 
     bare = np.bincount(cuts.cone, minlength=len(point))[len(hidden) :] == 0

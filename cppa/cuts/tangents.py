@@ -10,15 +10,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from cppa.model.affine import Floats, Ints, Mask, sum_into
+from cppa.model.affine import Floats, Ints, Mask, Points, sum_into
 from cppa.model.program import Program, Rows
-from cppa.solvers.cleared import Cleared
 from cppa.solvers.solution import Solution
 
-Points = NDArray[np.complex128]
 FARTHEST = 1e4  # per unit; beyond it a cut is still valid but ruins the scaling
 
 
@@ -45,8 +42,8 @@ class Cuts:
         return Cuts(self.cone[chosen], self.point[chosen], self.age[chosen])
 
     def __add__(self, other: Cuts) -> Cuts:
-        pairs = (self.cone, other.cone), (self.point, other.point), (self.age, other.age)
-        return Cuts(*map(np.concatenate, pairs))._sorted()
+        cone, point = np.append(self.cone, other.cone), np.append(self.point, other.point)
+        return Cuts(cone, point, np.append(self.age, other.age))._sorted()
 
     def _sorted(self) -> Cuts:
         return self[np.argsort(self.cone, kind="stable")]
@@ -79,20 +76,6 @@ class Cuts:
         )
 
 
-def touching(values: Floats) -> tuple[Points, Floats]:
-    """For rows of (p, q, u, ℓ): the point (p + jq)/u, and by how much ℓ is short of its tangent."""
-    p, q, u, ell = values.T
-    point = (p + 1j * q) / np.maximum(u, 1e-6)
-    return point, 2 * (point.real * p + point.imag * q) - np.abs(point) ** 2 * u - ell
-
-
 def ring(count: int, turn: float = 0.0) -> Points:
     """`count` points spread evenly on the unit circle, the first at `turn` of a full circle."""
     return np.exp(2j * np.pi * (np.arange(count) / count + turn))
-
-
-def dual_points(cleared: Cleared) -> tuple[Ints, Points]:
-    """The cones that bind, and for each the one tangent that would give the same duals."""
-    duals = cleared.solution.cone_duals
-    used = np.flatnonzero(duals[:, 3] > 1e-6 * cleared.clearing.program.cost_scale)
-    return used, -(duals[used, 0] + 1j * duals[used, 1]) / (2 * duals[used, 3])

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from cppa.answers.cleared import Cleared
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
 from cppa.explain.multipliers import SIDES, Multipliers, is_binding, network_multipliers
 from cppa.explain.offers import generator_offers
 from cppa.model.affine import Floats, Ints
 from cppa.model.grid import Elements
 from cppa.model.network import AcNetwork
-from cppa.solvers.cleared import Cleared
 
 BUS_NAME = pl.format("bus {}", "bus")
 SHUNT_NAME = pl.format("shunt-{}-{}", "bus", "id")

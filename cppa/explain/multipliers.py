@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
+from cppa.answers.cleared import Cleared
 from cppa.model.affine import Affine, Floats, Ints, Mask
 from cppa.model.keys import find, mix
 from cppa.model.network import AcNetwork
 from cppa.model.program import Program
 from cppa.solvers.check import TOLERANCE
-from cppa.solvers.cleared import Cleared
 
 SIDES = {"min": -1.0, "max": 1.0}
 

@@ -5,14 +5,14 @@ import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
+from cppa.answers.cleared import Cleared
+from cppa.answers.tables import bus_table, is_priced
 from cppa.explain.limits import BUS_NAME, NETWORK_KINDS
 from cppa.explain.multipliers import Multipliers
 from cppa.explain.stationarity import Stationarity, loss_gradient, stationarity
 from cppa.model.affine import Floats
 from cppa.model.network import AcNetwork
-from cppa.pricing.tables import bus_table, is_priced
 from cppa.solvers.check import TOLERANCE
-from cppa.solvers.cleared import Cleared
 
 PARTS = ("energy", "loss", "congestion", "voltage")
 # Of a typical price plus the bus's own: the solver's tolerance, summed along paths of the grid.

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array, vstack
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from cppa.answers.cleared import Cleared
 from cppa.case.islands import components
 from cppa.explain.multipliers import Multipliers, weighted_cones
 from cppa.model.affine import Floats, Ints, Mask
 from cppa.model.grid import Grid
 from cppa.model.network import AcNetwork
-from cppa.solvers.cleared import Cleared
 
 
 @dataclass(frozen=True)

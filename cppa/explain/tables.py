@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from cppa.answers.cleared import Cleared
+from cppa.answers.tables import is_priced
 from cppa.explain.limits import market_limits, network_limits
 from cppa.explain.multipliers import network_multipliers
 from cppa.explain.parts import split_prices
-from cppa.pricing.tables import is_priced
-from cppa.solvers.cleared import Cleared
 
 
 def explain_tables(cleared: Cleared) -> dict[str, pl.DataFrame]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from cppa.case.islands import bus_rows, components, find_islands
 from cppa.case.tables import Case
-from cppa.model.affine import Floats, Ints, Keys, Mask
+from cppa.model.affine import Floats, Ints, Keys, Mask, Points
 from cppa.model.keys import branch_keys, mix, participant_keys
 
 
@@ -51,7 +51,7 @@ class Grid:
     island: Ints  # of each of `buses`
 
     @cached_property
-    def impedance(self) -> NDArray[np.complex128]:
+    def impedance(self) -> Points:
         """r + jx of each branch."""
         return (self.branches["r"] + 1j * self.branches["x"]) * (self.base / self.case.base_mva)
 

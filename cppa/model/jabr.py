@@ -82,8 +82,8 @@ def _tie_parallel_branches(builder: Builder, grid: Grid, c: Affine, s: Affine) -
 
 
 def per_impedance(grid: Grid) -> Floats:
-    """1/|z|, which turns a row in voltages into a row in flows; bounded for a bus tie."""
-    return 1 / np.maximum(np.abs(grid.impedance), 1e-5)
+    """1/|z|, which turns a row in voltages into a row in flows; bounded, to keep it well scaled."""
+    return 1 / np.maximum(np.abs(grid.impedance), 3e-3)
 
 
 def _add_angle_limits(builder: Builder, grid: Grid, c: Affine, s: Affine) -> dict[str, Ints]:

@@ -105,16 +105,18 @@ def merit_order(
 
 
 def typical_price(grid: Grid) -> float:
-    """The size of prices in $/MWh, for scaling: that of the median MW on offer."""
+    """The size of prices in $/MWh, for scaling: the greater of the median MW's and the marginal
+    one's, and not far below the dear offers, which set prices where cheap power is shut in."""
     units, offers = grid.generators, grid.case.blocks.filter(pl.col("kind") == "offer")
-    most = grid.demand * grid.base
-    size = np.clip(units["p_max"], 0, most)
+    demand = grid.demand * grid.base
+    size = np.clip(units["p_max"], 0, demand)
     prices = np.abs(np.concatenate([units["cost_p"] + units["cost_p2"] * size, offers["price"]]))
-    sizes = np.concatenate([size, np.clip(offers["width"].to_numpy(), 0, most)])
-    counted = (prices > 0) & (sizes > 0)
-    if not counted.any():
+    sizes = np.concatenate([size, np.clip(offers["width"].to_numpy(), 0, demand)])
+    if not (prices * sizes).any():
         return 1.0
-    return float(np.quantile(prices[counted], 0.5, weights=sizes[counted], method="inverted_cdf"))
+    shares = np.clip([demand / sizes.sum(), 0.95], 0.5, 0.95)
+    marginal, dear = np.quantile(prices, shares, weights=sizes, method="inverted_cdf")
+    return float(max(marginal, dear / 300) or prices.max())
 
 
 def _add_commitment(builder: Builder, grid: Grid, given: Floats | None) -> Affine:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cppa.model.affine import Affine, Floats, Ints
+from cppa.model.affine import Affine, Floats, Ints, Points
 from cppa.model.grid import Grid
 from cppa.model.program import Builder
 
@@ -43,7 +42,7 @@ class AcNetwork(Network):
         """(p, q, u, ℓ) at a point, one row a branch."""
         return np.column_stack([part.at(x) for part in (self.p, self.q, self.u, self.ell)])
 
-    def product(self, x: Floats) -> NDArray[np.complex128]:
+    def product(self, x: Floats) -> Points:
         """c + js at a point."""
         return self.c.at(x) + 1j * self.s.at(x)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from cppa.model.affine import Affine, Floats, Ints, Keys, Mask, sum_into
+from cppa.model.affine import Affine, Floats, Ints, Keys, Mask, Points, sum_into
 from cppa.model.keys import mix
 
 
@@ -111,6 +111,13 @@ class Program:
             (np.full(len(columns), sign), columns, starts), (len(columns), self.size)
         )
         return Rows(matrix, -sign * bound[columns], mix(name, self.variable_keys[columns]))
+
+
+def touching(values: Floats) -> tuple[Points, Floats]:
+    """For rows of (p, q, u, ℓ): the point (p + jq)/u, and by how much ℓ is short of its tangent."""
+    p, q, u, ell = values.T
+    point = (p + 1j * q) / np.maximum(u, 1e-6)
+    return point, 2 * (point.real * p + point.imag * q) - np.abs(point) ** 2 * u - ell
 
 
 class Builder:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cppa.model.affine import Affine, Floats
+from cppa.model.affine import Affine, Floats, Points
 from cppa.model.grid import Grid
 from cppa.model.jabr import per_impedance
 from cppa.model.network import AcNetwork, add_angles
@@ -16,15 +15,17 @@ from cppa.model.program import Builder
 class Linearisation:
     """The point about which the loop rows are written, with one entry a branch."""
 
-    product: NDArray[np.complex128]  # c0 + j·s0
-    current: NDArray[np.complex128]  # (p0 + j·q0) / u0
+    product: Points  # c0 + j·s0
+    current: Points  # (p0 + j·q0) / u0
     penalty: Floats  # $/h for each unit of ℓ above its tangent at `current`
 
     @staticmethod
     def flat(grid: Grid) -> "Linearisation":
         """The point with no flow."""
         nothing = np.zeros(len(grid.branches))
-        return Linearisation(np.exp(1j * np.radians(grid.branches["shift"])), nothing + 0j, nothing)
+        return Linearisation(
+            np.exp(1j * np.radians(grid.branches["shift"])), nothing.astype(complex), nothing
+        )
 
 
 def add_loops(builder: Builder, grid: Grid, network: AcNetwork, point: Linearisation) -> AcNetwork:

@@ -3,26 +3,28 @@
 import numpy as np
 import polars as pl
 
-from cppa.cuts.tangents import touching
+from cppa.answers.cleared import Cleared
 from cppa.errors import InputError
+from cppa.model.affine import Floats
 from cppa.model.grid import Grid
 from cppa.model.jabr import per_impedance
 from cppa.model.keys import branch_keys, find
 from cppa.model.network import AcNetwork
+from cppa.model.program import touching
 from cppa.model.strengthening import Linearisation
-from cppa.solvers.cleared import Cleared
 
-FIRST_PENALTY = 0.01  # of the value of the power that a slack cone wastes
-GROW = 4.0
-MARGIN = 1.5
+# Penalties, as shares of the value of the power that a slack cone wastes.
+FIRST_PENALTY = 0.1
+CONTAGION = 0.3  # of the highest penalty so far: closing one cone often opens its neighbour
+GROWTH, MARGIN, DECAY = 4.0, 1.5, 0.7
 STORED = ("c", "s", "a", "b", "penalty")
 
 
 def relinearise(cleared: Cleared) -> tuple[Linearisation, float]:
     """The next linearisation, and how far this solution is from AC, as a share of demand.
 
-    A slack cone's penalty grows until it closes. A closed one keeps only a margin above what
-    it needs, since the surplus holds the flow back at the old point.
+    That distance adds the flow misrouted by the linearisation, the losses invented on slack
+    cones, and the penalties' pull towards the old point.
     """
     clearing, x = cleared.clearing, cleared.solution.x
     grid, network, old = clearing.grid, clearing.network, clearing.linearisation
@@ -30,24 +32,37 @@ def relinearise(cleared: Cleared) -> tuple[Linearisation, float]:
     product, angle = network.product(x), network.angle.at(x)
     across = angle[grid.branches.bus] - angle[grid.branches.to_bus]
     misrouted = np.abs(np.angle(product * np.exp(-1j * across))) * per_impedance(grid)
-
     current, excess = touching(network.series(x))
-    size, coned = np.abs(grid.impedance), network.branches_of["jabr"]
-    dual = np.zeros(len(size))
-    dual[coned] = cleared.solution.cone_duals[: len(coned), 3]
-    invented = np.where(grid.leads, size * np.maximum(-excess, 0), 0)
-    worth = size * np.maximum(
-        np.abs(cleared.prices("p"))[grid.branches.bus] * grid.base, clearing.program.cost_scale
-    )
-    slack = (invented > 1e-5) & (dual < 1e-3 * FIRST_PENALTY * worth)
-    penalty = np.where(
-        slack,
-        np.maximum(GROW * old.penalty, FIRST_PENALTY * worth),
-        np.maximum(MARGIN * (old.penalty - dual), 0.5 * old.penalty),
-    )
+    penalty, invented = _penalties(cleared, old.penalty, excess)
     held = old.penalty / clearing.program.cost_scale * np.abs(current - old.current) ** 2
-    error = (misrouted[grid.leads].sum() + invented[slack].sum() + held.sum()) / grid.demand
+    error = (misrouted[grid.leads].sum() + invented + held.sum()) / grid.demand
     return Linearisation(product, current, penalty), float(error)
+
+
+def _penalties(cleared: Cleared, old: Floats, excess: Floats) -> tuple[Floats, float]:
+    """The next penalties, and the losses that slack cones invent now.
+
+    A slack cone's penalty grows until it closes. A closed one's falls to a margin above what it
+    needs, which is the penalty less the cone's dual, since any surplus holds the flow back.
+    """
+    grid, scale = cleared.clearing.grid, cleared.clearing.program.cost_scale
+    coned = cleared.clearing.network.branches_of["jabr"]
+    size, dual, was = (
+        np.abs(grid.impedance[coned]),
+        cleared.solution.cone_duals[: len(coned), 3],
+        old[coned],
+    )
+    worth = size * np.maximum(
+        np.abs(cleared.prices("p"))[grid.branches.bus[coned]] * grid.base, scale
+    )
+    invented = size * -excess[coned]
+    slack = (invented > 1e-5) & (dual < 1e-4 * worth)
+    opening = worth * max(FIRST_PENALTY, CONTAGION * np.max(was / worth, initial=0))
+    penalty = np.zeros(len(old))
+    penalty[coned] = np.where(
+        slack, np.maximum(GROWTH * was, opening), np.maximum(MARGIN * (was - dual), DECAY * was)
+    )
+    return penalty, float(invented[slack].sum())
 
 
 def to_table(grid: Grid, point: Linearisation) -> pl.DataFrame:

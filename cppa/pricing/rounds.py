@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cppa.cuts.separation import Violation, retire, seed, separate
+from cppa.answers.cleared import Cleared
+from cppa.cuts.cutter import Cutter
 from cppa.cuts.tangents import Cuts
 from cppa.model.affine import Floats
 from cppa.model.clearing import Clearing, build_clearing
@@ -15,14 +16,10 @@ from cppa.model.grid import Grid
 from cppa.model.strengthening import Linearisation
 from cppa.pricing.loops import relinearise
 from cppa.settings import Settings
-from cppa.solvers.cleared import Cleared
-from cppa.solvers.interior import BARRIER
 from cppa.solvers.portfolio import Infeasible, Portfolio, Unsolved
-from cppa.solvers.solution import Restart
 
-MOST_ROUNDS = 200
+MOST_ROUNDS = 60  # for one commitment, unless `rounds` says otherwise
 LOOP_ALLOWANCE = 10.0  # the loop error sums over all branches, and moves prices less than losses
-AHEAD_UP = 1.0
 
 
 class Round(NamedTuple):
@@ -68,14 +65,15 @@ class Rounds:
     grid: Grid
     settings: Settings
     portfolio: Portfolio
-    most: int = MOST_ROUNDS
+    most: int | None = None  # rounds in all
     progress: Callable[[str], None] | None = None
     started: float = field(default_factory=perf_counter)
-    cuts: Cuts | None = None
-    restart: Restart | None = None
     linearisation: Linearisation | None = None
     history: list[Round] = field(default_factory=list)
     prices: list[Floats] = field(default_factory=list)  # of each round
+
+    def __post_init__(self) -> None:
+        self.cutter = Cutter(self.settings.cuts)
 
     def seconds_left(self) -> float:
         """Until the time limit."""
@@ -87,46 +85,41 @@ class Rounds:
 
     def clear(self, commitment: Floats | None, clearing: Clearing | None = None) -> Stage:
         """Run rounds until nothing is violated or a limit is hit, or raise Refuted or Unsolved."""
-        clearing, stages = clearing or self.build(commitment), []
-        fallback: Stage | None = None  # the best round so far, if cuts were dropped after it
+        clearing = clearing or self.build(commitment)
+        lines: list[Round] = []
+        best: Stage | None = None  # the least violated so far
+        may_regress = self.linearisation is not None  # so may a round after cuts were dropped
         while True:
             try:
-                cleared, duals = self._solve(clearing)
+                cleared = self._solve(clearing)
             except (Infeasible, Unsolved) as error:
-                if isinstance(error, Infeasible) and not (stages and self.linearisation):
-                    raise Refuted(error, clearing, self.cuts) from None
-                if not stages:
+                if isinstance(error, Infeasible) and not (best and self.linearisation):
+                    raise Refuted(error, clearing, self.cutter.cuts) from None
+                if not best:
                     raise
-                return replace(stages[-1], stopped="the next round could not be solved")
-            violation = (
-                Violation.of(clearing, cleared.solution.x, cleared.solution.cone_duals)
-                if self.cuts is not None
-                else None
-            )
-            size = violation.size if violation else 0.0
-            if self.linearisation:
-                self.linearisation, error_size = relinearise(cleared)
-                size = max(size, error_size / LOOP_ALLOWANCE)
-            stages.append(Stage(cleared, self.record(cleared, size)))
-            if size <= self.settings.cuts.tolerance:
-                return stages[-1]
-            if stopped := self._limit_hit([stage.round for stage in stages]):
-                worse = fallback and fallback.round.violation < size
-                return replace(fallback if fallback and worse else stages[-1], stopped=stopped)
-            if violation and self._recut(violation, duals) or self.linearisation:
-                fallback = min(stages, key=lambda stage: stage.round.violation)
+                return replace(best, stopped="a later round could not be solved")
+            stage = Stage(cleared, self.record(cleared, self._violation(cleared)))
+            lines.append(stage.round)
+            if not (best and may_regress and best.round.violation < stage.round.violation):
+                best = stage
+            if stage.round.violation <= self.settings.cuts.tolerance:
+                return stage
+            if stopped := self._limit_hit(lines):
+                return replace(best, stopped=stopped)
+            if self.settings.model == "cp":
+                may_regress |= self.cutter.renew(drop=len(self.history) + 1 != self.most)
             if self.linearisation:
                 clearing = self.build(commitment)
 
     def record(self, cleared: Cleared, violation: float) -> Round:
         """Add a checked solution to the history."""
-        if len(self.history) >= self.most:  # fixing commitments after the last round belongs to it
+        if len(self.history) == self.most:  # fixing commitments after the last round belongs to it
             del self.history[-1], self.prices[-1]
         line = Round(
             round=len(self.history) + 1,
             welfare=cleared.clearing.welfare(cleared.solution.x),
             violation=violation,
-            cuts=len(self.cuts or ()),
+            cuts=len(self.cutter.cuts or ()),
             iterations=cleared.solution.iterations,
             seconds=perf_counter() - self.started,
             solver=cleared.solver,
@@ -137,48 +130,24 @@ class Rounds:
             self.progress(str(line))
         return line
 
-    def _solve(self, clearing: Clearing) -> tuple[Cleared, Floats]:
-        """Solve once; also give the duals of the cuts."""
-        program, rules = clearing.program, self.settings.cuts
-        if self.settings.model != "cp":
-            solved = self.portfolio.solve(program)
-            return Cleared(clearing, solved.solution, solved.residuals, solved.solver), np.empty(0)
-        self.cuts = seed(clearing, self.cuts)
-        linear, restart, spent = self.cuts.linearise(program), self.restart, 0
-        if ahead := self.portfolio.look_ahead(linear, restart):
-            violation = Violation.of(clearing, ahead.x)
-            if violation.size > rules.look_ahead:
-                self.cuts += separate(self.cuts, violation, rules, len(self.history) + 0.5)
-                linear, restart, spent = (
-                    self.cuts.linearise(program),
-                    ahead.point(),
-                    ahead.iterations,
-                )
-                restart = replace(restart, barrier=max(restart.barrier, BARRIER * AHEAD_UP))
-        solved = self.portfolio.solve(linear, restart)
-        if solved.solution.restart:
-            self.restart = replace(solved.solution.restart, barrier=BARRIER)
-        solution = replace(
-            self.cuts.lift(program, solved.solution), iterations=solved.solution.iterations + spent
-        )
-        return Cleared(clearing, solution, solved.residuals, solved.solver), self.cuts.duals(
-            solved.solution
-        )
+    def _solve(self, clearing: Clearing) -> Cleared:
+        if self.settings.model == "cp":
+            return self.cutter.solve(clearing, self.portfolio)
+        solved = self.portfolio.solve(clearing.program)
+        return Cleared(clearing, solved.solution, solved.residuals, solved.solver)
 
-    def _recut(self, violation: Violation, duals: Floats) -> bool:
-        """Add cuts and drop old ones, but not for the last round; say whether any were dropped."""
-        assert self.cuts is not None
-        rules, kept = self.settings.cuts, self.cuts
-        if len(self.history) + 1 < self.most:
-            kept = retire(kept, duals, violation, rules.max_age)
-        dropped = len(kept) < len(self.cuts)
-        self.cuts = kept + separate(kept, violation, rules, len(self.history))
-        return dropped
+    def _violation(self, cleared: Cleared) -> float:
+        """What is left to mend. With loops, this also moves the linearisation to the solution."""
+        size = self.cutter.violation.size if self.settings.model == "cp" else 0.0
+        if self.linearisation:
+            self.linearisation, error = relinearise(cleared)
+            size = max(size, error / LOOP_ALLOWANCE)
+        return size
 
     def _limit_hit(self, lines: list[Round]) -> str | None:
         """A stall needs both a still objective and no fall in the violation: the objective alone
         can sit still for many rounds far from the answer."""
-        if len(self.history) >= self.most:
+        if len(self.history) == self.most or (not self.most and len(lines) == MOST_ROUNDS):
             return "round limit"
         if self.seconds_left() <= 0:
             return "time limit"
@@ -186,8 +155,9 @@ class Rounds:
         before, since = lines[: -rules.stall_rounds], lines[-rules.stall_rounds :]
         if not before:
             return None
-        lowest = min(line.welfare for line in before)
-        moved = min(line.welfare for line in since) < lowest - rules.stall_tolerance * abs(lowest)
+        moved = abs(since[-1].welfare - before[-1].welfare) > rules.stall_tolerance * abs(
+            before[-1].welfare
+        )
         tighter = min(line.violation for line in since) < 0.8 * min(
             line.violation for line in before
         )

@@ -50,7 +50,7 @@ def _clear_ac(rounds: Rounds, first: Clearing) -> Stage:
     if settings.rule == "ip" and first.program.integer.any():
         relaxation = _apply_rule(rounds, first)
         commitment = relaxation.cleared.commitment
-    answer = solve_ac(rounds.grid, settings, commitment, relaxation and relaxation.cleared)
+    answer = solve_ac(rounds.grid, settings, commitment, relaxation.cleared if relaxation else None)
     if isinstance(answer, Failure) and not relaxation:
         relaxation = rounds.clear(None, first)
         answer = solve_ac(rounds.grid, settings, None, relaxation.cleared)
@@ -58,7 +58,7 @@ def _clear_ac(rounds: Rounds, first: Clearing) -> Stage:
         raise Unsolved(
             f"the relaxation is feasible, but no AC solution was found ({answer.detail})"
         )
-    rounds.cuts = None
+    rounds.cutter.cuts = None
     line = rounds.record(answer, 0.0)
     return (
         replace(relaxation, cleared=answer, round=line)

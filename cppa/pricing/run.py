@@ -12,16 +12,16 @@ import numpy as np
 import polars as pl
 from threadpoolctl import ThreadpoolController
 
+from cppa.answers import tables
+from cppa.answers.trust import measure_trust
 from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.tables import Case, case_digest
 from cppa.errors import InputError
 from cppa.explain import explain_tables
 from cppa.model.grid import make_grid
-from cppa.pricing import tables
-from cppa.pricing.rounds import MOST_ROUNDS, Refuted, Round, Rounds, Stage
+from cppa.pricing.rounds import Refuted, Round, Rounds, Stage
 from cppa.pricing.rules import clear
 from cppa.pricing.shortfall import diagnose
-from cppa.pricing.trust import measure_trust
 from cppa.pricing.warm import check_warm, start, warm_tables
 from cppa.readers.paths import resolve_path
 from cppa.result import Result, load_result
@@ -121,7 +121,7 @@ class _Pricer:
     ) -> Rounds:
         settings = self.settings
         resumed = self.warm and settings.model == "cp"
-        most = settings.rounds or (1 if resumed else MOST_ROUNDS)
+        most = settings.rounds or (1 if resumed else None)
         solver = "auto" if settings.model == "ac" else settings.solver
         portfolio = Portfolio(solver, settings.threads, self.analysis)
         return Rounds(make_grid(case), settings, portfolio, most, progress, started)
@@ -140,7 +140,7 @@ class _Pricer:
             "interval_hours": case.interval_hours,
             **dict.fromkeys(("welfare", "mean_price", "std_price")),
             "rounds": len(rounds.history),
-            "cuts": len(rounds.cuts or ()),
+            "cuts": len(rounds.cutter.cuts or ()),
             "seconds": perf_counter() - rounds.started,
             **dict.fromkeys(("violation", "mip_gap", "residuals", "solver")),
             "fallbacks": rounds.portfolio.fallbacks,

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cppa.answers.cleared import Cleared
 from cppa.explain.limits import network_limits
 from cppa.model.affine import Floats
 from cppa.model.clearing import Clearing
 from cppa.pricing.rounds import Refuted, Rounds
 from cppa.settings import Settings
-from cppa.solvers.cleared import Cleared
 from cppa.solvers.elastic import PROOF, make_elastic
 from cppa.solvers.portfolio import Portfolio, Unsolved
 
@@ -33,9 +33,8 @@ def diagnose(
     solution = solved.solution if cuts is None else cuts.lift(elastic.program, solved.solution)
     cleared = Cleared(clearing, solution, solved.residuals, solved.solver)
     if refine and cuts is not None:
-        more = Rounds(
-            grid, settings, Portfolio(threads=settings.threads), ELASTIC_ROUNDS, cuts=cuts
-        )
+        more = Rounds(grid, settings, Portfolio(threads=settings.threads), ELASTIC_ROUNDS)
+        more.cutter.cuts = cuts
         with suppress(Refuted, Unsolved):
             cleared = more.clear(None, clearing).cleared
     shortfalls = _shortfalls(clearing, elastic.misses(cleared.solution.x))
@@ -74,8 +73,8 @@ def _message(shortfalls: pl.DataFrame, limits: pl.DataFrame) -> str:
             )
             if buses.height:
                 ranked = buses.sort("amount", descending=True).iter_rows()
-                names = _listed([f"bus {bus} ({amount:,.4g})" for bus, amount in ranked])
-                parts.append(f"{buses['amount'].sum():,.4g} {unit} {word} at {names}")
+                places = _listed([f"bus {bus} ({amount:,.4g})" for bus, amount in ranked])
+                parts.append(f"{buses['amount'].sum():,.4g} {unit} {word} at {places}")
     if not parts:
         parts.append("the grid's own limits contradict each other, whatever is produced")
     if limits.height:

@@ -11,7 +11,7 @@ from cppa.pricing import loops
 from cppa.pricing.rounds import Rounds, Stage
 from cppa.result import Result
 from cppa.settings import Settings
-from cppa.solvers.interior import BARRIER, InteriorPoint
+from cppa.solvers.interior import InteriorPoint
 from cppa.solvers.solution import Restart
 
 RESTART_SCHEMA = {"key": pl.UInt64, "value": pl.Float64}
@@ -36,20 +36,20 @@ def start(rounds: Rounds, warm: Result | None) -> Clearing:
         )
     clearing = rounds.build(None)
     if rounds.settings.model == "cp" and "pool" in tables:
-        rounds.cuts = from_pool(clearing, tables["pool"])
-        rounds.restart = _restart(tables.get("restart"))
+        rounds.cutter.cuts = from_pool(clearing, tables["pool"])
+        rounds.cutter.restart = _restart(tables.get("restart"))
     return clearing
 
 
 def warm_tables(rounds: Rounds, stage: Stage, first: Clearing) -> dict[str, pl.DataFrame]:
     """The tables that `start` reads. `first` is the clearing of the run's first round."""
-    tables, cuts, restart = {}, rounds.cuts, rounds.restart
+    tables, cuts, restart = {}, rounds.cutter.cuts, rounds.cutter.restart
     if rounds.linearisation:
         tables["linearisation"] = loops.to_table(rounds.grid, rounds.linearisation)
     if cuts is None:
         return tables
     if stage.round.violation < 100 * rounds.settings.cuts.tolerance and len(rounds.history) > 1:
-        cuts = contingency_cuts(stage.cleared)
+        cuts = contingency_cuts(stage.cleared, cuts)
         program = (rounds.build(None) if rounds.linearisation else first).program
         if rounds.portfolio.restarts:
             restart = InteriorPoint(
@@ -66,4 +66,4 @@ def _restart(table: pl.DataFrame | None) -> Restart | None:
     if table is None or dict(table.schema) != RESTART_SCHEMA:
         return None
     table = table.drop_nulls().filter(pl.col("value").abs() < 1e15)
-    return Restart(table["key"].to_numpy(), table["value"].to_numpy(), BARRIER)
+    return Restart(table["key"].to_numpy(), table["value"].to_numpy())

@@ -5,12 +5,12 @@ from typing import Any
 
 from cppa.ac import solve_ac
 from cppa.ac.point import OperatingPoint, operating_point
+from cppa.answers import tables
 from cppa.case.outages import apply_outages
 from cppa.case.tables import Case, case_digest
 from cppa.errors import InputError
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import Grid, make_grid
-from cppa.pricing import tables
 from cppa.pricing.run import price
 from cppa.result import Result
 from cppa.settings import Settings, parse_settings

@@ -30,10 +30,10 @@ class Analysis:
     def place(self, keys: Keys, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
         """Where unknowns and entries lie in the pattern, which is made anew if they do not fit."""
         if np.array_equal(keys, self.keys):
-            known, unknowns = np.True_, np.arange(len(keys))
+            known, unknowns = True, np.arange(len(keys))
         else:
             found, unknowns = find(keys, self.keys)
-            known = found.all() & (len(keys) > 0.9 * len(self.keys))
+            known = bool(found.all()) and len(keys) > 0.9 * len(self.keys)
         if known:
             wanted = _encode(unknowns[rows], unknowns[columns], len(self.keys))
             slots = np.minimum(np.searchsorted(self.entries, wanted), len(self.entries) - 1)

@@ -104,7 +104,7 @@ class Portfolio:
         return self.solve_integer(least_excess(program), PROOF / 10, np.inf).bound > PROOF
 
     def _try_to_prove_infeasible(self, program: Program) -> list[str]:
-        """Raise Infeasible, or say why not. Missing a balance is tried first, as it explains most."""
+        """Raise Infeasible, or say why not. Balances are relaxed first: they explain most."""
         for other_rows in (np.inf, 100.0):
             elastic = make_elastic(
                 program, np.where(program.equalities.named("balance"), 1, other_rows)

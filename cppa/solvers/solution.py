@@ -14,7 +14,6 @@ class Restart:
 
     keys: Keys  # of variables, equalities and families of inequalities
     values: Floats  # a variable's value, an equality's dual, or the sum of a family's duals
-    barrier: float  # the mean product of a slack and its dual, over the cost scale
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 from case_files import DEMO, MATPOWER, assert_same, refusal, write
 
 from cppa import read_case, save_case
-from cppa.storage import VERSIONS, read_table, write_table
+from cppa.storage import VERSIONS, write_table
 
 
 @pytest.fixture(scope="module")
@@ -25,13 +25,6 @@ def test_a_case_comes_back_whole_under_any_name(tmp_path, demo):
 
 def test_version_1_stays_readable(demo):
     assert_same(read_case(Path(__file__).with_name("demo_v1.parquet")), demo)
-
-
-def test_a_changed_value_is_noticed(tmp_path, demo):
-    save_case(demo, path := tmp_path / "case.parquet")
-    row, notes = read_table(path, "case")
-    write_table(row.with_columns(base_mva=101.0), path, "case", checksum=notes["checksum"])
-    assert "checksum" in refusal(path)
 
 
 def test_refusals(tmp_path, demo, monkeypatch):

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
+from cppa.answers.cleared import Cleared
 from cppa.model.affine import Affine, Floats, Mask
 from cppa.model.grid import Elements, Grid
 from cppa.model.network import AcNetwork
-from cppa.solvers.cleared import Cleared
 
 
 def price_table(cleared: Cleared) -> pl.DataFrame:
@@ -101,11 +101,12 @@ def flow_table(cleared: Cleared) -> pl.DataFrame:
     if isinstance(network, AcNetwork):
         q_from, q_to, voltage = network.q_from, network.q_to, _magnitude(network, x)
     flows = [flow.at(x) * base for flow in (network.p_from, q_from, network.p_to, q_to)]
+    ends = (flows[0], flows[1], branches.bus), (flows[2], flows[3], branches.to_bus)
     loading = (
         np.maximum(
             *(
                 np.hypot(p, q) / np.where(branches["limits_current"], voltage[bus], 1.0)
-                for p, q, bus in ((*flows[:2], branches.bus), (*flows[2:], branches.to_bus))
+                for p, q, bus in ends
             )
         )
         / branches["rating"]

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from cppa.cuts.tangents import touching
+from cppa.answers.cleared import Cleared
 from cppa.model.affine import Floats
 from cppa.model.grid import Grid
 from cppa.model.network import AcNetwork
-from cppa.solvers.cleared import Cleared
+from cppa.model.program import touching
 
 # Above either of these, prices were usually more than 1% from AC's; see docs/accuracy.md.
 INVENTED_SHARE = 0.01
@@ -33,7 +33,8 @@ class Trust:
             > INVENTED_SHARE * grid.demand * grid.base
         ):
             faults.append(
-                f"invents {self.invented_losses:,.1f} MW and {self.invented_losses_q:,.1f} MVAr of losses"
+                f"invents {self.invented_losses:,.1f} MW "
+                f"and {self.invented_losses_q:,.1f} MVAr of losses"
             )
         if self.angle_mismatch > MISMATCH_DEGREES:
             faults.append(
@@ -42,7 +43,8 @@ class Trust:
         if not faults:
             return None
         advice = "more --rounds or --model ac" if loops else "--loops"
-        return f"the solution {' and '.join(faults)}, so prices may be far from AC prices; try {advice}"
+        found = " and ".join(faults)
+        return f"the solution {found}, so prices may be far from AC prices; try {advice}"
 
 
 def measure_trust(cleared: Cleared) -> Trust | None:

@@ -1,0 +1,1 @@
+"""A checked solution, read back in market terms."""
