@@ -47,7 +47,7 @@ def run_sweep(
 
 def read_sweep(folder: Path) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None]]:
     """Each outage's row of `RUNS`, with its prices if it has any."""
-    runs = storage.read_table(folder / "runs.parquet", "study")[0]
+    runs = storage.read_table(folder / "runs.parquet", "study")
     with pq.ParquetFile(folder / "prices.parquet") as file:
         groups = (pl.DataFrame(file.read_row_group(group)) for group in range(file.num_row_groups))
         for run in runs.iter_rows(named=True):

@@ -204,3 +204,27 @@ def test_a_headline_compares_models_only_where_all_have_a_figure():
     *_, costs = findings.headlines(summary)
     assert costs == ("$1,140", "to redispatch dc, at fixed payments", "cp\xa0$1,191")
     assert "no redispatch: stopped" in findings.cautions(summary)["text"]
+
+
+def test_the_large_scenarios_stand_beside_tables_three_to_five():
+    cases = [CASES[0] | {"scenario": "C2FEN31777/scenario_011", "interval_hours": 0.25}]
+    run = {"case": "first", "rule": "ch", "model": "cp", "status": "optimal", "warning": ""}
+    run |= {"mean_price": 16.0, "mean_price_q": -0.04}
+    outages = [run | {"group": name[:6], "outage": name} for name in ("stress-0", "listed")]
+    summary = make_summary(cases=cases, runs=[run], outages=outages)
+    intact, stressed, reactive = (table.frame for table in beside_the_paper(summary))
+    assert intact.select("mean_price", "paper_mean_price", "paper_cuts").row(0) == (4, 3.91, 137764)
+    assert stressed.select("outage", "paper_status").rows() == [("stress-0", "infeasible")]
+    assert reactive.select("mean_price_q", "paper_mean_price_q").row(0) == (-0.01, -0.0079)
+
+
+def test_a_long_sweep_is_whole_in_its_files_and_cut_to_its_largest_changes_on_the_page(tmp_path):
+    sweep = [{"group": "n-1", "outage": f"7-{n}-1", "change": n, "seconds": 1} for n in range(200)]
+    summary = make_summary(cases=CASES, runs=rows(run_row), outages=rows(lambda *_: sweep, ["cp"]))
+    write_tables(summary, tmp_path)
+    assert pl.read_csv(tmp_path / "n_minus_1.csv").height == 400
+    assert r"\begin{longtable}" in (tmp_path / "n_minus_1.tex").read_text()
+    text = Page(summary, tmp_path).text
+    assert "7-199-1" in text
+    assert "7-100-1" not in text
+    assert "150 of 400 rows" in text
