@@ -10,7 +10,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,14 +58,14 @@ def atomic_file(path: Path) -> Iterator[Path]:
             draft.replace(path)
 
 
-def write_table(table: pl.DataFrame, path: Path, kind: str, **notes: Any) -> None:
-    """Write one stamped Parquet file, with `notes` in its metadata."""
+def write_table(table: pl.DataFrame, path: Path, kind: str) -> None:
+    """Write one stamped Parquet file."""
     with atomic_file(path) as draft:
-        _write_parquet(table, draft, kind, notes)
+        _write_parquet(table, draft, kind)
 
 
-def read_table(path: Path, kind: str) -> tuple[pl.DataFrame, dict[str, Any]]:
-    """Read a file written by `write_table`: its table and its notes.
+def read_table(path: Path, kind: str) -> pl.DataFrame:
+    """Read a file written by `write_table`.
 
     Arrow does the reading, as it verifies each page's checksum, and Polars can end the process
     on a damaged page.
@@ -80,8 +80,8 @@ def read_table(path: Path, kind: str) -> tuple[pl.DataFrame, dict[str, Any]]:
             path.open("rb") as file,
             pq.ParquetFile(file, page_checksum_verification=True) as stored,
         ):
-            notes = json.loads((stored.metadata.metadata or {}).get(b"cppa", "null"))
-            check_stamp(notes, kind, path)
+            found = json.loads((stored.metadata.metadata or {}).get(b"cppa", "null"))
+            check_stamp(found, kind, path)
             groups = map(stored.metadata.row_group, range(stored.num_row_groups))
             values = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
             if values > MOST_VALUES:  # repeats pack so well that the file's size says nothing
@@ -90,7 +90,7 @@ def read_table(path: Path, kind: str) -> tuple[pl.DataFrame, dict[str, Any]]:
             table.validate(full=True)
             if table.num_rows != stored.metadata.num_rows:
                 raise ValueError
-            return pl.DataFrame(table), notes
+            return pl.DataFrame(table)
     except InputError:
         raise
     except (OSError, ValueError, pa.ArrowException, pl.exceptions.PolarsError):
@@ -102,7 +102,7 @@ def write_folder(
     kind: str,
     summary: Mapping[str, Any],
     tables: Mapping[str, pl.DataFrame],
-    others: Mapping[str, Any] | None = None,
+    others: Mapping[str, Callable[[Path], None]] | None = None,
 ) -> None:
     """Replace what cppa wrote in `folder` by a summary, Parquet `tables` and `others`.
 
@@ -123,7 +123,7 @@ def write_folder(
         with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
             staging = Path(scratch)
             for name, table in tables.items():
-                _write_parquet(table, staging / f"{name}.parquet", _kind_of(name, kind), {})
+                _write_parquet(table, staging / f"{name}.parquet", _kind_of(name, kind))
             for name, write in others.items():
                 write(staging / name)
             (staging / SUMMARY).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
@@ -166,7 +166,7 @@ def read_folder(folder: Path, kind: str) -> tuple[dict[str, Any], dict[str, pl.D
     summary = read_summary(folder, kind)
     paths = [content_of(folder) / name for name in summary["files"] if name.endswith(".parquet")]
     tables = {
-        path.stem: read_table(path, _kind_of(path.stem, kind))[0]
+        path.stem: read_table(path, _kind_of(path.stem, kind))
         for path in paths
         if path.exists() or path.stem not in OPTIONAL
     }
@@ -179,7 +179,7 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
     table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}")).write_csv(path)
 
 
-def _write_parquet(table: pl.DataFrame, path: Path, kind: str, notes: dict[str, Any]) -> None:
+def _write_parquet(table: pl.DataFrame, path: Path, kind: str) -> None:
     import pyarrow.parquet as pq
 
     arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
@@ -190,7 +190,7 @@ def _write_parquet(table: pl.DataFrame, path: Path, kind: str, notes: dict[str, 
         ) as writer,
     ):
         writer.write_table(arrow)
-        writer.add_key_value_metadata({"cppa": json.dumps({**stamp(kind), **notes})})
+        writer.add_key_value_metadata({"cppa": json.dumps(stamp(kind))})
 
 
 def _kind_of(table: str, folder_kind: str) -> str:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake) as task:
-    sets = read_table(Path(snakemake.input.outages), "study")[0]
+    sets = read_table(Path(snakemake.input.outages), "study")
     run_sweep(
         load_case(snakemake.input.case),
         sets.gather_every(task["batches"], offset=task["batch"] - 1),

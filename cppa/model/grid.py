@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from cppa.case.islands import bus_rows, components, find_islands
 from cppa.case.tables import Case
+from cppa.errors import InputError
 from cppa.model.affine import Floats, Ints, Keys, Mask, Points
 from cppa.model.keys import branch_keys, mix, participant_keys
 
@@ -104,6 +105,8 @@ def make_grid(case: Case) -> Grid:
     island = find_islands(case)
     live = island >= 0
     live &= _in_use(case, island, live)
+    if not live.any():
+        raise InputError(f"{case.name}: nothing to price, no generator or firm load is in service")
     position = np.cumsum(live) - 1
     rows = np.flatnonzero(live)
     buses = case.buses.filter(live)
