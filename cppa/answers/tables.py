@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from cppa.answers.cleared import Cleared
-from cppa.model.affine import Affine, Floats, Mask
+from cppa.model.affine import Floats, Mask
 from cppa.model.grid import Elements, Grid
 from cppa.model.network import AcNetwork
 
@@ -96,27 +96,18 @@ def flow_table(cleared: Cleared) -> pl.DataFrame:
     grid, market, network = clearing.grid, clearing.market, clearing.network
     branches, links, base = grid.branches, grid.links, grid.base
     reactive = isinstance(network, AcNetwork)
-    q_from = q_to = Affine.of(np.zeros(len(branches)))
-    voltage = np.ones(len(grid.buses))
-    if isinstance(network, AcNetwork):
-        q_from, q_to, voltage = network.q_from, network.q_to, _magnitude(network, x)
-    flows = [flow.at(x) * base for flow in (network.p_from, q_from, network.p_to, q_to)]
-    ends = (flows[0], flows[1], branches.bus), (flows[2], flows[3], branches.to_bus)
-    loading = (
-        np.maximum(
-            *(
-                np.hypot(p, q) / np.where(branches["limits_current"], voltage[bus], 1.0)
-                for p, q, bus in ends
-            )
-        )
-        / branches["rating"]
-    )
+    p_from, q_from, p_to, q_to = _end_flows(cleared) * base
     sent = market.link_p.at(x) * base
     arrived = sent * (1 - links["loss_share"]) - links["loss_fixed"]
     linked = sent, -market.link_q_from.at(x) * base, -arrived, -market.link_q_to.at(x) * base
     names = "p_from", "q_from", "p_to", "q_to", "loading"
     parts = (
-        ("branch", grid.case.branches, branches, (*flows, loading)),
+        (
+            "branch",
+            grid.case.branches,
+            branches,
+            (p_from, q_from, p_to, q_to, branch_loading(cleared)),
+        ),
         ("link", grid.case.links.with_columns(rating=np.inf), links, (*linked, 0 * sent)),
     )
     table = pl.concat(
@@ -138,6 +129,28 @@ def flow_table(cleared: Cleared) -> pl.DataFrame:
         "p_to",
         pl.when(reactive).then("q_to"),
         pl.when(pl.col("rating").is_finite()).then(pl.col("rating", "loading")),
+    )
+
+
+def branch_loading(cleared: Cleared, extra: Floats | float = 0.0) -> Floats:
+    """The share of each rating in use at the worse end, with `extra` per unit flowing through."""
+    grid, network = cleared.clearing.grid, cleared.clearing.network
+    p_from, q_from, p_to, q_to = _end_flows(cleared)
+    power = np.hypot([p_from + extra, p_to - extra], [q_from, q_to])
+    if isinstance(network, AcNetwork):
+        voltage = _magnitude(network, cleared.solution.x)[[grid.branches.bus, grid.branches.to_bus]]
+        power /= np.where(grid.branches["limits_current"], voltage, 1.0)
+    return power.max(axis=0) / grid.rating
+
+
+def _end_flows(cleared: Cleared) -> Floats:
+    """Rows of P and Q at the from end, then at the to end."""
+    network = cleared.clearing.network
+    q_from = q_to = 0.0 * network.p_from
+    if isinstance(network, AcNetwork):
+        q_from, q_to = network.q_from, network.q_to
+    return np.array(
+        [flow.at(cleared.solution.x) for flow in (network.p_from, q_from, network.p_to, q_to)]
     )
 
 

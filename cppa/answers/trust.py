@@ -3,47 +3,49 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
+import qdldl
+from scipy.sparse import coo_array, csc_array, diags_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from cppa.answers.cleared import Cleared
+from cppa.answers.tables import branch_loading
 from cppa.model.affine import Floats
 from cppa.model.grid import Grid
 from cppa.model.network import AcNetwork
 from cppa.model.program import touching
 
-# Above either of these, prices were usually more than 1% from AC's; see docs/accuracy.md.
-INVENTED_SHARE = 0.01
-MISMATCH_DEGREES = 3.0
+# Above any of these, prices are usually more than 2% from AC's; see docs/accuracy.md.
+INVENTED_P, INVENTED_Q = 0.001, 0.1  # shares of demand
+LOOP_LOADING = 1.03
 
 
 @dataclass(frozen=True)
 class Trust:
-    """Both are zero exactly when the solution is an AC power flow."""
+    """A solution with no invented losses and no mismatch is an AC power flow."""
 
     invented_losses: float  # MW lost on slack cones, beyond what the flows would lose
     invented_losses_q: float  # MVAr
     angle_mismatch: float  # degrees, the most by which angles fail to add up around a loop
+    loop_loading: float  # the highest share of a limit in use, once flows undo that mismatch
 
     def warning(self, grid: Grid, loops: bool) -> str | None:
-        """One plain sentence, if prices may be distorted."""
-        faults = []
-        if (
-            np.hypot(self.invented_losses, self.invented_losses_q)
-            > INVENTED_SHARE * grid.demand * grid.base
-        ):
+        """One plain sentence, if prices may be distorted.
+
+        A mismatch alone does no harm, however large. It matters where it hides congestion.
+        """
+        demand, faults = grid.demand * grid.base, []
+        if self.invented_losses > INVENTED_P * demand:
+            faults.append(f"invents {self.invented_losses:,.2f} MW of losses")
+        elif self.invented_losses_q > INVENTED_Q * demand:
+            faults.append(f"invents {self.invented_losses_q:,.1f} MVAr of reactive losses")
+        if self.loop_loading > LOOP_LOADING:
             faults.append(
-                f"invents {self.invented_losses:,.1f} MW "
-                f"and {self.invented_losses_q:,.1f} MVAr of losses"
-            )
-        if self.angle_mismatch > MISMATCH_DEGREES:
-            faults.append(
-                f"leaves angles up to {self.angle_mismatch:.1f} degrees apart around loops"
+                f"leaves angles up to {self.angle_mismatch:.1f} degrees apart around loops "
+                f"(real flows would take a branch to {self.loop_loading:.0%} of its limit)"
             )
         if not faults:
             return None
-        advice = "more --rounds or --model ac" if loops else "--loops"
-        found = " and ".join(faults)
+        found, advice = " and ".join(faults), "more --rounds or --model ac" if loops else "--loops"
         return f"the solution {found}, so prices may be far from AC prices; try {advice}"
 
 
@@ -53,11 +55,31 @@ def measure_trust(cleared: Cleared) -> Trust | None:
     if not isinstance(network, AcNetwork):
         return None
     invented = np.maximum(-touching(network.series(x))[1], 0) * grid.base
+    across = np.angle(network.product(x))
     return Trust(
         invented_losses=float(np.abs(grid.impedance.real) @ invented),
         invented_losses_q=float(np.abs(grid.impedance.imag) @ invented),
-        angle_mismatch=float(np.degrees(_largest_mismatch(grid, np.angle(network.product(x))))),
+        angle_mismatch=float(np.degrees(_largest_mismatch(grid, across))),
+        loop_loading=_loop_loading(cleared, across),
     )
+
+
+def _loop_loading(cleared: Cleared, across: Floats) -> float:
+    """Add the DC loop flows that make the angles add up, and look at ratings and angle limits."""
+    grid = cleared.clearing.grid
+    branches, stiffness = grid.branches, 1 / np.maximum(np.abs(grid.impedance), 1e-5)
+    ends = np.tile(np.arange(len(branches)), 2), np.append(branches.bus, branches.to_bus)
+    incidence = csc_array(
+        (np.repeat([1.0, -1.0], len(branches)), ends), (len(branches), len(grid.buses))
+    )
+    grounded = np.zeros(len(grid.buses))
+    grounded[grid.references] = 1
+    laplacian = incidence.T @ diags_array(stiffness) @ incidence + diags_array(grounded)
+    real = incidence @ qdldl.Solver(laplacian.tocsc()).solve(incidence.T @ (stiffness * across))
+    limit = np.radians(np.where(real > 0, branches["angle_max"], branches["angle_min"]))
+    angles = np.divide(real, limit, out=np.zeros(len(real)), where=real * limit > 0)
+    loading = branch_loading(cleared, (real - across) * stiffness)
+    return float(np.max(np.maximum(loading, angles), initial=0))
 
 
 def _largest_mismatch(grid: Grid, across: Floats) -> float:

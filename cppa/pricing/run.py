@@ -1,7 +1,7 @@
 """`price` and `sweep`: a Case in, a Result out."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -13,7 +13,7 @@ import polars as pl
 from threadpoolctl import ThreadpoolController
 
 from cppa.answers import tables
-from cppa.answers.trust import measure_trust
+from cppa.answers.trust import Trust, measure_trust
 from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.tables import Case, case_digest
 from cppa.errors import InputError
@@ -144,7 +144,7 @@ class _Pricer:
             "seconds": perf_counter() - rounds.started,
             **dict.fromkeys(("violation", "mip_gap", "residuals", "solver")),
             "fallbacks": rounds.portfolio.fallbacks,
-            **dict.fromkeys(("invented_losses", "invented_losses_q", "angle_mismatch")),
+            **dict.fromkeys(figure.name for figure in fields(Trust)),
             "warnings": [],
             "warm": self.warm is not None,
             "settings": settings.model_dump(),

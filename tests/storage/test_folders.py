@@ -108,17 +108,19 @@ def test_ctrl_c_or_a_full_disk_at_any_step_leaves_one_result_whole(
 
 
 KILLER = """
-import os, shutil, signal, sys
-import cppa
+import json, os, shutil, signal, sys
+from functools import partial
+from pathlib import Path
+from cppa.storage import write_folder
 from test_folders import trip
-source, start, target = sys.argv[1:]
-summary, names = cppa.load_result(source).summary, [n for n in os.listdir(source) if n != "summary.json"]
-copies = {name: lambda path, name=name: shutil.copyfile(f"{source}/{name}", path) for name in names}
+source, start, target = map(Path, sys.argv[1:])
+summary = json.loads((source / "summary.json").read_text())
+copies = {name: partial(shutil.copyfile, source / name) for name in summary["files"]}
 for step in range(100):
-    shutil.copytree(start, f"{target}/{step}")
+    folder = shutil.copytree(start, target / str(step))
     if os.fork() == 0:
         trip(step, lambda: os.kill(os.getpid(), signal.SIGKILL))
-        cppa.storage.write_folder(cppa.storage.Path(f"{target}/{step}"), "result", summary, {}, copies)
+        write_folder(folder, "result", summary, {}, copies)
         os._exit(0)
     os.wait()
 """
