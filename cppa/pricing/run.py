@@ -1,6 +1,7 @@
 """`price` and `sweep`: a Case in, a Result out."""
 
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import asdict, dataclass, field, fields
 from functools import cache
 from importlib.metadata import version
@@ -30,6 +31,7 @@ from cppa.solvers.kkt import Analysis
 from cppa.solvers.portfolio import Portfolio, Unsolved
 
 Warm = Result | str | Path | None
+Progress = Callable[[str], None] | None
 Outages = Iterable[str] | str
 
 
@@ -38,7 +40,7 @@ def price(
     *,
     warm: Warm = None,
     outages: Outages = (),
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = None,
     **settings: Any,
 ) -> Result:
     """Clear the market and price every bus.
@@ -87,17 +89,18 @@ class _Pricer:
     def analyse(self) -> None:
         """Analyse the intact grid, whose pattern holds that of every outage."""
         if self.warm and self.settings.model == "cp":
-            rounds = self._rounds(self.case, None)
+            rounds = self._rounds(self.case, self.analysis)
             clearing = start(rounds, self.warm)
             rounds.portfolio.analyse(clearing.program)
 
-    def price(
-        self, outages: Outages, progress: Callable[[str], None] | None, complete: bool
-    ) -> Result:
+    def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         with _thread_pools().limit(limits=self.settings.threads), np.errstate(all="ignore"):
             started = perf_counter()
             names = resolve_outages(self.case, [outages] if isinstance(outages, str) else outages)
-            rounds = self._rounds(apply_outages(self.case, names), progress, started)
+            # A copy shares the factor, but an outage that needs a new one leaves ours as it is.
+            rounds = self._rounds(
+                apply_outages(self.case, names), copy(self.analysis), progress, started
+            )
             try:
                 first = start(rounds, self.warm)
                 stage = clear(rounds, first)
@@ -117,13 +120,13 @@ class _Pricer:
             return Result(summary | _findings(stage, prices, self.settings), frames)
 
     def _rounds(
-        self, case: Case, progress: Callable[[str], None] | None, started: float = 0
+        self, case: Case, analysis: Analysis, progress: Progress = None, started: float = 0
     ) -> Rounds:
         settings = self.settings
         resumed = self.warm and settings.model == "cp"
         most = settings.rounds or (1 if resumed else None)
         solver = "auto" if settings.model == "ac" else settings.solver
-        portfolio = Portfolio(solver, settings.threads, self.analysis)
+        portfolio = Portfolio(solver, settings.threads, analysis)
         return Rounds(make_grid(case), settings, portfolio, most, progress, started)
 
     def _summary(self, rounds: Rounds, outages: list[str], status: str) -> dict[str, Any]:

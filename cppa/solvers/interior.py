@@ -121,6 +121,11 @@ class InteriorPoint:
         duals = np.concatenate([self._y, np.add.reduceat(self._z, self._families)])
         return Restart(self._keys, np.concatenate([self.x, duals * self.program.cost_scale]))
 
+    def factorise(self) -> bool:
+        """Factorise the Newton system at the current point; False if that breaks down."""
+        self._weights = 1 / (self._s / self._z + self._softness)
+        return self._system.factorise(self._weights)
+
     def _reached(self, barrier: float) -> bool:
         return self._mu < barrier and self._infeasibility < NEARLY_FEASIBLE
 
@@ -170,8 +175,7 @@ class InteriorPoint:
 
     def _iterate(self, floor: float = 0.0, predict: bool = True) -> None:
         """One step, aimed at a barrier of at least `floor`."""
-        self._weights = 1 / (self._s / self._z + self._softness)
-        if not self._system.factorise(self._weights):
+        if not self.factorise():
             self.failure = Failure("stopped", "the factorisation broke down")
             return
         step = self._choose_step(floor, predict and len(self._s) > 0)

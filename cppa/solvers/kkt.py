@@ -25,7 +25,6 @@ class Analysis:
         self.keys: Keys = np.empty(0, np.uint64)
         self.entries: Ints = np.empty(0, np.int64)  # column·size + row, upper triangle, sorted
         self.factor: qdldl.Solver | None = None
-        self.count = 0  # of analyses made
 
     def place(self, keys: Keys, rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
         """Where unknowns and entries lie in the pattern, which is made anew if they do not fit."""
@@ -40,7 +39,7 @@ class Analysis:
             if np.array_equal(self.entries[slots], wanted):
                 return unknowns, slots
         size = len(keys)
-        self.keys, self.factor, self.count = keys, None, self.count + 1
+        self.keys, self.factor = keys, None
         self.entries, slots = np.unique(_encode(rows, columns, size), return_inverse=True)
         starts = np.searchsorted(self.entries, np.arange(size + 1) * size)
         pattern = (self.entries % size).astype(np.int32), starts.astype(np.int32)

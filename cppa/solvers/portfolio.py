@@ -67,7 +67,7 @@ class Portfolio:
             cones = program.cones
             merge = kron(eye_array(len(cones) // 4), np.ones((1, 4)), format="csr")
             widest = Rows(merge @ abs(cones.matrix), merge @ cones.constant, cones.keys[::4])
-            InteriorPoint(program.with_cuts(widest), None, self.analysis)
+            InteriorPoint(program.with_cuts(widest), None, self.analysis).factorise()
 
     def look_ahead(self, program: Program, restart: Restart | None) -> InteriorPoint | None:
         """Solve far enough to see where the optimum lies. `solve` goes on from there."""

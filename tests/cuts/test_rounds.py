@@ -125,14 +125,15 @@ def test_a_pool_from_another_grid_leads_to_the_same_answer_or_is_refused(base):
 
 
 def test_a_sweep_gives_the_same_prices_from_one_analysis(case, base, monkeypatch):
-    sets = [[HEAVY], ["1-2-1", "gen-1-1"], ["116-68-1"], ["23-25-1"]]
+    sets = [[HEAVY], ["1-2-1", "gen-1-1"], ["116-68-1"], ["89-90-2"], ["23-25-1"]]
     singles = [cppa.price(case, warm=base, outages=outages) for outages in sets]
     made, solver = [], kkt.qdldl.Solver
     monkeypatch.setattr(
         kkt.qdldl, "Solver", lambda matrix, **o: made.append(matrix.shape) or solver(matrix, **o)
     )
     swept = list(cppa.sweep(case, sets, warm=base))
-    assert [result.status for result in swept] == ["limit", "limit", "infeasible", "limit"]
-    assert len(made) == 2  # the grid's, and that of the elastic problem
+    assert [result.status for result in swept] == ["limit", "limit", "infeasible", "limit", "limit"]
+    large = {shape for shape in made if shape[0] > case.buses.height}
+    assert len(large) == 3  # the grid's, the elastic problem's, and one for the parallel pair
     for one, other in zip(singles, swept, strict=True):
         assert (one.welfare or 0) == pytest.approx(other.welfare or 0, rel=1e-6)

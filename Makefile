@@ -1,0 +1,34 @@
+# make run     price the default study and write results/report.html
+# make test    run the tests
+# make lint    ruff, mypy and snakefmt
+# make bench   time cp against dc and soc (about half an hour)
+
+PYTHON ?= python3
+CORES ?= all
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: run test lint bench
+.PRECIOUS: $(VENV)/.%
+
+run: $(VENV)/.pglib
+	"$(BIN)/snakemake" --cores $(CORES) $(ARGS)
+
+test: $(VENV)/.dev
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/snakefmt" --check Snakefile rules
+
+bench: $(VENV)/.bench
+	"$(BIN)/python" benchmarks/speed.py $(ARGS)
+
+# One stamp for each extra that has been installed.
+$(VENV)/.%: pyproject.toml constraints.txt
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/pip" install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch "$@"

@@ -1,0 +1,116 @@
+"""The times to beat: dc and soc with the library settings that are fastest on each case."""
+
+import logging
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import cppa
+from cppa.answers.cleared import Cleared
+from cppa.answers.tables import price_table
+from cppa.case.outages import apply_outages
+from cppa.model.clearing import build_clearing
+from cppa.model.grid import make_grid
+from cppa.model.program import Program
+from cppa.settings import Model, Settings
+from cppa.solvers.check import check
+from cppa.solvers.clarabel import solve_clarabel
+from cppa.solvers.highs import solve_highs
+from cppa.solvers.solution import Failure, Solution
+
+Solver = Callable[[Program], Solution | Failure]
+# No refinement, and no more digits than the check asks for.
+QUICK: dict[str, Any] = {
+    "iterative_refinement_enable": False,
+    "tol_gap_rel": 1e-7,
+    "tol_feas": 1e-7,
+}
+CLARABEL: dict[str, dict[str, Any]] = {
+    "qdldl": QUICK | {"direct_solve_method": "qdldl"},
+    "faer": QUICK | {"direct_solve_method": "faer"},
+    "unscaled": QUICK | {"equilibrate_enable": False},
+    "unrefined": {"iterative_refinement_enable": False},
+}
+
+
+@dataclass(frozen=True)
+class Timed:
+    """Checked prices, and the seconds from the loaded case to them."""
+
+    seconds: float
+    prices: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """One model of one case, with the fastest solver whose answer passes the check."""
+
+    case: cppa.Case
+    model: Model
+    name: str
+    solver: Solver | None
+    intact: Timed
+
+    @staticmethod
+    def tuned(case: cppa.Case, model: Model) -> "Baseline":
+        """Try each candidate on the intact grid."""
+        found = []
+        for name, options in CLARABEL.items():
+            solver: Solver = partial(solve_clarabel, **options)
+            if timed := _time(case, model, solver, ()):
+                found.append(Baseline(case, model, f"Clarabel, {name}", solver, timed))
+        if found and model == "dc":  # stopped once it cannot be the faster
+            solver = partial(solve_highs, time_limit=2 * found[0].intact.seconds)
+            if timed := _time(case, model, solver, ()):
+                found.append(Baseline(case, model, "HiGHS", solver, timed))
+        if not found and (timed := _time(case, model, None, ())):
+            found.append(Baseline(case, model, "Clarabel, retried", None, timed))
+        return min(found, key=lambda baseline: baseline.intact.seconds)
+
+    def price(self, outages: Sequence[str]) -> Timed | None:
+        """None if infeasible. A failure of the tuned settings is not charged to the baseline."""
+        tuned = _time(self.case, self.model, self.solver, outages) if self.solver else None
+        return tuned or _time(self.case, self.model, None, outages)
+
+
+def _time(
+    case: cppa.Case, model: Model, solver: Solver | None, outages: Sequence[str]
+) -> Timed | None:
+    if solver is None:
+        result = next(cppa.sweep(case, [outages], model=model))
+        return None if result.welfare is None else Timed(result.summary["seconds"], result.prices)
+    started = perf_counter()
+    clearing = build_clearing(make_grid(apply_outages(case, outages)), Settings(model=model))
+    found = solver(clearing.program)
+    if isinstance(found, Failure) or not (residuals := check(clearing.program, found)).passed:
+        return None
+    prices = price_table(Cleared(clearing, found, residuals, ""))
+    return Timed(perf_counter() - started, prices)
+
+
+def pandapower_seconds(path: Path) -> float | None:
+    """The time of pandapower's DC prices on a PGLib file, once loaded; None if it fails."""
+    import pandapower
+    from pandapower.converter.pypower import from_ppc
+
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    text = path.read_text()
+    matrices: dict[str, Any] = {"version": "2", "baseMVA": 100.0}
+    for key in ("bus", "gen", "branch", "gencost"):
+        rows = text.split(f"mpc.{key} = [")[1].split("];")[0].replace(";", " ")
+        matrices[key] = np.loadtxt(rows.splitlines(), comments="%")
+    network = from_ppc(matrices)
+    started = perf_counter()
+    try:
+        pandapower.rundcopp(network)
+    except pandapower.OPFNotConverged:
+        return None
+    return perf_counter() - started
