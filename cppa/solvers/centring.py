@@ -1,16 +1,21 @@
-"""How the interior-point method sizes its variables, and turns a stored point into a start."""
+"""How interior-point methods size their variables, and turn a stored point into a start."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from cppa.model.affine import Floats, Ints
 from cppa.model.program import Program
 
 
-def reach_of(program: Program, equalities: csr_array) -> Floats:
+def equality_weights(program: Program) -> Floats:
+    """Each variable's largest coefficient in the equalities."""
+    weights, matrix = np.zeros(program.size), program.equalities.matrix
+    np.maximum.at(weights, matrix.indices, np.abs(matrix.data))
+    return weights
+
+
+def reach_of(program: Program) -> Floats:
     """How far each variable may move: far if it barely enters the equalities, unless boxed in."""
-    weight = np.zeros(program.size)
-    np.maximum.at(weight, equalities.indices, np.abs(equalities.data))
+    weight = equality_weights(program)
     reach = 1 / np.where(weight > 0, np.maximum(weight, 1e-3), 1)
     width = program.upper - program.lower
     return np.where(width > 0, np.minimum(reach, 3 * width), reach)

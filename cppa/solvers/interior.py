@@ -64,7 +64,7 @@ class InteriorPoint:
         self._keys = np.concatenate([unknowns, inequalities.keys[self._families]])
 
         # Newton's method ignores units, but regularisation and starting points do not.
-        reach = reach_of(program, self._a)
+        reach = reach_of(program)
         self._row_size = np.maximum(abs(self._g) @ reach, 1e-12)
         self._softness = REGULARISATION * (abs(self._g) @ np.minimum(reach, 1)) ** 2
         diagonal = np.append(

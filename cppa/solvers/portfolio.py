@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import eye_array, kron
@@ -20,6 +21,18 @@ from cppa.solvers.solution import Failure, Restart, Solution
 BUILT_IN = ("auto", "interior", "clarabel", "highs")
 LOOK_AHEAD_BARRIER = 2e-5
 SIMPLEX_SECONDS = 120.0  # as a last resort; on a large grid it would not end in a day
+
+CLARABEL_OPTIONS: tuple[dict[str, Any], ...] = (
+    {"iterative_refinement_enable": False},  # halves the time, and now and then costs digits
+    {},
+    {"equilibrate_enable": False, "max_iter": 400},
+    {
+        "tol_feas": 1e-10,
+        "tol_gap_rel": 1e-10,
+        "static_regularization_constant": 1e-9,
+        "max_iter": 400,
+    },
+)
 
 Attempt = tuple[str, Callable[[Program], Solution | Failure]]
 
@@ -126,7 +139,6 @@ class Portfolio:
         conic, cut = len(program.cones) > 0, "cuts" in program.inequalities.blocks
         if conic and self.first in ("interior", "highs"):
             raise InputError(f"solver: {self.first} takes no cones; use it with the cp or dc model")
-        clarabel = partial(solve_clarabel, threads=self.threads)
         highs = partial(solve_highs, threads=self.threads)
         if self.first not in BUILT_IN:
             from cppa.solvers.pyomo import solve_pyomo
@@ -142,18 +154,23 @@ class Portfolio:
                 yield "interior", lambda _: InteriorPoint(program, restart, analysis).finish()
             if restart:
                 yield "interior", lambda _: InteriorPoint(program, None, analysis).finish()
-        yield "clarabel", partial(clarabel, iterative_refinement_enable=False)
-        yield "clarabel", clarabel
-        yield "clarabel", partial(clarabel, equilibrate_enable=False, max_iter=400)
-        for cost_factor in (0.03, 30.0):
-            tight = {
-                "tol_feas": 1e-10,
-                "tol_gap_rel": 1e-10,
-                "static_regularization_constant": 1e-9,
-            }
-            yield "clarabel", partial(clarabel, cost_factor=cost_factor, max_iter=400, **tight)
+        yield from _clarabel_attempts(self.threads)
         if not conic and self.first != "highs":
             yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
+
+
+def _clarabel_attempts(threads: int) -> Iterator[Attempt]:
+    """From quick to careful. Each scales its cones by the point at which the last one ended."""
+    near = None
+
+    def attempt(program: Program, **options: Any) -> Solution | Failure:
+        nonlocal near
+        answer = solve_clarabel(program, threads=threads, near=near, **options)
+        near = answer.x if isinstance(answer, Solution) else None
+        return answer
+
+    for options in CLARABEL_OPTIONS:
+        yield "clarabel", partial(attempt, **options)
 
 
 def _checked(
