@@ -9,8 +9,9 @@ from typing import Any
 
 import polars as pl
 
-from cppa import storage
 from cppa.errors import InputError
+from cppa.storage.files import write_csv
+from cppa.storage.folders import SUMMARY, read_folder, write_folder
 
 # Only cppa reads these, so they get no CSV.
 MACHINE_TABLES = ("pool", "restart", "linearisation", "sensitivity")
@@ -65,11 +66,9 @@ class Result:
             name: table for name, table in self.tables.items() if name not in MACHINE_TABLES
         }
         others = {
-            f"{name}.csv": partial(storage.write_csv, table)
-            for name, table in readable.items()
-            if csv
+            f"{name}.csv": partial(write_csv, table) for name, table in readable.items() if csv
         }
-        storage.write_folder(Path(folder).expanduser(), "result", self.summary, self.tables, others)
+        write_folder(Path(folder).expanduser(), "result", self.summary, self.tables, others)
 
     def _table(self, name: str) -> pl.DataFrame:
         if name not in self.tables:
@@ -83,10 +82,8 @@ class Result:
 def load_result(folder: str | Path) -> Result:
     """Read a folder written by `Result.save` or `cppa price`."""
     folder = Path(folder).expanduser()
-    summary, tables = storage.read_folder(folder, "result")
+    summary, tables = read_folder(folder, "result")
     missing = {"case", "model", "rule", "status", "message", "welfare", "settings"} - set(summary)
     if missing:
-        raise InputError(
-            f"{folder / storage.SUMMARY}: damaged, it lacks {', '.join(sorted(missing))}"
-        )
+        raise InputError(f"{folder / SUMMARY}: damaged, it lacks {', '.join(sorted(missing))}")
     return Result(summary, tables)

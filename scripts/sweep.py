@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cppa.case.store import load_case
-from cppa.storage import read_table
+from cppa.storage.files import read_table
 from cppa.study.job import job
 from cppa.study.sweeps import run_sweep
 

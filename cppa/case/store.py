@@ -7,7 +7,7 @@ import polars as pl
 from cppa.case.checks import check_case
 from cppa.case.tables import SCHEMA, Case
 from cppa.errors import InputError
-from cppa.storage import read_table, write_table
+from cppa.storage.files import read_table, write_table
 
 STORED = pl.Schema(
     {

@@ -24,7 +24,7 @@ def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> int:
     """Write the config."""
-    from cppa.storage import atomic_file
+    from cppa.storage.files import atomic_file
 
     path = options.file / OWN_CONFIG if options.file.is_dir() else options.file
     if os.path.lexists(path):

@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> int:
     """Redispatch, save and report."""
     from cppa.result import EXIT_CODES
     from cppa.settlement import redispatch
-    from cppa.storage import check_folder
+    from cppa.storage.folders import check_folder
 
     out = Path(options.out).expanduser()
     check_folder(out, "redispatch")

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from cppa import storage
 from cppa.report.published import beside_the_paper
 from cppa.report.summary import Summary
 from cppa.report.tables import Table, study_tables
+from cppa.storage.files import atomic_file, write_csv, write_table
 
 ROWS_ON_A_PAGE = 50
 ESCAPES = {
@@ -27,10 +27,10 @@ ESCAPES = {
 def write_tables(summary: Summary, folder: Path) -> None:
     """Write every table in the three formats."""
     for table in (*study_tables(summary), *beside_the_paper(summary)):
-        storage.write_table(table.frame, folder / f"{table.name}.parquet", "study")
-        with storage.atomic_file(folder / f"{table.name}.csv") as draft:
-            storage.write_csv(table.frame, draft)
-        with storage.atomic_file(folder / f"{table.name}.tex") as draft:
+        write_table(table.frame, folder / f"{table.name}.parquet", "study")
+        with atomic_file(folder / f"{table.name}.csv") as draft:
+            write_csv(table.frame, draft)
+        with atomic_file(folder / f"{table.name}.tex") as draft:
             draft.write_text(latex(table), encoding="utf-8")
 
 

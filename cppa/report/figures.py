@@ -15,7 +15,7 @@ from polars import col
 from cppa.report.drawing import MOST_BUSES, draw_grid
 from cppa.report.style import FAINT, STYLE, WIDTH, add_legend, colour, panel_title, panels
 from cppa.report.summary import PRICED, Summary
-from cppa.storage import atomic_file
+from cppa.storage.files import atomic_file
 
 MOST_PANELS = 20
 SMALLEST_DISTANCE = 1e-7  # $/MWh; a logarithmic axis cannot show 0

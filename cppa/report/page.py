@@ -14,7 +14,7 @@ from cppa.report import findings, tables
 from cppa.report.published import beside_the_paper
 from cppa.report.summary import RUN, Summary
 from cppa.report.tables import Table
-from cppa.storage import atomic_file
+from cppa.storage.files import atomic_file
 
 MOST_ROWS = 150
 TOP_LIMITS = 6

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from cppa import storage
+from cppa.storage.folders import read_folder
 
 PRICED = pl.col("status").is_in(["optimal", "limit"])
 RUN = ["case", "rule", "model"]
@@ -40,5 +40,5 @@ class Summary:
 
 def load_summary(folder: Path) -> Summary:
     """Read what the aggregation wrote."""
-    notes, tables = storage.read_folder(folder, "study")
+    notes, tables = read_folder(folder, "study")
     return Summary(notes["versions"], notes["settings"], **tables)

@@ -7,7 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from cppa import storage
+from cppa.storage.files import write_csv
+from cppa.storage.folders import read_folder, write_folder
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,9 +29,9 @@ class Redispatch:
 
     def save(self, folder: str | Path, csv: bool = False) -> None:
         """Write to `folder`, replacing an earlier redispatch there whole."""
-        texts = {f"{name}.csv": partial(storage.write_csv, t) for name, t in self.tables.items()}
+        texts = {f"{name}.csv": partial(write_csv, t) for name, t in self.tables.items()}
         path = Path(folder).expanduser()
-        storage.write_folder(path, "redispatch", self.summary, self.tables, texts if csv else {})
+        write_folder(path, "redispatch", self.summary, self.tables, texts if csv else {})
 
     def __repr__(self) -> str:
         return "<Redispatch {case}: from {model} under {rule}, {status}>".format(**self.summary)
@@ -38,4 +39,4 @@ class Redispatch:
 
 def load_redispatch(folder: str | Path) -> Redispatch:
     """Read a folder written by `Redispatch.save` or `cppa redispatch`."""
-    return Redispatch(*storage.read_folder(Path(folder).expanduser(), "redispatch"))
+    return Redispatch(*read_folder(Path(folder).expanduser(), "redispatch"))

@@ -9,9 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from cppa import Result, distance, load_result, storage
+from cppa import Result, distance, load_result
 from cppa.case.checks import in_service
 from cppa.case.store import load_case
+from cppa.storage.folders import read_summary, write_folder
 from cppa.study.records import TABLES, frame, run_record
 from cppa.study.sweeps import read_sweep
 
@@ -38,7 +39,7 @@ def aggregate(cases: list[dict[str, Any]], folder: Path) -> None:
                 notes["versions"] |= result.summary["versions"]
                 notes["settings"].append({**result.summary["settings"], **keys, "model": model})
     tables = {name: pl.concat(parts) for name, parts in pieces.items()}
-    storage.write_folder(folder, "study", notes, tables)
+    write_folder(folder, "study", notes, tables)
 
 
 def _case_row(entry: dict[str, Any]) -> Row:
@@ -67,7 +68,7 @@ def _pieces(case: dict[str, Any], rule: str, results: dict[str, Result]) -> Iter
     settled = (job for job in case["redispatches"] if job["rule"] == rule)
     yield (
         "settlements",
-        [storage.read_summary(Path(job["path"]), "redispatch") | job for job in settled],
+        [read_summary(Path(job["path"]), "redispatch") | job for job in settled],
     )
     batches: dict[tuple[str, int], dict[str, Path]] = defaultdict(dict)
     for job in case["sweeps"]:

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from cppa.errors import InputError
-from cppa.storage import atomic_file
+from cppa.storage.files import atomic_file
 from cppa.study.schema import scenario_in
 
 FILES = ("case.con", "case.json", "case.raw")

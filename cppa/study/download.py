@@ -15,7 +15,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from cppa.errors import InputError
-from cppa.storage import atomic_file
+from cppa.storage.files import atomic_file
 
 PAUSES = (1.0, 5.0)  # seconds before each further attempt
 TIMEOUT = 30.0

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cppa.study.packaged import PACKAGE
 
-CASE = ("case", "storage.py")
+CASE = ("case", "storage")
 NOT_SOLVING = ("ac", "cli", "cuts", "readers", "report", "settlement", "study", "workflow")
 SOLVING = tuple(sorted({path.name for path in PACKAGE.iterdir()} - set(NOT_SOLVING)))
 

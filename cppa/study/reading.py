@@ -4,9 +4,9 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from cppa import storage
 from cppa.case.store import save_case
 from cppa.readers import read_case
+from cppa.storage.files import atomic_file, stamp
 from cppa.study.archive import unpack_scenario
 from cppa.study.download import fetch, verify
 from cppa.study.sources import Source, case_files
@@ -26,5 +26,5 @@ def store_case(source: Source, name: str, target: Path, facts: Path) -> None:
     case = replace(read_case(path, source.bids), name=name)
     print(case, *case.assumptions, sep="\n")
     save_case(case, target)
-    with storage.atomic_file(facts) as draft:
-        draft.write_text(json.dumps({**storage.stamp("study"), "buses": case.buses.height}))
+    with atomic_file(facts) as draft:
+        draft.write_text(json.dumps({**stamp("study"), "buses": case.buses.height}))

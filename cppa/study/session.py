@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from cppa.errors import InputError
-from cppa.storage import STAGING
+from cppa.storage.files import STAGING
 from cppa.study.config import load_study
 from cppa.study.job import BAD_INPUT, refusals
 from cppa.study.packaged import WORKFLOW

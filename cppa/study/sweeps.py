@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow.parquet as pq
 
 import cppa
-from cppa import storage
+from cppa.storage.files import atomic_file, read_table, stamp, write_table
 from cppa.study.records import RUN, frame, run_record
 
 PRICES = {"outage": pl.String, "bus": pl.Int64, "price_p": pl.Float64, "price_q": pl.Float64}
@@ -31,9 +31,9 @@ def run_sweep(
     results = cppa.sweep(case, sets["elements"].to_list(), warm=warm, **settings)
     rows = []
     schema = pl.DataFrame(schema=PRICES).to_arrow().schema
-    stamped = schema.with_metadata({"cppa": json.dumps(storage.stamp("study"))})
+    stamped = schema.with_metadata({"cppa": json.dumps(stamp("study"))})
     with (
-        storage.atomic_file(folder / "prices.parquet") as draft,
+        atomic_file(folder / "prices.parquet") as draft,
         pq.ParquetWriter(draft, stamped, compression="zstd") as writer,
     ):
         for (outage, elements), result in zip(sets.iter_rows(), results, strict=True):
@@ -42,12 +42,12 @@ def run_sweep(
             if "prices" in result.tables:
                 prices = result.prices.with_columns(outage=pl.lit(outage)).select(*PRICES)
                 writer.write_table(prices.to_arrow(), row_group_size=prices.height)
-    storage.write_table(frame(rows, RUNS), folder / "runs.parquet", "study")
+    write_table(frame(rows, RUNS), folder / "runs.parquet", "study")
 
 
 def read_sweep(folder: Path) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None]]:
     """Each outage's row of `RUNS`, with its prices if it has any."""
-    runs = storage.read_table(folder / "runs.parquet", "study")
+    runs = read_table(folder / "runs.parquet", "study")
     with pq.ParquetFile(folder / "prices.parquet") as file:
         groups = (pl.DataFrame(file.read_row_group(group)) for group in range(file.num_row_groups))
         for run in runs.iter_rows(named=True):

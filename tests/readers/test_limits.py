@@ -10,10 +10,9 @@ import polars as pl
 import pytest
 from case_files import MATPOWER, SCENARIO, refusal, write, write_scenario
 
-from cppa import storage
 from cppa.readers import goc2, text
 from cppa.readers.matlab import scanner, values
-from cppa.storage import write_table
+from cppa.storage.files import write_table
 
 MEGABYTE = 2**20
 
@@ -87,6 +86,6 @@ def test_scenario_files(tmp_path, monkeypatch):
 
 
 def test_a_stored_case(tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "MOST_VALUES", 1000)
+    monkeypatch.setattr("cppa.storage.files.MOST_VALUES", 1000)
     write_table(pl.DataFrame({"buses": [[0] * 2000]}), tmp_path / "case.parquet", "case")
     assert "1000 values" in refusal(tmp_path / "case.parquet")

@@ -14,7 +14,8 @@ import pytest
 from ac_cases import DEMO
 
 import cppa
-from cppa import storage
+from cppa.storage.files import VERSIONS, read_table, write_csv
+from cppa.storage.folders import PREVIOUS
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -111,7 +112,7 @@ KILLER = """
 import json, os, shutil, signal, sys
 from functools import partial
 from pathlib import Path
-from cppa.storage import write_folder
+from cppa.storage.folders import write_folder
 from test_folders import trip
 source, start, target = map(Path, sys.argv[1:])
 summary = json.loads((source / "summary.json").read_text())
@@ -137,7 +138,7 @@ def test_a_kill_at_any_step_leaves_one_result_whole(tmp_path, folder, old, new):
     for killed in (tmp_path / "killed").iterdir():
         found = cppa.load_result(killed)
         assert is_same(found, old) or is_same(found, new)
-        outcomes.add((found.summary["model"], (killed / storage.PREVIOUS).exists()))
+        outcomes.add((found.summary["model"], (killed / PREVIOUS).exists()))
         new.save(killed)
         assert {path.name for path in killed.iterdir()} == {*files(tmp_path / "new"), "notes.txt"}
     assert outcomes == {("cp", False), ("cp", True), ("dc", False)}
@@ -158,7 +159,7 @@ def test_a_changed_byte_never_changes_a_value(folder, old):
             whole[:place] + bytes([whole[place] ^ 1 << rng.integers(8)]) + whole[place + 1 :]
         )
         try:
-            assert storage.read_table(path, "pool").rows() == old.tables["pool"].rows()
+            assert read_table(path, "pool").rows() == old.tables["pool"].rows()
         except cppa.InputError:
             refused += 1
     assert refused > 150
@@ -167,7 +168,7 @@ def test_a_changed_byte_never_changes_a_value(folder, old):
 @pytest.mark.parametrize("kind", ["result", "pool"])
 def test_a_newer_version_is_refused(tmp_path, old, monkeypatch, kind):
     with monkeypatch.context() as future:
-        future.setitem(storage.VERSIONS, kind, storage.VERSIONS[kind] + 1)
+        future.setitem(VERSIONS, kind, VERSIONS[kind] + 1)
         old.save(tmp_path)
     with pytest.raises(cppa.InputError, match=f"{kind} format version 2 is newer.*upgrade"):
         cppa.load_result(tmp_path)
@@ -194,5 +195,5 @@ def test_version_1_results_and_pools_open_and_start_a_warm_run(tmp_path):
 
 
 def test_names_from_a_case_cannot_be_formulas_in_csv(tmp_path):
-    storage.write_csv(pl.DataFrame({"id": ["=1+1", "a"], "p": [-1.0, 2.0]}), tmp_path / "x.csv")
+    write_csv(pl.DataFrame({"id": ["=1+1", "a"], "p": [-1.0, 2.0]}), tmp_path / "x.csv")
     assert (tmp_path / "x.csv").read_text() == "id,p\n'=1+1,-1.0\na,2.0\n"

@@ -1,0 +1,1 @@
+"""How cppa writes and reads what it stores. docs/outputs.md describes the formats."""

@@ -1,0 +1,123 @@
+"""Versioned Parquet files, written whole or not at all."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cppa.errors import InputError
+
+VERSIONS = {"case": 1, "pool": 1, "result": 1, "redispatch": 1, "study": 1}
+MOST_VALUES = 50_000_000  # a case of 80,000 buses has about 3 million
+STAGING = ".cppa-staging-"
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The two keys that mark every stored file."""
+    return {"format": f"cppa-{kind}", "format_version": VERSIONS[kind]}
+
+
+def check_stamp(found: Any, kind: str, path: Path) -> None:
+    """Refuse a file of another kind, or of a version that this release does not know."""
+    if not isinstance(found, dict) or found.get("format") != f"cppa-{kind}":
+        raise InputError(f"{path}: not a cppa {kind} file")
+    version = found.get("format_version")
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{path}: damaged, its format version is {version!r}")
+    if version > VERSIONS[kind]:
+        raise InputError(
+            f"{path}: {kind} format version {version} is newer than this cppa reads "
+            f"({VERSIONS[kind]}); upgrade cppa"
+        )
+
+
+@contextmanager
+def atomic_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` if the block ends without an error."""
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=STAGING, dir=path.parent) as staging:
+            draft = Path(staging, path.name)
+            yield draft
+            flush(draft)
+            draft.replace(path)
+
+
+def write_table(table: pl.DataFrame, path: Path, kind: str) -> None:
+    """Write one stamped Parquet file."""
+    with atomic_file(path) as draft:
+        write_parquet(table, draft, kind)
+
+
+def read_table(path: Path, kind: str) -> pl.DataFrame:
+    """Read a file written by `write_table`.
+
+    Arrow does the reading, as it verifies each page's checksum, and Polars can end the process
+    on a damaged page.
+    """
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    try:
+        with (
+            path.open("rb") as file,
+            pq.ParquetFile(file, page_checksum_verification=True) as stored,
+        ):
+            found = json.loads((stored.metadata.metadata or {}).get(b"cppa", "null"))
+            check_stamp(found, kind, path)
+            groups = map(stored.metadata.row_group, range(stored.num_row_groups))
+            values = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
+            if values > MOST_VALUES:  # repeats pack so well that the file's size says nothing
+                raise InputError(f"{path}: too large, over the limit of {MOST_VALUES} values")
+            table = stored.read(use_threads=False)
+            table.validate(full=True)
+            if table.num_rows != stored.metadata.num_rows:
+                raise ValueError
+            return pl.DataFrame(table)
+    except InputError:
+        raise
+    except (OSError, ValueError, pa.ArrowException, pl.exceptions.PolarsError):
+        raise InputError(f"{path}: cut off or damaged, not a whole Parquet file") from None
+
+
+def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """Write CSV in which no text from a case file can act as a spreadsheet formula."""
+    table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}")).write_csv(path)
+
+
+def write_parquet(table: pl.DataFrame, path: Path, kind: str) -> None:
+    """Write in place, with a stamp and a checksum on each page."""
+    import pyarrow.parquet as pq
+
+    arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(
+            file, arrow.schema, compression="zstd", write_page_checksum=True, store_schema=False
+        ) as writer,
+    ):
+        writer.write_table(arrow)
+        writer.add_key_value_metadata({"cppa": json.dumps(stamp(kind))})
+
+
+def flush(path: Path) -> None:
+    """Wait until the file is on the disk."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Report a full disk or a missing permission as bad input."""
+    try:
+        yield
+    except (OSError, pl.exceptions.ComputeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot write: {cause}") from None
