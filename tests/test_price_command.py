@@ -30,7 +30,7 @@ def test_version_and_help():
 def test_a_cold_run_then_a_warm_one(tmp_path, capsys):
     assert price(tmp_path / "cold", "--csv") == 0
     printed, cold = capsys.readouterr(), summary(tmp_path / "cold")
-    assert printed.err.count("round ") == cold["rounds"] > 1
+    assert printed.err.count("  violation ") == cold["rounds"] > 1
     assert f"{cold['welfare']:,.2f}" in printed.out
     assert (cold["status"], cold["model"], cold["rule"], cold["interval_hours"]) == (
         "optimal",

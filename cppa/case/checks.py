@@ -4,14 +4,17 @@ Every row needs numbers, an identity and a bus. Ranges, costs and blocks are ask
 in service, since files keep stale data on equipment that is out.
 """
 
+from dataclasses import replace
 from math import inf
+from typing import Any
 
 import polars as pl
 from polars import col
 
 from cppa.case.findings import Findings
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
-from cppa.case.tables import SCHEMA, Case
+from cppa.case.tables import SCHEMA, Case, complete_table
+from cppa.errors import InputError
 
 LARGEST = 1e15  # anything finite beyond this is a slip, and overflows once squared and scaled
 ROUNDING_MW = 1e-6
@@ -62,8 +65,18 @@ _RULES: dict[str, list[tuple[pl.Expr, str]]] = {
 
 
 def check_case(case: Case, source: str | None = None) -> Case:
-    """Return the case, or raise one InputError with all that is wrong with it."""
+    """Return the case with its columns typed, or raise one InputError with all that is wrong."""
+    if not isinstance(case, Case):
+        raise InputError(f"expected a Case, as read_case returns, not {type(case).__name__}")
     findings = Findings(source or case.name)
+    tables: dict[str, Any] = {}
+    for name in SCHEMA:
+        try:
+            tables[name] = complete_table(name, getattr(case, name))
+        except pl.exceptions.PolarsError as error:
+            findings.refuse(f"{name}: {str(error).splitlines()[0]}")
+    findings.raise_problems()
+    case = replace(case, **tables)
     find_problems(case, findings)
     findings.raise_problems()
     return case

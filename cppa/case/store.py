@@ -24,7 +24,8 @@ STORED = pl.Schema(
 
 
 def save_case(case: Case, path: str | Path) -> None:
-    """Write a case, whole or not at all."""
+    """Check a case and write it, whole or not at all."""
+    case = check_case(case)
     row = pl.DataFrame(
         {
             "name": [case.name],
@@ -34,7 +35,7 @@ def save_case(case: Case, path: str | Path) -> None:
             **{table: getattr(case, table).to_struct().implode() for table in SCHEMA},
         }
     )
-    write_table(row, Path(path), "case")
+    write_table(row, Path(path).expanduser(), "case")
 
 
 def load_case(path: str | Path) -> Case:
@@ -49,5 +50,4 @@ def load_case(path: str | Path) -> Case:
         assumptions=tuple(row["assumptions"].item().drop_nulls()),
         **{table: row[table].item().struct.unnest() for table in SCHEMA},
     )
-    check_case(case, str(path))
-    return case
+    return check_case(case, str(path))

@@ -15,9 +15,9 @@ from threadpoolctl import ThreadpoolController
 
 from cppa.answers import tables
 from cppa.answers.trust import Trust, measure_trust
+from cppa.case.checks import check_case
 from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.tables import Case, case_digest
-from cppa.errors import InputError
 from cppa.explain import explain_tables
 from cppa.model.grid import make_grid
 from cppa.pricing.rounds import Refuted, Round, Rounds, Stage
@@ -77,9 +77,7 @@ class _Pricer:
 
     @staticmethod
     def of(case: Case, warm: Warm, given: dict[str, Any]) -> "_Pricer":
-        if not isinstance(case, Case):
-            raise InputError(f"expected a Case, as read_case returns, not {type(case).__name__}")
-        settings = parse_settings(given)
+        case, settings = check_case(case), parse_settings(given)  # it may have been edited
         if isinstance(warm, str | Path):
             warm = load_result(resolve_path(warm))
         if warm:

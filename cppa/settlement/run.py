@@ -6,6 +6,7 @@ from typing import Any
 from cppa.ac import solve_ac
 from cppa.ac.point import OperatingPoint, operating_point
 from cppa.answers import tables
+from cppa.case.checks import check_case
 from cppa.case.outages import apply_outages
 from cppa.case.tables import Case, case_digest
 from cppa.errors import InputError
@@ -28,6 +29,7 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
 
     Settings and outages are the result's. `solver` "knitro" is tried before Ipopt.
     """
+    case = check_case(case)
     _require_prices_of(case, result)
     started, settings = perf_counter(), parse_settings(result.summary["settings"])
     summary: dict[str, Any] = {

@@ -2,7 +2,7 @@ from dataclasses import replace
 from math import inf, nan
 
 import pytest
-from case_files import DEMO
+from case_files import DEMO, assert_same
 
 from cppa import InputError, read_case
 from cppa.case.checks import check_case
@@ -66,4 +66,4 @@ def test_what_the_model_cannot_take(table, row, values, cause, demo):
 )
 def test_what_it_can(table, values, demo):
     case = edited(demo, table, 0, **values)
-    assert check_case(case) is case
+    assert_same(check_case(case), case)

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from case_files import DEMO, MATPOWER, assert_same, refusal, write
 
-from cppa import read_case, save_case
+from cppa import InputError, price, read_case, save_case
 from cppa.storage.files import VERSIONS, write_table
 
 
@@ -23,13 +23,29 @@ def test_a_case_comes_back_whole_under_any_name(tmp_path, demo):
         assert (back.name, back.assumptions) == (case.name, case.assumptions)
 
 
+def test_an_edited_case_is_typed_and_checked_before_it_is_saved_or_priced(tmp_path, demo):
+    path = tmp_path / "case.parquet"
+    save_case(replace(demo, branches=demo.branches.with_columns(rating=500, note=1)), path)
+    assert read_case(path).branches["rating"].to_list() == [500.0] * demo.branches.height
+    faults = {
+        "rating is nan": demo.branches.with_columns(rating=float("nan")),
+        'branches: .*"x"': demo.branches.drop("x"),
+    }
+    for cause, branches in faults.items():
+        for use in (price, lambda case: save_case(case, path)):
+            with pytest.raises(InputError, match=cause):
+                use(replace(demo, branches=branches))
+
+
 def test_version_1_stays_readable(demo):
     assert_same(read_case(Path(__file__).with_name("demo_v1.parquet")), demo)
 
 
 def test_refusals(tmp_path, demo, monkeypatch):
     path = tmp_path / "case.parquet"
-    save_case(replace(demo, branches=demo.branches.with_columns(tap=0.0)), path)
+    with monkeypatch.context() as unchecked:
+        unchecked.setattr("cppa.case.store.check_case", lambda case: case)
+        save_case(replace(demo, branches=demo.branches.with_columns(tap=0.0)), path)
     assert "tap ratio" in refusal(path)
     assert "has its bids" in refusal(path, bids=DEMO / "case.con")
     assert "cut off" in refusal(write(path, path.read_bytes()[:-100]))
