@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import qdldl
-from scipy.sparse import coo_array, csc_array, diags_array
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from cppa.answers.cleared import Cleared
@@ -13,6 +12,7 @@ from cppa.model.affine import Floats
 from cppa.model.grid import Grid
 from cppa.model.network import AcNetwork
 from cppa.model.program import touching
+from cppa.model.springs import Springs
 
 # Above any of these, prices are usually more than 2% from AC's; see docs/accuracy.md.
 INVENTED_P, INVENTED_Q = 0.001, 0.1  # shares of demand
@@ -67,18 +67,13 @@ def measure_trust(cleared: Cleared) -> Trust | None:
 def _loop_loading(cleared: Cleared, across: Floats) -> float:
     """Add the DC loop flows that make the angles add up, and look at ratings and angle limits."""
     grid = cleared.clearing.grid
-    branches, stiffness = grid.branches, 1 / np.maximum(np.abs(grid.impedance), 1e-5)
-    ends = np.tile(np.arange(len(branches)), 2), np.append(branches.bus, branches.to_bus)
-    incidence = csc_array(
-        (np.repeat([1.0, -1.0], len(branches)), ends), (len(branches), len(grid.buses))
-    )
-    grounded = np.zeros(len(grid.buses))
-    grounded[grid.references] = 1
-    laplacian = incidence.T @ diags_array(stiffness) @ incidence + diags_array(grounded)
-    real = incidence @ qdldl.Solver(laplacian.tocsc()).solve(incidence.T @ (stiffness * across))
+    branches, anchors = grid.branches, np.zeros(len(grid.buses))
+    anchors[grid.references] = 1
+    springs = Springs(grid, anchors)
+    real = springs.angles(springs.incidence.T @ (springs.stiffness * across))
     limit = np.radians(np.where(real > 0, branches["angle_max"], branches["angle_min"]))
     angles = np.divide(real, limit, out=np.zeros(len(real)), where=real * limit > 0)
-    loading = branch_loading(cleared, (real - across) * stiffness)
+    loading = branch_loading(cleared, (real - across) * springs.stiffness)
     return float(np.max(np.maximum(loading, angles), initial=0))
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cppa.answers.cleared import Cleared
-from cppa.cuts.separation import Violation, jabr_impedance, rating_fan
+from cppa.cuts.separation import Violation, fanned, jabr_impedance, rating_fan, seed
 from cppa.cuts.tangents import Cuts, ring
 from cppa.model.affine import Ints, Points
 
@@ -37,8 +37,8 @@ def contingency_cuts(cleared: Cleared, final: Cuts) -> Cuts:
     turned = replace(violation, point=np.abs(violation.point) * heading)
     cuts += rating_fan(turned, loaded, np.full(len(loaded), 0.15))
     # A rating that needed cuts on the way is one that cheap flows can stray across.
-    strayed = np.setdiff1d(final.cone[final.cone >= len(size)], loaded)
-    return cuts + Cuts.at(strayed, heading[strayed, None] * ring(4))
+    strayed = np.setdiff1d(len(size) + np.flatnonzero(fanned(final, violation)), loaded)
+    return seed(clearing, cuts + Cuts.at(strayed, heading[strayed, None] * ring(4)))
 
 
 def _dual_points(cleared: Cleared) -> tuple[Ints, Points]:

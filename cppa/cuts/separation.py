@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cppa.cuts.tangents import Cuts, ring
-from cppa.model.affine import Floats, Ints, Points, expand, sum_into
+from cppa.model.affine import Floats, Ints, Mask, Points, expand, sum_into
 from cppa.model.clearing import Clearing
 from cppa.model.program import touching
 from cppa.settings import CutSettings
@@ -13,7 +13,9 @@ from cppa.solvers.solution import Solution
 
 # Before anything is solved: shares of a branch's rating, wider in p than in q.
 SEEDS = np.array([0, 0.2, -0.2, 0.7, -0.7, 0.15j, -0.15j])
-# A rating with no cuts gets some once its squared loading is this near to one.
+# |P| ≤ rating. Without it, the solver wanders far past ratings that have no cuts yet.
+FENCE = np.array([1.0 + 0j, -1.0])
+# A rating gets more cuts once its squared loading is this near to one.
 NEAR_RATING = 0.3
 RATING_ALLOWANCE = 10.0  # an overload may be this many times the tolerance
 GOLDEN_TURN = 0.382  # so that the rings of successive rounds never line up
@@ -60,14 +62,26 @@ def jabr_impedance(clearing: Clearing) -> Floats:
 
 
 def seed(clearing: Clearing, cuts: Cuts | None = None) -> Cuts:
-    """`cuts`, and first ones for each Jabr cone that has none."""
-    grid, size = clearing.grid, jabr_impedance(clearing)
+    """`cuts`, and first ones for each branch's Jabr cone and rating if it has none."""
+    grid, size, cones = clearing.grid, jabr_impedance(clearing), clearing.program.cones
+    bare = np.ones(len(cones) // 4, bool)
+    if cuts is not None:
+        bare[cuts.cone] = False
     rating = grid.rating[clearing.network.branches_of["jabr"]]
     reach = np.minimum(np.minimum(rating, 0.3 / size), grid.demand)  # 0.3 rad is a heavy flow
+    jabr = np.flatnonzero(bare[: len(size)])
+    rated = len(size) + np.flatnonzero(bare[cones.blocks["rating_from"]])
+    new = Cuts.at(jabr, reach[jabr, None] * SEEDS) + Cuts.at(rated, np.tile(FENCE, len(rated)))
     if cuts is None:
-        return Cuts.at(np.arange(len(size)), reach[:, None] * SEEDS)
-    bare = np.flatnonzero(np.bincount(cuts.cone, minlength=len(size))[: len(size)] == 0)
-    return cuts + Cuts.at(bare, reach[bare, None] * SEEDS) if len(bare) else cuts
+        return new
+    return cuts + new if len(new) else cuts
+
+
+def fanned(cuts: Cuts, violation: Violation) -> Mask:
+    """Whether each rating has more cuts than its seeds."""
+    return np.bincount(cuts.cone, minlength=len(violation.point))[len(violation.hidden) :] > len(
+        FENCE
+    )
 
 
 def separate(cuts: Cuts, violation: Violation, settings: CutSettings, count: int) -> Cuts:
@@ -82,7 +96,7 @@ def separate(cuts: Cuts, violation: Violation, settings: CutSettings, count: int
     around = np.append(0, ring(3, GOLDEN_TURN * count))
     new = Cuts.at(cones, point[cones, None] + radius[cones, None] * around)
 
-    bare = np.bincount(cuts.cone, minlength=len(point))[len(hidden) :] == 0
+    bare = ~fanned(cuts, violation)
     overloaded = _worst(overload, settings.tolerance, settings.limit_share)
     near = np.flatnonzero(bare & (overload > -NEAR_RATING / 2) & (overload <= 0))
     rated = np.concatenate([overloaded, near])

@@ -4,6 +4,8 @@ import polars as pl
 
 from cppa.cuts.contingency import contingency_cuts
 from cppa.cuts.pool import from_pool, to_pool
+from cppa.cuts.reroute import reroute_cuts
+from cppa.cuts.separation import seed
 from cppa.errors import InputError
 from cppa.model.clearing import Clearing
 from cppa.model.strengthening import Linearisation
@@ -36,8 +38,12 @@ def start(rounds: Rounds, warm: Result | None) -> Clearing:
         )
     clearing = rounds.build(None)
     if rounds.settings.model == "cp" and "pool" in tables:
-        rounds.cutter.cuts = from_pool(clearing, tables["pool"])
-        rounds.cutter.restart = _restart(tables.get("restart"))
+        cuts, restart = (
+            seed(clearing, from_pool(clearing, tables["pool"])),
+            _restart(tables.get("restart")),
+        )
+        rounds.cutter.cuts = cuts + reroute_cuts(clearing, restart) if restart else cuts
+        rounds.cutter.restart = restart
     return clearing
 
 

@@ -30,6 +30,7 @@ NEARLY_FEASIBLE = 1e-2
 # The factorisation does not pivot, so the product of any two of the three regularisations
 # (primal, dual, and on the weights) must stay above the rounding error of 1e-16.
 REGULARISATION = 3e-8
+MOST_CENTRING = 0.2  # a blocked step still aims to cut μ to this share, or a restart crawls
 CORRECTORS = 2
 MOST_ITERATIONS = 150
 PATIENCE = 12  # iterations without progress before giving up
@@ -199,7 +200,7 @@ class InteriorPoint:
         if predict:
             step = self._direction(-products)
             reached = (s + step.primal * step.s) @ (z + step.dual * step.z) / len(s)
-            target = max(min(reached / mu, 1) ** 3 * mu, target)
+            target = max(min((reached / mu) ** 3, MOST_CENTRING) * mu, target)
             # Unclipped, one row that the step would cross by far can wreck the whole point.
             products += np.clip(step.s * step.z, -30 * mu, 30 * mu)
         step = self._direction(target - products)
