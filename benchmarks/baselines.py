@@ -66,12 +66,12 @@ class Baseline:
             solver: Solver = partial(solve_clarabel, **options)
             if timed := _time(case, model, solver, ()):
                 found.append(Baseline(case, model, f"Clarabel, {name}", solver, timed))
-        if found and model == "dc":  # stopped once it cannot be the faster
+        if not found and (timed := _time(case, model, None, ())):
+            found.append(Baseline(case, model, "Clarabel, retried", None, timed))
+        if model == "dc":  # stopped once it cannot be the faster
             solver = partial(solve_highs, time_limit=2 * found[0].intact.seconds)
             if timed := _time(case, model, solver, ()):
                 found.append(Baseline(case, model, "HiGHS", solver, timed))
-        if not found and (timed := _time(case, model, None, ())):
-            found.append(Baseline(case, model, "Clarabel, retried", None, timed))
         return min(found, key=lambda baseline: baseline.intact.seconds)
 
     def price(self, outages: Sequence[str]) -> Timed | None:

@@ -25,7 +25,7 @@ def measure(path: Path, singles: int, stressed: int) -> list[Row]:
     started = perf_counter()
     cold = cppa.price(case)
     whole = perf_counter() - started
-    sets = {"one": _loaded_branches(case, cold, singles), "1%": _one_percent(case, stressed)}
+    sets = {"one": loaded_branches(case, cold, singles), "1%": _one_percent(case, stressed)}
     warm = {
         (kind, draw): _warm(case, cold, outages)
         for kind in sets
@@ -35,7 +35,7 @@ def measure(path: Path, singles: int, stressed: int) -> list[Row]:
 
     dc, soc = Baseline.tuned(case, "dc"), Baseline.tuned(case, "soc")
     by_round = cold.tables["round_prices"].partition_by("round")
-    near = [_percent(prices, soc.intact.prices) <= NEAR for prices in by_round]
+    near = [percent(prices, soc.intact.prices) <= NEAR for prices in by_round]
     rows = [
         {
             "outage": "none",
@@ -48,7 +48,7 @@ def measure(path: Path, singles: int, stressed: int) -> list[Row]:
             "cp": cold.summary["seconds"],
             "cp_with_pool": whole,
             "cp_near": cold.history["seconds"][near.index(True)] if any(near) else None,
-            "delta": _percent(cold.prices, soc.intact.prices),
+            "delta": percent(cold.prices, soc.intact.prices),
             "fallbacks": cold.summary["fallbacks"],
         }
     ]
@@ -63,9 +63,7 @@ def measure(path: Path, singles: int, stressed: int) -> list[Row]:
             linear = dc.price(sets[kind][draw])
             row |= {"soc": truth.seconds, "dc": linear.seconds if linear else None}
             for name, result in (("stale", cold), ("delta", one), ("delta_3", three)):
-                row[name] = (
-                    None if result.welfare is None else _percent(result.prices, truth.prices)
-                )
+                row[name] = None if result.welfare is None else percent(result.prices, truth.prices)
         rows.append(row)
     return rows
 
@@ -83,7 +81,7 @@ def _slim(result: cppa.Result) -> cppa.Result:
     return cppa.Result(result.summary, {n: t for n, t in result.tables.items() if n == "prices"})
 
 
-def _loaded_branches(case: cppa.Case, cold: cppa.Result, count: int) -> list[list[str]]:
+def loaded_branches(case: cppa.Case, cold: cppa.Result, count: int) -> list[list[str]]:
     """A seeded draw from the quarter of branches with the most MW, none of which islands a bus."""
     size = pl.col("p_from").abs()
     names = cold.flows.filter(size > size.quantile(0.75)).select(BRANCH_NAME).to_series().to_list()
@@ -100,7 +98,7 @@ def _one_percent(case: cppa.Case, count: int) -> list[list[str]]:
     return list(stress(case, 0.01, count, seed=0, islands=False).values())
 
 
-def _percent(prices: pl.DataFrame, truth: pl.DataFrame) -> float:
+def percent(prices: pl.DataFrame, truth: pl.DataFrame) -> float:
     mean = truth.select(pl.col("price_p").mean().abs()).item()
     return 100 * (cppa.distance(prices, truth) or 0.0) / mean
 

@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from measure import NEAR, measure
 from pglib import path_of
 from polars import col
+from tables import markdown
 
 CASES = [
     "C2FEN00617/scenario_005",
@@ -82,18 +83,6 @@ def warm_table(runs: pl.DataFrame, outage: str) -> pl.DataFrame:
     return runs.filter(outage=outage).group_by(Case="case", maintain_order=True).agg(**columns)
 
 
-def markdown(title: str, table: pl.DataFrame) -> str:
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            return (
-                f"{value:.0f}" if value >= 100 else f"{value:.3g}" if value >= 1 else f"{value:.2g}"
-            )
-        return "–" if value is None else str(value)
-
-    rows = [table.columns, ["---"] * table.width, *(map(cell, row) for row in table.iter_rows())]
-    return f"### {title}\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
-
-
 def figure(runs: pl.DataFrame) -> Figure:
     intact = runs.filter(outage="none")
     warm = (
@@ -144,7 +133,7 @@ def main() -> None:
         "Warm, one loaded branch out": warm_table(runs, "one"),
         "Warm, 1% of branches out": warm_table(runs, "1%"),
     }
-    text = "\n".join(markdown(title, table) for title, table in tables.items())
+    text = "\n".join(f"### {title}\n\n{markdown(table)}" for title, table in tables.items())
     (options.out / "speed.md").write_text(text, encoding="utf-8")
     figure(runs).savefig(options.out / "speed.png")
     print(text)

@@ -34,7 +34,7 @@ class CutSettings(StrictModel):
     )
     max_age: int = Field(3, ge=1, description="drop a cut after this many rounds slack")
     look_ahead: float = Field(
-        3e-4, ge=0, description="violation that gets cuts in the middle of a solve; 0 for never"
+        1e-3, ge=0, description="violation that gets cuts in the middle of a solve; 0 for never"
     )
     stall_rounds: int = Field(
         5, ge=1, description="stop after this many rounds in which nothing improves"

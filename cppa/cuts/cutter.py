@@ -12,7 +12,7 @@ from cppa.solvers.portfolio import Portfolio
 from cppa.solvers.solution import Restart
 
 MOST_LOOKS = 3
-GROSS_OVERLOAD = 0.02
+GROSS_OVERLOAD = 0.1
 
 
 class Cutter:

@@ -24,13 +24,13 @@ from cppa.solvers.check import TOLERANCE, check
 from cppa.solvers.kkt import Analysis, KktSystem
 from cppa.solvers.solution import Failure, Restart, Solution
 
-BARRIER = 1e-4
+BARRIER = 1e-5
 FINAL_BARRIER = 3e-8  # prices need this even where a large objective would forgive more
 NEARLY_FEASIBLE = 1e-2
 # The factorisation does not pivot, so the product of any two of the three regularisations
 # (primal, dual, and on the weights) must stay above the rounding error of 1e-16.
 REGULARISATION = 3e-8
-MOST_CENTRING = 0.2  # a blocked step still aims to cut μ to this share, or a restart crawls
+MOST_CENTRING = 0.15  # a blocked step still aims to cut μ to this share, or a restart crawls
 CORRECTORS = 2
 MOST_ITERATIONS = 150
 PATIENCE = 12  # iterations without progress before giving up
@@ -146,7 +146,7 @@ class InteriorPoint:
             return
         # The more there is to repair, the more room the first steps need.
         damage = np.abs(self._a @ self.x - self._b).sum()
-        self._recentre(np.maximum(totals, 0), BARRIER * np.clip(damage / 10, 1, 5))
+        self._recentre(np.maximum(totals, 0), BARRIER * np.clip(damage, 1, 50))
 
     def _recentre(self, totals: Floats, barrier: float) -> None:
         give = 300 * self._row_size[self._families] ** 2

@@ -19,7 +19,7 @@ from cppa.solvers.kkt import Analysis
 from cppa.solvers.solution import Failure, Restart, Solution
 
 BUILT_IN = ("auto", "interior", "clarabel", "highs")
-LOOK_AHEAD_BARRIER = 2e-5
+LOOK_AHEAD_BARRIER = 5e-6
 SIMPLEX_SECONDS = 120.0  # as a last resort; on a large grid it would not end in a day
 
 CLARABEL_OPTIONS: tuple[dict[str, Any], ...] = (

@@ -103,7 +103,7 @@ def test_a_warm_round_beats_stale_prices_and_drops_the_outaged_cuts(case, base):
     assert one.tables["pool"].filter(from_bus=8, to_bus=30).height == 0
 
 
-def test_the_restart_point_only_saves_work(case, base):
+def test_the_restart_point_saves_work_and_is_not_needed(case, base):
     bare = replace(base, tables={"pool": base.tables["pool"]})
     with_point, without = (cppa.price(case, warm=warm) for warm in (base, bare))
     assert with_point.history["iterations"].sum() < 0.7 * without.history["iterations"].sum()

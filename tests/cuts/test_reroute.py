@@ -1,0 +1,56 @@
+"""The cuts that a warm start lays where an outage will send the power."""
+
+import numpy as np
+import polars as pl
+import pytest
+from ac_cases import pglib_case
+
+import cppa
+from cppa.case.outages import apply_outages
+from cppa.cuts.reroute import reroute_cuts
+from cppa.model.clearing import build_clearing
+from cppa.model.grid import make_grid
+from cppa.settings import Settings
+from cppa.solvers.solution import Restart
+
+NAME = ["from_bus", "to_bus", "circuit"]
+
+
+@pytest.fixture(scope="module")
+def case():
+    return pglib_case("case118_ieee")
+
+
+@pytest.fixture(scope="module")
+def base(case):
+    return cppa.price(case)
+
+
+def laid(case, base, outages):
+    """The lowest and highest MW at which each branch gets a cut."""
+    clearing = build_clearing(make_grid(apply_outages(case, outages)), Settings())
+    stored = base.tables["restart"]
+    cuts = reroute_cuts(clearing, Restart(stored["key"].to_numpy(), stored["value"].to_numpy()))
+    branches = clearing.grid.branches.table[clearing.network.branches_of["jabr"][cuts.cone]]
+    return (
+        branches.with_columns(at=cuts.point.real * clearing.grid.base)
+        .group_by(NAME)
+        .agg(low=pl.col("at").min(), high=pl.col("at").max())
+    )
+
+
+def test_an_intact_grid_gets_none(case, base):
+    assert laid(case, base, []).is_empty()
+
+
+@pytest.mark.parametrize("outage", ["8-30-1", "26-30-1", "38-65-1"])
+def test_they_span_the_flows_that_move_most(case, base, outage):
+    after = cppa.price(case, model="soc", outages=outage).flows
+    moved = (
+        after.join(base.flows, NAME, suffix="_before")
+        .top_k(3, by=(pl.col("p_from") - pl.col("p_from_before")).abs())
+        .join(laid(case, base, [outage]), NAME)
+    )
+    assert moved.height == 3
+    assert np.all((moved["low"] < moved["p_from"]).to_numpy())
+    assert np.all((moved["p_from"] < moved["high"]).to_numpy())
