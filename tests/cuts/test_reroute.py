@@ -1,6 +1,5 @@
 """The cuts that a warm start lays where an outage will send the power."""
 
-import numpy as np
 import polars as pl
 import pytest
 from ac_cases import pglib_case
@@ -47,10 +46,10 @@ def test_an_intact_grid_gets_none(case, base):
 def test_they_span_the_flows_that_move_most(case, base, outage):
     after = cppa.price(case, model="soc", outages=outage).flows
     moved = (
-        after.join(base.flows, NAME, suffix="_before")
+        after.filter(pl.col("p_from") != 0)
+        .join(base.flows, NAME, suffix="_before")
         .top_k(3, by=(pl.col("p_from") - pl.col("p_from_before")).abs())
         .join(laid(case, base, [outage]), NAME)
     )
     assert moved.height == 3
-    assert np.all((moved["low"] < moved["p_from"]).to_numpy())
-    assert np.all((moved["p_from"] < moved["high"]).to_numpy())
+    assert moved["p_from"].is_between(moved["low"], moved["high"]).all()

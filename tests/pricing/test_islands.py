@@ -101,7 +101,9 @@ def test_the_current_bound_exposes_power_that_the_relaxation_would_burn():
 def test_a_grid_with_nothing_in_service_has_no_prices():
     case = radial()
     case = replace(
-        case, loads=case.loads.clear(), generators=case.generators.with_columns(in_service=False)
+        case,
+        loads=case.loads.with_columns(in_service=False),
+        generators=case.generators.with_columns(in_service=False),
     )
     with pytest.raises(cppa.InputError, match="nothing to price"):
         cppa.price(case)

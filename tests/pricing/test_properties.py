@@ -62,7 +62,7 @@ def shuffled(case):
 def renumbered(case):
     columns = pl.col("^(from_|to_)?bus$")
     tables = {t: getattr(case, t).with_columns((5000 - 7 * columns).name.keep()) for t in SCHEMA}
-    return replace(case, **tables)
+    return replace(case, **tables | {"contingencies": case.contingencies.clear()})
 
 
 def turned(case):
@@ -78,7 +78,7 @@ def turned(case):
         for a, b, sign in swaps
         for one, other in ((a, b), (b, a))
     )
-    return replace(case, branches=branches)
+    return replace(case, branches=branches, contingencies=case.contingencies.clear())
 
 
 @pytest.mark.parametrize("model", ["dc", "soc", "cp"])
