@@ -113,7 +113,7 @@ def figure(runs: pl.DataFrame) -> Figure:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time cp against dc and soc.")
     parser.add_argument("cases", nargs="*", default=CASES, help="PGLib names or GOC2 scenarios")
-    parser.add_argument("--singles", type=int, default=7, help="single outages for each case")
+    parser.add_argument("--singles", type=int, default=5, help="single outages for each case")
     parser.add_argument("--stressed", type=int, default=4, help="1%% outages for each case")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))
     options = parser.parse_args()
