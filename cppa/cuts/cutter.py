@@ -8,6 +8,7 @@ from cppa.cuts.tangents import Cuts
 from cppa.model.affine import Floats
 from cppa.model.clearing import Clearing
 from cppa.settings import CutSettings
+from cppa.solvers.interior import FINAL_BARRIER
 from cppa.solvers.portfolio import Portfolio
 from cppa.solvers.solution import Restart
 
@@ -32,7 +33,8 @@ class Cutter:
 
         Part of the way down, the interior-point method already shows where the flows are going.
         If that is far outside the cones, as after a heavy outage, cuts are added there and then,
-        rather than finishing a solve whose prices would be wrong.
+        rather than finishing a solve whose prices would be wrong. They are also added if the solve
+        stalls, as it does at the edge of feasibility: they can take it provably past that edge.
         """
         program, rules = clearing.program, self.settings
         cuts = self.cuts = seed(clearing, self.cuts)
@@ -42,10 +44,13 @@ class Cutter:
                 break
             seen = Violation.of(clearing, cuts.lift(program, ahead.solution())).priced()
             costly = look == 0 and seen.worth.sum() > rules.look_ahead
-            if not costly and seen.overload.max(initial=0) < GROSS_OVERLOAD:
+            if costly or seen.overload.max(initial=0) >= GROSS_OVERLOAD:
+                wanted = rules.model_copy(update={"tolerance": rules.look_ahead / 30})
+            elif ahead.descend(FINAL_BARRIER):
                 break
-            coarse = rules.model_copy(update={"tolerance": rules.look_ahead / 30})
-            cuts = self.cuts = self._with_more(cuts, seen, coarse)
+            else:
+                wanted = rules
+            cuts = self.cuts = self._with_more(cuts, seen, wanted)
             linear, restart, spent = (
                 cuts.linearise(program),
                 ahead.point(),

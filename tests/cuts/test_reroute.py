@@ -2,7 +2,6 @@
 
 import polars as pl
 import pytest
-from ac_cases import pglib_case
 
 import cppa
 from cppa.case.outages import apply_outages
@@ -13,16 +12,6 @@ from cppa.settings import Settings
 from cppa.solvers.solution import Restart
 
 NAME = ["from_bus", "to_bus", "circuit"]
-
-
-@pytest.fixture(scope="module")
-def case():
-    return pglib_case("case118_ieee")
-
-
-@pytest.fixture(scope="module")
-def base(case):
-    return cppa.price(case)
 
 
 def laid(case, base, outages):

@@ -5,25 +5,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from ac_cases import DEMO, pglib_case
+from ac_cases import DEMO
 
 import cppa
 from cppa.cuts.separation import Violation, retire, separate
 from cppa.cuts.tangents import Cuts
 from cppa.settings import CutSettings
 from cppa.solvers import kkt
+from cppa.solvers.interior import FINAL_BARRIER, InteriorPoint
 
 HEAVY = "8-30-1"  # a loaded line of the 118-bus grid
-
-
-@pytest.fixture(scope="module")
-def case():
-    return pglib_case("case118_ieee")
-
-
-@pytest.fixture(scope="module")
-def base(case):
-    return cppa.price(case)
 
 
 def test_rounds_close_in_on_the_soc_solution_from_above(case, base):
@@ -101,6 +92,19 @@ def test_a_warm_round_beats_stale_prices_and_drops_the_outaged_cuts(case, base):
     assert cppa.distance(three.prices, truth) < stale / 3
     assert base.tables["pool"].filter(from_bus=8, to_bus=30).height > 0
     assert one.tables["pool"].filter(from_bus=8, to_bus=30).height == 0
+
+
+def test_a_solve_that_stalls_gets_more_cuts_and_goes_on(case, base, monkeypatch):
+    smooth = cppa.price(case, warm=base, outages=HEAVY)
+    descend, stalls = InteriorPoint.descend, [False]
+
+    def stall_once(solver, barrier):
+        return stalls.pop() if stalls and barrier == FINAL_BARRIER else descend(solver, barrier)
+
+    monkeypatch.setattr(InteriorPoint, "descend", stall_once)
+    stalled = cppa.price(case, warm=base, outages=HEAVY)
+    assert stalled.summary["cuts"] > smooth.summary["cuts"] and stalled.summary["fallbacks"] == 0
+    assert stalled.summary["violation"] < smooth.summary["violation"]
 
 
 def test_the_restart_point_saves_work_and_is_not_needed(case, base):
