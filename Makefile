@@ -1,7 +1,7 @@
 # make run     price the default study and write results/report.html
 # make test    run the tests
 # make lint    ruff, mypy and snakefmt
-# make bench   time cp against dc and soc (about half an hour)
+# make bench   time cp against dc and soc (about 45 minutes)
 
 PYTHON ?= python3
 CORES ?= all

@@ -67,10 +67,10 @@ def cold_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def warm_table(runs: pl.DataFrame, outage: str) -> pl.DataFrame:
-    """Medians over the feasible outages, with the worst δ beside them."""
+    """Medians over the outages that soc also prices, with the worst δ beside them."""
     priced, moved = col("delta").is_not_null(), col("stale") > NEAR
     columns = {
-        "Feasible": pl.format("{} of {}", priced.sum(), pl.len()),
+        "Compared": pl.format("{} of {}", priced.sum(), pl.len()),
         "Warm, s": col("cp").filter(priced).median(),
         "soc ÷ warm": (col("soc") / col("cp")).median(),
         "Warm ÷ dc": (col("cp") / col("dc")).median(),
