@@ -10,7 +10,6 @@ import numpy as np
 from cppa.cuts.separation import jabr_impedance
 from cppa.cuts.tangents import Cuts
 from cppa.model.clearing import Clearing
-from cppa.model.keys import find
 from cppa.model.program import touching
 from cppa.model.springs import Springs
 from cppa.solvers.solution import Restart
@@ -25,8 +24,7 @@ def reroute_cuts(clearing: Clearing, restart: Restart) -> Cuts:
     """Cuts for the Jabr cones whose flows must move from `restart` to balance this grid."""
     grid, program, size = clearing.grid, clearing.program, jabr_impedance(clearing)
     x = np.zeros(program.size)
-    known, place = find(program.variable_keys, restart.keys)
-    x[known] = restart.values[place]
+    restart.fill(x, program.variable_keys)
     missing = program.equalities.at(x)
 
     anchors = np.full(len(grid.buses), 1e-8)

@@ -79,9 +79,8 @@ def seed(clearing: Clearing, cuts: Cuts | None = None) -> Cuts:
 
 def fanned(cuts: Cuts, violation: Violation) -> Mask:
     """Whether each rating has more cuts than its seeds."""
-    return np.bincount(cuts.cone, minlength=len(violation.point))[len(violation.hidden) :] > len(
-        FENCE
-    )
+    counts = np.bincount(cuts.cone, minlength=len(violation.point))
+    return counts[len(violation.hidden) :] > len(FENCE)
 
 
 def separate(cuts: Cuts, violation: Violation, settings: CutSettings, count: int) -> Cuts:

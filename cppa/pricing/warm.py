@@ -38,10 +38,9 @@ def start(rounds: Rounds, warm: Result | None) -> Clearing:
         )
     clearing = rounds.build(None)
     if rounds.settings.model == "cp" and "pool" in tables:
-        cuts, restart = (
-            seed(clearing, from_pool(clearing, tables["pool"])),
-            _restart(tables.get("restart")),
-        )
+        # Seeded first: a cone with only the cuts of its move would no longer count as bare.
+        cuts = seed(clearing, from_pool(clearing, tables["pool"]))
+        restart = _restart(tables.get("restart"))
         rounds.cutter.cuts = cuts + reroute_cuts(clearing, restart) if restart else cuts
         rounds.cutter.restart = restart
     return clearing

@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cppa.model.affine import Floats
-from cppa.model.keys import find
 from cppa.model.program import Program
 from cppa.solvers.centring import centred_slacks, reach_of
 from cppa.solvers.check import TOLERANCE, check
@@ -136,8 +135,7 @@ class InteriorPoint:
         values = np.zeros(len(self._keys))
         values[:size] = np.clip(0, lower + margin, upper - margin)
         if restart:
-            known, place = find(self._keys, restart.keys)
-            values[known] = restart.values[place]
+            restart.fill(values, self._keys)
         self.x = values[:size]
         self._y, totals = np.split(values[size:] / self.program.cost_scale, [len(self._b)])
         if not restart:

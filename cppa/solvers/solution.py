@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from cppa.model.affine import Floats, Keys
+from cppa.model.keys import find
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,11 @@ class Restart:
 
     keys: Keys  # of variables, equalities and families of inequalities
     values: Floats  # a variable's value, an equality's dual, or the sum of a family's duals
+
+    def fill(self, values: Floats, keys: Keys) -> None:
+        """Overwrite each of `values` whose key this point has."""
+        known, place = find(keys, self.keys)
+        values[known] = self.values[place]
 
 
 @dataclass(frozen=True)
