@@ -9,6 +9,8 @@ from cppa.errors import InputError
 Model = Literal["cp", "soc", "dc", "ac"]
 Rule = Literal["ch", "ip"]
 SwitchedShunts = Literal["fixed", "continuous", "ignore"]
+Method = Literal["newton", "rounds"]
+OWN_SOLVER = ("auto", "interior")  # the values of `solver` that put cppa's own method first
 
 
 class StrictModel(BaseModel):
@@ -18,7 +20,7 @@ class StrictModel(BaseModel):
 
 
 class CutSettings(StrictModel):
-    """Cut management, which only the cp model reads."""
+    """Cut management, which only the method `rounds` reads."""
 
     tolerance: float = Field(
         1e-6, gt=0, description="stop once violated cones hide at most this share of demand"
@@ -52,15 +54,18 @@ class Settings(StrictModel):
     switched_shunts: SwitchedShunts = Field("fixed", description="how switched shunts count")
     loops: bool = Field(False, description="add Kirchhoff's voltage law to cp or soc")
     i2: bool = Field(False, description="add the current bound to cp or soc")
+    method: Literal["auto", "newton", "rounds"] = Field(
+        "auto", description="how cp moves its cuts: at every step of one solve, or in rounds"
+    )
     rounds: int | None = Field(
-        None, ge=1, description="most rounds to run (default: to convergence, or 1 when warm)"
+        None, ge=1, description="most rounds; implies the method rounds (default: to convergence)"
     )
     time_limit: float | None = Field(None, gt=0, description="seconds after which no round starts")
     mip_gap: float = Field(1e-6, ge=0, description="relative gap at which a commitment is optimal")
     solver: str = Field(
-        "auto", description="auto, interior, clarabel, highs, or a solver's name in Pyomo"
+        "auto", description="auto, interior, clarabel, highs, ipopt, or a solver's name in Pyomo"
     )
-    threads: int = Field(1, ge=1, description="most threads that a solver may use")
+    threads: int = Field(1, ge=1, description="most cores that a solver or a sweep may use")
     cuts: CutSettings = CutSettings()
 
     @model_validator(mode="after")
@@ -68,7 +73,28 @@ class Settings(StrictModel):
         for option in ("loops", "i2"):
             if getattr(self, option) and self.model not in ("cp", "soc"):
                 raise ValueError(f"{option} applies to the cp and soc models, not to {self.model}")
+        if self.method == "newton" and self._has_a_choice_of_method:
+            if self.rounds:
+                raise ValueError("rounds: the method newton has none; leave out one of the two")
+            if self.solver not in OWN_SOLVER:
+                raise ValueError(f"solver: the method newton needs interior, not {self.solver}")
         return self
+
+    @property
+    def _has_a_choice_of_method(self) -> bool:
+        return self.model == "cp" or self.loops
+
+    def chosen_method(self) -> Method | None:
+        """The method that these settings mean, or None where a library solves in one go.
+
+        `auto` is newton, unless something is set that only rounds can honour.
+        """
+        own = self.solver in OWN_SOLVER
+        if not self._has_a_choice_of_method:
+            return "newton" if own and self.model != "dc" else None
+        if self.method != "auto":
+            return self.method
+        return "newton" if own and not self.rounds and self.cuts == CutSettings() else "rounds"
 
 
 def parse_settings(given: dict[str, Any]) -> Settings:

@@ -28,7 +28,7 @@ class Trust:
     angle_mismatch: float  # degrees, the most by which angles fail to add up around a loop
     loop_loading: float  # the highest share of a limit in use, once flows undo that mismatch
 
-    def warning(self, grid: Grid, loops: bool) -> str | None:
+    def warning(self, grid: Grid) -> str | None:
         """One plain sentence, if prices may be distorted.
 
         A mismatch alone does no harm, however large. It matters where it hides congestion.
@@ -45,8 +45,8 @@ class Trust:
             )
         if not faults:
             return None
-        found, advice = " and ".join(faults), "more --rounds or --model ac" if loops else "--loops"
-        return f"the solution {found}, so prices may be far from AC prices; try {advice}"
+        found = " and ".join(faults)
+        return f"the solution {found}, so prices may be far from AC prices; use --model ac"
 
 
 def measure_trust(cleared: Cleared) -> Trust | None:

@@ -28,7 +28,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
     parser.add_argument("case", metavar="CASE", help="GOC2 scenario, MATPOWER file or stored case")
     parser.add_argument("--out", metavar="DIR", required=True, help="folder for the results")
     parser.add_argument("--bids", metavar="CSV", help="offers and bids for the case's network")
-    parser.add_argument("--warm", metavar="EARLIER_DIR", help="start from an earlier result's cuts")
+    parser.add_argument("--warm", metavar="EARLIER_DIR", help="start from an earlier result")
     parser.add_argument(
         "--outage",
         metavar="FROM-TO-CIRCUIT",
@@ -98,7 +98,18 @@ def _report(summary: dict[str, Any], out: Path) -> None:
         )
     if summary["mip_gap"] is not None:
         print(f"  gap      {100 * summary['mip_gap']:.2g}% at most to the best commitment")
-    print("  work     rounds {rounds}, cuts {cuts:,}, {seconds:.2f} s".format(**summary))
+    print(f"  work     {_work(summary)}")
     print(f"  results  {out}")
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
+
+
+def _work(summary: dict[str, Any]) -> str:
+    parts = [
+        summary["method"] and f"method {summary['method']}",
+        f"solver {summary['solver']}",
+        f"rounds {summary['rounds']}",
+        summary["cuts"] and f"cuts {summary['cuts']:,}",
+        f"{summary['seconds']:.2f} s",
+    ]
+    return ", ".join(filter(None, parts))

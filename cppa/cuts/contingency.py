@@ -11,7 +11,6 @@ import numpy as np
 from cppa.answers.cleared import Cleared
 from cppa.cuts.separation import Violation, fanned, jabr_impedance, rating_fan, seed
 from cppa.cuts.tangents import Cuts, ring
-from cppa.model.affine import Ints, Points
 
 # Around each flow, in units of its size: the flow itself, a near ring and a far one.
 STENCIL = np.concatenate([[0], 0.15 * ring(3), ring(3, 0.5)])
@@ -23,9 +22,9 @@ def contingency_cuts(cleared: Cleared, final: Cuts) -> Cuts:
     """Cuts that give the same prices at this solution, and good ones far from it."""
     clearing = cleared.clearing
     violation, size = Violation.of(clearing, cleared.solution), jabr_impedance(clearing)
-    used, binding = _dual_points(cleared)
-    point = violation.point.copy()
-    point[used] = binding
+    binding = cleared.solution.cone_duals[:, 3] > 1e-6 * clearing.program.cost_scale
+    tangents = Cuts.final(clearing.program, cleared.solution)
+    point = np.where(binding, tangents.point, violation.point)
     heading = np.exp(1j * np.angle(point))
 
     jabr, rating = np.arange(len(size)), clearing.grid.rating[clearing.network.branches_of["jabr"]]
@@ -39,10 +38,3 @@ def contingency_cuts(cleared: Cleared, final: Cuts) -> Cuts:
     # A rating that needed cuts on the way is one that cheap flows can stray across.
     strayed = np.setdiff1d(len(size) + np.flatnonzero(fanned(final, violation)), loaded)
     return seed(clearing, cuts + Cuts.at(strayed, heading[strayed, None] * ring(4)))
-
-
-def _dual_points(cleared: Cleared) -> tuple[Ints, Points]:
-    """The cones that bind, and for each the one tangent that would give the same duals."""
-    duals = cleared.solution.cone_duals
-    used = np.flatnonzero(duals[:, 3] > 1e-6 * cleared.clearing.program.cost_scale)
-    return used, -(duals[used, 0] + 1j * duals[used, 1]) / (2 * duals[used, 3])

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from cppa.case.tables import Case
 from cppa.cuts.tangents import Cuts
 from cppa.errors import InputError
 from cppa.model.affine import Ints
@@ -31,10 +32,19 @@ def to_pool(clearing: Clearing, cuts: Cuts) -> pl.DataFrame:
     )
 
 
-def from_pool(clearing: Clearing, pool: pl.DataFrame) -> Cuts:
-    """The cuts of the branches that are in service here, whichever way they now run."""
+def check_pool(pool: pl.DataFrame, case: Case) -> None:
+    """Refuse a pool that is damaged, or that is another grid's."""
     if any(pool.schema.get(name) != dtype for name, dtype in SCHEMA.items()):
         raise InputError(f"the cut pool is damaged: it needs the columns {', '.join(SCHEMA)}")
+    named = pool.select(list(SCHEMA)[:3]).drop_nulls()
+    branches = branch_keys(case.branches)
+    parts = named.head(), named  # the first few nearly always settle it
+    if named.height and not any(np.isin(branch_keys(part), branches).any() for part in parts):
+        raise InputError(f"the cut pool matches no branch of {case.name}: it is another grid's")
+
+
+def from_pool(clearing: Clearing, pool: pl.DataFrame) -> Cuts:
+    """The cuts of the branches that are in service here, whichever way they now run."""
     grid, pool = clearing.grid, pool.select(list(SCHEMA)).drop_nulls()
     # A branch's cuts are neighbours, so its name is looked up once.
     changed = [pl.col(name) != pl.col(name).shift() for name in list(SCHEMA)[:4]]
@@ -42,10 +52,6 @@ def from_pool(clearing: Clearing, pool: pl.DataFrame) -> Cuts:
     named, run = pool.filter(starts), np.cumsum(starts.to_numpy()) - 1
     keys = branch_keys(named)
     known, branch = find(keys, grid.branches.keys)
-    if len(keys) and not known.any() and not find(keys, branch_keys(grid.case.branches))[0].any():
-        raise InputError(
-            f"the cut pool matches no branch of {grid.case.name}: it is another grid's"
-        )
     kind = named["kind"].replace_strict(KINDS, range(3), default=-1).to_numpy()[known]
     turned = named["from_bus"].to_numpy()[known] != grid.branches["from_bus"][branch]
     kind = np.where(turned & (kind > 0), 3 - kind, kind)

@@ -10,10 +10,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from cppa.model.affine import Floats, Ints, Mask, Points, sum_into
-from cppa.model.program import Program, Rows
+from cppa.model.program import Program, touching
+from cppa.solvers.check import Residuals, check
 from cppa.solvers.solution import Solution
 
 FARTHEST = 1e4  # per unit; beyond it a cut is still valid but ruins the scaling
@@ -35,6 +35,14 @@ class Cuts:
         usable = np.abs(point) < FARTHEST  # which NaN is not
         return Cuts(cone, point, np.zeros(len(cone), np.int64))[usable]._sorted()
 
+    @staticmethod
+    def final(program: Program, solution: Solution) -> Cuts:
+        """One tangent to each cone: the one that has the cone's duals, or else the nearest."""
+        duals = solution.cone_duals
+        point = touching(program.cone_values(solution.x))[0]
+        np.divide(duals[:, 0] + 1j * duals[:, 1], -2 * duals[:, 3], point, where=duals[:, 3] > 0)
+        return Cuts(np.arange(len(point)), point, np.zeros(len(point), np.int64))
+
     def __len__(self) -> int:
         return len(self.cone)
 
@@ -55,13 +63,7 @@ class Cuts:
 
     def linearise(self, program: Program) -> Program:
         """The linear program that has these cuts in place of `program`'s cones."""
-        cones = program.cones
-        columns = (4 * self.cone[:, None] + np.arange(4)).astype(np.int32).ravel()
-        starts = np.arange(0, len(columns) + 1, 4, dtype=np.int32)
-        mixer = csr_array((self.normals().ravel(), columns, starts), (len(self), len(cones)))
-        return program.with_cuts(
-            Rows(mixer @ cones.matrix, mixer @ cones.constant, cones.keys[4 * self.cone])
-        )
+        return program.with_cuts(program.cones.combined(self.cone, self.normals()))
 
     def duals(self, linear: Solution) -> Floats:
         """The cuts' duals in a solution of the linear program."""
@@ -74,6 +76,13 @@ class Cuts:
         return replace(
             linear, z=linear.z[: len(program.inequalities)], cone_duals=np.column_stack(cone_duals)
         )
+
+
+def check_tangents(program: Program, solution: Solution) -> Residuals:
+    """Check a solution of a conic program as one of the linear program of its final cuts."""
+    linear = Cuts.final(program, solution).linearise(program)
+    z = np.append(solution.z, solution.cone_duals[:, 3])
+    return check(linear, Solution(solution.x, solution.y, z))
 
 
 def ring(count: int, turn: float = 0.0) -> Points:

@@ -50,6 +50,13 @@ class Affine:
             np.concatenate([part.constant for part in parts]),
         )
 
+    @staticmethod
+    def interleave(parts: Sequence[Affine]) -> Affine:
+        """The first entry of each vector, then the second of each, and so on."""
+        size = len(parts) * len(parts[0])
+        place = np.arange(size).reshape(-1, len(parts)).T.ravel()
+        return Affine.stack(parts).sum_into(place, size)
+
     def __len__(self) -> int:
         return len(self.constant)
 

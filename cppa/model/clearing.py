@@ -1,6 +1,8 @@
 """The clearing problem: the market and a network, joined by the balance rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from cppa.model.affine import Floats
 from cppa.model.dc import add_dc
@@ -8,8 +10,15 @@ from cppa.model.grid import Grid
 from cppa.model.jabr import add_jabr
 from cppa.model.market import Market, add_market, typical_price
 from cppa.model.network import AcNetwork, Network, withdrawal
-from cppa.model.program import Builder, Program
-from cppa.model.strengthening import Linearisation, add_current_bound, add_loops, penalty_cost
+from cppa.model.program import Builder, Nodes, Program
+from cppa.model.strengthening import (
+    Linearisation,
+    add_current_bound,
+    add_exact_angles,
+    add_loops,
+    angle_law,
+    penalty_cost,
+)
 from cppa.settings import Settings
 
 
@@ -40,28 +49,56 @@ def build_clearing(
     commitment: Floats | None = None,
     linearisation: Linearisation | None = None,
 ) -> Clearing:
-    """Build the problem that `settings` describe; for cp and ac, that is the conic one.
+    """Build the convex problem that `settings` describe; for cp and ac, that is the conic one.
 
     `commitment` fixes the units, and `linearisation` adds the loop rows.
     """
     builder = Builder()
     market = add_market(builder, grid, settings.model != "dc", commitment)
-    network = _add_network(builder, grid, settings, linearisation)
+    if settings.model == "dc":
+        return _joined(builder, grid, market, add_dc(builder, grid))
+    network = _add_relaxation(builder, grid, settings)
+    if linearisation:
+        network = add_loops(builder, grid, network, linearisation)
+    return replace(_joined(builder, grid, market, network), linearisation=linearisation)
+
+
+def build_ac_clearing(grid: Grid, settings: Settings, commitment: Floats | None = None) -> Clearing:
+    """Build the AC problem: the conic one with its Jabr cones as equations, and the angle law."""
+    builder = Builder()
+    market = add_market(builder, grid, True, commitment)
+    network = add_exact_angles(builder, grid, _add_relaxation(builder, grid, settings))
+    clearing = _joined(builder, grid, market, network)
+    program = replace(
+        clearing.program,
+        tight=len(network.branches_of["jabr"]),
+        angles=angle_law(grid, network, builder.size),
+    )
+    return replace(clearing, program=program)
+
+
+def _add_relaxation(builder: Builder, grid: Grid, settings: Settings) -> AcNetwork:
+    network = add_jabr(builder, grid, settings.switched_shunts)
+    return add_current_bound(builder, grid, network) if settings.i2 else network
+
+
+def _joined(builder: Builder, grid: Grid, market: Market, network: Network) -> Clearing:
+    """Add the balance rows, and finish the Program."""
     taken = withdrawal(grid, network.p_from, network.p_to, network.shunt_p)
     builder.zero("balance_p", grid.buses.keys, market.withdrawal_p + taken)
     if isinstance(network, AcNetwork):
         taken = withdrawal(grid, network.q_from, network.q_to, network.shunt_q)
         builder.zero("balance_q", grid.buses.keys, market.withdrawal_q + taken)
     program = builder.program(typical_price(grid) * grid.base)
-    return Clearing(grid, market, network, program, linearisation)
+    nodes = _nodes(grid, network, program)
+    return Clearing(grid, market, network, replace(program, nodes=nodes))
 
 
-def _add_network(
-    builder: Builder, grid: Grid, settings: Settings, linearisation: Linearisation | None
-) -> Network:
-    if settings.model == "dc":
-        return add_dc(builder, grid)
-    network = add_jabr(builder, grid, settings.switched_shunts)
-    if settings.i2:
-        network = add_current_bound(builder, grid, network)
-    return add_loops(builder, grid, network, linearisation) if linearisation else network
+def _nodes(grid: Grid, network: Network, program: Program) -> Nodes:
+    """Only voltages and balances tie one bus to another."""
+    size = len(grid.buses)
+    variables = np.full((2, size), -1)
+    for columns, voltage in zip(variables, network.voltages(), strict=False):
+        columns[voltage.rows] = voltage.columns
+    balances = np.flatnonzero(program.equalities.named("balance"))
+    return Nodes(grid.buses.keys, variables, balances.reshape(-1, size))

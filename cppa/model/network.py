@@ -22,6 +22,10 @@ class Network:
     angle: Affine | None
     branches_of: dict[str, Ints]
 
+    def voltages(self) -> list[Affine]:
+        """The variables that describe each bus's voltage."""
+        return [] if self.angle is None else [self.angle]
+
 
 @dataclass(frozen=True)
 class AcNetwork(Network):
@@ -37,6 +41,10 @@ class AcNetwork(Network):
     ell: Affine  # squared series current
     c: Affine  # c + js = V_from·conj(V_to)
     s: Affine
+
+    def voltages(self) -> list[Affine]:
+        """The variables that describe each bus's voltage."""
+        return [self.w, *super().voltages()]
 
     def series(self, x: Floats) -> Floats:
         """(p, q, u, ℓ) at a point, one row a branch."""

@@ -1,4 +1,4 @@
-"""The Program: a convex problem as sparse arrays, which is all that a solver ever sees."""
+"""The Program: a problem as sparse arrays, which is all that a solver ever sees."""
 
 from __future__ import annotations
 
@@ -37,6 +37,13 @@ class Rows:
             chosen[rows] = name.startswith(prefix)
         return chosen
 
+    def combined(self, groups: Ints, weights: Floats) -> Rows:
+        """For rows that come in fours: a weighted sum of the four, for each of these `groups`."""
+        columns = (4 * groups[:, None] + np.arange(4)).astype(np.int32).ravel()
+        starts = np.arange(0, len(columns) + 1, 4, dtype=np.int32)
+        mixer = csr_array((weights.ravel(), columns, starts), (len(groups), len(self)))
+        return Rows(mixer @ self.matrix, mixer @ self.constant, self.keys[4 * groups])
+
     def followed_by(self, name: str, more: Rows) -> Rows:
         """These rows, then `more` as the block `name`."""
         return Rows(
@@ -48,6 +55,19 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Nodes:
+    """The few unknowns that tie a program together, for a solver that can use the structure.
+
+    Without them, the program falls apart into small pieces that each touch at most two nodes.
+    A node has at most four variables and equalities in all.
+    """
+
+    keys: Keys
+    variables: Ints  # one row for each kind of variable and one column a node; -1 for none
+    equalities: Ints  # likewise
+
+
+@dataclass(frozen=True)
 class Program:
     """Minimise offset + cost·x + ½ Σ curvature·x² subject to
 
@@ -56,6 +76,10 @@ class Program:
 
     Cone k's (p, q, u, ℓ) are rows 4k to 4k + 3 of `cones`, whose blocks count whole cones.
     Variables and rows are of order one, and `cost_scale` is the size of a typical dual.
+
+    That much is convex. Two further kinds of equation make it nonconvex: the first `tight` cones
+    hold with "=", and each four rows (θ, c, s, weight) of `angles`, of which the weight is a
+    constant, require weight·(θ − atan2(s, c)) = 0.
     """
 
     cost: Floats
@@ -69,6 +93,14 @@ class Program:
     cones: Rows
     variable_keys: Keys
     cost_scale: float = 1.0
+    nodes: Nodes | None = None
+    tight: int = 0
+    angles: Rows | None = None
+
+    @property
+    def convex(self) -> bool:
+        """Whether a local optimum is sure to be the global one."""
+        return not self.tight and not self.angles
 
     @property
     def size(self) -> int:
@@ -169,8 +201,7 @@ class Builder:
 
     def cones(self, name: str, keys: Keys, p: Affine, q: Affine, u: Affine, ell: Affine) -> None:
         """Require p² + q² ≤ u·ℓ."""
-        place = np.arange(4 * len(p)).reshape(-1, 4).T.ravel()
-        self._cones[name] = keys, Affine.stack([p, q, u, ell]).sum_into(place, len(place))
+        self._cones[name] = keys, Affine.interleave([p, q, u, ell])
 
     def program(self, cost_scale: float) -> Program:
         """The finished Program."""

@@ -7,8 +7,9 @@ import numpy as np
 from cppa.model.affine import Affine, Floats, Points
 from cppa.model.grid import Grid
 from cppa.model.jabr import per_impedance
+from cppa.model.keys import mix
 from cppa.model.network import AcNetwork, add_angles
-from cppa.model.program import Builder
+from cppa.model.program import Builder, Rows
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,47 @@ def add_loops(builder: Builder, grid: Grid, network: AcNetwork, point: Linearisa
     builder.zero("loop", grid.branches.keys[leaders], rows[leaders])
     builder.minimise(penalty_cost(network, point))
     return replace(network, angle=angle, branches_of={**network.branches_of, "loop": leaders})
+
+
+def angle_law(grid: Grid, network: AcNetwork, width: int) -> Rows:
+    """The law itself, θf − θt − shift = atan2(x·p − r·q, u − r·p − x·q), as a Program's `angles`.
+
+    The rows have the keys and the weights of `add_loops`, so that their duals are the same.
+    """
+    assert network.angle is not None
+    branches, leaders = grid.branches, network.branches_of["loop"]
+    r = grid.impedance.real[leaders]
+    x = grid.impedance.imag[leaders]
+    p, q, u = (part[leaders] for part in (network.p, network.q, network.u))
+    across = network.angle[branches.bus[leaders]] - network.angle[branches.to_bus[leaders]]
+    rows = Affine.interleave(
+        [
+            across - np.radians(branches["shift"][leaders]),
+            u - r * p - x * q,
+            x * p - r * q,
+            Affine.of(per_impedance(grid)[leaders]),
+        ]
+    )
+    keys = np.repeat(mix("loop", branches.keys[leaders]), 4)
+    return Rows(rows.matrix(width), rows.constant, keys, {"loop": slice(0, len(leaders))})
+
+
+def add_exact_angles(builder: Builder, grid: Grid, network: AcNetwork) -> AcNetwork:
+    """Angles for `angle_law`, and the angle limits past ±90° that a relaxation cannot hold.
+
+    An impedance turns the angle by under 90°, so only a phase shift brings these within reach.
+    """
+    branches = grid.branches
+    angle = add_angles(builder, grid)
+    branches_of = {**network.branches_of, "loop": np.flatnonzero(grid.leads)}
+    for side, sign in (("angle_min", -1.0), ("angle_max", 1.0)):
+        limit = branches[side]
+        chosen = np.flatnonzero((np.abs(limit) >= 90) & (sign * (limit - branches["shift"]) < 90))
+        across = angle[branches.bus[chosen]] - angle[branches.to_bus[chosen]]
+        rows = (across - np.radians(limit[chosen])) * sign
+        builder.nonpositive(f"{side}_wide", branches.keys[chosen], rows)
+        branches_of[f"{side}_wide"] = chosen
+    return replace(network, angle=angle, branches_of=branches_of)
 
 
 def penalty_cost(network: AcNetwork, point: Linearisation) -> Affine:

@@ -1,4 +1,7 @@
-"""The round loop: solve, look at what is violated, add cuts or linearise again, and repeat."""
+"""The round loop: solve, look at what is violated, add cuts or linearise again, and repeat.
+
+Under the method newton, and under dc, soc and ac, one solve leaves nothing violated.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -9,14 +12,16 @@ import numpy as np
 
 from cppa.answers.cleared import Cleared
 from cppa.cuts.cutter import Cutter
+from cppa.cuts.separation import Violation
 from cppa.cuts.tangents import Cuts
 from cppa.model.affine import Floats
-from cppa.model.clearing import Clearing, build_clearing
+from cppa.model.clearing import Clearing, build_ac_clearing, build_clearing
 from cppa.model.grid import Grid
 from cppa.model.strengthening import Linearisation
+from cppa.pricing.direct import Direct
 from cppa.pricing.loops import relinearise
 from cppa.settings import Settings
-from cppa.solvers.portfolio import Infeasible, Portfolio, Unsolved
+from cppa.solvers.portfolio import Infeasible, OutOfReach, Portfolio, Unsolved
 
 MOST_ROUNDS = 60  # for one commitment, unless `rounds` says otherwise
 LOOP_ALLOWANCE = 10.0  # the loop error sums over all branches, and moves prices less than losses
@@ -58,6 +63,14 @@ class Refuted(Exception):
         self.proof, self.clearing, self.cuts = proof, clearing, cuts
 
 
+class NoAcPoint(Unsolved):
+    """No point of an AC clearing was found. `nearest` has the least shortfall that was."""
+
+    def __init__(self, nearest: OutOfReach, clearing: Clearing) -> None:
+        super().__init__(*nearest.args)
+        self.nearest, self.clearing = nearest, clearing
+
+
 @dataclass
 class Rounds:
     """The state of one run, which carries over from one commitment to the next."""
@@ -73,14 +86,22 @@ class Rounds:
     prices: list[Floats] = field(default_factory=list)  # of each round
 
     def __post_init__(self) -> None:
-        self.cutter = Cutter(self.settings.cuts)
+        settings = self.settings
+        self.method = settings.chosen_method()
+        cutting = settings.model == "cp" and self.method == "rounds"
+        self.solver = Cutter(settings.cuts) if cutting else Direct(settings)
 
     def seconds_left(self) -> float:
         """Until the time limit."""
         return (self.settings.time_limit or np.inf) - (perf_counter() - self.started)
 
     def build(self, commitment: Floats | None) -> Clearing:
-        """The clearing problem at the current linearisation."""
+        """The clearing problem, at the current linearisation if it has one.
+
+        Loops that are linearised afresh at every step make the AC problem itself.
+        """
+        if self.settings.model == "ac" or (self.settings.loops and self.method == "newton"):
+            return build_ac_clearing(self.grid, self.settings, commitment)
         return build_clearing(self.grid, self.settings, commitment, self.linearisation)
 
     def clear(self, commitment: Floats | None, clearing: Clearing | None = None) -> Stage:
@@ -91,10 +112,13 @@ class Rounds:
         may_regress = self.linearisation is not None  # so may a round after cuts were dropped
         while True:
             try:
-                cleared = self._solve(clearing)
+                cleared = self.solver.solve(clearing, self.portfolio)
             except (Infeasible, Unsolved) as error:
                 if isinstance(error, Infeasible) and not (best and self.linearisation):
-                    raise Refuted(error, clearing, self.cutter.cuts) from None
+                    cuts = self.solver.cuts if isinstance(self.solver, Cutter) else None
+                    raise Refuted(error, clearing, cuts) from None
+                if isinstance(error, OutOfReach):
+                    raise NoAcPoint(error, clearing) from None
                 if not best:
                     raise
                 return replace(best, stopped="a later round could not be solved")
@@ -106,8 +130,8 @@ class Rounds:
                 return stage
             if stopped := self._limit_hit(lines):
                 return replace(best, stopped=stopped)
-            if self.settings.model == "cp":
-                may_regress |= self.cutter.renew(drop=len(self.history) + 1 != self.most)
+            if isinstance(self.solver, Cutter):
+                may_regress |= self.solver.renew(drop=len(self.history) + 1 != self.most)
             if self.linearisation:
                 clearing = self.build(commitment)
 
@@ -119,7 +143,7 @@ class Rounds:
             round=len(self.history) + 1,
             welfare=cleared.clearing.welfare(cleared.solution.x),
             violation=violation,
-            cuts=len(self.cutter.cuts or ()),
+            cuts=len(self.solver.cuts or ()),
             iterations=cleared.solution.iterations,
             seconds=perf_counter() - self.started,
             solver=cleared.solver,
@@ -130,15 +154,10 @@ class Rounds:
             self.progress(str(line))
         return line
 
-    def _solve(self, clearing: Clearing) -> Cleared:
-        if self.settings.model == "cp":
-            return self.cutter.solve(clearing, self.portfolio)
-        solved = self.portfolio.solve(clearing.program)
-        return Cleared(clearing, solved.solution, solved.residuals, solved.solver)
-
     def _violation(self, cleared: Cleared) -> float:
         """What is left to mend. With loops, this also moves the linearisation to the solution."""
-        size = self.cutter.violation.size if self.settings.model == "cp" else 0.0
+        cut = self.settings.model == "cp"
+        size = Violation.of(cleared.clearing, cleared.solution).size if cut else 0.0
         if self.linearisation:
             self.linearisation, error = relinearise(cleared)
             size = max(size, error / LOOP_ALLOWANCE)

@@ -6,8 +6,7 @@ from cppa.model.clearing import Clearing
 from cppa.model.network import AcNetwork
 from cppa.pricing.commitment import commit
 from cppa.pricing.rounds import Refuted, Rounds, Stage
-from cppa.solvers.portfolio import Unsolved
-from cppa.solvers.solution import Failure
+from cppa.solvers.portfolio import Portfolio, Unsolved
 
 
 def clear(rounds: Rounds, first: Clearing) -> Stage:
@@ -42,26 +41,13 @@ def _apply_rule(rounds: Rounds, first: Clearing) -> Stage:
 
 
 def _clear_ac(rounds: Rounds, first: Clearing) -> Stage:
-    """Ipopt's local optimum, at cp's commitments under ip. Only cp can prove infeasibility."""
-    from cppa.ac import solve_ac
-
-    settings, commitment, relaxation = rounds.settings, None, None
-    rounds.settings = settings.model_copy(update={"model": "cp", "solver": "auto"})
-    if settings.rule == "ip" and first.program.integer.any():
-        relaxation = _apply_rule(rounds, first)
-        commitment = relaxation.cleared.commitment
-    answer = solve_ac(rounds.grid, settings, commitment, relaxation.cleared if relaxation else None)
-    if isinstance(answer, Failure) and not relaxation:
-        relaxation = rounds.clear(None, first)
-        answer = solve_ac(rounds.grid, settings, None, relaxation.cleared)
-    if isinstance(answer, Failure):
-        raise Unsolved(
-            f"the relaxation is feasible, but no AC solution was found ({answer.detail})"
-        )
-    rounds.cutter.cuts = None
-    line = rounds.record(answer, 0.0)
-    return (
-        replace(relaxation, cleared=answer, round=line)
-        if relaxation and commitment is not None
-        else Stage(answer, line)
-    )
+    """A local optimum, under ip at the commitments that are best for the relaxation."""
+    if rounds.settings.rule == "ch" or not first.program.integer.any():
+        return rounds.clear(None, first)
+    conic = rounds.settings.model_copy(update={"model": "soc", "solver": "auto"})
+    relaxed = replace(rounds, settings=conic, portfolio=Portfolio(threads=conic.threads))
+    relaxed.solver.restart = rounds.solver.restart
+    committed = _apply_rule(relaxed, relaxed.build(None))
+    rounds.portfolio.fallbacks += relaxed.portfolio.fallbacks
+    exact = rounds.clear(committed.cleared.commitment)
+    return replace(committed, cleared=exact.cleared, round=exact.round)

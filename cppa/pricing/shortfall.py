@@ -10,34 +10,57 @@ from cppa.answers.cleared import Cleared
 from cppa.explain.limits import network_limits
 from cppa.model.affine import Floats
 from cppa.model.clearing import Clearing
-from cppa.pricing.rounds import Refuted, Rounds
+from cppa.pricing.rounds import NoAcPoint, Refuted, Rounds
 from cppa.settings import Settings
-from cppa.solvers.elastic import PROOF, make_elastic
+from cppa.solvers.elastic import PROOF, Elastic, make_elastic
 from cppa.solvers.portfolio import Portfolio, Unsolved
+from cppa.solvers.tangent import convexified
 
 NAMED = 5  # buses and limits in the message; the tables have them all
 ELASTIC_ROUNDS = 6
 
+Diagnosis = tuple[str, dict[str, pl.DataFrame]]
 
-def diagnose(
-    refuted: Refuted, settings: Settings, refine: bool
-) -> tuple[str, dict[str, pl.DataFrame]]:
+
+def diagnose(refuted: Refuted, settings: Settings, refine: bool) -> Diagnosis:
     """A message, and the tables `shortfalls` and `obstacles`.
 
     Loose cuts prove infeasibility but understate it, so `refine` runs more rounds on the
     elastic problem.
     """
-    solved, cuts, grid = refuted.proof.solved, refuted.cuts, refuted.clearing.grid
-    elastic = make_elastic(refuted.clearing.program, refuted.proof.elastic.weights)
+    solved, cuts, elastic = refuted.proof.solved, refuted.cuts, refuted.proof.elastic
+    solution = solved.solution
+    if cuts is not None:
+        elastic = make_elastic(refuted.clearing.program, elastic.weights)
+        solution = cuts.lift(elastic.program, solution)
     clearing = replace(refuted.clearing, program=elastic.program)
-    solution = solved.solution if cuts is None else cuts.lift(elastic.program, solved.solution)
     cleared = Cleared(clearing, solution, solved.residuals, solved.solver)
     if refine and cuts is not None:
-        more = Rounds(grid, settings, Portfolio(threads=settings.threads), ELASTIC_ROUNDS)
-        more.cutter.cuts = cuts
+        more = Rounds(clearing.grid, settings, Portfolio(threads=settings.threads), ELASTIC_ROUNDS)
+        more.solver.cuts = cuts
         with suppress(Refuted, Unsolved):
             cleared = more.clear(None, clearing).cleared
-    shortfalls = _shortfalls(clearing, elastic.misses(cleared.solution.x))
+    return _diagnosis(cleared, elastic)
+
+
+def diagnose_ac(failure: NoAcPoint) -> Diagnosis:
+    """The same for the least shortfall at which an AC point was found."""
+    elastic, solved = failure.nearest.elastic, failure.nearest.solved
+    program, solution = convexified(elastic.program, solved.solution)
+    clearing = replace(failure.clearing, program=program)
+    found, tables = _diagnosis(
+        Cleared(clearing, solution, solved.residuals, solved.solver), elastic
+    )
+    message = (
+        f"no AC solution was found. The least shortfall found is {found}. "
+        "This is no proof that there is none: the relaxation has one, and the search is local"
+    )
+    return message, tables
+
+
+def _diagnosis(cleared: Cleared, elastic: Elastic) -> Diagnosis:
+    grid = cleared.clearing.grid
+    shortfalls = _shortfalls(cleared.clearing, elastic.misses(cleared.solution.x))
     # The elastic objective is in per unit, so one "$/h" of it is `base` MW or MVAr.
     obstacles = network_limits(cleared).select(
         "kind",

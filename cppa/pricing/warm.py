@@ -2,8 +2,10 @@
 
 import polars as pl
 
+from cppa.case.tables import Case
 from cppa.cuts.contingency import contingency_cuts
-from cppa.cuts.pool import from_pool, to_pool
+from cppa.cuts.cutter import Cutter
+from cppa.cuts.pool import check_pool, from_pool, to_pool
 from cppa.cuts.reroute import reroute_cuts
 from cppa.cuts.separation import seed
 from cppa.errors import InputError
@@ -16,52 +18,60 @@ from cppa.settings import Settings
 from cppa.solvers.interior import InteriorPoint
 from cppa.solvers.solution import Restart
 
+Tables = dict[str, pl.DataFrame]
+WARM_TABLES = ("pool", "restart", "linearisation")
 RESTART_SCHEMA = {"key": pl.UInt64, "value": pl.Float64}
 
 
-def check_warm(warm: Result, settings: Settings) -> None:
-    """Refuse an earlier result that has nothing for this run to start from."""
-    if settings.model == "cp" and "pool" not in warm.tables:
+def check_warm(warm: Result, case: Case, settings: Settings) -> None:
+    """Refuse an earlier result that has nothing for a cp run to start from."""
+    if settings.model != "cp":
+        return
+    if "pool" in warm.tables:
+        check_pool(warm.tables["pool"], case)
+    elif "restart" not in warm.tables or settings.chosen_method() == "rounds":
         raise InputError(
             "warm: the earlier result has no cut pool; it is a {model} run that ended {status}, "
             "and only a priced cp run leaves one".format(**warm.summary)
         )
 
 
-def start(rounds: Rounds, warm: Result | None) -> Clearing:
-    """Set up the first round, from `warm` if there is one."""
-    tables, grid = warm.tables if warm else {}, rounds.grid
-    if rounds.settings.loops:
+def start(rounds: Rounds, tables: Tables) -> Clearing:
+    """Set up the first round, from what there is of an earlier result's WARM_TABLES."""
+    grid = rounds.grid
+    if rounds.settings.loops and rounds.method == "rounds":
         stored = tables.get("linearisation")
         rounds.linearisation = (
             Linearisation.flat(grid) if stored is None else loops.from_table(grid, stored)
         )
     clearing = rounds.build(None)
-    if rounds.settings.model == "cp" and "pool" in tables:
+    restart = rounds.solver.restart = _restart(tables.get("restart"))
+    if isinstance(rounds.solver, Cutter) and "pool" in tables:
         # Seeded first: a cone with only the cuts of its move would no longer count as bare.
         cuts = seed(clearing, from_pool(clearing, tables["pool"]))
-        restart = _restart(tables.get("restart"))
-        rounds.cutter.cuts = cuts + reroute_cuts(clearing, restart) if restart else cuts
-        rounds.cutter.restart = restart
+        rounds.solver.cuts = cuts + reroute_cuts(clearing, restart) if restart else cuts
     return clearing
 
 
-def warm_tables(rounds: Rounds, stage: Stage, first: Clearing) -> dict[str, pl.DataFrame]:
+def warm_tables(rounds: Rounds, stage: Stage, first: Clearing) -> Tables:
     """The tables that `start` reads. `first` is the clearing of the run's first round."""
-    tables, cuts, restart = {}, rounds.cutter.cuts, rounds.cutter.restart
-    if rounds.linearisation:
-        tables["linearisation"] = loops.to_table(rounds.grid, rounds.linearisation)
-    if cuts is None:
-        return tables
-    if stage.round.violation < 100 * rounds.settings.cuts.tolerance and len(rounds.history) > 1:
+    tables, cuts, restart = {}, rounds.solver.cuts, rounds.solver.restart
+    point = rounds.linearisation or stage.cleared.clearing.linearisation
+    if point and rounds.settings.loops:
+        tables["linearisation"] = loops.to_table(rounds.grid, point)
+    converged = stage.round.violation < 100 * rounds.settings.cuts.tolerance
+    if cuts is not None and rounds.method == "newton":
+        cuts = contingency_cuts(stage.cleared, cuts)
+    elif cuts is not None and converged and len(rounds.history) > 1:
         cuts = contingency_cuts(stage.cleared, cuts)
         program = (rounds.build(None) if rounds.linearisation else first).program
         if rounds.portfolio.restarts:
             restart = InteriorPoint(
                 cuts.linearise(program), None, rounds.portfolio.analysis
             ).centre()
-    tables["pool"] = to_pool(first, cuts)
-    if restart:
+    if cuts is not None:
+        tables["pool"] = to_pool(first, cuts)
+    if restart and rounds.method:
         tables["restart"] = pl.DataFrame([restart.keys, restart.values], RESTART_SCHEMA)
     return tables
 

@@ -27,7 +27,7 @@ TAKEN_OVER = ("case", "model", "rule", "interval_hours", "outages", "settings")
 def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispatch:
     """Keep the commitments, maximise welfare under the AC equations, and settle at the prices.
 
-    Settings and outages are the result's. `solver` "knitro" is tried before Ipopt.
+    Settings and outages are the result's. `solver` "knitro" or "interior" is tried before Ipopt.
     """
     case = check_case(case)
     _require_prices_of(case, result)
@@ -49,7 +49,8 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
     summary["cleared_welfare"] = allocation.welfare
     grid = make_grid(apply_outages(case, result.summary["outages"]))
     cleared = cleared_point(grid, allocation)
-    settings = settings.model_copy(update={"solver": solver or settings.solver})
+    inherited = "auto" if settings.solver == "interior" else settings.solver
+    settings = settings.model_copy(update={"solver": solver or inherited})
     answer = solve_ac(grid, settings, cleared.commitment, cleared)
     if isinstance(answer, Failure):
         return finish({}, **_diagnose(grid, settings, cleared, answer))
@@ -63,7 +64,7 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
             "voltages": tables.voltage_table(answer),
         },
         welfare=answer.clearing.welfare(answer.solution.x),
-        residuals=vars(answer.residuals),
+        residuals=answer.residuals.errors(),
         solver=answer.solver,
         **{name: float(accounts[name].sum()) for name in TOTALS},
     )

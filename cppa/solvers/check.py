@@ -20,18 +20,26 @@ class Residuals:
     primal: float
     dual: float
     gap: float
+    saddle: bool = False  # a stationary point of a nonconvex program that is no local minimum
 
     @property
     def passed(self) -> bool:
-        """Whether all three are within tolerance. NaN is not."""
-        return all(error <= TOLERANCE for error in (self.primal, self.dual, self.gap))
+        """Whether all three are within tolerance, which NaN is not, at a minimum."""
+        return not self.saddle and all(error <= TOLERANCE for error in self.errors().values())
+
+    def errors(self) -> dict[str, float]:
+        """The three, by name."""
+        return {"primal": self.primal, "dual": self.dual, "gap": self.gap}
 
     def __str__(self) -> str:
+        if self.saddle:
+            return "a saddle point, not a local minimum"
         return f"primal residual {self.primal:.1e}, dual {self.dual:.1e}, gap {self.gap:.1e}"
 
 
 def check(program: Program, solution: Solution) -> Residuals:
-    """Measure how far a solution is from optimal, with integrality relaxed."""
+    """Measure how far a solution of a convex program is from optimal, with integrality relaxed."""
+    assert program.convex
     x, y = solution.x, solution.y
     if not all(np.isfinite(part).all() for part in (x, y, solution.z, solution.cone_duals)):
         return Residuals(np.inf, np.inf, np.inf)

@@ -8,10 +8,14 @@ from scipy.sparse import csr_array, hstack
 from cppa.model.affine import Floats, Keys
 from cppa.model.keys import mix
 from cppa.model.program import Program, Rows
-from cppa.solvers.check import TOLERANCE
+from cppa.solvers.check import TOLERANCE, Residuals, check
+from cppa.solvers.solution import Solution
+from cppa.solvers.tangent import convexified
 
 # A checked optimum is within TOLERANCE of the true one, so one above this is not zero.
 PROOF = 10 * TOLERANCE
+# A large optimum is known not to be zero long before that. Its gap may be this share of it.
+SHORTFALL_GAP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,13 @@ class Elastic:
 
     program: Program
     weights: Floats
+
+    def check(self, solution: Solution) -> Residuals:
+        """The first-order check, with the gap measured against what is allowed here."""
+        residuals = check(*convexified(self.program, solution))
+        shortfall = self.program.objective(solution.x)
+        gap = residuals.gap * max(abs(shortfall), 1)
+        return replace(residuals, gap=gap / max(shortfall * SHORTFALL_GAP / TOLERANCE, 1))
 
     def misses(self, x: Floats) -> Floats:
         """The value, at the elastic point `x`, of each equality of the original program."""
@@ -64,4 +75,7 @@ def _with_slack(program: Program, keys: Keys, cost: Floats, **columns: csr_array
         inequalities=widen("inequalities"),
         cones=widen("cones"),
         variable_keys=np.append(program.variable_keys, keys),
+        nodes=program.nodes,
+        tight=program.tight,
+        angles=widen("angles") if program.angles else None,
     )

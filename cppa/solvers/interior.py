@@ -1,234 +1,197 @@
 """An interior-point method that restarts from a stored point, which no library solver offers.
 
-It is Mehrotra's predictor-corrector method with Gondzio's correctors, for
+It solves linear, conic and nonconvex programs alike, in the smooth form of `solvers/form.py`:
 
-    minimise c·x + ½ Σ q·x²    subject to    A·x = b,    G·x + s = h,    s ≥ 0,
+    minimise c·x + ½ Σ q·x²    subject to    f(x) = 0 or f(x) + s = 0 for each row,    s ≥ 0.
 
-with duals y and z ≥ 0, and costs divided by the Program's `cost_scale`. It drives the residuals
-and the barrier μ = mean(s·z) to zero together.
+With duals z ≥ 0 for the slacks, it drives the residuals and the barrier μ = mean(s·z) to zero
+together. Every step evaluates the rows afresh, and so lays each cone's tangent anew.
 
 An optimum is a bad place to restart from: it hugs the boundary, so every step is blocked. The
-stored point therefore lies on the central path at μ = BARRIER, where there is room to move. Half
-of a cold solve goes on getting that far, and the rest is quicker from a well-centred point.
+stored point therefore lies near the central path at μ = BARRIER, where there is room to move.
+Half of a cold solve goes on getting that far.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from cppa.model.affine import Floats
 from cppa.model.program import Program
-from cppa.solvers.centring import centred_slacks, reach_of
-from cppa.solvers.check import TOLERANCE, check
-from cppa.solvers.kkt import Analysis, KktSystem
+from cppa.solvers.check import TOLERANCE, Residuals, check
+from cppa.solvers.curvature import Curvature
+from cppa.solvers.kkt import Analysis
 from cppa.solvers.solution import Failure, Restart, Solution
+from cppa.solvers.starts import Starts
+from cppa.solvers.steps import Direction, Iterate, choose_direction, moved_slacks, step_lengths
 
-BARRIER = 1e-5
+BARRIER = 1e-5  # μ at the point that is stored for restarts
 FINAL_BARRIER = 3e-8  # prices need this even where a large objective would forgive more
-NEARLY_FEASIBLE = 1e-2
-# The factorisation does not pivot, so the product of any two of the three regularisations
-# (primal, dual, and on the weights) must stay above the rounding error of 1e-16.
-REGULARISATION = 3e-8
-MOST_CENTRING = 0.15  # a blocked step still aims to cut μ to this share, or a restart crawls
-CORRECTORS = 2
-MOST_ITERATIONS = 150
-PATIENCE = 12  # iterations without progress before giving up
-# A restart whose steps are shorter than BLOCKED lacks room, and is centred on a larger barrier.
-BLOCKED = 0.1
-LIFT = 20.0
-MOST_LIFTS = 3
+NEARLY_FEASIBLE = 1e-2  # the largest residual at which a point is stored, and curvature is trusted
+WORTH_CHECKING = 1e-5  # the largest residual at which the check has a chance
+MOST_ITERATIONS = 200
+# A solve is given up after PATIENCE steps that cut neither μ nor the residual to PROGRESS.
+PATIENCE = 20
+PROGRESS = 0.6
+# In an infeasible program the duals grow without end, and with them the value that they put on
+# the rows' violation. Once that is this many times the cost, the solve stops for a test of
+# feasibility. On the way to the optimum of a feasible PGLib case, it stays below 0.1.
+SUSPICIOUS = 3.0
+# A step of a nonconvex program is halved, up to MOST_HALVINGS times, while it multiplies the
+# equations' total residual by more than WORSENING. Totals below 1 count as 1.
+WORSENING = 10.0
+MOST_HALVINGS = 6
+# A cone's slack is set to what the cone really has to spare, if that is above this share of it.
+# Otherwise slacks drift from the truth, and cones that do not bind hold up the solve.
+SLACK_RESET = 0.1
+SADDLE_BARRIER = 1e-3  # μ after stepping off a saddle point, which leaves room to move on
 
-
-class _Step(NamedTuple):
-    xy: Floats
-    s: Floats
-    z: Floats
-    primal: float  # the longest lengths, up to one, that keep s and z positive
-    dual: float
+Judge = Callable[[Solution], Residuals]
 
 
 class InteriorPoint:
-    """One solve of a program without cones, which can be paused on its way."""
+    """One solve, which can be paused on its way.
+
+    A `cautious` one takes more steps, crosses no boundary and never stops on mere suspicion.
+    """
 
     def __init__(
-        self, program: Program, restart: Restart | None = None, analysis: Analysis | None = None
+        self,
+        program: Program,
+        restart: Restart | None = None,
+        analysis: Analysis | None = None,
+        cautious: bool = False,
     ) -> None:
         self.program = program
-        equalities, inequalities = program.with_bounds_as_rows()
-        self._a, self._b = equalities.matrix, -equalities.constant
-        self._g, self._h = inequalities.matrix, -inequalities.constant
-        self._a_t, self._g_t = self._a.T, self._g.T
-        self._c, self._q = program.cost / program.cost_scale, program.curvature / program.cost_scale
-        self._families = np.flatnonzero(np.diff(inequalities.keys, prepend=~inequalities.keys[:1]))
-        unknowns = np.concatenate([program.variable_keys, equalities.keys])
-        self._keys = np.concatenate([unknowns, inequalities.keys[self._families]])
-
-        # Newton's method ignores units, but regularisation and starting points do not.
-        reach = reach_of(program)
-        self._row_size = np.maximum(abs(self._g) @ reach, 1e-12)
-        self._softness = REGULARISATION * (abs(self._g) @ np.minimum(reach, 1)) ** 2
-        diagonal = np.append(
-            self._q + REGULARISATION / reach**2, np.full(len(self._b), -REGULARISATION)
-        )
-        self._system = KktSystem(diagonal, self._a, self._g, unknowns, analysis or Analysis())
-
         self.iterations = 0
         self.restart: Restart | None = None  # the point at which this solve passed BARRIER
         self.failure: Failure | None = None
+        self._cautious = cautious
+        self._system = (analysis or Analysis()).system(program)
+        self._form = self._system.form
+        self._curvature = Curvature(self._system)
+        self._starts = Starts(self._system)
         self._progress: list[tuple[float, float]] = []
-        self._lifts = MOST_LIFTS if restart else 0
-        self._start(restart)
-        self._measure()
+        self._move_to(self._starts.warm(restart, BARRIER) if restart else self._starts.cold())
+
+    def finish(self, judge: Judge | None = None) -> Solution | Failure:
+        """Go on until `judge`, by default the check, passes the point."""
+        judge = judge or partial(check, self.program)
+        while not self.failure:
+            enough = self._final_barrier()
+            if self._point.mu < enough and self._infeasibility < WORTH_CHECKING:
+                solution = self.solution()
+                residuals = judge(solution)
+                if residuals.passed:
+                    return solution
+                if residuals.saddle:
+                    self._leave_saddle()
+            self._iterate(floor=enough / 10)
+        return self.failure
 
     def descend(self, barrier: float) -> bool:
         """Go on until μ is below `barrier` at a nearly feasible point; False if that fails."""
         while not self.failure and not self._reached(barrier):
-            self._iterate()
+            self._iterate(floor=self._final_barrier() / 10)
         return not self.failure
-
-    def finish(self) -> Solution | Failure:
-        """Go on until the point passes the check."""
-        program, scale = self.program, self.program.cost_scale
-        while not self.failure:
-            allowed = TOLERANCE / 2 * max(abs(program.objective(self.x)) / scale, 1)
-            if self._mu < FINAL_BARRIER and self._s @ self._z < allowed:
-                solution = self.solution()
-                if check(program, solution).passed:
-                    return solution
-            self._iterate()
-        return self.failure
 
     def centre(self) -> Restart | None:
         """Go to the central path at BARRIER, the best point for later restarts."""
         while not self.failure and not self._reached(1.5 * BARRIER):
             self._iterate(floor=BARRIER)
-        for count in range(PATIENCE - 1):
-            if self.failure or (count > 1 and np.max(self._s * self._z, initial=0) < 3 * BARRIER):
+        for count in range(PATIENCE // 2):
+            worst = np.max(self._point.s * self._point.z, initial=0)
+            if self.failure or (count > 1 and worst < 3 * BARRIER):
                 break
             self._iterate(floor=BARRIER, predict=False)
         return None if self.failure else self.point()
 
     def solution(self) -> Solution:
         """The current point, unchecked."""
-        program, scale = self.program, self.program.cost_scale
-        y, z = self._y[: len(program.equalities)], self._z[: len(program.inequalities)]
-        return Solution(
-            self.x, y * scale, z * scale, iterations=self.iterations, restart=self.restart
-        )
+        solution = self._form.solution(self._point.x, self._point.duals)
+        return replace(solution, iterations=self.iterations, restart=self.restart)
 
     def point(self) -> Restart:
         """The current point, for a restart."""
-        duals = np.concatenate([self._y, np.add.reduceat(self._z, self._families)])
-        return Restart(self._keys, np.concatenate([self.x, duals * self.program.cost_scale]))
+        return self._starts.stored(self._point)
 
-    def factorise(self) -> bool:
+    def factorise(self, settled: bool = False) -> bool:
         """Factorise the Newton system at the current point; False if that breaks down."""
-        self._weights = 1 / (self._s / self._z + self._softness)
-        return self._system.factorise(self._weights)
+        exact = self._infeasibility < NEARLY_FEASIBLE
+        return self._curvature.factorise(self._point, exact, settled)
 
-    def _reached(self, barrier: float) -> bool:
-        return self._mu < barrier and self._infeasibility < NEARLY_FEASIBLE
-
-    def _start(self, restart: Restart | None) -> None:
-        lower, upper, size = self.program.lower, self.program.upper, self.program.size
-        margin = np.minimum((upper - lower) / 2, 1)
-        values = np.zeros(len(self._keys))
-        values[:size] = np.clip(0, lower + margin, upper - margin)
-        if restart:
-            restart.fill(values, self._keys)
-        self.x = values[:size]
-        self._y, totals = np.split(values[size:] / self.program.cost_scale, [len(self._b)])
-        if not restart:
-            self._s = np.maximum(self._h - self._g @ self.x, 0.1 * self._row_size)
-            self._z = 1 / self._s
-            return
-        # The more there is to repair, the more room the first steps need.
-        damage = np.abs(self._a @ self.x - self._b).sum()
-        self._recentre(np.maximum(totals, 0), BARRIER * np.clip(damage, 1, 50))
-
-    def _recentre(self, totals: Floats, barrier: float) -> None:
-        give = 300 * self._row_size[self._families] ** 2
-        self._s = centred_slacks(self._h - self._g @ self.x, self._families, totals, give, barrier)
-        self._z = barrier / self._s
-        self._progress.clear()
-
-    def _measure(self) -> None:
-        """Compute the residuals, and notice a solve that is going nowhere."""
-        self._dual_error = self._c + self._q * self.x + self._a_t @ self._y + self._g_t @ self._z
-        self._equality_error = self._a @ self.x - self._b
-        self._slack_error = self._g @ self.x + self._s - self._h
-        self._mu = float(self._s @ self._z) / max(len(self._s), 1)
-        errors = self._equality_error, self._slack_error / self._row_size
-        self._infeasibility = max(float(np.abs(error).max(initial=0)) for error in errors)
-        self._progress.append((self._mu, self._infeasibility))
-        then = self._progress[max(len(self._progress) - PATIENCE - 1, 0)]
-        stalled = len(self._progress) > PATIENCE and not (
-            self._mu < 0.5 * then[0] or self._infeasibility < 0.7 * then[1]
-        )
-        diverged = not (self._mu < 1e6 and np.isfinite(self._infeasibility))
-        if stalled or diverged or self.iterations > MOST_ITERATIONS or 0 < self._mu < 1e-20:
-            self.failure = Failure(
-                "stopped" if self._infeasibility < 1e-4 else "seems infeasible",
-                f"no progress after {self.iterations} iterations",
-            )
-
-    def _iterate(self, floor: float = 0.0, predict: bool = True) -> None:
+    def _iterate(self, floor: float, predict: bool = True) -> None:
         """One step, aimed at a barrier of at least `floor`."""
-        if not self.factorise():
+        point = self._point
+        if not self.factorise(settled=predict and point.mu < 3 * floor):
             self.failure = Failure("stopped", "the factorisation broke down")
             return
-        step = self._choose_step(floor, predict and len(self._s) > 0)
-        # Short steps stop well before the boundary, or the next would be shorter still.
-        share = np.clip(min(step.primal, step.dual), 0.9, 0.999)
-        primal, dual, size = share * step.primal, share * step.dual, len(self.x)
-        self.x, self._s = self.x + primal * step.xy[:size], self._s + primal * step.s
-        self._y, self._z = self._y + dual * step.xy[size:], self._z + dual * step.z
+        direction, target = choose_direction(self._system, point, self._dual_error, floor, predict)
+        primal, dual = step_lengths(direction, crossing=not self._cautious)
+        primal, x, values = self._advance(direction, primal)
+        s, z = moved_slacks(point, direction, primal, dual, target)
+        y = point.duals[: point.equations] + dual * direction.duals[: point.equations]
+
+        spare = -values[point.equations : self._form.cone_rows.stop]
+        np.copyto(s[: len(spare)], spare, where=spare > SLACK_RESET * s[: len(spare)])
         self.iterations += 1
-        if max(primal, dual) < BLOCKED and self._infeasibility > NEARLY_FEASIBLE and self._lifts:
-            self._lifts -= 1
-            self._recentre(np.add.reduceat(self._z, self._families), LIFT * self._mu)
-        self._measure()
+        self._move_to(Iterate(x, np.append(y, z), s, values))
         if not self.restart and self._reached(1.5 * BARRIER):
             self.restart = self.point()
 
-    def _choose_step(self, target: float, predict: bool) -> _Step:
-        """Mehrotra: see how far a step to μ = 0 gets, aim accordingly, and allow for its curve."""
-        s, z, mu = self._s, self._z, self._mu
-        products = s * z
-        if predict:
-            step = self._direction(-products)
-            reached = (s + step.primal * step.s) @ (z + step.dual * step.z) / len(s)
-            target = max(min((reached / mu) ** 3, MOST_CENTRING) * mu, target)
-            # Unclipped, one row that the step would cross by far can wreck the whole point.
-            products += np.clip(step.s * step.z, -30 * mu, 30 * mu)
-        step = self._direction(target - products)
-        for _ in range(CORRECTORS):
-            if not (better := self._corrected(step, target)):
+    def _advance(self, direction: Direction, length: float) -> tuple[float, Floats, Floats]:
+        """The length that the curved equations allow, with x and the rows' values there."""
+        point = self._point
+
+        def total(values: Floats) -> float:
+            return np.abs(values[: point.equations]) @ self._form.row_weight[: point.equations]
+
+        most = np.inf if self.program.convex else WORSENING * max(total(point.values), 1)
+        for halvings in range(MOST_HALVINGS + 1):
+            x = point.x + length / 2**halvings * direction.x
+            values = self._system.evaluate(x)
+            if self.program.convex or total(values) <= most:
                 break
-            step = better
-        return step
+        return length / 2**halvings, x, values
 
-    def _direction(self, change: Floats) -> _Step:
-        """The Newton step that removes the residuals and moves s·z by `change`."""
-        pull = self._weights * (change / self._z + self._slack_error)
-        xy = self._system.solve(
-            -np.concatenate([self._dual_error + self._g_t @ pull, self._equality_error])
-        )
-        dz = self._weights * (self._g @ xy[: len(self.x)]) + pull
-        return self._measured(xy, (change - self._s * dz) / self._z, dz)
+    def _leave_saddle(self) -> None:
+        """No Newton step leaves a stationary point, so move along its negative curvature."""
+        if self.factorise():
+            x = self._point.x + self._curvature.descent()
+            self._progress.clear()
+            self._move_to(self._starts.recentred(x, self._point.duals, SADDLE_BARRIER))
 
-    def _measured(self, xy: Floats, ds: Floats, dz: Floats) -> _Step:
-        primal, dual = (-1 / np.min(d / v, initial=-1) for d, v in ((ds, self._s), (dz, self._z)))
-        return _Step(xy, ds, dz, primal, dual)
+    def _move_to(self, point: Iterate) -> None:
+        """Take a point at which the rows have just been evaluated, and measure its errors."""
+        form = self._form
+        gradient = form.cost + form.curvature * point.x
+        self._point = point
+        self._dual_error = gradient + form.transposed @ point.duals
+        self._infeasibility = float(np.abs(point.residuals * form.row_weight).max(initial=0))
+        self._progress.append((point.mu, self._infeasibility))
 
-    def _corrected(self, step: _Step, target: float) -> _Step | None:
-        """Gondzio: aim for a longer step, and pull the products that would block it into range."""
-        if min(step.primal, step.dual) > 0.9:
-            return None
-        primal, dual = (min(1.5 * length + 0.3, 1) for length in (step.primal, step.dual))
-        products = (self._s + primal * step.s) * (self._z + dual * step.z)
-        change = np.maximum(np.clip(products, target / 10, target * 10) - products, -10 * target)
-        whole = self._direction(self._z * step.s + self._s * step.z + change)
-        half = self._measured(*((a + b) / 2 for a, b in zip(step[:3], whole[:3], strict=True)))
-        best = max(whole, half, key=lambda trial: trial.primal + trial.dual)
-        return best if best.primal + best.dual > 1.01 * (step.primal + step.dual) else None
+        cost = max(np.abs(gradient) @ np.abs(point.x), 1.0)
+        if point.duals @ point.values > SUSPICIOUS * cost and not self._cautious:
+            self.failure = Failure("seems infeasible", f"diverging after {self.iterations} steps")
+        elif self._stalled():
+            reason = "stopped" if self._infeasibility < 10 * WORTH_CHECKING else "seems infeasible"
+            self.failure = Failure(reason, f"no progress after {self.iterations} steps")
+
+    def _stalled(self) -> bool:
+        now = np.array(self._progress[-1])
+        if not np.isfinite(now).all() or self.iterations >= MOST_ITERATIONS:
+            return True
+        if len(self._progress) <= PATIENCE:
+            return False
+        best_before = np.min(self._progress[:-PATIENCE], axis=0)
+        return not (np.min(self._progress[-PATIENCE:], axis=0) < PROGRESS * best_before).any()
+
+    def _reached(self, barrier: float) -> bool:
+        return self._point.mu < barrier and self._infeasibility < NEARLY_FEASIBLE
+
+    def _final_barrier(self) -> float:
+        """The μ at which the duality gap, Σ s·z, is half of what the check allows."""
+        cost = abs(self.program.objective(self._point.x)) / self.program.cost_scale
+        return min(FINAL_BARRIER, TOLERANCE / 2 * max(cost, 1) / max(len(self._point.s), 1))

@@ -1,25 +1,27 @@
 """Try solvers in turn until one's answer passes the check, or infeasibility is proved."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
-from scipy.sparse import eye_array, kron
 
 from cppa.errors import InputError
-from cppa.model.program import Program, Rows
+from cppa.model.program import Program
+from cppa.settings import OWN_SOLVER
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.clarabel import solve_clarabel
 from cppa.solvers.elastic import PROOF, Elastic, least_excess, make_elastic
 from cppa.solvers.highs import Incumbent, solve_highs, solve_highs_integer
-from cppa.solvers.interior import InteriorPoint
+from cppa.solvers.interior import InteriorPoint, Judge
 from cppa.solvers.kkt import Analysis
 from cppa.solvers.solution import Failure, Restart, Solution
 
-BUILT_IN = ("auto", "interior", "clarabel", "highs")
+BUILT_IN = (*OWN_SOLVER, "clarabel", "highs")
 LOOK_AHEAD_BARRIER = 5e-6
+OTHER_ROWS_WEIGHT = 100.0  # against a balance's 1, where missing balances alone is not enough
 SIMPLEX_SECONDS = 120.0  # as a last resort; on a large grid it would not end in a day
 
 CLARABEL_OPTIONS: tuple[dict[str, Any], ...] = (
@@ -34,7 +36,7 @@ CLARABEL_OPTIONS: tuple[dict[str, Any], ...] = (
     },
 )
 
-Attempt = tuple[str, Callable[[Program], Solution | Failure]]
+Attempt = tuple[str, Callable[[], Solution | Failure]]
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,15 @@ class Unsolved(Exception):
     """Every attempt failed, and the message says how."""
 
 
+class OutOfReach(Unsolved):
+    """No feasible point of a nonconvex program was found, and its elastic form has a checked
+    local optimum above zero. That is no proof, and the relaxation gives none."""
+
+    def __init__(self, elastic: Elastic, solved: Solved) -> None:
+        super().__init__("the relaxation is feasible, but no point was found that is")
+        self.elastic, self.solved = elastic, solved
+
+
 @dataclass
 class Portfolio:
     """The solvers of one run. The `first` is tried first; `fallbacks` counts when it failed."""
@@ -71,16 +82,17 @@ class Portfolio:
 
     @property
     def restarts(self) -> bool:
-        """Whether programs with cuts go first to the solver that can restart."""
-        return self.first in ("auto", "interior")
+        """Whether programs with cones or cuts go first to the solver that can restart."""
+        return self.first in OWN_SOLVER
 
-    def analyse(self, program: Program) -> None:
-        """Make the symbolic factorisation now, with room for a cut on any cone of `program`."""
-        if self.restarts:
+    def analyse(self, program: Program, for_cuts: bool) -> None:
+        """Make the ordering now, if `for_cuts` with room for a cut on any cone of `program`."""
+        if for_cuts:
             cones = program.cones
-            merge = kron(eye_array(len(cones) // 4), np.ones((1, 4)), format="csr")
-            widest = Rows(merge @ abs(cones.matrix), merge @ cones.constant, cones.keys[::4])
-            InteriorPoint(program.with_cuts(widest), None, self.analysis).factorise()
+            magnitudes = replace(cones, matrix=abs(cones.matrix))
+            count = len(cones) // 4
+            program = program.with_cuts(magnitudes.combined(np.arange(count), np.ones((count, 4))))
+        InteriorPoint(program, None, self.analysis).factorise()
 
     def look_ahead(self, program: Program, restart: Restart | None) -> InteriorPoint | None:
         """Solve far enough to see where the optimum lies. `solve` goes on from there."""
@@ -89,19 +101,36 @@ class Portfolio:
         self._paused = InteriorPoint(program, restart, self.analysis)
         return self._paused if self._paused.descend(LOOK_AHEAD_BARRIER) else None
 
-    def solve(self, program: Program, restart: Restart | None = None) -> Solved:
-        """Solve with integrality relaxed, or raise Infeasible or Unsolved."""
+    def solve(
+        self,
+        program: Program,
+        restart: Restart | None = None,
+        judge: Judge | None = None,
+        libraries: Iterable[Attempt] | None = None,
+    ) -> Solved:
+        """Solve with integrality relaxed, or raise Infeasible or Unsolved.
+
+        `judge` stands in for the check, and `libraries` for the attempts of the convex solvers.
+        A nonconvex program needs both.
+        """
+        judge = _remembering(judge or partial(check, program))
+        attempts = chain(
+            self._own_attempts(program, restart, self.analysis, judge),
+            self._library_attempts(program) if libraries is None else libraries,
+        )
         notes: list[str] = []
         doubted = False
-        for name, attempt in self._attempts(program, restart, self.analysis):
-            answer = _checked(name, attempt, program)
+        for name, attempt in attempts:
+            answer = checked(name, attempt(), judge)
             if isinstance(answer, Solved):
                 self.fallbacks += bool(notes)
                 return answer
             notes.append(f"{name}: {answer.detail or answer.reason}")
             if not doubted and (answer.reason == "seems infeasible" or len(notes) > 1):
                 doubted = True
-                notes += self._try_to_prove_infeasible(program)
+                notes.append(self._try_to_prove_infeasible(replace(program, tight=0, angles=None)))
+                if not program.convex:
+                    self._try_to_reach(program)
         raise Unsolved("no solver's answer passed the check (" + "; ".join(notes) + ")")
 
     def solve_integer(self, program: Program, gap: float, seconds: float) -> Incumbent:
@@ -116,54 +145,101 @@ class Portfolio:
         """Whether no whole-numbered point comes near to meeting a linear program's inequalities."""
         return self.solve_integer(least_excess(program), PROOF / 10, np.inf).bound > PROOF
 
-    def _try_to_prove_infeasible(self, program: Program) -> list[str]:
+    def _try_to_prove_infeasible(self, program: Program) -> str:
         """Raise Infeasible, or say why not. Balances are relaxed first: they explain most."""
-        for other_rows in (np.inf, 100.0):
-            elastic = make_elastic(
-                program, np.where(program.equalities.named("balance"), 1, other_rows)
-            )
-            for name, attempt in self._attempts(elastic.program, None, Analysis()):
-                answer = _checked(name, attempt, elastic.program)
+        for other_rows in (np.inf, OTHER_ROWS_WEIGHT):
+            elastic = _relax_balances(program, other_rows)
+            judge = _remembering(elastic.check)
+            for name, attempt in chain(
+                self._own_attempts(elastic.program, None, self.analysis.fork(), judge),
+                self._library_attempts(elastic.program),
+            ):
+                answer = checked(name, attempt(), judge)
                 if isinstance(answer, Solved):
                     proof = Infeasible(elastic, answer)
                     if proof.shortfall > PROOF:
                         raise proof
-                    return ["an elastic solve found it feasible, or too nearly so to tell"]
+                    return "an elastic solve found it feasible, or too nearly so to tell"
                 if answer.reason == "seems infeasible" and name != "interior":
                     break
-        return ["infeasibility could not be confirmed"]
+        return "infeasibility could not be confirmed"
 
-    def _attempts(
-        self, program: Program, restart: Restart | None, analysis: Analysis
+    def _try_to_reach(self, program: Program) -> None:
+        """Raise OutOfReach if a search for a feasible point of a nonconvex program ends short."""
+        elastic = _relax_balances(program, np.inf)
+        judge = _remembering(elastic.check)
+        solver = InteriorPoint(elastic.program, None, self.analysis.fork())
+        answer = checked("interior", solver.finish(judge), judge)
+        if isinstance(answer, Solved) and elastic.program.objective(answer.solution.x) > PROOF:
+            raise OutOfReach(elastic, answer)
+
+    def _own_attempts(
+        self, program: Program, restart: Restart | None, analysis: Analysis, judge: Judge
     ) -> Iterator[Attempt]:
-        conic, cut = len(program.cones) > 0, "cuts" in program.inequalities.blocks
-        if conic and self.first in ("interior", "highs"):
-            raise InputError(f"solver: {self.first} takes no cones; use it with the cp or dc model")
-        highs = partial(solve_highs, threads=self.threads)
+        """From the restart point, then cold, then cautiously. Plain linear programs go without."""
+        plain = program.convex and not program.cones and "cuts" not in program.inequalities.blocks
+        if not self.restarts or (plain and self.first == "auto"):
+            return
+
+        def attempt(start: Restart | None, cautious: bool = False) -> Solution | Failure:
+            return InteriorPoint(program, start, analysis, cautious).finish(judge)
+
+        paused, self._paused = self._paused, None
+        if paused and paused.program is program:
+            yield "interior", partial(paused.finish, judge)
+        else:
+            yield "interior", partial(attempt, restart)
+        if restart:
+            yield "interior", partial(attempt, None)
+        yield "interior", partial(attempt, None, cautious=True)
+
+    def _library_attempts(self, program: Program) -> Iterator[Attempt]:
+        conic = len(program.cones) > 0
+        if conic and self.first == "highs":
+            raise InputError("solver: highs takes no cones; use it with the cp or dc model")
+        highs = partial(solve_highs, program, threads=self.threads)
         if self.first not in BUILT_IN:
             from cppa.solvers.pyomo import solve_pyomo
 
-            yield self.first, partial(solve_pyomo, name=self.first, threads=self.threads)
+            yield self.first, partial(solve_pyomo, program, name=self.first, threads=self.threads)
         if self.first == "highs":
             yield "highs", highs
-        if self.first == "interior" or (self.first == "auto" and cut):
-            paused, self._paused = self._paused, None
-            if paused and paused.program is program:
-                yield "interior", lambda _: paused.finish()
-            else:
-                yield "interior", lambda _: InteriorPoint(program, restart, analysis).finish()
-            if restart:
-                yield "interior", lambda _: InteriorPoint(program, None, analysis).finish()
-        yield from _clarabel_attempts(self.threads)
+        yield from _clarabel_attempts(program, self.threads)
         if not conic and self.first != "highs":
             yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
 
 
-def _clarabel_attempts(threads: int) -> Iterator[Attempt]:
+def checked(name: str, answer: Solution | Failure, judge: Judge) -> Solved | Failure:
+    """A solver's answer, if it passes."""
+    if isinstance(answer, Failure):
+        return answer
+    residuals = judge(answer)
+    if residuals.passed:
+        return Solved(answer, residuals, name)
+    return Failure("stopped", str(residuals))
+
+
+def _remembering(judge: Judge) -> Judge:
+    """The same judge, which does not redo its work when shown its last solution again."""
+    latest: list[tuple[Solution, Residuals]] = []
+
+    def remembered(solution: Solution) -> Residuals:
+        if not latest or latest[0][0] is not solution:
+            latest[:] = [(solution, judge(solution))]
+        return latest[0][1]
+
+    return remembered
+
+
+def _relax_balances(program: Program, other_rows: float) -> Elastic:
+    return make_elastic(program, np.where(program.equalities.named("balance"), 1, other_rows))
+
+
+def _clarabel_attempts(program: Program, threads: int) -> Iterator[Attempt]:
     """From quick to careful. Each scales its cones by the point at which the last one ended."""
     near = None
 
-    def attempt(program: Program, **options: Any) -> Solution | Failure:
+    def attempt(**options: Any) -> Solution | Failure:
         nonlocal near
         answer = solve_clarabel(program, threads=threads, near=near, **options)
         near = answer.x if isinstance(answer, Solution) else None
@@ -171,15 +247,3 @@ def _clarabel_attempts(threads: int) -> Iterator[Attempt]:
 
     for options in CLARABEL_OPTIONS:
         yield "clarabel", partial(attempt, **options)
-
-
-def _checked(
-    name: str, attempt: Callable[[Program], Solution | Failure], program: Program
-) -> Solved | Failure:
-    answer = attempt(program)
-    if isinstance(answer, Failure):
-        return answer
-    residuals = check(program, answer)
-    return (
-        Solved(answer, residuals, name) if residuals.passed else Failure("stopped", str(residuals))
-    )

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from cppa.model.affine import Floats, Keys
+from cppa.model.affine import Floats, Keys, Mask
 from cppa.model.keys import find
 
 
@@ -16,10 +16,11 @@ class Restart:
     keys: Keys  # of variables, equalities and families of inequalities
     values: Floats  # a variable's value, an equality's dual, or the sum of a family's duals
 
-    def fill(self, values: Floats, keys: Keys) -> None:
-        """Overwrite each of `values` whose key this point has."""
+    def fill(self, values: Floats, keys: Keys) -> Mask:
+        """Overwrite each of `values` whose key this point has, and say which those are."""
         known, place = find(keys, self.keys)
         values[known] = self.values[place]
+        return known
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Solution:
 
         objective + y·equalities + z·inequalities − Σ cone_duals·(p, q, u, ℓ),
 
-    with z ≥ 0. The duals of bounds are what is left of its gradient.
+    with z ≥ 0. The duals of bounds are what is left of its gradient. The duals of a
+    nonconvex program's angle rows follow those of its equalities in y.
     """
 
     x: Floats

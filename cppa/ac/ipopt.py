@@ -1,0 +1,85 @@
+"""Ipopt's attempts at the AC problem: its options, and the points that it starts from."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cppa.ac.point import OperatingPoint, ac_network
+from cppa.model.affine import Affine, Floats, sum_into
+from cppa.model.clearing import Clearing
+from cppa.settings import Settings
+from cppa.solvers.portfolio import Attempt
+from cppa.solvers.pyomo import solve_model
+from cppa.solvers.solution import Failure, Solution
+
+IPOPT: dict[str, Any] = {"max_iter": 400, "bound_relax_factor": 1e-10}
+# The Program is well scaled already, and MUMPS takes half the time when told so.
+QUICK = {
+    "nlp_scaling_method": "none",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+}
+RETRIES: tuple[dict[str, Any], ...] = (
+    {"mu_strategy": "adaptive", "tol": 1e-10},
+    {"mu_init": 10.0, "nlp_scaling_method": "none", "bound_relax_factor": 1e-8, "tol": 1e-7},
+)
+
+
+def ipopt_attempts(
+    clearing: Clearing, settings: Settings, start: OperatingPoint | None = None
+) -> Iterator[Attempt]:
+    """From quick to careful, after Knitro if that is named. Pyomo is loaded only for the first."""
+    from cppa.ac.model import read_solution, translate_ac
+
+    translation = translate_ac(clearing.program)
+
+    def attempt(solver: str, options: dict[str, Any], x: Floats) -> Solution | Failure:
+        translation.start_from(x)
+        failure = solve_model(translation.model, solver, settings.threads, options)
+        return failure or read_solution(translation)
+
+    flat = _flat_start(clearing)
+    first = flat if start is None else _start_at(clearing, start, flat)
+    if settings.solver == "knitro":
+        yield "knitro", partial(attempt, "knitro", {}, first)
+    yield "ipopt", partial(attempt, "ipopt", IPOPT | QUICK, first)
+    for options in RETRIES:
+        yield "ipopt", partial(attempt, "ipopt", IPOPT | options, flat)
+
+
+def _flat_start(clearing: Clearing) -> Floats:
+    """Every variable in the middle of its range, or as near to zero as it may be; voltages at 1."""
+    program, network = clearing.program, ac_network(clearing)
+    bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
+    x = (np.where(bounded, program.lower, 0) + np.where(bounded, program.upper, 0)) / 2
+    x[network.w.columns] = 1.0
+    return np.clip(x, program.lower, program.upper)
+
+
+def _start_at(clearing: Clearing, point: OperatingPoint, x: Floats) -> Floats:
+    """Move x to an operating point, a participant's blocks each in proportion to its width."""
+    market, network, program = clearing.market, ac_network(clearing), clearing.program
+    assert network.angle is not None
+    x, span = x.copy(), np.minimum(program.upper - program.lower, 1e3)
+
+    def steer(quantity: Affine, target: Floats) -> None:
+        """Give `quantity` its target, by the variables that no earlier call has set."""
+        room = quantity.weights * span[quantity.columns]
+        reach = sum_into(room * quantity.weights, quantity.rows, len(quantity))
+        step = np.divide(target - quantity.at(x), reach, np.zeros(len(reach)), where=reach > 0)
+        np.add.at(x, quantity.columns, room * step[quantity.rows])
+        span[quantity.columns] = 0
+
+    steer(market.commitment, point.commitment)
+    steer(market.generator_p, point.generation.real)
+    steer(market.generator_q, point.generation.imag)
+    steer(market.load_p, point.consumption.real)
+    steer(network.w, point.magnitude**2)
+    steer(network.angle, point.angle)
+    steer(network.p_from, point.flow.real)
+    steer(network.q_from, point.flow.imag)
+    steer(network.ell, (network.p.at(x) ** 2 + network.q.at(x) ** 2) / network.u.at(x))
+    return x

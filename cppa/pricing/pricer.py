@@ -1,0 +1,116 @@
+"""One case with its settings and its warm start, priced under any outages."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+from threadpoolctl import ThreadpoolController
+
+from cppa.answers import tables
+from cppa.case.outages import apply_outages, resolve_outages
+from cppa.case.tables import Case
+from cppa.cuts.cutter import Cutter
+from cppa.explain import explain_tables
+from cppa.model.grid import make_grid
+from cppa.pricing.rounds import NoAcPoint, Refuted, Round, Rounds, Stage
+from cppa.pricing.rules import clear
+from cppa.pricing.shortfall import diagnose, diagnose_ac
+from cppa.pricing.summary import priced_figures, run_summary
+from cppa.pricing.warm import Tables, start, warm_tables
+from cppa.result import Result
+from cppa.settings import OWN_SOLVER, Settings
+from cppa.solvers.kkt import Analysis, runs_compiled
+from cppa.solvers.portfolio import Portfolio, Unsolved
+
+Progress = Callable[[str], None] | None
+Outages = Iterable[str] | str
+
+
+@dataclass(frozen=True)
+class Pricer:
+    """`warm` has the tables of an earlier result. The case and the settings have been checked."""
+
+    case: Case
+    digest: str
+    settings: Settings
+    warm: Tables | None
+    analysis: Analysis = field(default_factory=Analysis)
+
+    def analyse(self) -> None:
+        """Order the intact grid, whose pattern holds that of every outage."""
+        if self.settings.chosen_method() and self.settings.solver in OWN_SOLVER:
+            rounds = self._rounds(self.case, self.analysis)
+            with np.errstate(all="ignore"):
+                program = start(rounds, {}).program
+                rounds.portfolio.analyse(program, for_cuts=isinstance(rounds.solver, Cutter))
+
+    def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
+        """Price with these outages. Only a `complete` result explains itself and leaves a start."""
+        settings = self.settings
+        if settings.model == "ac" or (settings.chosen_method() and settings.solver in OWN_SOLVER):
+            runs_compiled(self.case.buses.height)  # loading code is no part of `seconds`
+        with _thread_pools().limit(limits=settings.threads), np.errstate(all="ignore"):
+            started = perf_counter()
+            names = resolve_outages(self.case, outages)
+            case = apply_outages(self.case, names)
+            rounds = self._rounds(case, self.analysis.fork(), progress, started)
+            return self._result(rounds, names, complete)
+
+    def _result(self, rounds: Rounds, outages: list[str], complete: bool) -> Result:
+        def summary(status: str, message: str = "") -> dict[str, Any]:
+            facts = {"outages": outages, "warm": self.warm is not None, "case_digest": self.digest}
+            return run_summary(rounds, status, message) | facts
+
+        try:
+            first = start(rounds, self.warm or {})
+            stage = clear(rounds, first)
+        except Refuted as refuted:
+            proved = summary("infeasible")
+            proved["message"], frames = diagnose(refuted, rounds.settings, complete)
+            return Result(proved, frames)
+        except NoAcPoint as failure:
+            message, frames = diagnose_ac(failure)
+            return Result(summary("failed", message), frames)
+        except Unsolved as failure:
+            return Result(summary("failed", str(failure)), {})
+        prices = tables.price_table(stage.cleared)
+        priced = summary("limit" if stage.stopped else "optimal")
+        frames = {"prices": prices, **_solution_tables(rounds, stage)}
+        if complete:
+            frames |= explain_tables(stage.cleared) | warm_tables(rounds, stage, first)
+        return Result(priced | priced_figures(stage, prices, self.settings), frames)
+
+    def _rounds(
+        self, case: Case, analysis: Analysis, progress: Progress = None, started: float = 0
+    ) -> Rounds:
+        settings, solver = self.settings, self.settings.solver
+        if settings.model == "ac" and solver not in OWN_SOLVER:
+            solver = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
+        portfolio = Portfolio(solver, settings.threads, analysis)
+        return Rounds(make_grid(case), settings, portfolio, settings.rounds, progress, started)
+
+
+def _solution_tables(rounds: Rounds, stage: Stage) -> Tables:
+    priced = tables.is_priced(stage.cleared)
+    by_round = [
+        tables.bus_table(rounds.grid, price_p=np.where(priced, prices, np.nan)).select(
+            pl.lit(line.round, pl.Int64).alias("round"), pl.all()
+        )
+        for line, prices in zip(rounds.history, rounds.prices, strict=True)
+    ]
+    return {
+        "dispatch": tables.dispatch_table(stage.cleared),
+        "flows": tables.flow_table(stage.cleared),
+        "voltages": tables.voltage_table(stage.cleared),
+        "history": pl.DataFrame(rounds.history, schema=Round._fields, orient="row"),
+        "round_prices": pl.concat(by_round),
+    }
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,69 @@
+"""The summary of a pricing run. docs/outputs.md describes every key."""
+
+from dataclasses import asdict, fields
+from functools import cache
+from importlib.metadata import version
+from time import perf_counter
+from typing import Any
+
+import polars as pl
+
+from cppa.answers.trust import Trust, measure_trust
+from cppa.pricing.rounds import Rounds, Stage
+from cppa.settings import Settings
+
+LIBRARIES = ("cppa", "clarabel", "highspy", "qdldl", "casadi", "numba")
+
+
+def run_summary(rounds: Rounds, status: str, message: str) -> dict[str, Any]:
+    """The summary as of now, with None for what only a priced run knows."""
+    case, settings = rounds.grid.case, rounds.settings
+    return {
+        "status": status,
+        "message": message,
+        "case": case.name,
+        "model": settings.model,
+        "rule": settings.rule,
+        "method": rounds.method,
+        "buses": case.buses.height - int(case.buses["internal"].sum()),
+        "interval_hours": case.interval_hours,
+        **dict.fromkeys(("welfare", "mean_price", "std_price")),
+        "rounds": len(rounds.history),
+        "cuts": len(rounds.solver.cuts or ()),
+        "seconds": perf_counter() - rounds.started,
+        **dict.fromkeys(("violation", "mip_gap", "residuals", "solver")),
+        "fallbacks": rounds.portfolio.fallbacks,
+        **dict.fromkeys(figure.name for figure in fields(Trust)),
+        "warnings": [],
+        "settings": settings.model_dump(),
+        "versions": dict(_versions()),
+    }
+
+
+def priced_figures(stage: Stage, prices: pl.DataFrame, settings: Settings) -> dict[str, Any]:
+    """What a run with prices adds to its summary."""
+    cleared, trust = stage.cleared, measure_trust(stage.cleared)
+    notes = [stage.stopped, "a local optimum" if settings.model == "ac" else None]
+    warnings = [
+        stage.stopped
+        and f"these prices have not converged ({stage.stopped}), and may be far from the final ones",
+        trust and trust.warning(cleared.clearing.grid),
+    ]
+    return {
+        "message": ", ".join(filter(None, notes)),
+        "welfare": stage.round.welfare,
+        "mean_price": prices["price_p"].mean(),
+        "std_price": prices["price_p"].std(ddof=0),
+        "cuts": stage.round.cuts,
+        "violation": stage.round.violation,
+        "mip_gap": stage.mip_gap,
+        "residuals": cleared.residuals.errors(),
+        "solver": cleared.solver,
+        **(asdict(trust) if trust else {}),
+        "warnings": list(filter(None, warnings)),
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in LIBRARIES}

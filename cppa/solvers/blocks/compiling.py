@@ -1,0 +1,138 @@
+"""Compile the kernels once, and keep the machine code where later runs find it.
+
+The cache never lies beside the source, which may be read-only. Its folder is named for the
+kernels' text, since Numba would not notice a change to a function that another file inlines.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock, Timeout
+from numba import types
+from numba.core import event
+from platformdirs import user_cache_path
+
+FLOATS = types.float64[::1]
+INDICES = types.uint32[::1]  # unsigned, which spares each look-up a test for a negative index
+INTS = types.int64[::1]
+COUNT = types.int64
+
+MOST_WAITING = 300.0  # seconds for another job's compilation, after which this one does its own
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+_kernels: list[tuple[Any, tuple[Any, ...]]] = []
+
+
+def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Mark a function that `compile_kernels` is to compile for arguments of these types."""
+
+    def mark(function: Callable[..., Any]) -> Any:
+        _kernels.append((numba.njit(function, **OPTIONS), arguments))
+        return _kernels[-1][0]
+
+    return mark
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Mark a function that is part of the kernels that call it."""
+    return numba.njit(function, forceinline=True, **OPTIONS)
+
+
+@cache
+def compile_kernels() -> None:
+    """Load the kernels, or compile and store them. Jobs that start together take turns."""
+    folder = _cache_folder()
+    with _turn(folder), event.install_listener("numba:compile", _Announcer(folder)):
+        for dispatcher, arguments in _kernels:
+            if folder:
+                _compile_cached(dispatcher, arguments, folder)
+            dispatcher.compile(arguments)
+            dispatcher.disable_compile()
+
+
+def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -> None:
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = before
+    try:
+        dispatcher.compile(arguments)
+    except Exception:  # a damaged file or a full disk; a fault of ours is raised on the next try
+        for path in folder.glob(f"*/*.{dispatcher.__name__}-*"):
+            with suppress(OSError):
+                path.unlink()
+        dispatcher._cache.disable()
+
+
+def _cache_folder() -> Path | None:
+    """The first place that can be written to and that no other user controls."""
+    text = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    name = f"kernels-{hashlib.sha256(text).hexdigest()[:16]}"
+    for root, shared in _cache_roots():
+        with suppress(OSError):
+            root.mkdir(0o700, parents=True, exist_ok=True)
+            if shared and (root.lstat().st_uid != os.getuid() or root.lstat().st_mode & 0o022):
+                continue
+            (root / name).mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+            return root / name
+    return None
+
+
+def _cache_roots() -> Iterator[tuple[Path, bool]]:
+    """Each place to try, and whether other users could have made it."""
+    for variable in ("CPPA_CACHE_DIR", "NUMBA_CACHE_DIR"):
+        if chosen := os.environ.get(variable):
+            yield Path(chosen), False
+    yield user_cache_path("cppa"), False
+    if hasattr(os, "getuid"):
+        with suppress(OSError):
+            yield Path(tempfile.gettempdir(), f"cppa-{os.getuid()}"), True
+
+
+@contextmanager
+def _turn(folder: Path | None) -> Iterator[None]:
+    """Hold the folder's lock if that can be had. Numba writes atomically, so it only saves work."""
+    with ExitStack() as stack:
+        if folder:
+            lock = FileLock(folder / "lock")
+            with suppress(OSError, NotImplementedError):
+                try:
+                    stack.enter_context(lock.acquire(timeout=3))
+                except Timeout:
+                    _say("waiting for another job, which is compiling the solver")
+                    stack.enter_context(lock.acquire(timeout=MOST_WAITING))
+        yield
+
+
+class _Announcer(event.Listener):
+    """Says what is going on when Numba first finds nothing in the cache."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.message: str | None = "compiling the solver for large grids, " + (
+            f"once; it is kept in {folder}"
+            if folder
+            else "which cannot be kept; set CPPA_CACHE_DIR to a folder that can be written to"
+        )
+
+    def on_start(self, _: Any) -> None:
+        if self.message:
+            _say(self.message)
+        self.message = None
+
+    def on_end(self, _: Any) -> None:
+        """Nothing is left to say."""
+
+
+def _say(message: str) -> None:
+    print(f"cppa: {message}", file=sys.stderr, flush=True)
