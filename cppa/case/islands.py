@@ -7,6 +7,8 @@ from scipy.sparse.csgraph import connected_components
 
 from cppa.case.tables import Case
 
+LOOKUP_SPREAD = 20  # bus numbers up to this many times their count are looked up in a plain table
+
 
 def find_islands(case: Case) -> NDArray[np.int64]:
     """An island number for each row of `case.buses`, or -1 for a bus out of service."""
@@ -22,6 +24,10 @@ def find_islands(case: Case) -> NDArray[np.int64]:
 def bus_rows(case: Case, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
     """The rows of `case.buses` that hold these bus numbers."""
     known = case.buses["bus"].to_numpy()
+    if len(known) and known.min() >= 0 and known.max() < LOOKUP_SPREAD * len(known):
+        rows = np.zeros(known.max() + 1, np.int64)
+        rows[known[::-1]] = np.arange(len(known))[::-1]
+        return rows[numbers]
     order = np.argsort(known, kind="stable")
     return order[np.searchsorted(known[order], numbers)]
 

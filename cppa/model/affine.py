@@ -91,6 +91,15 @@ class Affine:
 
     def __getitem__(self, index: Ints | Mask) -> Affine:
         index = np.flatnonzero(index) if index.dtype == bool else index
+        if (index[1:] > index[:-1]).all():  # a selection: each term is kept once or dropped
+            place = np.full(len(self), -1)
+            place[index] = np.arange(len(index))
+            terms = np.flatnonzero(place[self.rows] >= 0)
+            rows = place[self.rows[terms]]
+            return Affine(rows, self.columns[terms], self.weights[terms], self.constant[index])
+        if len(self.rows) == len(self) and (self.rows == np.arange(len(self))).all():
+            rows = np.arange(len(index))  # one term each, as plain variables have
+            return Affine(rows, self.columns[index], self.weights[index], self.constant[index])
         counts = np.bincount(self.rows, minlength=len(self))
         rows, within = expand(counts[index])
         first = np.cumsum(counts) - counts

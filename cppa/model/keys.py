@@ -39,17 +39,21 @@ def find(wanted: Keys, known: Keys) -> tuple[Mask, Ints]:
     """Which of `wanted` are among `known`, and where those are."""
     if not len(known) or not len(wanted):
         return np.zeros(len(wanted), bool), np.empty(0, np.int64)
-    places = pl.DataFrame({"key": known}).with_row_index("place")
-    joined = pl.DataFrame({"key": wanted}).join(places, "key", "left", maintain_order="left")
-    if joined.height > len(wanted):
-        joined = pl.DataFrame({"key": wanted}).join(
-            places.unique("key", keep="first"), "key", "left", maintain_order="left"
-        )
-    place = joined["place"]
-    return place.is_not_null().to_numpy(), place.drop_nulls().to_numpy().astype(np.int64)
+    order = np.argsort(known)
+    ranked = known[order]
+    if (ranked[1:] == ranked[:-1]).any():  # the first of equal keys counts
+        order = np.argsort(known, kind="stable")
+    sequence = np.argsort(wanted)  # sorted searches stay in the cache
+    nearest = np.minimum(np.searchsorted(ranked, wanted[sequence]), len(known) - 1)
+    place = np.empty(len(wanted), np.int64)
+    place[sequence] = order[nearest]
+    found = known[place] == wanted
+    return found, place[found]
 
 
 def _hash_text(texts: pl.Series) -> Ints:
+    if texts.is_empty():
+        return np.empty(0, np.int64)
     distinct = texts.unique().to_list()
     hashes = np.array([zlib.crc32(text.encode()) for text in distinct], np.int64)
     return hashes[texts.cast(pl.Enum(distinct)).to_physical().to_numpy()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -29,6 +30,12 @@ class Rows:
     def at(self, x: Floats) -> Floats:
         """The values at a point."""
         return self.matrix @ x + self.constant
+
+    @cached_property
+    def magnitudes(self) -> csr_array:
+        """The absolute value of the matrix."""
+        matrix = self.matrix
+        return csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
     def named(self, prefix: str) -> Mask:
         """Which rows are in a block whose name begins with `prefix`."""

@@ -52,7 +52,7 @@ def check(program: Program, solution: Solution) -> Residuals:
         (program.cones, -cone_duals.ravel()),
     ):
         gradient += rows.matrix.T @ duals
-        size += abs(rows.matrix).T @ np.abs(duals)
+        size += rows.magnitudes.T @ np.abs(duals)
     room = np.abs(np.where(gradient > 0, x - program.lower, program.upper - x))
     held = room <= FAR
     gap = (
@@ -82,7 +82,7 @@ def primal_residual(program: Program, x: Floats) -> float:
 
 
 def _relative(rows: Rows, x: Floats) -> Floats:
-    return rows.at(x) / (1 + abs(rows.matrix) @ np.abs(x))
+    return rows.at(x) / (1 + rows.magnitudes @ np.abs(x))
 
 
 def _into_dual_cone(duals: Floats) -> Floats:

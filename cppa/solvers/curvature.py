@@ -46,7 +46,7 @@ class Curvature:
         self._softness = REGULARISATION * self._form.squared_norm
         self._shift = 0.0
 
-    def factorise(self, point: Iterate, exact: bool, settled: bool) -> bool:
+    def factorise(self, point: Iterate, exact: bool, settle: bool) -> bool:
         """Factorise so that the step is one of descent; False if that cannot be done.
 
         Far from feasible the duals say little, so unless `exact`, only convex curvature is used.
@@ -59,7 +59,7 @@ class Curvature:
         if convex:
             multipliers[: form.curved.angles] = 0
             np.maximum(multipliers, 0, out=multipliers)
-        shift = REGULARISATION * (SETTLING if settled else 1)
+        shift = REGULARISATION * (SETTLING if settle else 1)
         while shift < MOST_SHIFT:
             negative = self._system.factorise(
                 form.curvature + shift * self._unit, softness, multipliers

@@ -26,8 +26,8 @@ from cppa.solvers.solution import Solution
 # The row is singular at u = 0, and an early step can overshoot to there.
 LEAST_U_SHARE = 0.05
 LEAST_SQUARED_RADIUS = 1e-3  # likewise for c² + s² in an angle row
-# An equation with a coefficient above this is regularised in proportion to its square. Folding it
-# would otherwise leave rounding errors that pass for negative curvature.
+# In a nonconvex program, an equation with a coefficient above this is regularised in proportion to
+# its square. Folding it would otherwise leave rounding errors that pass for negative curvature.
 STEEP = 17.0
 
 
@@ -102,8 +102,8 @@ class Form:
 
         # Newton's method ignores units, but regularisation, starting points and errors do not.
         self.column_size = reach_of(program)
-        magnitudes = abs(below.matrix)
-        ell = (abs(program.cones.matrix) @ self.column_size)[3::4]
+        magnitudes = below.magnitudes
+        ell = (program.cones.magnitudes @ self.column_size)[3::4]
         cone_size = np.where(ell > 0, ell, 1)
         self.row_size = np.concatenate(
             [
@@ -117,7 +117,7 @@ class Form:
             _largest_entries(above.matrix), curved.arguments.constant[3::4][: curved.angles]
         )
         norm = [
-            np.maximum(steepest / STEEP, 1),
+            np.maximum(steepest / (np.inf if program.convex else STEEP), 1),
             cone_size[: program.tight],
             np.ones(len(cone_size) - program.tight),
             magnitudes @ np.minimum(self.column_size, 1),
@@ -140,7 +140,7 @@ class Form:
         excess = a * p + b * q - ell
         excess[program.tight :] = np.maximum(excess[program.tight :], 0)
         return Solution(
-            x=x + excess @ program.cones.matrix[3::4],
+            x=x + np.outer(excess, [0, 0, 0, 1]).ravel() @ program.cones.matrix,
             y=np.append(duals[: len(program.equalities)], duals[angle_rows]),
             z=duals[self.curved_rows.stop :][: len(program.inequalities)],
             cone_duals=normals * duals[self.cone_rows, None],

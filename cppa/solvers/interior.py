@@ -46,6 +46,10 @@ MOST_HALVINGS = 6
 # A cone's slack is set to what the cone really has to spare, if that is above this share of it.
 # Otherwise slacks drift from the truth, and cones that do not bind hold up the solve.
 SLACK_RESET = 0.1
+# A restart whose steps are shorter than BLOCKED lacks room, and is centred on LIFT times its μ.
+BLOCKED = 0.1
+LIFT = 20.0
+MOST_LIFTS = 3
 SADDLE_BARRIER = 1e-3  # μ after stepping off a saddle point, which leaves room to move on
 
 Judge = Callable[[Solution], Residuals]
@@ -69,8 +73,10 @@ class InteriorPoint:
         self.restart: Restart | None = None  # the point at which this solve passed BARRIER
         self.failure: Failure | None = None
         self._cautious = cautious
+        self._lifts = MOST_LIFTS if restart else 0
         self._system = (analysis or Analysis()).system(program)
         self._form = self._system.form
+        self._crossing = len(self._form.curved) > 0 and not cautious
         self._curvature = Curvature(self._system)
         self._starts = Starts(self._system)
         self._progress: list[tuple[float, float]] = []
@@ -117,19 +123,20 @@ class InteriorPoint:
         """The current point, for a restart."""
         return self._starts.stored(self._point)
 
-    def factorise(self, settled: bool = False) -> bool:
+    def factorise(self, settle: bool = False) -> bool:
         """Factorise the Newton system at the current point; False if that breaks down."""
         exact = self._infeasibility < NEARLY_FEASIBLE
-        return self._curvature.factorise(self._point, exact, settled)
+        return self._curvature.factorise(self._point, exact, settle)
 
     def _iterate(self, floor: float, predict: bool = True) -> None:
         """One step, aimed at a barrier of at least `floor`."""
         point = self._point
-        if not self.factorise(settled=predict and point.mu < 3 * floor):
+        unsettled = not self.program.convex and self._infeasibility > TOLERANCE / 3
+        if not self.factorise(settle=unsettled and point.mu < 3 * floor):
             self.failure = Failure("stopped", "the factorisation broke down")
             return
         direction, target = choose_direction(self._system, point, self._dual_error, floor, predict)
-        primal, dual = step_lengths(direction, crossing=not self._cautious)
+        primal, dual = step_lengths(direction, self._crossing)
         primal, x, values = self._advance(direction, primal)
         s, z = moved_slacks(point, direction, primal, dual, target)
         y = point.duals[: point.equations] + dual * direction.duals[: point.equations]
@@ -138,6 +145,9 @@ class InteriorPoint:
         np.copyto(s[: len(spare)], spare, where=spare > SLACK_RESET * s[: len(spare)])
         self.iterations += 1
         self._move_to(Iterate(x, np.append(y, z), s, values))
+        if max(primal, dual) < BLOCKED and self._infeasibility > NEARLY_FEASIBLE and self._lifts:
+            self._lifts -= 1
+            self._recentre(x, LIFT * self._point.mu)
         if not self.restart and self._reached(1.5 * BARRIER):
             self.restart = self.point()
 
@@ -159,9 +169,11 @@ class InteriorPoint:
     def _leave_saddle(self) -> None:
         """No Newton step leaves a stationary point, so move along its negative curvature."""
         if self.factorise():
-            x = self._point.x + self._curvature.descent()
-            self._progress.clear()
-            self._move_to(self._starts.recentred(x, self._point.duals, SADDLE_BARRIER))
+            self._recentre(self._point.x + self._curvature.descent(), SADDLE_BARRIER)
+
+    def _recentre(self, x: Floats, barrier: float) -> None:
+        self._progress.clear()
+        self._move_to(self._starts.recentred(x, self._point.duals, barrier))
 
     def _move_to(self, point: Iterate) -> None:
         """Take a point at which the rows have just been evaluated, and measure its errors."""

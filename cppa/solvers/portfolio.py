@@ -89,7 +89,7 @@ class Portfolio:
         """Make the ordering now, if `for_cuts` with room for a cut on any cone of `program`."""
         if for_cuts:
             cones = program.cones
-            magnitudes = replace(cones, matrix=abs(cones.matrix))
+            magnitudes = replace(cones, matrix=cones.magnitudes)
             count = len(cones) // 4
             program = program.with_cuts(magnitudes.combined(np.arange(count), np.ones((count, 4))))
         InteriorPoint(program, None, self.analysis).factorise()

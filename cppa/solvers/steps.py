@@ -1,6 +1,6 @@
 """One interior-point step: its direction, its length, and where it ends.
 
-The direction is Mehrotra's predictor-corrector (1992) with one of Gondzio's correctors (1996).
+The direction is Mehrotra's predictor-corrector (1992) with Gondzio's correctors (1996).
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,9 @@ MOST_CENTRING = 0.15
 MOST_CORRECTION = 30.0
 # Gondzio's corrector is tried on a step shorter than LONG_ENOUGH. It aims at a length of
 # STRETCH·length + EXTRA, and pulls each product there to within a factor of BAND of the target.
+# With curved rows a second one saves less than its solve costs.
+CORRECTORS = 1
+LINEAR_CORRECTORS = 2
 LONG_ENOUGH = 0.9
 STRETCH = 1.5
 EXTRA = 0.3
@@ -28,7 +31,7 @@ LEAST_SHARE = 0.9
 MOST_SHARE = 0.999
 # Among a hundred thousand rows, a handful nearly always block the step. So this share of the rows
 # may cross the boundary and be put back, if that makes the step up to MOST_GAIN times as long.
-# It saves a third of the steps on large grids, and leaves programs of under 500 rows as they are.
+# It saves a third of the steps on large grids, but none on linear programs, which go without.
 CROSSING_SHARE = 0.002
 MOST_GAIN = 3.0
 
@@ -112,13 +115,18 @@ def choose_direction(
         most = MOST_CORRECTION * point.mu
         change = target - products - np.clip(products * predictor.s * predictor.z, -most, most)
     direction = newton(change)
-    if min(direction.lengths) > LONG_ENOUGH:
-        return direction, target
-
-    ahead = products * direction.growth(*(min(STRETCH * n + EXTRA, 1) for n in direction.lengths))
-    pull = np.maximum(np.clip(ahead, target / BAND, target * BAND) - ahead, -BAND * target)
-    corrected = newton(change + pull)
-    return max(direction, corrected, key=lambda trial: sum(trial.lengths)), target
+    for _ in range(CORRECTORS if len(system.form.curved) else LINEAR_CORRECTORS):
+        if min(direction.lengths) > LONG_ENOUGH:
+            break
+        lengths = (min(STRETCH * length + EXTRA, 1) for length in direction.lengths)
+        ahead = products * direction.growth(*lengths)
+        pull = np.maximum(np.clip(ahead, target / BAND, target * BAND) - ahead, -BAND * target)
+        change = change + pull
+        corrected = newton(change)
+        if sum(corrected.lengths) <= sum(direction.lengths):
+            break
+        direction = corrected
+    return direction, target
 
 
 def step_lengths(direction: Direction, crossing: bool) -> tuple[float, float]:

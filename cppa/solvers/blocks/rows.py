@@ -4,12 +4,18 @@ Rows come as the CSR arrays `starts`, `entries`, and `columns` or `lanes`; see `
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cppa.model.affine import Floats, Ints
 from cppa.solvers.blocks.compiling import COUNT, FLOATS, INDICES, inlined, kernel
 from cppa.solvers.blocks.symbolic import FOLDED
+from cppa.solvers.blocks.vectors import prefetch
+
+# Terms land all over a matrix that no cache holds, so each one's place is fetched this many terms
+# early. That more than halves the time. `slots` has as many spare entries at its end.
+FETCH_AHEAD = 96
 
 Quadruple = tuple[float, float, float, float]
 Derivatives = tuple[float, Quadruple, Quadruple, Quadruple]
@@ -93,6 +99,14 @@ def evaluate_curved(
                 second_bend[place[entry]] += entries[entry] * second[argument]
 
 
+@inlined
+def _add_term(blocks: Floats, slots: Ints, count: Any, term: float) -> Any:
+    """Add term number `count`, and give the next number."""
+    prefetch(blocks, slots[count + np.uint64(FETCH_AHEAD)])
+    blocks[slots[count]] += term
+    return count + np.uint64(1)
+
+
 @kernel(INDICES, FLOATS, INDICES, FLOATS, COUNT, COUNT, FLOATS, FLOATS, FLOATS, INDICES, FLOATS)
 def assemble(
     starts: Ints,
@@ -116,8 +130,7 @@ def assemble(
         curved = row - first_curved
         if row_lane[row] != FOLDED:
             for entry in range(start, stop):
-                blocks[slots[count]] += entries[entry]
-                count += one
+                count = _add_term(blocks, slots, count, entries[entry])
         elif 0 <= curved < len(curvature):
             signed = -curvature[curved] if curved < angles else curvature[curved]
             for entry in range(start, stop):
@@ -126,14 +139,12 @@ def assemble(
                 second = signed * second_bend[entry - offset]
                 for other in range(start, entry + one):
                     bent = first * first_bend[other - offset] + second * second_bend[other - offset]
-                    blocks[slots[count]] += slope * entries[other] + bent
-                    count += one
+                    count = _add_term(blocks, slots, count, slope * entries[other] + bent)
         else:
             for entry in range(start, stop):
                 slope = weights[row] * entries[entry]
                 for other in range(start, entry + one):
-                    blocks[slots[count]] += slope * entries[other]
-                    count += one
+                    count = _add_term(blocks, slots, count, slope * entries[other])
 
 
 @kernel(INDICES, INDICES, FLOATS, INDICES, INDICES, FLOATS, FLOATS, FLOATS, FLOATS)

@@ -88,7 +88,7 @@ class BlockSystem:
         self._node_rows = np.flatnonzero(row_lane != FOLDED)
         lengths = np.diff(form.jacobian.indptr)
         terms = np.where(row_lane == FOLDED, lengths * (lengths + 1) // 2, lengths)
-        self._slots = np.empty(terms.sum(), np.uint32)
+        self._slots = np.zeros(terms.sum() + rows.FETCH_AHEAD, np.uint32)
         symbolic.find_slots(starts, self._lanes, row_lane, column_starts, block_rows, self._slots)
         self._diagonal_slots = (
             16 * column_starts[:-1, None].astype(np.int64) + 5 * np.arange(4)

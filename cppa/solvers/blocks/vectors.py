@@ -108,3 +108,17 @@ def less_product(_: Any, total: Any, one: Any, other: Any) -> Any:
         return builder.call(fused, [builder.fneg(arguments[1]), arguments[2], arguments[0]])
 
     return vector(vector, vector, vector), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to fetch array[at] into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, _LANE, _LANE, _LANE])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        builder.call(fetch, [address, _LANE(0), _LANE(3), _LANE(1)])
+
+    return types.void(array, types.int64), emit
