@@ -1,15 +1,11 @@
-"""The times to beat: dc and soc with the library settings that are fastest on each case."""
+"""The times to beat: dc and soc by Clarabel, with the options that are fastest on each case."""
 
-import logging
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 import cppa
@@ -22,7 +18,6 @@ from cppa.model.program import Program
 from cppa.settings import Model, Settings
 from cppa.solvers.check import check
 from cppa.solvers.clarabel import solve_clarabel
-from cppa.solvers.highs import solve_highs
 from cppa.solvers.solution import Failure, Solution
 
 Solver = Callable[[Program], Solution | Failure]
@@ -50,7 +45,7 @@ class Timed:
 
 @dataclass(frozen=True)
 class Baseline:
-    """One model of one case, with the fastest solver whose answer passes the check."""
+    """One model of one case, with the fastest options whose answer passes the check."""
 
     case: cppa.Case
     model: Model
@@ -68,10 +63,6 @@ class Baseline:
                 found.append(Baseline(case, model, f"Clarabel, {name}", solver, timed))
         if not found and (timed := _time(case, model, None, ())):
             found.append(Baseline(case, model, "Clarabel, retried", None, timed))
-        if model == "dc":  # stopped once it cannot be the faster
-            solver = partial(solve_highs, time_limit=2 * found[0].intact.seconds)
-            if timed := _time(case, model, solver, ()):
-                found.append(Baseline(case, model, "HiGHS", solver, timed))
         return min(found, key=lambda baseline: baseline.intact.seconds)
 
     def price(self, outages: Sequence[str]) -> Timed | None:
@@ -84,33 +75,14 @@ def _time(
     case: cppa.Case, model: Model, solver: Solver | None, outages: Sequence[str]
 ) -> Timed | None:
     if solver is None:
-        result = next(cppa.sweep(case, [outages], model=model))
+        result = next(cppa.sweep(case, [outages], model=model, solver="clarabel"))
         return None if result.welfare is None else Timed(result.summary["seconds"], result.prices)
     started = perf_counter()
-    clearing = build_clearing(make_grid(apply_outages(case, outages)), Settings(model=model))
+    clearing = build_clearing(
+        make_grid(apply_outages(case, outages)), Settings(model=model, solver="clarabel")
+    )
     found = solver(clearing.program)
     if isinstance(found, Failure) or not (residuals := check(clearing.program, found)).passed:
         return None
     prices = price_table(Cleared(clearing, found, residuals, ""))
     return Timed(perf_counter() - started, prices)
-
-
-def pandapower_seconds(path: Path) -> float | None:
-    """The time of pandapower's DC prices on a PGLib file, once loaded; None if it fails."""
-    import pandapower
-    from pandapower.converter.pypower import from_ppc
-
-    logging.disable(logging.WARNING)
-    warnings.simplefilter("ignore")
-    text = path.read_text()
-    matrices: dict[str, Any] = {"version": "2", "baseMVA": 100.0}
-    for key in ("bus", "gen", "branch", "gencost"):
-        rows = text.split(f"mpc.{key} = [")[1].split("];")[0].replace(";", " ")
-        matrices[key] = np.loadtxt(rows.splitlines(), comments="%")
-    network = from_ppc(matrices)
-    started = perf_counter()
-    try:
-        pandapower.rundcopp(network)
-    except pandapower.OPFNotConverged:
-        return None
-    return perf_counter() - started

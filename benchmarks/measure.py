@@ -1,14 +1,20 @@
-"""Everything that the speed benchmark measures on one case."""
+"""Everything that the speed benchmark measures on one case. Each run is one row."""
 
 import resource
+import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import polars as pl
 from baselines import Baseline
+from polar import Polar
 
 import cppa
 from cppa.case.islands import find_islands
@@ -16,77 +22,83 @@ from cppa.case.outages import BRANCH_NAME, apply_outages
 from cppa.study.selection import stress
 
 Row = dict[str, Any]
-NEAR = 0.1  # percent of the mean price
+# For each of our runs: its settings, and the library whose prices it is held against.
+RUNS: dict[str, tuple[Row, str]] = {
+    "soc": ({"model": "soc"}, "clarabel"),
+    "cp": ({}, "clarabel"),
+    "ac": ({"model": "ac"}, "ipopt"),
+    "loops": ({"loops": True}, "ipopt"),
+    "rounds": ({"method": "rounds"}, "clarabel"),
+}
+REPEATS = 3  # of a quick run, whose time is then the median
+QUICK = 2.5  # seconds
+HEAVY_SHARE = 0.01  # single outages are drawn from this share of the branches
+MOST_DRAWS = 6  # of each kind of outage, in search of ones that have AC prices
 
 
-def measure(path: Path, singles: int, stressed: int) -> list[Row]:
-    """A row for the intact grid, then one for each outage."""
+@dataclass(frozen=True)
+class Libraries:
+    """The baselines of one case. Without `soc` and `polar`, only dc is compared with."""
+
+    dc: Baseline
+    soc: Baseline | None
+    polar: Polar | None
+
+    def price(self, outages: list[str], with_ac: bool) -> tuple[Row, dict[str, Any]]:
+        """The seconds and the prices of each library that gives any."""
+        times: Row = {}
+        prices: dict[str, Any] = {}
+        if timed := self.dc.price(outages):
+            again = (self.dc.price(outages) for _ in range((REPEATS - 1) * (timed.seconds < QUICK)))
+            times["dc"] = median([timed.seconds, *(other.seconds for other in again if other)])
+        if self.soc and (timed := self.soc.price(outages) if outages else self.soc.intact):
+            times["clarabel"], prices["clarabel"] = timed.seconds, timed.prices
+        if self.polar and with_ac:
+            times["ipopt"], prices["ipopt"] = self.polar.price(outages)
+        return times, prices
+
+
+def measure(path: Path, singles: int, stressed: int, dc_only: bool) -> list[Row]:
+    """Rows for the intact grid, then for each outage that is drawn."""
     case = cppa.read_case(path)
-    started = perf_counter()
-    cold = cppa.price(case)
-    whole = perf_counter() - started
-    sets = {"one": loaded_branches(case, cold, singles), "1%": _one_percent(case, stressed)}
-    warm = {
-        (kind, draw): _warm(case, cold, outages)
-        for kind in sets
-        for draw, outages in enumerate(sets[kind])
+    labels = ["ac"] if dc_only else list(RUNS)
+    cold = {"ac": _timed(case, **RUNS["ac"][0])}
+    memory = _peak_megabytes()  # before anything else has run in this process
+    cold |= {label: _timed(case, **RUNS[label][0]) for label in labels if label != "ac"}
+    libraries = Libraries(
+        Baseline.tuned(case, "dc"),
+        None if dc_only else Baseline.tuned(case, "soc"),
+        None if dc_only else Polar(case),
+    )
+    rows = _rows(cold, cold, *libraries.price([], True), kind="none", megabytes=memory)
+
+    draws = {
+        "one": (heavy_branches(case, cold["ac"], max(MOST_DRAWS, singles)), singles),
+        "1%": (list(stress(case, 0.01, MOST_DRAWS, seed=0, islands=False).values()), stressed),
     }
-    memory = _peak_megabytes()  # before any baseline has run in this process
-
-    dc, soc = Baseline.tuned(case, "dc"), Baseline.tuned(case, "soc")
-    by_round = cold.tables["round_prices"].partition_by("round")
-    near = [percent(prices, soc.intact.prices) <= NEAR for prices in by_round]
-    rows = [
-        {
-            "outage": "none",
-            "buses": case.buses.height,
-            "megabytes": memory,
-            "dc": dc.intact.seconds,
-            "soc": soc.intact.seconds,
-            "dc_solver": dc.name,
-            "soc_solver": soc.name,
-            "cp": cold.summary["seconds"],
-            "cp_with_pool": whole,
-            "cp_near": cold.history["seconds"][near.index(True)] if any(near) else None,
-            "delta": percent(cold.prices, soc.intact.prices),
-            "fallbacks": cold.summary["fallbacks"],
-        }
-    ]
-    for (kind, draw), (one, three) in warm.items():
-        row = {
-            "outage": kind,
-            "status": one.status,
-            "cp": one.summary["seconds"],
-            "fallbacks": one.summary["fallbacks"],
-        }
-        if one.welfare is not None and (truth := soc.price(sets[kind][draw])):
-            linear = dc.price(sets[kind][draw])
-            row |= {"soc": truth.seconds, "dc": linear.seconds if linear else None}
-            for name, result in (("stale", cold), ("delta", one), ("delta_3", three)):
-                row[name] = None if result.welfare is None else percent(result.prices, truth.prices)
-        rows.append(row)
-    return rows
+    for kind, (sets, wanted) in draws.items():
+        for draw, outages in enumerate(sets):
+            if not wanted:
+                break
+            warm = {label: _warm(case, label, cold[label], outages) for label in labels}
+            solved = warm["ac"].welfare is not None
+            priced = solved or (not dc_only and warm["soc"].welfare is not None)
+            compared = libraries.price(outages, solved) if priced else ({}, {})
+            rows += _rows(warm, cold, *compared, kind=kind, draw=draw)
+            wanted -= solved
+    first = next((row["draw"] for row in rows if row["kind"] == "one" and row["priced"]), 0)
+    rows += _commands(path, draws["one"][0][first])
+    return [row | {"buses": case.buses.height} for row in rows]
 
 
-def _warm(
-    case: cppa.Case, cold: cppa.Result, outages: list[str]
-) -> tuple[cppa.Result, cppa.Result]:
-    """One round as a run of its own, with no factorisation to reuse; then three rounds."""
-    one = cppa.price(case, warm=cold, outages=outages)
-    three = one if one.welfare is None else next(cppa.sweep(case, [outages], warm=cold, rounds=3))
-    return _slim(one), _slim(three)
-
-
-def _slim(result: cppa.Result) -> cppa.Result:
-    return cppa.Result(result.summary, {n: t for n, t in result.tables.items() if n == "prices"})
-
-
-def loaded_branches(case: cppa.Case, cold: cppa.Result, count: int) -> list[list[str]]:
-    """A seeded draw from the quarter of branches with the most MW, none of which islands a bus."""
-    size = pl.col("p_from").abs()
-    names = cold.flows.filter(size > size.quantile(0.75)).select(BRANCH_NAME).to_series().to_list()
+def heavy_branches(case: cppa.Case, base: cppa.Result, count: int) -> list[list[str]]:
+    """A seeded draw from the branches with most MW times loading, of those that island no bus."""
+    flows = base.flows.filter(kind="branch")
+    weight = pl.col("p_from").abs() * pl.col("loading").fill_null(pl.col("loading").median())
+    heavy = flows.sort(weight, descending=True, maintain_order=True)
+    names = heavy.head(max(int(HEAVY_SHARE * flows.height), 20)).select(BRANCH_NAME).to_series()
     islands, chosen = find_islands(case).max(), []
-    for name in np.random.default_rng(0).permutation(names).tolist():
+    for name in np.random.default_rng(0).permutation(names.to_list()).tolist():
         if find_islands(apply_outages(case, [name])).max() == islands:
             chosen.append([name])
         if len(chosen) == count:
@@ -94,13 +106,63 @@ def loaded_branches(case: cppa.Case, cold: cppa.Result, count: int) -> list[list
     return chosen
 
 
-def _one_percent(case: cppa.Case, count: int) -> list[list[str]]:
-    return list(stress(case, 0.01, count, seed=0, islands=False).values())
+def errors(prices: pl.DataFrame, truth: pl.DataFrame) -> tuple[float, float]:
+    """The mean and the largest distance over the buses, in percent of the mean absolute price."""
+    both = prices.join(truth.select("bus", truth="price_p"), "bus").drop_nulls(["price_p", "truth"])
+    apart = (both["price_p"] - both["truth"]).abs().to_numpy()
+    level = np.abs(both["truth"].to_numpy()).mean()
+    return float(100 * apart.mean() / level), float(100 * apart.max() / level)
 
 
-def percent(prices: pl.DataFrame, truth: pl.DataFrame) -> float:
-    mean = truth.select(pl.col("price_p").mean().abs()).item()
-    return 100 * (cppa.distance(prices, truth) or 0.0) / mean
+def _warm(case: cppa.Case, label: str, base: cppa.Result, outages: list[str]) -> cppa.Result:
+    """A run of its own, with no ordering to reuse. By rounds, it is the paper's single round."""
+    settings = RUNS[label][0] | ({"rounds": 1} if label == "rounds" else {})
+    return _timed(case, warm=base, outages=outages, **settings)
+
+
+def _timed(case: cppa.Case, **settings: Any) -> cppa.Result:
+    result = cppa.price(case, **settings)
+    if result.summary["seconds"] < QUICK and result.welfare is not None:
+        again = [cppa.price(case, **settings).summary["seconds"] for _ in range(REPEATS - 1)]
+        result.summary["seconds"] = median([result.summary["seconds"], *again])
+    return result
+
+
+def _rows(
+    results: dict[str, cppa.Result],
+    cold: dict[str, cppa.Result],
+    times: Row,
+    truths: dict[str, Any],
+    **shared: Any,
+) -> list[Row]:
+    rows = []
+    for label, result in results.items():
+        row = {key: result.summary[key] for key in ("status", "seconds", "fallbacks")}
+        row |= {"run": label, "cold_seconds": cold[label].summary["seconds"], **times, **shared}
+        row["priced"] = result.welfare is not None
+        if row["priced"]:
+            row["steps"] = result.history["iterations"].sum()
+            if (truth := truths.get(RUNS[label][1])) is not None:
+                row["error"], row["worst_bus"] = errors(result.prices, truth)
+                row["stale"], row["stale_worst_bus"] = errors(cold[label].prices, truth)
+        rows.append(row)
+    return rows
+
+
+def _commands(path: Path, outages: list[str]) -> Iterator[Row]:
+    """The wall time of `cppa price`, from starting Python to the last file written."""
+    with tempfile.TemporaryDirectory() as folder:
+        commands = {
+            "dc": ["--model", "dc", "--out", "dc"],
+            "ac": ["--model", "ac", "--out", "ac"],
+            "warm ac": ["--model", "ac", "--out", "warm", "--warm", "ac", "--outage", *outages],
+        }
+        for label, arguments in commands.items():
+            started = perf_counter()
+            command = [sys.executable, "-m", "cppa", "price", str(path.resolve()), *arguments]
+            code = subprocess.run(command, cwd=folder, capture_output=True).returncode
+            seconds = perf_counter() - started
+            yield {"kind": "command", "run": label, "seconds": seconds, "priced": code == 0}
 
 
 def _peak_megabytes() -> float:

@@ -2,33 +2,33 @@
 version: 1
 title: Nodal prices on the demo grid and three PGLib grids
 
-models: [cp, soc, dc]
+models: [ac, cp, soc, dc]
 contingencies:
-  models: [cp, soc, dc]
+  models: [ac, cp, soc, dc]
 
 cases:
   # Congestion, demand bids, and a start on which the two rules disagree.
   - bundled: demo
-    models: [cp, soc, dc, cp+loops]
+    models: [ac, cp, soc, dc, cp+loops]
     rules: [ch, ip]
     redispatch: true
     contingencies:
       named: all
-      models: [cp, soc]
+      models: [ac, cp, soc]
 
   # Without the transformer 7-29 the voltages cannot be held. dc sees nothing wrong and gives
-  # prices, while one warm round of cp proves that there are none.
+  # prices, while the other models prove that there are none. Without the line 36-40, the paper's
+  # one warm round (cp+rounds) stops well short of the converged prices, and ac finds no solution.
   - pglib: case57_ieee
     contingencies:
-      outages: [7-29-1, 1-15-1]
+      outages: [7-29-1, 1-15-1, 36-40-1]
+      models: [ac, cp, soc, dc, cp+rounds]
 
   - pglib: case118_ieee
-    models: [cp, soc, dc, cp+loops, ac]
     contingencies:
       n_minus_1: {sample: 30, batches: 1}
-      models: [cp, soc]
+      models: [ac, cp, soc, cp+rounds]
 
   - pglib: case793_goc
-    models: [cp, soc, dc, cp+loops, ac]
     contingencies:
       stress: {share: 0.01}

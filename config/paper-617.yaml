@@ -6,7 +6,9 @@ title: The paper's 617-bus study
 models: [soc, dc, cp]
 rules: [ip]
 redispatch: true
+solvers: {soc: clarabel} # the baseline is a library's solve of the cones
 settings:
+  method: rounds # Algorithm 1
   switched_shunts: ignore
 
 cases:

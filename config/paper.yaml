@@ -5,7 +5,9 @@ title: The paper's study
 
 models: [soc, dc, cp]
 rules: [ch]
+solvers: {soc: clarabel} # the baseline is a library's solve of the cones
 settings:
+  method: rounds # Algorithm 1
   switched_shunts: ignore
   time_limit: 300
 

@@ -5,6 +5,9 @@ title: Large PGLib grids
 
 models: [soc, dc, cp]
 rules: [ch]
+solvers: {soc: clarabel} # the baseline is a library's solve of the cones
+settings:
+  method: rounds # Algorithm 1
 contingencies:
   stress: {share: 0.01}
   models: [soc, dc, cp]

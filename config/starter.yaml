@@ -15,9 +15,9 @@ cases:
   # - url: https://example.org/grid.m
   #   sha256: <64 hexadecimal digits>
 
-# cp: cutting planes. soc: the cone that they approach. dc: no losses, no reactive power.
-# ac: the full equations, to a local optimum. cp and soc also take +loops and +i2.
-models: [cp, soc, dc]
+# ac: the full equations, to a local optimum. cp: cutting planes. soc: the cone that they approach.
+# dc: no losses, no reactive power. cp and soc also take +loops and +i2, and cp takes +rounds.
+models: [ac, cp, soc, dc]
 
 # ch: convex hull prices. ip: prices with the best commitment fixed.
 rules: [ch, ip]
@@ -28,8 +28,8 @@ redispatch: false
 settings:
   switched_shunts: fixed # or continuous, or ignore
   # time_limit: 300      # seconds
-  # threads: 1           # for each solve
-  # cuts: {tolerance: 1e-5}
+  # threads: 1           # cores for each solve or sweep
+  # method: rounds       # of cp: the paper's Algorithm 1
 
 # solvers: {cp: gurobi, soc: mosek}       # by model, if you have the licence
 
@@ -38,5 +38,5 @@ contingencies:
   # outages: [1-2-1, [2-3-1, gen-1-1]]    # FROM-TO-CIRCUIT or gen-BUS-ID; an inner list goes out together
   # stress: {share: 0.01, seed: 0}        # 1% of the branches at once
   # n_minus_1: {batches: 2}               # each branch in turn
-  models: [cp, soc] # cp starts from the cuts of the intact grid; soc is the yardstick
-  rounds: 1
+  models: [ac, cp, soc] # each starts from its solution on the intact grid
+  # rounds: 1                             # stop cp after one round, short of convergence

@@ -35,7 +35,7 @@ rule sweep:
         study.path("logs/sweep/{case}/{rule}-{model}-{group}-{batch}.log"),
     threads: solver_threads
     resources:
-        mem_mb=resources.solve_mb,
+        mem_mb=resources.sweep_mb,
         runtime=lambda wildcards, input, attempt: resources.sweep_minutes(
             wildcards, input, attempt, study.sweep(**wildcards)["batches"]
         ),

@@ -28,7 +28,7 @@ def test_version_and_help():
 
 
 def test_a_cold_run_then_a_warm_one(tmp_path, capsys):
-    assert price(tmp_path / "cold", "--csv") == 0
+    assert price(tmp_path / "cold", "--csv", "--method", "rounds") == 0
     printed, cold = capsys.readouterr(), summary(tmp_path / "cold")
     assert printed.err.count("  violation ") == cold["rounds"] > 1
     assert f"{cold['welfare']:,.2f}" in printed.out
@@ -102,7 +102,7 @@ def test_infeasible_exits_3_and_leaves_no_stale_prices(tmp_path, capsys):
 
 def test_solver_failure_exits_4_without_prices(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(portfolio, "solve_clarabel", lambda *_, **__: Failure("seems infeasible"))
-    assert price(tmp_path, "--model", "soc") == 4
+    assert price(tmp_path, "--model", "soc", "--solver", "clarabel") == 4
     assert "could not be confirmed" in capsys.readouterr().err
     assert (summary(tmp_path)["status"], summary(tmp_path)["welfare"]) == ("failed", None)
     assert not (tmp_path / "prices.parquet").exists()

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Indices = NDArray[Any]  # integers of whatever width a sparse matrix or a kernel has
 Mask = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 Points = NDArray[np.complex128]

@@ -28,7 +28,8 @@ def add_jabr(builder: Builder, grid: Grid, switched_shunts: SwitchedShunts) -> A
     ell = builder.variables("ell", branches.keys, -unbounded, unbounded)
     w_from, w_to = w[branches.bus], w[branches.to_bus]
     u = w_from * branches["tap"] ** -2.0
-    builder.zero("voltage_drop", branches.keys, u - 2 * (r * p + x * q) + z2 * ell - w_to)
+    drop = u - 2 * (r * p + x * q) + z2 * ell - w_to
+    builder.zero("voltage_drop", branches.keys, _tie_twins(grid, drop, ell))
 
     charging = grid.admittance("b") / 2
     p_from = p + grid.admittance("g_from") * w_from
@@ -53,6 +54,21 @@ def add_jabr(builder: Builder, grid: Grid, switched_shunts: SwitchedShunts) -> A
     return AcNetwork(
         p_from, p_to, shunt_p, None, branches_of, q_from, q_to, shunt_q, w, p, q, u, ell, c, s
     )
+
+
+def _tie_twins(grid: Grid, drop: Affine, ell: Affine) -> Affine:
+    """The voltage drops, but |z|²·ℓ = its leader's for a branch with the same voltage across it.
+
+    Given the leader's drop and their shared c + js, the two rows say the same. But such a branch
+    has no cone, and where |z| is tiny its own drop would leave ℓ free within any tolerance.
+    The row is divided by |z|, which makes it one in lost power.
+    """
+    branches, leader = grid.branches, grid.leader
+    tap, shift, size = branches["tap"], branches["shift"], np.abs(grid.impedance)
+    same_side = (branches.bus == branches.bus[leader]) | ((tap == 1) & (shift == 0))
+    twins = ~grid.leads & (size > 0) & same_side & (tap == tap[leader]) & (shift == shift[leader])
+    leaders_share = np.divide(size[leader] ** 2, size, out=np.zeros(len(size)), where=twins)
+    return drop * ~twins + ell * (size * twins) - ell[leader] * leaders_share
 
 
 def _add_rating(builder: Builder, grid: Grid, name: str, p: Affine, q: Affine, w: Affine) -> Ints:

@@ -45,8 +45,7 @@ def priced_figures(stage: Stage, prices: pl.DataFrame, settings: Settings) -> di
     cleared, trust = stage.cleared, measure_trust(stage.cleared)
     notes = [stage.stopped, "a local optimum" if settings.model == "ac" else None]
     warnings = [
-        stage.stopped
-        and f"these prices have not converged ({stage.stopped}), and may be far from the final ones",
+        stage.stopped and f"these prices have not converged ({stage.stopped}) and may be far off",
         trust and trust.warning(cleared.clearing.grid),
     ]
     return {

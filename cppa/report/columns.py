@@ -60,6 +60,7 @@ def _money(title: str) -> Column:
 
 COLUMNS = {
     **{name: Column(name.capitalize()) for name in ("case", "rule", "model", "status", "outage")},
+    "method": Column("Method"),
     "group": Column("Outages"),
     "kind": Column("Limit"),
     "element": Column("At"),
@@ -69,6 +70,7 @@ COLUMNS = {
     "still_priced": Column("Prices from"),
     **{name: _count(name.capitalize()) for name in ("buses", "rounds", "cuts", "priced")},
     **{name: _count(name.capitalize()) for name in ("infeasible", "failed")},
+    "limit": _count("Not converged"),
     "elements": _count("Out"),
     "mean_price": Column("Mean", PRICE, fixed(2)),
     "min_price": Column("Lowest", PRICE, fixed(2)),

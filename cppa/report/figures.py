@@ -43,7 +43,8 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
 
 def delta_by_round(summary: Summary) -> Figure | None:
     """The paper's figure: cp's distance to soc after each round, against dc's."""
-    facets = _facets(summary.rounds.filter(model="cp").drop_nulls("delta_soc"))
+    rounds = summary.rounds.filter(col("model").is_in(["cp", "cp+rounds"])).drop_nulls("delta_soc")
+    facets = _facets(rounds.filter(col("model") == col("model").max().over("case", "rule")))
     if not facets:
         return None
     figure, all_axes = panels(len(facets))
@@ -105,7 +106,7 @@ def price_spread(summary: Summary) -> Figure | None:
 def time_by_size(summary: Summary) -> Figure | None:
     """Each run's time against the size of its grid, and the median of the warm runs."""
     warm = (
-        summary.outages.filter(PRICED, col("model").str.starts_with("cp"))
+        summary.outages.filter(PRICED, col("model") != "dc")
         .group_by("case", "rule", "model", maintain_order=True)
         .agg(col("seconds").median(), warm=pl.lit(True))
     )

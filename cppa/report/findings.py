@@ -23,8 +23,9 @@ def headlines(summary: Summary) -> Iterator[Headline]:
     """The count of runs, then the medians of what the study measured."""
     yield from _counts(summary.runs, "runs on intact grids")
     yield from _counts(summary.outages, "outage runs")
-    yield from _distances(summary.runs.filter(col("model").is_in(["cp", "dc", "soc"])), "soc")
-    yield from _distances(summary.runs, "ac")
+    plain = summary.runs.filter(col("model").is_in(["ac", "cp", "dc", "soc"]))
+    yield from _distances(plain, "ac")
+    yield from _distances(plain.filter(col("model") != "ac"), "soc")
     yield from _warm_gain(summary.outages.filter(col("model").is_in(["cp", "soc"])))
     yield from _redispatch_costs(summary)
 
@@ -70,10 +71,14 @@ def _lowest(
 def cautions(summary: Summary) -> pl.DataFrame:
     """`runs` and `text` for each case with a warning, a limit reached or a failed redispatch."""
     runs, settlements = summary.runs, summary.settlements
-    stopped = pl.format("stopped short of convergence: {}", "message")
+    short = col("status") == "limit"
+    stopped = summary.outages.filter(short)
+    worst = stopped.group_by(RUN, maintain_order=True).agg(pl.len(), col("delta_soc").max())
+    text = pl.format("the prices after {} of its outages have not converged", "len")
+    error = pl.format(", and are up to {} $/MWh from soc's", col("delta_soc").round_sig_figs(2))
     texts = [
-        runs.filter(col("warning") != "").select(*RUN, text="warning", kind=0),
-        runs.filter(status="limit").select(*RUN, text=stopped, kind=1),
+        runs.filter(col("warning") != "").select(*RUN, text="warning", kind=short.cast(pl.Int32)),
+        worst.select(*RUN, text=text + error.fill_null(""), kind=3),
         settlements.filter(~PRICED).select(*RUN, text="no redispatch: " + col("message"), kind=2),
     ]
     # A case's warnings differ from model to model only in their figures, so one speaks for all.
@@ -90,7 +95,7 @@ def overview(summary: Summary) -> Table:
     leading = summary.with_cases(summary.leading_runs(), "buses")
     frame = leading.select(*RUN, "buses", "status", "mean_price", "min_price", "max_price")
     columns = {}
-    for reference in ("soc", "ac"):
+    for reference in ("ac", "soc"):
         for (model,), runs in summary.runs.partition_by("model", as_dict=True).items():
             if reference == "ac" or model in ("cp", "dc"):
                 name = f"{model} to {reference}"
@@ -101,8 +106,8 @@ def overview(summary: Summary) -> Table:
         "δ is the mean absolute difference between two models' prices. The figures at the top are "
         "medians, and a percentage there is δ over the mean price."
     )
-    if set(frame["model"]) == {"cp"}:
-        frame, note = frame.drop("model"), f"Prices are from cp. {note}"
+    if frame["model"].n_unique() == 1:
+        frame, note = frame.drop("model"), f"Prices are from {frame['model'][0]}. {note}"
     return Table("overview", "Prices", note, frame, columns)
 
 

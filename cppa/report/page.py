@@ -21,8 +21,8 @@ TOP_LIMITS = 6
 CAPTIONS = {
     "delta_by_round": (
         "Distance to soc by round",
-        "Each round adds cuts, which bring cp's prices toward those of the cone. Under ip the "
-        "first rounds relax the commitments, and the last ones fix them.",
+        "Each round adds cuts, which bring cp's prices toward those of the cone; the method newton "
+        "needs only one. Under ip the first rounds relax the commitments, and the last fix them.",
     ),
     "prices_against_soc": (
         "Prices against soc",
@@ -67,7 +67,7 @@ def write_page(summary: Summary, figures: Path, title: str, target: Path) -> Non
         unpriced=_shortened(tables.unpriced(summary)),
         published=beside_the_paper(summary),
         tables=[_shortened(_without_causes(table)) for table in by_name.values()],
-        settings=_settings(summary.settings),
+        settings=_methods(summary) | _settings(summary.settings),
         versions=summary.versions,
     )
     with atomic_file(target) as draft:
@@ -106,12 +106,23 @@ def _shortened(table: Table) -> Table:
     return replace(table, frame=frame.head(MOST_ROWS), note=note)
 
 
+def _methods(summary: Summary) -> dict[str, str]:
+    """The methods that priced the intact grids, as against the setting, which may be `auto`."""
+    ran = summary.methods.filter(group="none").drop_nulls("method")
+    used = {
+        key[0]: runs.to_dicts() for key, runs in ran.partition_by("method", as_dict=True).items()
+    }
+    return {"method": _values(used)} if used else {}
+
+
 def _settings(runs: list[dict[str, Any]]) -> dict[str, str]:
     """Each setting's value or, where runs differ, its values and who used them."""
     used: dict[str, dict[Any, list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
         flat = {
-            key: value for key, value in run.items() if key not in (*RUN, "loops", "i2", "cuts")
+            key: value
+            for key, value in run.items()
+            if key not in (*RUN, "loops", "i2", "cuts", "method")
         }
         if run["model"].startswith("cp"):
             flat |= {f"cuts.{key}": value for key, value in run["cuts"].items()}

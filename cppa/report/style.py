@@ -13,6 +13,7 @@ FAINT = "#8b949e"
 COLOURS = {"cp": "#1f6fb2", "soc": "#3d444d", "dc": "#e08214", "ac": "#8e44ad"}
 WITH_LOOPS = {"cp": "#1a9e77", "soc": "#8a9a1b"}
 WITH_I2 = {"cp": "#56b4e9", "soc": "#a6761d"}
+IN_ROUNDS = "#c2185b"
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a unit or a name is only a $
     "font.size": 9,
@@ -39,6 +40,8 @@ STYLE: Any = {
 
 def colour(model: str) -> str:
     """A model's colour, the same in every figure."""
+    if model == "cp+rounds":
+        return IN_ROUNDS
     palette = WITH_LOOPS if "+loops" in model else WITH_I2 if "+i2" in model else COLOURS
     return palette[model.partition("+")[0]]
 

@@ -106,6 +106,13 @@ def study_tables(summary: Summary) -> list[Table]:
         _outage_table("n_minus_1", "N-1 sweep", summary, col("group") == "n-1"),
         Table("runs", "All runs", "The intact grids.", summary.runs.select(columns)),
         Table(
+            "methods",
+            "Methods",
+            "newton moves the cuts inside one solve, and rounds adds them between solves. Where "
+            "neither stands, a library solved the problem in one go.",
+            summary.methods,
+        ),
+        Table(
             "limits",
             "Binding limits",
             "The network's limits, then generators'. A shadow price is the gain from easing a "
@@ -140,14 +147,17 @@ def outage_overview(summary: Summary) -> Table:
     figures = ("delta_soc", "stale_delta_soc", "delta_ac", "change", "seconds")
     medians = {name: col(name).median() for name in figures}
     medians = {"worst_delta_soc": col("delta_soc").max(), **medians}
-    counts = {name: (col("status") == name).sum() for name in ("infeasible", "failed")}
-    frame = summary.outages.group_by("case", "rule", "group", "model", maintain_order=True).agg(
-        priced=PRICED.sum(), **counts, **medians
+    counts = {name: (col("status") == name).sum() for name in ("limit", "infeasible", "failed")}
+    keys = ["case", "rule", "group", "model"]
+    frame = (
+        summary.outages.join(summary.methods, keys, "left", maintain_order="left")
+        .group_by(*keys, "method", maintain_order=True)
+        .agg(priced=PRICED.sum(), **counts, **medians)
     )
     note = (
-        "Figures are medians over the outages, the worst δ apart. cp starts from the cuts of the "
-        "intact grid. Stale δ is the error of keeping a model's prices from before the outage, and "
-        "change is how far they moved."
+        "Figures are medians over the outages, the worst δ apart. Every model but dc starts from "
+        "its solution on the intact grid. Stale δ is the error of keeping a model's prices from "
+        "before the outage, and change is how far they moved."
     )
     return Table("outages", "Outages", note, frame)
 

@@ -18,6 +18,7 @@ from cppa.solvers.steps import Iterate
 REGULARISATION = 3e-8
 # A step leaves a row short by its regularisation times the change in its dual. So a row whose dual
 # is above LARGE_DUAL gets less in proportion, or the duals of a congested grid would only creep.
+# A linear program has no curvature to outweigh the rounding errors that this adds.
 LARGE_DUAL = 1.0
 MOST_STIFFENING = 1e3
 # Once μ is at its floor, the variables' regularisation is this many times as large. They would
@@ -44,6 +45,7 @@ class Curvature:
         self._form = system.form
         self._unit = self._form.column_size**-2.0
         self._softness = REGULARISATION * self._form.squared_norm
+        self._stiffest = MOST_STIFFENING if len(self._form.curved) else 1.0
         self._shift = 0.0
 
     def factorise(self, point: Iterate, exact: bool, settle: bool) -> bool:
@@ -52,7 +54,7 @@ class Curvature:
         Far from feasible the duals say little, so unless `exact`, only convex curvature is used.
         """
         form = self._form
-        softness = self._softness / np.clip(np.abs(point.duals) / LARGE_DUAL, 1, MOST_STIFFENING)
+        softness = self._softness / np.clip(np.abs(point.duals) / LARGE_DUAL, 1, self._stiffest)
         softness[point.equations :] += point.s / point.z
         multipliers = point.duals[form.curved_rows].copy()
         convex = form.program.convex or not exact

@@ -15,7 +15,7 @@ from cppa.solvers.tangent import convexified
 # A checked optimum is within TOLERANCE of the true one, so one above this is not zero.
 PROOF = 10 * TOLERANCE
 # A large optimum is known not to be zero long before that. Its gap may be this share of it.
-SHORTFALL_GAP = 1e-4
+SHORTFALL_GAP = 1e-3
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from cppa.model.affine import Floats, Ints, Keys
+from cppa.model.affine import Floats, Indices, Keys
 from cppa.model.program import Program, Rows
 from cppa.solvers.scaling import reach_of
 from cppa.solvers.solution import Solution
@@ -42,7 +42,7 @@ class CurvedRows:
     arguments: Rows
     angles: int  # how many of the rows are angle rows
     floor: Floats  # the least u, or c² + s², that each row is evaluated at
-    place: Ints  # for each entry of `arguments.matrix`, the entry of a gradient that it adds to
+    place: Indices  # for each entry of `arguments.matrix`, the entry of a gradient that it adds to
     bends: tuple[csr_array, csr_array]
 
     @staticmethod

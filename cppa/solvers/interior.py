@@ -31,6 +31,10 @@ BARRIER = 1e-5  # μ at the point that is stored for restarts
 FINAL_BARRIER = 3e-8  # prices need this even where a large objective would forgive more
 NEARLY_FEASIBLE = 1e-2  # the largest residual at which a point is stored, and curvature is trusted
 WORTH_CHECKING = 1e-5  # the largest residual at which the check has a chance
+# Once μ is within ENDING times its floor, curved rows with a residual above SETTLED are all that
+# is left to mend, and the steps are damped.
+ENDING = 3.0
+SETTLED = TOLERANCE / 3
 MOST_ITERATIONS = 200
 # A solve is given up after PATIENCE steps that cut neither μ nor the residual to PROGRESS.
 PATIENCE = 20
@@ -46,7 +50,7 @@ MOST_HALVINGS = 6
 # A cone's slack is set to what the cone really has to spare, if that is above this share of it.
 # Otherwise slacks drift from the truth, and cones that do not bind hold up the solve.
 SLACK_RESET = 0.1
-# A restart whose steps are shorter than BLOCKED lacks room, and is centred on LIFT times its μ.
+# A point that lacks room takes steps shorter than BLOCKED, and is centred on LIFT times its μ.
 BLOCKED = 0.1
 LIFT = 20.0
 MOST_LIFTS = 3
@@ -73,20 +77,20 @@ class InteriorPoint:
         self.restart: Restart | None = None  # the point at which this solve passed BARRIER
         self.failure: Failure | None = None
         self._cautious = cautious
-        self._lifts = MOST_LIFTS if restart else 0
+        self._lifts = MOST_LIFTS
+        self._warm = restart is not None
         self._system = (analysis or Analysis()).system(program)
         self._form = self._system.form
-        self._crossing = len(self._form.curved) > 0 and not cautious
         self._curvature = Curvature(self._system)
         self._starts = Starts(self._system)
         self._progress: list[tuple[float, float]] = []
         self._move_to(self._starts.warm(restart, BARRIER) if restart else self._starts.cold())
 
-    def finish(self, judge: Judge | None = None) -> Solution | Failure:
-        """Go on until `judge`, by default the check, passes the point."""
+    def finish(self, judge: Judge | None = None, gap: float = TOLERANCE) -> Solution | Failure:
+        """Go on until `judge`, by default the check, passes the point at a relative `gap`."""
         judge = judge or partial(check, self.program)
         while not self.failure:
-            enough = self._final_barrier()
+            enough = self._final_barrier(gap)
             if self._point.mu < enough and self._infeasibility < WORTH_CHECKING:
                 solution = self.solution()
                 residuals = judge(solution)
@@ -131,12 +135,13 @@ class InteriorPoint:
     def _iterate(self, floor: float, predict: bool = True) -> None:
         """One step, aimed at a barrier of at least `floor`."""
         point = self._point
-        unsettled = not self.program.convex and self._infeasibility > TOLERANCE / 3
-        if not self.factorise(settle=unsettled and point.mu < 3 * floor):
+        curved = len(self._form.curved) > 0
+        ending = point.mu < ENDING * floor
+        if not self.factorise(settle=curved and ending and self._infeasibility > SETTLED):
             self.failure = Failure("stopped", "the factorisation broke down")
             return
         direction, target = choose_direction(self._system, point, self._dual_error, floor, predict)
-        primal, dual = step_lengths(direction, self._crossing)
+        primal, dual = step_lengths(direction, curved and not self._cautious)
         primal, x, values = self._advance(direction, primal)
         s, z = moved_slacks(point, direction, primal, dual, target)
         y = point.duals[: point.equations] + dual * direction.duals[: point.equations]
@@ -145,7 +150,7 @@ class InteriorPoint:
         np.copyto(s[: len(spare)], spare, where=spare > SLACK_RESET * s[: len(spare)])
         self.iterations += 1
         self._move_to(Iterate(x, np.append(y, z), s, values))
-        if max(primal, dual) < BLOCKED and self._infeasibility > NEARLY_FEASIBLE and self._lifts:
+        if max(primal, dual) < BLOCKED and self._lacks_room():
             self._lifts -= 1
             self._recentre(x, LIFT * self._point.mu)
         if not self.restart and self._reached(1.5 * BARRIER):
@@ -166,6 +171,11 @@ class InteriorPoint:
                 break
         return length / 2**halvings, x, values
 
+    def _lacks_room(self) -> bool:
+        """Whether μ is small for how far from feasible the point is, and may yet be raised."""
+        small = self._warm or self._point.mu < BARRIER
+        return small and self._infeasibility > NEARLY_FEASIBLE and self._lifts > 0
+
     def _leave_saddle(self) -> None:
         """No Newton step leaves a stationary point, so move along its negative curvature."""
         if self.factorise():
@@ -184,12 +194,20 @@ class InteriorPoint:
         self._infeasibility = float(np.abs(point.residuals * form.row_weight).max(initial=0))
         self._progress.append((point.mu, self._infeasibility))
 
-        cost = max(np.abs(gradient) @ np.abs(point.x), 1.0)
-        if point.duals @ point.values > SUSPICIOUS * cost and not self._cautious:
+        if self._diverging(gradient):
             self.failure = Failure("seems infeasible", f"diverging after {self.iterations} steps")
         elif self._stalled():
-            reason = "stopped" if self._infeasibility < 10 * WORTH_CHECKING else "seems infeasible"
-            self.failure = Failure(reason, f"no progress after {self.iterations} steps")
+            self.failure = Failure(
+                "stopped" if self._infeasibility < 10 * WORTH_CHECKING else "seems infeasible",
+                f"no progress after {self.iterations} steps",
+            )
+
+    def _diverging(self, gradient: Floats) -> bool:
+        point = self._point
+        if not self.iterations:  # the first duals are guesses, and may value the violation highly
+            self._first_value = float(point.z @ np.maximum(point.values[point.equations :], 0))
+        cost = max(float(np.abs(gradient) @ np.abs(point.x)), self._first_value, 1.0)
+        return not self._cautious and float(point.duals @ point.values) > SUSPICIOUS * cost
 
     def _stalled(self) -> bool:
         now = np.array(self._progress[-1])
@@ -203,7 +221,7 @@ class InteriorPoint:
     def _reached(self, barrier: float) -> bool:
         return self._point.mu < barrier and self._infeasibility < NEARLY_FEASIBLE
 
-    def _final_barrier(self) -> float:
+    def _final_barrier(self, gap: float = TOLERANCE) -> float:
         """The μ at which the duality gap, Σ s·z, is half of what the check allows."""
         cost = abs(self.program.objective(self._point.x)) / self.program.cost_scale
-        return min(FINAL_BARRIER, TOLERANCE / 2 * max(cost, 1) / max(len(self._point.s), 1))
+        return min(FINAL_BARRIER, max(gap * cost, TOLERANCE) / 2 / max(len(self._point.s), 1))

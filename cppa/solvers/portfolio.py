@@ -11,9 +11,9 @@ import numpy as np
 from cppa.errors import InputError
 from cppa.model.program import Program
 from cppa.settings import OWN_SOLVER
-from cppa.solvers.check import Residuals, check
+from cppa.solvers.check import TOLERANCE, Residuals, check
 from cppa.solvers.clarabel import solve_clarabel
-from cppa.solvers.elastic import PROOF, Elastic, least_excess, make_elastic
+from cppa.solvers.elastic import PROOF, SHORTFALL_GAP, Elastic, least_excess, make_elastic
 from cppa.solvers.highs import Incumbent, solve_highs, solve_highs_integer
 from cppa.solvers.interior import InteriorPoint, Judge
 from cppa.solvers.kkt import Analysis
@@ -151,7 +151,9 @@ class Portfolio:
             elastic = _relax_balances(program, other_rows)
             judge = _remembering(elastic.check)
             for name, attempt in chain(
-                self._own_attempts(elastic.program, None, self.analysis.fork(), judge),
+                self._own_attempts(
+                    elastic.program, None, self.analysis.fork(), judge, SHORTFALL_GAP
+                ),
                 self._library_attempts(elastic.program),
             ):
                 answer = checked(name, attempt(), judge)
@@ -169,12 +171,17 @@ class Portfolio:
         elastic = _relax_balances(program, np.inf)
         judge = _remembering(elastic.check)
         solver = InteriorPoint(elastic.program, None, self.analysis.fork())
-        answer = checked("interior", solver.finish(judge), judge)
+        answer = checked("interior", solver.finish(judge, SHORTFALL_GAP), judge)
         if isinstance(answer, Solved) and elastic.program.objective(answer.solution.x) > PROOF:
             raise OutOfReach(elastic, answer)
 
     def _own_attempts(
-        self, program: Program, restart: Restart | None, analysis: Analysis, judge: Judge
+        self,
+        program: Program,
+        restart: Restart | None,
+        analysis: Analysis,
+        judge: Judge,
+        gap: float = TOLERANCE,
     ) -> Iterator[Attempt]:
         """From the restart point, then cold, then cautiously. Plain linear programs go without."""
         plain = program.convex and not program.cones and "cuts" not in program.inequalities.blocks
@@ -182,7 +189,7 @@ class Portfolio:
             return
 
         def attempt(start: Restart | None, cautious: bool = False) -> Solution | Failure:
-            return InteriorPoint(program, start, analysis, cautious).finish(judge)
+            return InteriorPoint(program, start, analysis, cautious).finish(judge, gap)
 
         paused, self._paused = self._paused, None
         if paused and paused.program is program:

@@ -34,6 +34,9 @@ MOST_SHARE = 0.999
 # It saves a third of the steps on large grids, but none on linear programs, which go without.
 CROSSING_SHARE = 0.002
 MOST_GAIN = 3.0
+# No product s·z ends a step above this many μ. An outage that strands a unit would otherwise blow
+# up one dual, and μ with it.
+MOST_PRODUCT = 1e5
 
 
 @dataclass(frozen=True)
@@ -157,10 +160,10 @@ def moved_slacks(
     share = np.clip(min(direction.lengths), LEAST_SHARE, MOST_SHARE)
     crossed = np.flatnonzero(np.minimum(grown_s, grown_z) < MOST_SHARE * (1 - share))
     if len(crossed):
-        mu = max(s @ z / len(s), target)
+        mu = max(min(float(s @ z) / len(s), point.mu), target)
         apart = grown_s[crossed] - grown_z[crossed]
         product = mu / (point.s[crossed] * point.z[crossed])
         larger = (np.abs(apart) + np.sqrt(apart**2 + 4 * product)) / 2
         s[crossed] = point.s[crossed] * np.where(apart > 0, larger, product / larger)
         z[crossed] = mu / s[crossed]
-    return s, z
+    return s, np.minimum(z, MOST_PRODUCT * max(point.mu, target) / s)

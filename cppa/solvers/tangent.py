@@ -33,7 +33,7 @@ def convexified(program: Program, solution: Solution) -> tuple[Program, Solution
     convex = replace(
         program,
         cost=program.cost + charges @ program.cones.matrix,
-        offset=program.offset + charges @ program.cones.constant,
+        offset=program.offset + float(charges @ program.cones.constant),
         equalities=equalities,
         tight=0,
         angles=None,

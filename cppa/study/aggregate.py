@@ -14,7 +14,7 @@ from cppa.case.checks import in_service
 from cppa.case.store import load_case
 from cppa.storage.folders import read_summary, write_folder
 from cppa.study.records import TABLES, frame, run_record
-from cppa.study.sweeps import read_sweep
+from cppa.study.sweeps import read_sweep, sweep_method
 
 AT_RATING = 0.999
 LIMITS_KEPT = 20
@@ -63,6 +63,7 @@ def _pieces(case: dict[str, Any], rule: str, results: dict[str, Result]) -> Iter
     rows = {model: run_record(result) | _last_round(result) for model, result in results.items()}
     yield "runs", _compared(rows, prices)
     for model, result in results.items():
+        yield "methods", [{"model": model, "group": "none", "method": result.summary.get("method")}]
         for name, table in _details(result, prices.get("soc")):
             yield name, table.with_columns(model=pl.lit(model))
     settled = (job for job in case["redispatches"] if job["rule"] == rule)
@@ -74,8 +75,10 @@ def _pieces(case: dict[str, Any], rule: str, results: dict[str, Result]) -> Iter
     for job in case["sweeps"]:
         if job["rule"] == rule:
             batches[job["group"], job["batch"]][job["model"]] = Path(job["path"])
-    for (group, _), folders in batches.items():
+    for (group, batch), folders in batches.items():
         yield "outages", [row | {"group": group} for row in _outage_rows(folders, prices)]
+        used = {model: sweep_method(folder) for model, folder in folders.items() if batch == 1}
+        yield "methods", [{"model": m, "group": group, "method": used[m]} for m in used]
 
 
 def _last_round(result: Result) -> Row:

@@ -19,10 +19,10 @@ SOLVING = tuple(sorted({path.name for path in PACKAGE.iterdir()} - set(NOT_SOLVI
 STAGES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "read": ((*CASE, "readers", "study/archive.py", "study/reading.py"), ()),
     "select": ((*CASE, "study/selection.py"), ("numpy",)),
-    "solve": (SOLVING, ("clarabel", "highspy", "numpy", "qdldl", "scipy")),
+    "solve": (SOLVING, ("clarabel", "highspy", "numba", "numpy", "qdldl", "scipy")),
     "cuts": (("cuts",), ()),
     "ac": (("ac",), ("casadi", "pyomo")),
-    "sweep": (("study/sweeps.py",), ()),
+    "sweep": (("study/records.py", "study/sweeps.py"), ()),
     "redispatch": (("settlement",), ()),
     "aggregate": (("study/aggregate.py", "study/records.py"), ()),
     "report": (("report",), ("matplotlib",)),

@@ -46,8 +46,8 @@ class Plan:
         return [self.path(RECEIPT, key=Path(source.path).parent.name)] if source.url else []
 
     def pools(self, case: str, rule: str, model: str, **_: str) -> list[str]:
-        """The cold result that a sweep starts from. Only cp starts warm."""
-        warm = model_settings(model)["model"] == "cp"
+        """The cold result that a sweep starts from. Every model but dc starts warm."""
+        warm = model_settings(model)["model"] != "dc"
         return [self.path(RESULT, case=case, rule=rule, model=model)] if warm else []
 
     def download(self, key: str) -> Task:
@@ -71,7 +71,10 @@ class Plan:
         contingencies = self.study.cases[case].design.contingencies
         settings = self._settings(case, rule, model)
         if settings["model"] == "cp":
-            settings["rounds"] = contingencies.rounds
+            the_papers = "method" in model_settings(model)
+            settings["rounds"] = contingencies.rounds or (1 if the_papers else None)
+            if settings["rounds"]:
+                settings["method"] = "rounds"
         share = {"batch": int(batch), "batches": _batches(contingencies, group)}
         return _task([*_stages(settings), "sweep"], settings=settings, **share)
 
@@ -110,9 +113,11 @@ class Plan:
         settings["solver"] = design.solvers.get(model, settings["solver"])
         if model != "cp":
             del settings["rounds"]
-        if model in ("dc", "soc"):
+        if model != "cp" and not settings["loops"]:
+            del settings["method"]
+        if model in ("dc", "soc") and not settings["loops"]:
             del settings["cuts"]
-            if rule == "ch" and not settings["loops"]:  # one solve, with no round to withhold
+            if rule == "ch":  # one solve, with no round to withhold
                 del settings["time_limit"]
         return settings
 
@@ -163,9 +168,10 @@ def _batches(contingencies: Contingencies, group: str) -> int:
 
 
 def _stages(settings: dict[str, Any]) -> list[str]:
-    """The ip rule draws on the cuts' code under any model, for its outer approximation."""
+    """The stages whose code a run may call. The loops' Newton method is that of ac."""
+    exact = settings["model"] == "ac" or settings["loops"]
     direct = settings["model"] in ("dc", "soc") and settings["rule"] == "ch"
-    return ["solve", *([] if direct else ["cuts"]), *(["ac"] if settings["model"] == "ac" else [])]
+    return ["solve", *([] if direct else ["cuts"]), *(["ac"] if exact else [])]
 
 
 def _task(stages: list[str], **content: Any) -> Task:

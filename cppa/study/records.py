@@ -32,6 +32,7 @@ TABLES: dict[str, Schema] = {
         "ends": pl.List(pl.List(pl.Int64)),
     },
     "runs": {**KEYS, **RUN, **DISTANCES, "last_seconds": pl.Float64},
+    "methods": {**KEYS, **_of(pl.String, "group method")},
     "rounds": {**KEYS, "round": pl.Int64, "delta_soc": pl.Float64},
     "prices": {**KEYS, "bus": pl.Int64, **_of(pl.Float64, "price_p price_q")},
     "congested": {**KEYS, **_of(pl.Int64, "from_bus to_bus")},
@@ -60,6 +61,8 @@ def run_record(result: Result) -> dict[str, Any]:
     """The columns of `RUN`."""
     record = {column: result.summary.get(column) for column in RUN}
     record["warning"] = " ".join(result.summary["warnings"])
+    if result.status == "limit":
+        record["message"] = f"{record['message']}; these prices have not converged"
     if result.summary["model"] != "cp":
         record["cuts"] = None
     if (prices := result.tables.get("prices")) is not None:

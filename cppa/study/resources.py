@@ -19,8 +19,13 @@ INTEGER_FACTOR = 4
 
 
 def solve_mb(wildcards: Any, input: Any, attempt: int) -> int:
-    """For pricing or a sweep."""
+    """For pricing."""
     return _raised(START_MB + MB[_model(wildcards)] * _thousands(input), attempt)
+
+
+def sweep_mb(wildcards: Any, input: Any, attempt: int, threads: int) -> int:
+    """For a sweep, which has a process of its own and with several threads one for each."""
+    return solve_mb(wildcards, input, attempt) * (1 if threads == 1 else threads + 1)
 
 
 def solve_minutes(wildcards: Any, input: Any, attempt: int) -> int:
@@ -32,7 +37,7 @@ def sweep_minutes(wildcards: Any, input: Any, attempt: int, batches: int) -> int
     """For one batch of a sweep."""
     with Path(input.outages).open("rb") as file:  # on FileNotFoundError, Snakemake asks again later
         outages = pl.read_parquet(file).height / batches
-    share = WARM_SHARE if _model(wildcards) == "cp" else 1
+    share = WARM_SHARE if _model(wildcards) in ("cp", "ac") else 1
     return _raised(START_MINUTES + max(1, outages * share) * _one_solve(wildcards, input), attempt)
 
 

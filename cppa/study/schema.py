@@ -12,7 +12,13 @@ GOC2_ADDRESS = (
 )
 GOC2_SHA256 = "8a35cf683129fdcd318bac17e3c5cf98911f4887b8d8ce52de8999276b47f6f7"
 SOURCES = ("path", "pglib", "goc2", "url", "bundled")
-OPTIONS = ("loops", "i2")
+# What may follow a model's name after a +, and the settings that each stands for.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "loops": {"loops": True},
+    "i2": {"i2": True},
+    "rounds": {"method": "rounds"},
+}
+ALLOWED_OPTIONS = {"cp": set(OPTIONS), "soc": {"loops", "i2"}, "dc": set(), "ac": set()}
 # The settings that differ from run to run, and where the config sets them.
 PER_RUN = {
     "model": "list it under `models`",
@@ -25,7 +31,7 @@ PER_RUN = {
 def model_settings(label: str) -> dict[str, Any]:
     """The settings that a label such as `cp+loops` stands for."""
     model, *options = label.split("+")
-    return {"model": model, **dict.fromkeys(options, True)}
+    return {"model": model, **dict(item for name in options for item in OPTIONS[name].items())}
 
 
 def scenario_in(text: str) -> str | None:
@@ -41,9 +47,10 @@ def is_address(text: str) -> bool:
 
 def _model_label(text: str) -> str:
     model, *options = (word.strip() for word in text.split("+"))
-    allowed = OPTIONS if model in ("cp", "soc") else ()
-    if model not in ("cp", "soc", "dc", "ac") or not set(options) <= set(allowed):
-        raise ValueError(f"{text!r} is no model: use cp, soc, dc, ac, or cp or soc +loops or +i2")
+    if model not in ALLOWED_OPTIONS or not set(options) <= ALLOWED_OPTIONS[model]:
+        raise ValueError(
+            f"{text!r} is no model: use cp, soc, dc, ac, cp+rounds, or cp or soc +loops or +i2"
+        )
     return "+".join([model, *(option for option in OPTIONS if option in options)])
 
 
@@ -124,7 +131,7 @@ class Contingencies(StrictModel):
     outages: Sets = Field(default=[])
     stress: Annotated[Stress | None, BeforeValidator(_as_switch)] = None
     n_minus_1: Annotated[NMinusOne | None, BeforeValidator(_as_switch)] = None
-    rounds: int = Field(default=1, ge=1)
+    rounds: int | None = Field(default=None, ge=1)
     models: Models = Field(default=["cp"])
 
 

@@ -25,11 +25,11 @@ def run_sweep(
 ) -> None:
     """Price the case under each set of outages, warm from `base`, and write `folder`."""
     warm = cppa.load_result(base) if base else None
-    if warm is not None and "pool" not in warm.tables:
-        print(f"The intact grid ended {warm.status} and left no cuts, so each outage starts cold")
+    if warm is not None and warm.welfare is None:
+        print(f"The intact grid ended {warm.status} and left no start, so each outage starts cold")
         warm, settings = None, settings | {"rounds": None}
     results = cppa.sweep(case, sets["elements"].to_list(), warm=warm, **settings)
-    rows = []
+    rows, methods = [], []
     schema = pl.DataFrame(schema=PRICES).to_arrow().schema
     stamped = schema.with_metadata({"cppa": json.dumps(stamp("study"))})
     with (
@@ -39,10 +39,18 @@ def run_sweep(
         for (outage, elements), result in zip(sets.iter_rows(), results, strict=True):
             print(f"{outage}: {result.status} in {result.summary['seconds']:.2f} s")
             rows.append({"outage": outage, "elements": len(elements), **run_record(result)})
+            methods.append(result.summary["method"])
             if "prices" in result.tables:
                 prices = result.prices.with_columns(outage=pl.lit(outage)).select(*PRICES)
                 writer.write_table(prices.to_arrow(), row_group_size=prices.height)
     write_table(frame(rows, RUNS), folder / "runs.parquet", "study")
+    used = pl.DataFrame({"method": methods[:1]}, {"method": pl.String})
+    write_table(used, folder / "method.parquet", "study")
+
+
+def sweep_method(folder: Path) -> str | None:
+    """The method that priced a batch, as in a run's summary."""
+    return next(iter(read_table(folder / "method.parquet", "study")["method"]), None)
 
 
 def read_sweep(folder: Path) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None]]:

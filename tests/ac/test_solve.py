@@ -8,7 +8,7 @@ import pytest
 from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case, table
 from pypower.api import ppoption, runopf
 
-from cppa.ac import solve, solve_ac
+from cppa.ac import ipopt, solve, solve_ac
 from cppa.ac.point import operating_point, power_flow_error
 from cppa.case.tables import make_case
 from cppa.model.grid import make_grid
@@ -95,7 +95,7 @@ def test_commitments_are_kept_or_relaxed():
     relaxed = solve_ac(grid, AC, None)
     assert ((relaxed.commitment > 0.01) & (relaxed.commitment < 0.99)).any()
     whole = np.ceil(relaxed.commitment - 1e-6)
-    fixed = solve_ac(grid, AC, whole, start=relaxed)
+    fixed = solve_ac(grid, AC, whole, operating_point(relaxed.clearing, relaxed.solution.x))
     assert list(fixed.commitment) == list(whole)
     assert fixed.cost > relaxed.cost
 
@@ -104,7 +104,7 @@ def test_a_start_reproduces_the_point_it_came_from():
     cleared = clear(read_case(DEMO), "ac")
     clearing = cleared.clearing
     point = operating_point(clearing, cleared.solution.x)
-    x = solve._start_at(clearing, point, solve._flat_start(clearing))
+    x = ipopt._start_at(clearing, point, ipopt._flat_start(clearing))
     assert power_flow_error(clearing, x, "fixed") < 1e-7
 
 
@@ -132,19 +132,20 @@ def test_the_power_flow_check_notices_a_changed_grid(name, row, change):
 
 @pytest.mark.parametrize("spoilt", [1, 99])
 def test_an_answer_with_wrong_duals_is_retried_and_never_returned(monkeypatch, spoilt):
-    honest, calls = solve.solve_model, []
+    honest, calls = ipopt.solve_model, []
 
     def careless(model, *arguments):
         calls.append(honest(model, *arguments))
         if len(calls) <= spoilt:
             model.dual[model.equalities[len(model.equalities) - 1]] += 0.01
 
-    monkeypatch.setattr(solve, "solve_model", careless)
+    monkeypatch.setattr(ipopt, "solve_model", careless)
     answer = clear(pglib_case("case5_pjm"), "ac")
-    if spoilt == 1:
-        assert (len(calls), round(answer.cost)) == (2, 17552)
-    else:
-        assert "failed the check" in answer.detail
+    assert (len(calls), answer.solver) == ((2, "ipopt") if spoilt == 1 else (3, "interior"))
+    assert round(answer.cost) == 17552
+    monkeypatch.setattr(solve.InteriorPoint, "finish", lambda *_: Failure("stopped", "gave up"))
+    if spoilt > 1:
+        assert "dual" in clear(pglib_case("case5_pjm"), "ac").detail
 
 
 def test_too_much_demand_is_a_failure_and_prints_nothing(capfd):

@@ -13,4 +13,4 @@ def case():
 
 @pytest.fixture(scope="module")
 def base(case):
-    return cppa.price(case)
+    return cppa.price(case, method="rounds")

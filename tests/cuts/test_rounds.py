@@ -11,7 +11,7 @@ import cppa
 from cppa.cuts.separation import Violation, retire, separate
 from cppa.cuts.tangents import Cuts
 from cppa.settings import CutSettings
-from cppa.solvers import kkt
+from cppa.solvers import sparse
 from cppa.solvers.interior import FINAL_BARRIER, InteriorPoint
 
 HEAVY = "8-30-1"  # a loaded line of the 118-bus grid
@@ -46,7 +46,7 @@ def test_the_published_cut_management_also_converges(case, base):
     ("settings", "message", "rounds"),
     [
         ({"rounds": 2}, "round limit", 2),
-        ({"time_limit": 1e-9}, "time limit", 1),
+        ({"time_limit": 1e-9, "method": "rounds"}, "time limit", 1),
         ({"cuts": {"parallel": 0.9, "stall_rounds": 2}}, "stalled", 3),
     ],
 )
@@ -54,6 +54,7 @@ def test_a_limit_ends_the_run_with_checked_prices(case, settings, message, round
     summary = cppa.price(case, **settings).summary
     assert (summary["status"], summary["message"]) == ("limit", message)
     assert summary["rounds"] == pytest.approx(rounds, abs=message == "stalled")
+    assert summary["method"] == "rounds" and "have not converged" in summary["warnings"][0]
     assert max(summary["residuals"].values()) <= 1e-6
 
 
@@ -86,7 +87,7 @@ def test_old_slack_cuts_go_but_binding_and_outermost_ones_stay():
 def test_a_warm_round_beats_stale_prices_and_drops_the_outaged_cuts(case, base):
     truth = cppa.price(case, model="soc", outages=HEAVY).prices
     stale = cppa.distance(base.prices, truth)
-    one, three = (cppa.price(case, warm=base, outages=HEAVY, rounds=n) for n in (None, 3))
+    one, three = (cppa.price(case, warm=base, outages=HEAVY, rounds=n) for n in (1, 3))
     assert one.summary["rounds"] == 1 and one.summary["fallbacks"] == 0
     assert cppa.distance(one.prices, truth) < min(stale, 0.005 * base.summary["mean_price"])
     assert cppa.distance(three.prices, truth) < stale / 3
@@ -95,21 +96,21 @@ def test_a_warm_round_beats_stale_prices_and_drops_the_outaged_cuts(case, base):
 
 
 def test_a_solve_that_stalls_gets_more_cuts_and_goes_on(case, base, monkeypatch):
-    smooth = cppa.price(case, warm=base, outages=HEAVY)
+    smooth = cppa.price(case, warm=base, outages=HEAVY, rounds=1)
     descend, stalls = InteriorPoint.descend, [False]
 
     def stall_once(solver, barrier):
         return stalls.pop() if stalls and barrier == FINAL_BARRIER else descend(solver, barrier)
 
     monkeypatch.setattr(InteriorPoint, "descend", stall_once)
-    stalled = cppa.price(case, warm=base, outages=HEAVY)
+    stalled = cppa.price(case, warm=base, outages=HEAVY, rounds=1)
     assert stalled.summary["cuts"] > smooth.summary["cuts"] and stalled.summary["fallbacks"] == 0
     assert stalled.summary["violation"] < smooth.summary["violation"]
 
 
 def test_the_restart_point_saves_work_and_is_not_needed(case, base):
     bare = replace(base, tables={"pool": base.tables["pool"]})
-    with_point, without = (cppa.price(case, warm=warm) for warm in (base, bare))
+    with_point, without = (cppa.price(case, warm=warm, rounds=1) for warm in (base, bare))
     assert with_point.history["iterations"].sum() < 0.7 * without.history["iterations"].sum()
     for result in (with_point, without):
         assert cppa.distance(result.prices, base.prices) < 5e-4 * base.summary["mean_price"]
@@ -130,12 +131,12 @@ def test_a_pool_from_another_grid_leads_to_the_same_answer_or_is_refused(base):
 
 def test_a_sweep_gives_the_same_prices_from_one_analysis(case, base, monkeypatch):
     sets = [[HEAVY], ["1-2-1", "gen-1-1"], ["116-68-1"], ["89-90-2"], ["23-25-1"]]
-    singles = [cppa.price(case, warm=base, outages=outages) for outages in sets]
-    made, solver = [], kkt.qdldl.Solver
+    singles = [cppa.price(case, warm=base, outages=outages, rounds=1) for outages in sets]
+    made, solver = [], sparse.qdldl.Solver
     monkeypatch.setattr(
-        kkt.qdldl, "Solver", lambda matrix, **o: made.append(matrix.shape) or solver(matrix, **o)
+        sparse.qdldl, "Solver", lambda matrix, **o: made.append(matrix.shape) or solver(matrix, **o)
     )
-    swept = list(cppa.sweep(case, sets, warm=base))
+    swept = list(cppa.sweep(case, sets, warm=base, rounds=1))
     assert [result.status for result in swept] == ["limit", "limit", "infeasible", "limit", "limit"]
     large = {shape for shape in made if shape[0] > case.buses.height}
     assert len(large) == 3  # the grid's, the elastic problem's, and one for the parallel pair

@@ -93,7 +93,7 @@ def test_the_current_bound_exposes_power_that_the_relaxation_would_burn():
     for model in ("soc", "cp"):
         relaxed = cppa.price(case, model=model).summary
         assert 9 < relaxed["invented_losses"] < 10
-        assert "--loops" in relaxed["warnings"][0]
+        assert "--model ac" in relaxed["warnings"][0]
         assert "too much" in cppa.price(case, model=model, i2=True).summary["message"]
     assert cppa.price(case, model="ac").status == "failed"
 

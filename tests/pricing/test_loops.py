@@ -71,4 +71,4 @@ def test_infeasible_loop_rows_are_not_called_infeasible_unless_the_relaxation_ag
 
 def test_a_relaxation_that_is_nearly_exact_gets_no_warning():
     assert cppa.price(pglib_case("case14_ieee")).summary["warnings"] == []
-    assert "--loops" in cppa.price(pglib_case("case5_pjm")).summary["warnings"][0]
+    assert "--model ac" in cppa.price(pglib_case("case5_pjm")).summary["warnings"][0]

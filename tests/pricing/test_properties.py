@@ -25,6 +25,8 @@ def with_demand(case, bus, p=0.0, q=0.0):
         *({"model": "dc", "solver": solver} for solver in ("clarabel", "highs", "interior")),
         *({"model": "cp", "solver": solver} for solver in ("clarabel", "highs", "interior")),
         {"model": "soc"},
+        {"model": "soc", "solver": "clarabel"},
+        {"model": "ac"},
         {"model": "soc", "rule": "ip", "switched_shunts": "continuous"},
         {"model": "soc", "loops": True, "i2": True},
     ],
@@ -33,7 +35,7 @@ def with_demand(case, bus, p=0.0, q=0.0):
 def test_prices_are_finite_differences_of_cost(settings):
     case, step = replace(cppa.read_case(DEMO), interval_hours=0.25), 0.25
     base = cppa.price(case, **settings, **TIGHT)
-    assert base.summary["solver"] == settings.get("solver", "clarabel")
+    assert base.summary["solver"] == settings.get("solver", "interior")
     products = "p" if settings["model"] == "dc" else "pq"
     for bus, kind in product((5, 8), products):
         less, more = (

@@ -113,11 +113,11 @@ def test_a_restart_saves_iterations_and_the_analysis_on_a_changed_program():
     for seed in range(30):
         program, analysis = random_program(seed), Analysis()
         restart = InteriorPoint(program, None, analysis).centre()
-        g, factor = program.inequalities, analysis.factor
+        g, factor = program.inequalities, analysis.pattern.factor
         changed = replace(program, inequalities=replace(g, constant=g.constant - 0.002))
         found = InteriorPoint(changed, restart, analysis).finish()
         assert changed.objective(found.x) == pytest.approx(highs(changed).fun, rel=1e-5, abs=1e-5)
-        assert analysis.factor is factor
+        assert analysis.pattern.factor is factor
         warm, cold = warm + found.iterations, cold + InteriorPoint(changed).finish().iterations
     assert warm < 0.7 * cold
 

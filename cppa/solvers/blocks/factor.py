@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cppa.model.affine import Floats, Ints
+from cppa.model.affine import Floats, Indices
 from cppa.solvers.blocks.compiling import FLOATS, INDICES, inlined, kernel
 from cppa.solvers.blocks.vectors import lane, less_product, load, pack, splat, store, times
 
@@ -69,11 +69,11 @@ def _eliminate(blocks: Floats, first: int, stop: int, inverse: Floats, column: i
 
 @kernel(INDICES, INDICES, INDICES, INDICES, INDICES, FLOATS, FLOATS)
 def factorise(
-    column_starts: Ints,
-    rows: Ints,
-    row_starts: Ints,
-    row_columns: Ints,
-    row_blocks: Ints,
+    column_starts: Indices,
+    rows: Indices,
+    row_starts: Indices,
+    row_columns: Indices,
+    row_blocks: Indices,
     blocks: Floats,
     inverse: Floats,
 ) -> None:
@@ -104,7 +104,9 @@ def factorise(
 
 
 @kernel(INDICES, INDICES, FLOATS, FLOATS, FLOATS)
-def substitute(column_starts: Ints, rows: Ints, blocks: Floats, inverse: Floats, x: Floats) -> None:
+def substitute(
+    column_starts: Indices, rows: Indices, blocks: Floats, inverse: Floats, x: Floats
+) -> None:
     """Overwrite a right-hand side with the solution: forwards through L, then back through Lᵀ."""
     size = len(column_starts) - 1
     for column in range(size):

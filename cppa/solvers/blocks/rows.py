@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cppa.model.affine import Floats, Ints
+from cppa.model.affine import Floats, Indices
 from cppa.solvers.blocks.compiling import COUNT, FLOATS, INDICES, inlined, kernel
 from cppa.solvers.blocks.symbolic import FOLDED
 from cppa.solvers.blocks.vectors import prefetch
@@ -22,7 +22,7 @@ Derivatives = tuple[float, Quadruple, Quadruple, Quadruple]
 
 
 @inlined
-def _dot(starts: Ints, columns: Ints, entries: Floats, row: int, x: Floats) -> float:
+def _dot(starts: Indices, columns: Indices, entries: Floats, row: int, x: Floats) -> float:
     total = 0.0
     for entry in range(starts[row], starts[row + 1]):
         total += entries[entry] * x[columns[entry]]
@@ -59,7 +59,7 @@ def _angle_row(theta: float, c: float, s: float, weight: float, floor: float) ->
 
 @kernel(INDICES, INDICES, FLOATS, FLOATS, FLOATS, FLOATS)
 def evaluate_linear(
-    starts: Ints, columns: Ints, entries: Floats, constant: Floats, x: Floats, values: Floats
+    starts: Indices, columns: Indices, entries: Floats, constant: Floats, x: Floats, values: Floats
 ) -> None:
     """Fill in the values of linear rows."""
     for row in range(len(values)):
@@ -68,11 +68,11 @@ def evaluate_linear(
 
 @kernel(INDICES, INDICES, FLOATS, FLOATS, INDICES, FLOATS, COUNT, *[FLOATS] * 5)
 def evaluate_curved(
-    starts: Ints,
-    columns: Ints,
+    starts: Indices,
+    columns: Indices,
     entries: Floats,
     constant: Floats,
-    place: Ints,
+    place: Indices,
     floor: Floats,
     angles: int,
     x: Floats,
@@ -100,7 +100,7 @@ def evaluate_curved(
 
 
 @inlined
-def _add_term(blocks: Floats, slots: Ints, count: Any, term: float) -> Any:
+def _add_term(blocks: Floats, slots: Indices, count: Any, term: float) -> Any:
     """Add term number `count`, and give the next number."""
     prefetch(blocks, slots[count + np.uint64(FETCH_AHEAD)])
     blocks[slots[count]] += term
@@ -109,16 +109,16 @@ def _add_term(blocks: Floats, slots: Ints, count: Any, term: float) -> Any:
 
 @kernel(INDICES, FLOATS, INDICES, FLOATS, COUNT, COUNT, FLOATS, FLOATS, FLOATS, INDICES, FLOATS)
 def assemble(
-    starts: Ints,
+    starts: Indices,
     entries: Floats,
-    row_lane: Ints,
+    row_lane: Indices,
     weights: Floats,
     first_curved: int,
     angles: int,
     curvature: Floats,
     first_bend: Floats,
     second_bend: Floats,
-    slots: Ints,
+    slots: Indices,
     blocks: Floats,
 ) -> None:
     """Add a node's row to the matrix as it is, and a folded one as weight·∇f·∇fᵀ + c·∇²f."""
@@ -149,11 +149,11 @@ def assemble(
 
 @kernel(INDICES, INDICES, FLOATS, INDICES, INDICES, FLOATS, FLOATS, FLOATS, FLOATS)
 def fold(
-    starts: Ints,
-    lanes: Ints,
+    starts: Indices,
+    lanes: Indices,
     entries: Floats,
-    lane: Ints,
-    row_lane: Ints,
+    lane: Indices,
+    row_lane: Indices,
     weights: Floats,
     top: Floats,
     bottom: Floats,
@@ -173,11 +173,11 @@ def fold(
 
 @kernel(INDICES, INDICES, FLOATS, INDICES, INDICES, FLOATS, FLOATS, FLOATS, FLOATS, FLOATS)
 def unfold(
-    starts: Ints,
-    lanes: Ints,
+    starts: Indices,
+    lanes: Indices,
     entries: Floats,
-    lane: Ints,
-    row_lane: Ints,
+    lane: Indices,
+    row_lane: Indices,
     weights: Floats,
     bottom: Floats,
     found: Floats,

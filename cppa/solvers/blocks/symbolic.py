@@ -4,16 +4,18 @@ An unknown's `lane` is 4·block + its place in the block. A row's `row_lane` is 
 dual is an unknown of a node. Rows come as the CSR arrays `starts` and `columns`.
 """
 
+from typing import Any
+
 import numpy as np
 
-from cppa.model.affine import Ints
+from cppa.model.affine import Indices
 from cppa.solvers.blocks.compiling import COUNT, INDICES, INTS, inlined, kernel
 
 FOLDED = 2**32 - 1
 
 
 @inlined
-def _root(parent: Ints, member: int) -> int:
+def _root(parent: Indices, member: int) -> int:
     while parent[member] != member:
         parent[member] = parent[parent[member]]
         member = parent[member]
@@ -21,7 +23,7 @@ def _root(parent: Ints, member: int) -> int:
 
 
 @inlined
-def _touch(low: Ints, high: Ints, piece: int, node: int) -> bool:
+def _touch(low: Indices, high: Indices, piece: int, node: int) -> bool:
     """Note that a piece touches a node; False if it is its third."""
     if low[piece] < 0:
         low[piece] = high[piece] = node
@@ -33,7 +35,13 @@ def _touch(low: Ints, high: Ints, piece: int, node: int) -> bool:
 
 @kernel(INDICES, INDICES, INTS, INTS, INTS, INTS, INTS)
 def find_pieces(
-    starts: Ints, columns: Ints, node: Ints, row_node: Ints, piece: Ints, low: Ints, high: Ints
+    starts: Indices,
+    columns: Indices,
+    node: Indices,
+    row_node: Indices,
+    piece: Indices,
+    low: Indices,
+    high: Indices,
 ) -> bool:
     """Group the variables that have no `node` into the pieces that folded rows join.
 
@@ -72,7 +80,9 @@ def find_pieces(
 
 
 @kernel(*[INDICES] * 5)
-def list_edges(starts: Ints, lanes: Ints, row_lane: Ints, later: Ints, earlier: Ints) -> int:
+def list_edges(
+    starts: Indices, lanes: Indices, row_lane: Indices, later: Indices, earlier: Indices
+) -> int:
     """Fill in pairs of blocks that a row joins, and count them.
 
     A folded row joins all of its blocks to each other. It is enough to join them to the earliest,
@@ -96,7 +106,7 @@ def list_edges(starts: Ints, lanes: Ints, row_lane: Ints, later: Ints, earlier: 
 
 
 @kernel(INDICES, INDICES, COUNT)
-def factor_pattern(later: Ints, earlier: Ints, size: int) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+def factor_pattern(later: Indices, earlier: Indices, size: int) -> tuple[Indices, ...]:
     """The blocks of the factor, by the elimination tree (Liu, 1990).
 
     Gives the start of each column and each block's row, with the diagonal block first in its
@@ -120,7 +130,7 @@ def factor_pattern(later: Ints, earlier: Ints, size: int) -> tuple[Ints, Ints, I
         seen[row] = row
         edge = head[row]
         while edge >= 0:
-            column = np.int32(earlier[edge])
+            column: Any = np.int32(earlier[edge])
             while seen[column] != row:
                 seen[column] = row
                 if parent[column] < 0:
@@ -150,10 +160,10 @@ def factor_pattern(later: Ints, earlier: Ints, size: int) -> tuple[Ints, Ints, I
 
 
 @inlined
-def _slot(column_starts: Ints, rows: Ints, one: int, other: int) -> int:
+def _slot(column_starts: Indices, rows: Indices, one: int, other: int) -> int:
     """Where the entry of two lanes lies, in the lower triangle."""
     row, column = max(one, other), min(one, other)
-    block = np.int64(column_starts[column >> 2])
+    block: Any = np.int64(column_starts[column >> 2])
     while rows[block] != row >> 2:
         block += 1
     return 16 * block + 4 * (column & 3) + (row & 3)
@@ -161,7 +171,12 @@ def _slot(column_starts: Ints, rows: Ints, one: int, other: int) -> int:
 
 @kernel(*[INDICES] * 6)
 def find_slots(
-    starts: Ints, lanes: Ints, row_lane: Ints, column_starts: Ints, rows: Ints, slots: Ints
+    starts: Indices,
+    lanes: Indices,
+    row_lane: Indices,
+    column_starts: Indices,
+    rows: Indices,
+    slots: Indices,
 ) -> None:
     """Fill in where each term goes, in the order in which `assemble` computes them."""
     count = 0

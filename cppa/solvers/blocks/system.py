@@ -7,19 +7,16 @@ pattern of the nodes' graph: for a grid, that of its admittance matrix.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cppa.model.affine import Floats, Ints, expand
+from cppa.model.affine import Floats, Indices, Ints, expand
 from cppa.solvers.blocks import factor, rows, symbolic
 from cppa.solvers.blocks.compiling import compile_kernels
 from cppa.solvers.blocks.ordering import NodeOrder
 from cppa.solvers.blocks.symbolic import FOLDED
 from cppa.solvers.form import Form
 
-Indices = NDArray[np.uint32]
 CACHE_LINE = 64  # bytes
 
 
@@ -147,7 +144,7 @@ class BlockSystem:
         factor.factorise(*self._pattern, self._blocks, self._inverse)
         if not np.isfinite(self._inverse).all():
             return None
-        return np.count_nonzero(self._inverse < 0) - len(self._node_rows)
+        return int(np.count_nonzero(self._inverse < 0)) - len(self._node_rows)
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         """dx and dλ, with the latest factor."""
@@ -171,7 +168,7 @@ def _memberships(members: Ints, size: int) -> tuple[Ints, Ints]:
     return node, place
 
 
-def _indices(array: NDArray[Any]) -> Indices:
+def _indices(array: Indices) -> Indices:
     return array.astype(np.int32, copy=False).view(np.uint32)
 
 
