@@ -16,14 +16,6 @@ from cppa.solvers.steps import Iterate
 # Added to the diagonal, for a variable or a row of size one. The factorisation does not pivot, so
 # its square must stay above the rounding error of 1e-16. It slows steps but moves no optimum.
 REGULARISATION = 3e-8
-# A step leaves a row short by its regularisation times the change in its dual. So a row whose dual
-# is above LARGE_DUAL gets less in proportion, or the duals of a congested grid would only creep.
-# A linear program has no curvature to outweigh the rounding errors that this adds.
-LARGE_DUAL = 1.0
-MOST_STIFFENING = 1e3
-# Once μ is at its floor, the variables' regularisation is this many times as large. They would
-# otherwise drift on along directions that cost nothing, and keep the curved rows unsettled.
-SETTLING = 100.0
 # Negative curvature is outweighed by a shift of the diagonal, as in Ipopt (Wächter and Biegler,
 # 2006). It starts at the last shift over SHIFT_DECAY, and grows until the factor is right.
 LEAST_SHIFT = 1e-5
@@ -45,23 +37,23 @@ class Curvature:
         self._form = system.form
         self._unit = self._form.column_size**-2.0
         self._softness = REGULARISATION * self._form.squared_norm
-        self._stiffest = MOST_STIFFENING if len(self._form.curved) else 1.0
         self._shift = 0.0
 
     def factorise(self, point: Iterate, exact: bool, settle: bool) -> bool:
         """Factorise so that the step is one of descent; False if that cannot be done.
 
         Far from feasible the duals say little, so unless `exact`, only convex curvature is used.
+        `settle` damps the step; see `Tuning.settling`.
         """
         form = self._form
-        softness = self._softness / np.clip(np.abs(point.duals) / LARGE_DUAL, 1, self._stiffest)
+        softness = self._softness / np.clip(np.abs(point.duals), 1, form.tuning.stiffening)
         softness[point.equations :] += point.s / point.z
         multipliers = point.duals[form.curved_rows].copy()
         convex = form.program.convex or not exact
         if convex:
             multipliers[: form.curved.angles] = 0
             np.maximum(multipliers, 0, out=multipliers)
-        shift = REGULARISATION * (SETTLING if settle else 1)
+        shift = REGULARISATION * (form.tuning.settling if settle else 1)
         while shift < MOST_SHIFT:
             negative = self._system.factorise(
                 form.curvature + shift * self._unit, softness, multipliers

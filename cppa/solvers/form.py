@@ -21,6 +21,7 @@ from cppa.model.affine import Floats, Indices, Keys
 from cppa.model.program import Program, Rows
 from cppa.solvers.scaling import reach_of
 from cppa.solvers.solution import Solution
+from cppa.solvers.tuning import CURVED, LINEAR
 
 # While iterating, a cone's u counts as at least this share of its value at the cold start.
 # The row is singular at u = 0, and an early step can overshoot to there.
@@ -90,6 +91,7 @@ class Form:
 
         above, below = program.with_bounds_as_rows()
         self.curved = curved = CurvedRows.of(program, self.start)
+        self.tuning = CURVED if len(curved) else LINEAR
         self.jacobian = vstack([above.matrix, curved.bends[0], below.matrix], format="csr")
         self.constant = np.concatenate([above.constant, np.zeros(len(curved)), below.constant])
         self.row_keys: Keys = np.concatenate([above.keys, curved.arguments.keys[::4], below.keys])

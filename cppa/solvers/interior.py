@@ -30,7 +30,7 @@ from cppa.solvers.steps import Direction, Iterate, choose_direction, moved_slack
 BARRIER = 1e-5  # μ at the point that is stored for restarts
 FINAL_BARRIER = 3e-8  # prices need this even where a large objective would forgive more
 NEARLY_FEASIBLE = 1e-2  # the largest residual at which a point is stored, and curvature is trusted
-WORTH_CHECKING = 1e-5  # the largest residual at which the check has a chance
+ALL_BUT_FEASIBLE = 1e-4  # a solve that stalls with a larger residual is taken to seem infeasible
 # Once μ is within ENDING times its floor, curved rows with a residual above SETTLED are all that
 # is left to mend, and the steps are damped.
 ENDING = 3.0
@@ -43,6 +43,7 @@ PROGRESS = 0.6
 # the rows' violation. Once that is this many times the cost, the solve stops for a test of
 # feasibility. On the way to the optimum of a feasible PGLib case, it stays below 0.1.
 SUSPICIOUS = 3.0
+BENEFIT_OF_DOUBT = 5  # steps, in which the duals are still little more than guesses
 # A step of a nonconvex program is halved, up to MOST_HALVINGS times, while it multiplies the
 # equations' total residual by more than WORSENING. Totals below 1 count as 1.
 WORSENING = 10.0
@@ -81,6 +82,7 @@ class InteriorPoint:
         self._warm = restart is not None
         self._system = (analysis or Analysis()).system(program)
         self._form = self._system.form
+        self._tuning = self._form.tuning
         self._curvature = Curvature(self._system)
         self._starts = Starts(self._system)
         self._progress: list[tuple[float, float]] = []
@@ -91,20 +93,20 @@ class InteriorPoint:
         judge = judge or partial(check, self.program)
         while not self.failure:
             enough = self._final_barrier(gap)
-            if self._point.mu < enough and self._infeasibility < WORTH_CHECKING:
+            if self._point.mu < enough and self._infeasibility < self._tuning.worth_checking:
                 solution = self.solution()
                 residuals = judge(solution)
                 if residuals.passed:
                     return solution
                 if residuals.saddle:
                     self._leave_saddle()
-            self._iterate(floor=enough / 10)
+            self._iterate(floor=self._tuning.floor_share * enough)
         return self.failure
 
     def descend(self, barrier: float) -> bool:
         """Go on until μ is below `barrier` at a nearly feasible point; False if that fails."""
         while not self.failure and not self._reached(barrier):
-            self._iterate(floor=self._final_barrier() / 10)
+            self._iterate(floor=self._tuning.floor_share * self._final_barrier())
         return not self.failure
 
     def centre(self) -> Restart | None:
@@ -135,13 +137,12 @@ class InteriorPoint:
     def _iterate(self, floor: float, predict: bool = True) -> None:
         """One step, aimed at a barrier of at least `floor`."""
         point = self._point
-        curved = len(self._form.curved) > 0
         ending = point.mu < ENDING * floor
-        if not self.factorise(settle=curved and ending and self._infeasibility > SETTLED):
+        if not self.factorise(settle=ending and self._infeasibility > SETTLED):
             self.failure = Failure("stopped", "the factorisation broke down")
             return
         direction, target = choose_direction(self._system, point, self._dual_error, floor, predict)
-        primal, dual = step_lengths(direction, curved and not self._cautious)
+        primal, dual = step_lengths(direction, 0 if self._cautious else self._tuning.crossing_share)
         primal, x, values = self._advance(direction, primal)
         s, z = moved_slacks(point, direction, primal, dual, target)
         y = point.duals[: point.equations] + dual * direction.duals[: point.equations]
@@ -198,16 +199,16 @@ class InteriorPoint:
             self.failure = Failure("seems infeasible", f"diverging after {self.iterations} steps")
         elif self._stalled():
             self.failure = Failure(
-                "stopped" if self._infeasibility < 10 * WORTH_CHECKING else "seems infeasible",
+                "stopped" if self._infeasibility < ALL_BUT_FEASIBLE else "seems infeasible",
                 f"no progress after {self.iterations} steps",
             )
 
     def _diverging(self, gradient: Floats) -> bool:
         point = self._point
-        if not self.iterations:  # the first duals are guesses, and may value the violation highly
-            self._first_value = float(point.z @ np.maximum(point.values[point.equations :], 0))
-        cost = max(float(np.abs(gradient) @ np.abs(point.x)), self._first_value, 1.0)
-        return not self._cautious and float(point.duals @ point.values) > SUSPICIOUS * cost
+        if self._cautious or self.iterations < BENEFIT_OF_DOUBT:
+            return False
+        cost = max(float(np.abs(gradient) @ np.abs(point.x)), 1.0)
+        return float(point.duals @ point.values) > SUSPICIOUS * cost
 
     def _stalled(self) -> bool:
         now = np.array(self._progress[-1])

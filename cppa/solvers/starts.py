@@ -11,9 +11,6 @@ LEAST_COLD_SLACK = 0.1  # as a share of its row's size
 # A restart's barrier is the stored one times the linear equations' total residual, up to this.
 # The more there is to repair, the more room the first steps need.
 MOST_ROOM = 50.0
-# Recentring moves a slack by this many times the change in its dual, for a row of size one.
-# With less, the duals of rows that do not bind would be kept; with more, violated rows' slacks.
-SLACK_PER_DUAL = 50.0
 
 
 class Starts:
@@ -78,7 +75,7 @@ class Starts:
     def _centred(
         self, x: Floats, values: Floats, y: Floats, totals: Floats, barrier: float
     ) -> Iterate:
-        give = SLACK_PER_DUAL * self._form.row_size[len(y) + self._families] ** 2
+        give = self._form.tuning.slack_per_dual * self._form.row_size[len(y) + self._families] ** 2
         s = _centred_slacks(-values[len(y) :], self._families, totals, give, barrier)
         return Iterate(x, np.append(y, barrier / s), s, values)
 

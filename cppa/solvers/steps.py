@@ -18,22 +18,16 @@ MOST_CENTRING = 0.15
 MOST_CORRECTION = 30.0
 # Gondzio's corrector is tried on a step shorter than LONG_ENOUGH. It aims at a length of
 # STRETCH·length + EXTRA, and pulls each product there to within a factor of BAND of the target.
-# With curved rows a second one saves less than its solve costs.
-CORRECTORS = 1
-LINEAR_CORRECTORS = 2
 LONG_ENOUGH = 0.9
 STRETCH = 1.5
 EXTRA = 0.3
 BAND = 10.0
+LEAST_GAIN = 1.01  # in length, for a corrected step to be taken
 # A step goes this share of the way to the boundary. Short steps stop well before it, or the
 # next would be shorter still.
 LEAST_SHARE = 0.9
 MOST_SHARE = 0.999
-# Among a hundred thousand rows, a handful nearly always block the step. So this share of the rows
-# may cross the boundary and be put back, if that makes the step up to MOST_GAIN times as long.
-# It saves a third of the steps on large grids, but none on linear programs, which go without.
-CROSSING_SHARE = 0.002
-MOST_GAIN = 3.0
+MOST_GAIN = 3.0  # a step that lets rows cross the boundary is at most this many times as long
 # No product s·z ends a step above this many μ. An outage that strands a unit would otherwise blow
 # up one dual, and μ with it.
 MOST_PRODUCT = 1e5
@@ -85,6 +79,11 @@ class Direction:
         """The longest primal and dual steps, up to one, that keep s and z positive."""
         return -1 / self.s.min(initial=-1), -1 / self.z.min(initial=-1)
 
+    def halfway_to(self, other: "Direction") -> "Direction":
+        """The mean of two directions, which is often longer than either."""
+        pairs = (self.x, other.x), (self.duals, other.duals), (self.s, other.s), (self.z, other.z)
+        return Direction(*((one + two) / 2 for one, two in pairs))
+
     def growth(self, primal: float, dual: float) -> Floats:
         """The factor by which steps of these lengths multiply each product s·z."""
         return (1 + primal * self.s) * (1 + dual * self.z)
@@ -118,24 +117,29 @@ def choose_direction(
         most = MOST_CORRECTION * point.mu
         change = target - products - np.clip(products * predictor.s * predictor.z, -most, most)
     direction = newton(change)
-    for _ in range(CORRECTORS if len(system.form.curved) else LINEAR_CORRECTORS):
+    tuning = system.form.tuning
+    for _ in range(tuning.correctors):
         if min(direction.lengths) > LONG_ENOUGH:
             break
         lengths = (min(STRETCH * length + EXTRA, 1) for length in direction.lengths)
         ahead = products * direction.growth(*lengths)
         pull = np.maximum(np.clip(ahead, target / BAND, target * BAND) - ahead, -BAND * target)
-        change = change + pull
-        corrected = newton(change)
-        if sum(corrected.lengths) <= sum(direction.lengths):
+        whole = newton(change + pull)
+        trials = [(whole, 1.0)]
+        if tuning.half_correctors:
+            trials.append((direction.halfway_to(whole), 0.5))
+        best, share = max(trials, key=lambda trial: sum(trial[0].lengths))
+        if sum(best.lengths) <= LEAST_GAIN * sum(direction.lengths):
             break
-        direction = corrected
+        direction = best
+        change = change + share * pull
     return direction, target
 
 
-def step_lengths(direction: Direction, crossing: bool) -> tuple[float, float]:
-    """The primal and dual lengths to take. With `crossing`, a few rows may cross the boundary."""
+def step_lengths(direction: Direction, crossing_share: float) -> tuple[float, float]:
+    """The primal and dual lengths to take. This share of the rows may cross the boundary."""
     share = float(np.clip(min(direction.lengths), LEAST_SHARE, MOST_SHARE))
-    allowed = int(CROSSING_SHARE * len(direction.s)) if crossing else 0
+    allowed = int(crossing_share * len(direction.s))
 
     def length(change: Floats, longest: float) -> float:
         blocking = change[change < -1]

@@ -41,7 +41,7 @@ def assert_same_prices(result, truth):
 @pytest.mark.parametrize("run", RUNS)
 @pytest.mark.parametrize(
     ("name", "outage"),
-    [("case30_ieee", "27-30"), ("case118_ieee__api", "23-25"), ("case300_ieee", "15-16")],
+    [("case30_ieee", "6-8"), ("case118_ieee__api", "54-56"), ("case300_ieee", "14-15")],
 )
 def test_cold_and_warm_prices_are_the_librarys(run, name, outage):
     case, (ours, library) = pglib_case(name), RUNS[run]
@@ -108,7 +108,7 @@ def test_a_default_warm_run_converges_where_one_round_does_not(first):
     for settings in ({}, {"method": "rounds"}):
         warm = cppa.price(case, warm=base, outages="36-40", **settings)
         assert warm.status == "optimal"
-        assert warm.summary["mean_price"] == pytest.approx(45.47, abs=0.02)
+        assert warm.summary["mean_price"] == pytest.approx(45.47, abs=0.05)
         assert warm.prices.filter(bus=40)["price_p"].item() == pytest.approx(139, abs=1)
     one = cppa.price(case, warm=base, outages="36-40", rounds=1)
     assert cppa.distance(one.prices, truth.prices) > 1

@@ -35,9 +35,9 @@ def test_workers_give_the_same_results_in_order(eager, monkeypatch):
 
 
 def test_a_bad_name_is_raised_in_its_turn_and_ends_the_workers(eager):
-    sets = ["1-2", "2-3", "no such line", *["1-2"] * 50]
+    sets = ["1-2", "2-4", "no such line", *["1-2"] * 50]
     results = cppa.sweep(cppa.read_case(DEMO), sets, threads=2)
-    assert [next(results).summary["outages"] for _ in range(2)] == [["1-2-1"], ["2-3-1"]]
+    assert [next(results).summary["outages"] for _ in range(2)] == [["1-2-1"], ["2-4-1"]]
     with pytest.raises(cppa.InputError, match="no such line"):
         next(results)
     assert multiprocessing.active_children() == []

@@ -1,4 +1,4 @@
-"""Compiling once: from a read-only install, with jobs that start together, and never for nothing."""
+"""Compiling once: outside the install, with jobs that start together, and not for a small case."""
 
 import os
 import subprocess

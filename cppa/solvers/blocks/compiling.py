@@ -65,13 +65,16 @@ def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -
         dispatcher.enable_caching()
     finally:
         numba.config.CACHE_DIR = before
-    try:
-        dispatcher.compile(arguments)
-    except Exception:  # a damaged file or a full disk; a fault of ours is raised on the next try
+    # A damaged file is removed and written anew. If that fails too, as on a full disk, the kernel
+    # goes uncached, and a fault of our own is raised when it is compiled that way.
+    for _ in range(2):
+        with suppress(Exception):
+            dispatcher.compile(arguments)
+            return
         for path in folder.glob(f"*/*.{dispatcher.__name__}-*"):
             with suppress(OSError):
                 path.unlink()
-        dispatcher._cache.disable()
+    dispatcher._cache.disable()
 
 
 def _cache_folder() -> Path | None:
