@@ -1,7 +1,7 @@
 # make run     price the default study and write results/report.html
 # make test    run the tests
 # make lint    ruff, mypy and snakefmt
-# make bench   time cp against dc and soc (about 45 minutes)
+# make bench   time cppa against Clarabel and Ipopt (about 45 minutes)
 
 PYTHON ?= python3
 CORES ?= all

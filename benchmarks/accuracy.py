@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py [--most-buses N]
 
-Distances are δ as a percentage of the mean absolute AC price.
+The AC prices are Ipopt's on the polar form. A distance is a percentage of their mean size.
 """
 
 import argparse
@@ -11,34 +11,40 @@ from typing import Any
 
 import numpy as np
 from goc2 import SCENARIOS_617, scenario
+from measure import errors
 from pglib import path_of, published
+from polar import Polar
 
 import cppa
 
 MODELS: dict[str, dict[str, Any]] = {
     "dc": {"model": "dc"},
-    "soc": {"model": "soc"},
     "cp": {},
+    "ac": {"model": "ac"},
     "cp with loops": {"loops": True},
 }
 FAR = 2.0  # percent; the distance that the warning is meant to announce
 
 
 def compare(name: str, path: Path) -> tuple[list[float], bool]:
-    """Print one row; give its distances and whether plain cp warned."""
+    """Print one row; give its figures and whether plain cp warned. A failure is infinitely far."""
     case = cppa.read_case(path)
-    ac = cppa.price(case, model="ac").prices
-    mean = float(np.abs(ac["price_p"].drop_nulls().to_numpy()).mean())
+    ac = Polar(case).price()[1]
+    soc = cppa.price(case, model="soc", solver="clarabel").tables.get("prices")
     results = {label: cppa.price(case, **settings) for label, settings in MODELS.items()}
-    deltas = [
-        np.nan if r.welfare is None else cppa.distance(r.prices, ac) for r in results.values()
-    ]
-    distances = list(100 * np.array(deltas) / mean)
-    warned, loops = bool(results["cp"].summary["warnings"]), results["cp with loops"].summary
-    rounds = f"{loops['rounds']}" + (f" ({loops['message']})" if loops["message"] else "")
-    cells = " | ".join(f"{distance:.3f}" for distance in distances)
-    print(f"| {name} | {mean:.4g} | {cells} | {rounds} | {'yes' if warned else ''} |", flush=True)
-    return distances, warned
+
+    def apart(label: str, truth: Any) -> tuple[float, float]:
+        missing = truth is None or results[label].welfare is None
+        return (np.inf, np.inf) if missing else errors(results[label].prices, truth)
+
+    figures = [*(apart(label, ac)[0] for label in MODELS), apart("ac", ac)[1], apart("cp", soc)[0]]
+    warned = bool(results["cp"].summary["warnings"])
+    print(f"| {name} | {_cells(figures)} | {'yes' if warned else ''} |", flush=True)
+    return figures, warned
+
+
+def _cells(figures: Any) -> str:
+    return " | ".join(f"{figure:.{1 if figure >= 1 else 4}f}" for figure in figures)
 
 
 def main() -> None:
@@ -48,21 +54,14 @@ def main() -> None:
         r.name: path_of(r.name) for r in published(parser.parse_args().most_buses) if r.typical
     }
     paths |= {name: path for name in SCENARIOS_617 if (path := scenario(name))}
-    print(f"| Case | Mean AC price | {' | '.join(MODELS)} | Rounds with loops | cp warns |")
+    print(f"| Case | {' | '.join(MODELS)} | ac, worst bus | cp to Clarabel's soc | cp warns |")
     print("|---" * 8 + "|")
     rows = [compare(name, path) for name, path in paths.items()]
-    distances, warned = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
-    print(
-        f"| **Median** | | {' | '.join(f'{d:.3f}' for d in np.nanmedian(distances, axis=0))} | | |"
-    )
-    nearest = distances[:, 3] < np.nanmin(distances[:, :2], axis=1)
-    far = distances[:, 2] > FAR
-    print(
-        f"\nWith loops, cp is nearer than both dc and soc on {nearest.sum()} of {len(rows)} cases."
-    )
-    print(
-        f"Plain cp warns on {warned[far].sum()} of the {far.sum()} cases more than {FAR:g}% away,"
-    )
+    figures, warned = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+    print(f"| **Median** | {_cells(np.median(figures, axis=0))} | |")
+    print(f"| **Worst** | {_cells(figures.max(axis=0))} | |")
+    far = figures[:, 1] > FAR
+    print(f"\ncp warns on {warned[far].sum()} of the {far.sum()} cases more than {FAR:g}% away,")
     print(f"and on {warned[~far].sum()} of the other {(~far).sum()}.")
 
 
