@@ -4,14 +4,16 @@ Every row needs numbers, an identity and a bus. Ranges, costs and blocks are ask
 in service, since files keep stale data on equipment that is out.
 """
 
+import warnings
 from dataclasses import replace
+from difflib import get_close_matches
 from math import inf
 from typing import Any
 
 import polars as pl
 from polars import col
 
-from cppa.case.findings import Findings
+from cppa.case.findings import Findings, printable
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
 from cppa.case.tables import SCHEMA, Case, complete_table
 from cppa.errors import InputError
@@ -36,6 +38,16 @@ RANGES = {
     "loads": ("t",),
     "shunts": ("b",),
     "links": ("p", "q_from", "q_to"),
+}
+# Other tools' names for our columns, which their spelling would not lead to.
+SYNONYMS = {
+    **dict.fromkeys(("limit", "capacity", "rate_a", "s_nom", "s_max", "mva"), "rating"),
+    **dict.fromkeys(("marginal_cost", "price"), "cost_p"),
+    **dict.fromkeys(("demand", "pd", "p_set", "mw"), "p"),
+    "p_nom": "p_max",
+    "status": "in_service",
+    "reactance": "x",
+    "resistance": "r",
 }
 BLOCK_OWNERS = {"offer": "generators", "offer_q": "generators", "bid": "loads"}
 
@@ -75,11 +87,27 @@ def check_case(case: Case, source: str | None = None) -> Case:
             tables[name] = complete_table(name, getattr(case, name))
         except pl.exceptions.PolarsError as error:
             findings.refuse(f"{name}: {str(error).splitlines()[0]}")
+    for sentence in unknown_columns(case):
+        warnings.warn(f"{findings.source}: {sentence}", stacklevel=3)
     findings.raise_problems()
     case = replace(case, **tables)
     find_problems(case, findings)
     findings.raise_problems()
     return case
+
+
+def unknown_columns(case: Case) -> list[str]:
+    """A sentence for each column that a Case does not have, and that `check_case` drops."""
+    sentences = []
+    for table, known in SCHEMA.items():
+        for column in getattr(getattr(case, table, None), "columns", ()):
+            if column not in known:
+                nearest = SYNONYMS.get(str(column).lower())
+                if nearest not in known:
+                    (nearest,) = get_close_matches(str(column).lower(), known, n=1, cutoff=0)
+                cause = f"{table}: the column `{printable(str(column))}` is not one of a Case's"
+                sentences.append(f"{cause} and is ignored; the nearest is `{nearest}`")
+    return sentences
 
 
 def find_problems(case: Case, findings: Findings) -> None:
@@ -125,11 +153,10 @@ def _check_values(table: pl.DataFrame, name: str, findings: Findings) -> None:
     rules = []
     for field in (field for field, dtype in table.schema.items() if dtype == pl.Float64):
         faulty = col(field).abs() > LARGEST  # NaN sorts above everything
-        if name not in ("loads", "shunts"):  # a limit may be absent
-            if field.endswith("_max") or field in ("rating", "width"):
-                faulty &= col(field).is_nan() | (col(field) < 0)
-            elif field.endswith("_min"):
-                faulty &= col(field) > 0
+        if field.endswith("_max") or field in ("rating", "width"):  # a limit may be absent
+            faulty &= col(field).is_nan() | (col(field) < 0)
+        elif field.endswith("_min"):
+            faulty &= col(field) > 0
         rules.append((faulty, f"{field} is {{{field}:g}}, not a usable number"))
     if rules:
         _apply(table, name, rules, findings)

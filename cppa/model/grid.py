@@ -17,7 +17,8 @@ from cppa.case.islands import bus_rows, components, find_islands
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.model.affine import Floats, Ints, Keys, Mask, Points
-from cppa.model.keys import branch_keys, mix, participant_keys
+from cppa.model.keys import branch_keys, distinct, mix, participant_keys
+from cppa.model.scale import choose_base, demands, without_vast_limits
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Grid:
 
     case: Case
     base: float
+    demand: float  # the size of the market in per unit, to measure errors against
     buses: Elements
     branches: Elements
     generators: Elements
@@ -93,15 +95,13 @@ class Grid:
         ends = self.island[self.links.bus], self.island[self.links.to_bus]
         return components(self.island.max(initial=-1) + 1, *ends)[self.island]
 
-    @cached_property
-    def demand(self) -> float:
-        """The size of the market in per unit, to measure errors against."""
-        buying = np.nan_to_num(np.minimum(self.generators["p_min"], 0), neginf=0)
-        return max(float(np.abs(self.loads["p"]).sum() - buying.sum()) / self.base, 1e-3)
-
 
 def make_grid(case: Case) -> Grid:
     """Keep what is in service in the regions that have supply or firm demand."""
+    sizes = demands(case)
+    base = choose_base(sizes)
+    demand = float(sizes.sum()) or base
+    case = without_vast_limits(case, base, demand)
     island = find_islands(case)
     live = island >= 0
     live &= _in_use(case, island, live)
@@ -112,7 +112,8 @@ def make_grid(case: Case) -> Grid:
     buses = case.buses.filter(live)
     return Grid(
         case=case,
-        base=_choose_base(case),
+        base=base,
+        demand=demand / base,
         buses=Elements(buses, rows, mix(buses["bus"].to_numpy()), position[rows], position[rows]),
         island=np.unique(island[live], return_inverse=True)[1],
         **{
@@ -133,7 +134,7 @@ def _elements(case: Case, table: pl.DataFrame, live: Mask, position: Ints) -> El
     start, end = _ends(case, table)
     kept = table["in_service"].to_numpy() & live[start] & live[end]
     table = table.filter(kept)
-    keys = participant_keys(table) if "bus" in table.columns else branch_keys(table)
+    keys = distinct(participant_keys(table) if "bus" in table.columns else branch_keys(table))
     return Elements(table, np.flatnonzero(kept), keys, position[start[kept]], position[end[kept]])
 
 
@@ -151,10 +152,3 @@ def _in_use(case: Case, island: Ints, live: Mask) -> Mask:
     )
     region = labels[island]
     return np.isin(region, region[anchors[live[anchors]]])
-
-
-def _choose_base(case: Case) -> float:
-    """The power of ten from 3 to 30 times a typical load, and at most 100 MVA."""
-    sizes = np.abs(np.concatenate([case.loads["p"], case.generators["p_min"].clip(None, 0)]))
-    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-    return min(100.0, 10.0 ** np.floor(np.log10(30 * sizes.mean()))) if len(sizes) else 100.0

@@ -1,7 +1,8 @@
 """64-bit identities for elements, variables and rows, the same in every run and on every machine.
 
-They let cuts and a stored point find their places in a changed grid. A collision can only make
-a start worse, never an answer wrong. Restart points hold them, so the hash must not change.
+They let cuts and a stored point find their places in a changed grid. Two names may share a hash, so
+keys serve only that: a collision can make a start worse, but must never decide what belongs to
+whom. Restart points hold keys, so the hash must not change.
 """
 
 import zlib
@@ -35,6 +36,16 @@ def branch_keys(table: pl.DataFrame) -> Keys:
     return mix(np.minimum(start, end), np.maximum(start, end), _hash_text(table["circuit"]))
 
 
+def distinct(keys: Keys) -> Keys:
+    """The same keys, but with a new one for each that repeats an earlier one."""
+    ranked = np.sort(keys)
+    if (ranked[1:] != ranked[:-1]).all():
+        return keys
+    repeats = np.ones(len(keys), bool)
+    repeats[np.unique(keys, return_index=True)[1]] = False
+    return distinct(np.where(repeats, mix("again", keys), keys))
+
+
 def find(wanted: Keys, known: Keys) -> tuple[Mask, Ints]:
     """Which of `wanted` are among `known`, and where those are."""
     if not len(known) or not len(wanted):
@@ -54,6 +65,6 @@ def find(wanted: Keys, known: Keys) -> tuple[Mask, Ints]:
 def _hash_text(texts: pl.Series) -> Ints:
     if texts.is_empty():
         return np.empty(0, np.int64)
-    distinct = texts.unique().to_list()
-    hashes = np.array([zlib.crc32(text.encode()) for text in distinct], np.int64)
-    return hashes[texts.cast(pl.Enum(distinct)).to_physical().to_numpy()]
+    names = texts.unique().to_list()
+    hashes = np.array([zlib.crc32(text.encode()) for text in names], np.int64)
+    return hashes[texts.cast(pl.Enum(names)).to_physical().to_numpy()]

@@ -8,8 +8,9 @@ import polars as pl
 from cppa.errors import InputError
 from cppa.model.affine import Affine, Floats, Ints, Keys, Mask, sum_into
 from cppa.model.grid import Elements, Grid
-from cppa.model.keys import find, mix, participant_keys
+from cppa.model.keys import mix
 from cppa.model.program import Builder
+from cppa.model.scale import vast_power
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,11 @@ def add_market(builder: Builder, grid: Grid, reactive: bool, commitment: Floats 
     """Add the participants. Commitments are integer variables, unless they are given."""
     on = _add_commitment(builder, grid, commitment)
     generator_p = _add_output(builder, grid, on, "p")
-    generator_q = _add_reactive_output(builder, grid, on, generator_p) if reactive else 0.0 * on
+    generator_q = (
+        _add_reactive_output(builder, grid, on, generator_p)
+        if reactive
+        else _no_reactive_output(builder, grid, on)
+    )
     load_p, load_q = _add_loads(builder, grid)
     links, size = grid.links, len(grid.buses)
     link_p, link_q_from, link_q_to = _add_links(builder, grid, reactive)
@@ -78,10 +83,14 @@ def merit_order(
 ) -> Curves:
     """Sort blocks of one kind, which begin at `origin`, and keep what is left to decide."""
     blocks = grid.case.blocks.filter(pl.col("kind") == kind)
-    known, owner = find(participant_keys(blocks), owners.keys)
+    if blocks.is_empty():
+        nobody, nothing = np.empty(0, np.int64), np.empty(0)
+        none = np.zeros(len(owners))
+        return Curves(none > 0, none, nobody, nobody, nothing, nothing)
+    names = owners.table.select("bus", "id", owner=pl.int_range(pl.len()))
     blocks = (
-        blocks.filter(known)
-        .with_columns(pl.col("price") * (-1 if kind == "bid" else 1), owner=owner)
+        blocks.join(names, ["bus", "id"])
+        .with_columns(pl.col("price") * (-1 if kind == "bid" else 1))
         .sort("owner", "price", "width")
         .with_columns(
             start=pl.col("width").cum_sum().shift(fill_value=0).over("owner"),
@@ -99,7 +108,7 @@ def merit_order(
         floor_cost=sum_into(below * price, owner, len(owners)),
         owner=owner[left],
         rank=rank[left],
-        width=width[left],
+        width=np.where(width < vast_power(grid.base, grid.demand * grid.base), width, np.inf)[left],
         price=price[left],
     )
 
@@ -141,11 +150,32 @@ def _add_output(builder: Builder, grid: Grid, on: Affine, product: str) -> Affin
     keys = mix(units.keys[curves.owner], curves.rank)
     limits = np.zeros(len(keys)), curves.width / base
     cleared = _when_on(builder, kind, keys, on[curves.owner], *limits)
-    limits = np.where(plain, lower, 0) / base, np.where(plain, upper, 0) / base
+    pivot = _cheapest_output(grid, on) * plain * (product == "p")
+    limits = (np.where(plain, lower, 0) - pivot) / base, (np.where(plain, upper, 0) - pivot) / base
     output = _when_on(builder, f"generator_{product}", units.keys, on, *limits, square_cost)
-    output += on * (np.where(plain, 0, floor) / base) + cleared.sum_into(curves.owner, len(units))
+    builder.minimise((on * (pivot / base) + 2 * output) * (square_cost * pivot / base))
+    output += on * (np.where(plain, pivot, floor) / base)
+    output += cleared.sum_into(curves.owner, len(units))
     builder.minimise(cleared * (curves.price * base))
     builder.minimise(on * curves.floor_cost + output * (units[f"cost_{product}"] * base))
+    return output
+
+
+def _cheapest_output(grid: Grid, on: Affine) -> Floats:
+    """The MW of least average cost, for each undecided unit with a quadratic cost; else zero.
+
+    With p = p₀·u + e about this output p₀, a cost c·p² becomes c·(p₀²·u + 2·p₀·e + e²). That is the
+    same where u is 0 or 1, and in between it gives the convex hull of the unit's cost with no cone
+    (Frangioni, Furini and Gentile, 2016).
+    """
+    units = grid.generators
+    change = np.where(units["was_on"], -units["stop_cost"], units["start_cost"])
+    fixed = np.maximum(units["on_cost"] + change / grid.case.interval_hours, 0)
+    curved = on.rows[units["cost_p2"][on.rows] > 0]
+    best = np.sqrt(fixed[curved] / units["cost_p2"][curved])
+    lower, upper = units["p_min"][curved], units["p_max"][curved]
+    output = np.zeros(len(units))
+    output[curved] = np.clip(np.where(upper > 0, best, -best), lower, upper)
     return output
 
 
@@ -157,6 +187,16 @@ def _add_reactive_output(builder: Builder, grid: Grid, on: Affine, active: Affin
         "power_factor", units.keys[tied], output[tied] - active[tied] * units["q_per_p"][tied]
     )
     return output
+
+
+def _no_reactive_output(builder: Builder, grid: Grid, on: Affine) -> Affine:
+    """Zero, at the cost of zero: `on_cost` holds that of the lowest output, where blocks begin."""
+    units = grid.generators
+    zero = np.zeros(len(units))
+    builder.minimise(
+        on * merit_order(grid, units, "offer_q", units["q_origin"], zero, zero).floor_cost
+    )
+    return 0.0 * on
 
 
 def _when_on(

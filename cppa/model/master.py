@@ -36,7 +36,7 @@ class Master:
         self, clearing: Clearing, x: Floats, y: Floats, misses: Floats | None = None
     ) -> None:
         """Learn from a solution; from an elastic one, `misses` is what was not served."""
-        balances = clearing.program.equalities.named("balance")
+        balances = np.flatnonzero(clearing.program.equalities.named("balance"))
         prices = y[balances] / max(np.abs(y[balances]).mean(), 1e-12)
         served = _withdrawals(clearing.market).at(x)[: len(prices)]
         if misses is not None:

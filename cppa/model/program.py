@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -53,6 +54,7 @@ class Rows:
 
     def followed_by(self, name: str, more: Rows) -> Rows:
         """These rows, then `more` as the block `name`."""
+        _require_new(self.blocks, name)
         return Rows(
             vstack([self.matrix, more.matrix], format="csr"),
             np.concatenate([self.constant, more.constant]),
@@ -165,6 +167,7 @@ class Builder:
     def __init__(self) -> None:
         self.size = 0
         self._variables: list[tuple[Keys, Floats, Floats, Mask, Floats]] = []
+        self._variable_names: set[str] = set()
         self._costs: list[Affine] = []
         self._equalities: dict[str, tuple[Keys, Affine]] = {}
         self._inequalities: dict[str, tuple[Keys, Affine]] = {}
@@ -182,6 +185,8 @@ class Builder:
         keep_fixed: bool = False,
     ) -> Affine:
         """One variable for each key. One whose bounds meet is a constant, unless `keep_fixed`."""
+        _require_new(self._variable_names, name)
+        self._variable_names.add(name)
         low, high, square = (np.broadcast_to(v, len(keys)) for v in (lower, upper, square_cost))
         free = (low != high) | keep_fixed
         rows: Ints = np.flatnonzero(free)
@@ -200,15 +205,15 @@ class Builder:
 
     def zero(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows = 0."""
-        self._equalities[name] = keys, rows
+        _add_block(self._equalities, name, keys, rows)
 
     def nonpositive(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows ≤ 0."""
-        self._inequalities[name] = keys, rows
+        _add_block(self._inequalities, name, keys, rows)
 
     def cones(self, name: str, keys: Keys, p: Affine, q: Affine, u: Affine, ell: Affine) -> None:
         """Require p² + q² ≤ u·ℓ."""
-        self._cones[name] = keys, Affine.interleave([p, q, u, ell])
+        _add_block(self._cones, name, keys, Affine.interleave([p, q, u, ell]))
 
     def program(self, cost_scale: float) -> Program:
         """The finished Program."""
@@ -238,3 +243,14 @@ class Builder:
             all_keys.append(np.repeat(mix(name, keys), rows_each))
         stacked = Affine.stack([rows for _, rows in named.values()])
         return Rows(stacked.matrix(self.size), stacked.constant, np.concatenate(all_keys), blocks)
+
+
+def _add_block(blocks: dict[str, tuple[Keys, Affine]], name: str, keys: Keys, rows: Affine) -> None:
+    _require_new(blocks, name)
+    blocks[name] = keys, rows
+
+
+def _require_new(names: Container[str], name: str) -> None:
+    """A second block of one name would hide the first, or share its keys."""
+    if name in names:
+        raise ValueError(f"the program already has a block named {name!r}")

@@ -38,6 +38,7 @@ class Pricer:
     digest: str
     settings: Settings
     warm: Tables | None
+    warnings: list[str]  # about the case, for every result
     analysis: Analysis = field(default_factory=Analysis)
 
     def analyse(self) -> None:
@@ -58,7 +59,9 @@ class Pricer:
             names = resolve_outages(self.case, outages)
             case = apply_outages(self.case, names)
             rounds = self._rounds(case, self.analysis.fork(), progress, started)
-            return self._result(rounds, names, complete)
+            result = self._result(rounds, names, complete)
+            result.summary["warnings"] += self.warnings
+            return result
 
     def _result(self, rounds: Rounds, outages: list[str], complete: bool) -> Result:
         def summary(status: str, message: str = "") -> dict[str, Any]:

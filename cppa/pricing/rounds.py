@@ -20,7 +20,7 @@ from cppa.model.grid import Grid
 from cppa.model.strengthening import Linearisation
 from cppa.pricing.direct import Direct
 from cppa.pricing.loops import relinearise
-from cppa.settings import Settings
+from cppa.settings import Method, Settings
 from cppa.solvers.portfolio import Infeasible, OutOfReach, Portfolio, Unsolved
 
 MOST_ROUNDS = 60  # for one commitment, unless `rounds` says otherwise
@@ -86,8 +86,12 @@ class Rounds:
     prices: list[Floats] = field(default_factory=list)  # of each round
 
     def __post_init__(self) -> None:
+        self.use(self.settings.chosen_method())
+
+    def use(self, method: Method | None) -> None:
+        """Go on by this method, with no start."""
         settings = self.settings
-        self.method = settings.chosen_method()
+        self.method = method
         cutting = settings.model == "cp" and self.method == "rounds"
         self.solver = Cutter(settings.cuts) if cutting else Direct(settings)
 
@@ -113,15 +117,11 @@ class Rounds:
         while True:
             try:
                 cleared = self.solver.solve(clearing, self.portfolio)
-            except (Infeasible, Unsolved) as error:
-                if isinstance(error, Infeasible) and not (best and self.linearisation):
-                    cuts = self.solver.cuts if isinstance(self.solver, Cutter) else None
-                    raise Refuted(error, clearing, cuts) from None
-                if isinstance(error, OutOfReach):
-                    raise NoAcPoint(error, clearing) from None
-                if not best:
-                    raise
-                return replace(best, stopped="a later round could not be solved")
+            except Infeasible as proof:
+                cuts = self.solver.cuts if isinstance(self.solver, Cutter) else None
+                raise Refuted(proof, clearing, cuts) from None
+            except OutOfReach as nearest:
+                raise NoAcPoint(nearest, clearing) from None
             stage = Stage(cleared, self.record(cleared, self._violation(cleared)))
             lines.append(stage.round)
             if not (best and may_regress and best.round.violation < stage.round.violation):

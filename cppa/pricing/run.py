@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cppa.case.checks import check_case
+from cppa.case.checks import check_case, unknown_columns
 from cppa.case.tables import Case, case_digest
 from cppa.pricing.pricer import Outages, Pricer, Progress
 from cppa.pricing.warm import check_warm
@@ -50,10 +50,11 @@ def sweep(
 
 
 def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
+    notes = unknown_columns(case)
     case = check_case(case)  # it may have been edited
     settings = parse_settings(given)
     if isinstance(warm, str | Path):
         warm = load_result(resolve_path(warm))
     if warm:
         check_warm(warm, case, settings)
-    return Pricer(case, case_digest(case), settings, warm.tables if warm else None)
+    return Pricer(case, case_digest(case), settings, warm.tables if warm else None, notes)

@@ -10,6 +10,7 @@ from cppa.answers.cleared import Cleared
 from cppa.explain.limits import network_limits
 from cppa.model.affine import Floats
 from cppa.model.clearing import Clearing
+from cppa.model.grid import Grid
 from cppa.pricing.rounds import NoAcPoint, Refuted, Rounds
 from cppa.settings import Settings
 from cppa.solvers.elastic import PROOF, Elastic, make_elastic
@@ -71,7 +72,14 @@ def _diagnosis(cleared: Cleared, elastic: Elastic) -> Diagnosis:
         "limit_unit",
         relief=pl.col("shadow_price") * grid.base,
     )
-    return _message(shortfalls, obstacles), {"shortfalls": shortfalls, "obstacles": obstacles}
+    message = _message(shortfalls, obstacles, _cut_off(grid, shortfalls))
+    return message, {"shortfalls": shortfalls, "obstacles": obstacles}
+
+
+def _cut_off(grid: Grid, shortfalls: pl.DataFrame) -> list[int]:
+    """The buses out of balance that no branch or link joins to the largest part of the grid."""
+    apart = grid.buses["bus"][grid.region != np.bincount(grid.region).argmax()]
+    return shortfalls.filter(pl.col("bus").is_in(apart.tolist()))["bus"].to_list()
 
 
 def _shortfalls(clearing: Clearing, misses: Floats) -> pl.DataFrame:
@@ -87,7 +95,7 @@ def _shortfalls(clearing: Clearing, misses: Floats) -> pl.DataFrame:
     return table.filter(size > 0).sort(size, descending=True, maintain_order=True)
 
 
-def _message(shortfalls: pl.DataFrame, limits: pl.DataFrame) -> str:
+def _message(shortfalls: pl.DataFrame, limits: pl.DataFrame, cut_off: list[int]) -> str:
     parts = []
     for column, unit in (("short_p", "MW"), ("short_q", "MVAr")):
         for sign, word in ((1, "short"), (-1, "too much")):
@@ -100,13 +108,18 @@ def _message(shortfalls: pl.DataFrame, limits: pl.DataFrame) -> str:
                 parts.append(f"{buses['amount'].sum():,.4g} {unit} {word} at {places}")
     if not parts:
         parts.append("the grid's own limits contradict each other, whatever is produced")
+    if cut_off:
+        buses_apart = _listed([f"bus {bus}" for bus in cut_off])
+        parts.append(
+            f"{buses_apart} {'is' if len(cut_off) == 1 else 'are'} cut off from the main grid"
+        )
     if limits.height:
         names = [
             f"{kind.replace('_', ' ')} of {element}"
             for kind, element in limits["kind", "element"].iter_rows()
         ]
         parts.append(f"in the way: {_listed(names)}")
-    else:
+    elif len(cut_off) < max(shortfalls.height, 1):
         parts.append("no network limit is in the way: supply cannot match firm demand there")
     return "; ".join(parts)
 

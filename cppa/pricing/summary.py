@@ -8,9 +8,12 @@ from typing import Any
 
 import polars as pl
 
+from cppa.answers.cleared import Cleared
 from cppa.answers.trust import Trust, measure_trust
+from cppa.case.outages import BRANCH_NAME
 from cppa.pricing.rounds import Rounds, Stage
 from cppa.settings import Settings
+from cppa.solvers.check import TOLERANCE
 
 LIBRARIES = ("cppa", "clarabel", "highspy", "qdldl", "casadi", "numba")
 
@@ -47,6 +50,9 @@ def priced_figures(stage: Stage, prices: pl.DataFrame, settings: Settings) -> di
     warnings = [
         stage.stopped and f"these prices have not converged ({stage.stopped}) and may be far off",
         trust and trust.warning(cleared.clearing.grid),
+        _link_warning(cleared),
+        prices["price_p"].count() == 0
+        and "no bus has a price, as nowhere can a seller reach a buyer",
     ]
     return {
         "message": ", ".join(filter(None, notes)),
@@ -61,6 +67,22 @@ def priced_figures(stage: Stage, prices: pl.DataFrame, settings: Settings) -> di
         **(asdict(trust) if trust else {}),
         "warnings": list(filter(None, warnings)),
     }
+
+
+def _link_warning(cleared: Cleared) -> str | None:
+    """MATPOWER's link loses a share of its flow whatever its sign, so backwards it gains."""
+    grid = cleared.clearing.grid
+    links, sent = grid.links, cleared.clearing.market.link_p.at(cleared.solution.x)
+    made = -(sent * grid.base * links["loss_share"] + links["loss_fixed"])
+    making = made > TOLERANCE * grid.demand * grid.base
+    if not making.any():
+        return None
+    names = ", ".join(links.table.filter(making).select(BRANCH_NAME).to_series())
+    return (
+        f"the DC link {names} delivers {made[making].sum():,.4g} MW more than it takes, since its "
+        "losses are negative when it runs backwards, as in MATPOWER; give each direction a link "
+        "of its own"
+    )
 
 
 @cache

@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 from typing import IO
 
 from cppa.errors import InputError
-from cppa.readers.text import DAMAGED_ARCHIVE, File, check_size, to_text
+from cppa.readers.text import DAMAGED_ARCHIVE, File, check_size, open_member, to_text
 
 HEAD = 2**16
 MOST_MEMBERS = 10_000
@@ -102,6 +102,8 @@ def _open_zip(file: File) -> zipfile.ZipFile:
 def _members(archive: zipfile.ZipFile, label: str) -> list[File]:
     if len(archive.infolist()) > MOST_MEMBERS:
         raise InputError(f"{label}: holds more files than the limit of {MOST_MEMBERS}")
+    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
+        raise InputError(f"{label}: is a workbook, another format than cppa reads here")
     members = []
     for info in archive.infolist():
         name = info.filename.replace("\\", "/")
@@ -112,7 +114,7 @@ def _members(archive: zipfile.ZipFile, label: str) -> list[File]:
 
 def _open_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, label: str) -> IO[bytes]:
     check_size(info.file_size, f"{label}/{info.filename}")
-    return archive.open(info)
+    return open_member(archive, info, f"{label}/{info.filename}")
 
 
 def _choose(files: list[File], where: Path | str) -> File:

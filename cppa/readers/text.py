@@ -30,11 +30,27 @@ DAMAGED_ARCHIVE = (
     ValueError,
 )
 
+_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+# The first bytes of files that people try, and what to call each.
+_OTHER_FORMATS = {
+    b"\x89HDF": "an HDF5 or NetCDF file, as PyPSA writes",
+    b"CDF\x01": "a NetCDF file, as PyPSA writes",
+    b"CDF\x02": "a NetCDF file, as PyPSA writes",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls) or another Office file",
+    b"PK\x03\x04": "a workbook or a zip",
+    b"%PDF": "a PDF document",
+    b"SQLite format": "an SQLite database",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
 }
 _WEB_PAGE = re.compile(r"\s*<(!doctype|!--|html|head|body|meta|script|\?xml)", re.IGNORECASE)
 
@@ -115,6 +131,9 @@ def check_size(size: int, label: str) -> None:
 
 def decode(data: bytes, label: str) -> str:
     """Decode a whole file, refusing what is not the text of one."""
+    for magic, name in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise InputError(f"{label}: is {name}, another format than cppa reads here")
     try:
         text = to_text(data, errors="strict")
     except UnicodeDecodeError as error:
@@ -124,11 +143,31 @@ def decode(data: bytes, label: str) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{label}: line {line}: holds zero bytes, so it is damaged or not text")
-    if _WEB_PAGE.match(text):
+    if is_web_page(text):
         raise InputError(f"{label}: is a saved web page (HTML); download the raw file instead")
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{label}: is a Git LFS pointer; fetch the file with `git lfs pull`")
     return text
+
+
+def is_web_page(text: str) -> bool:
+    """Whether a text begins as HTML does."""
+    return bool(_WEB_PAGE.match(text))
+
+
+def is_unicode(data: bytes) -> bool:
+    """Whether `to_text` can tell the encoding. If not, it assumes Windows-1252."""
+    return bool(_wide_encoding(data)) or data.decode(errors="ignore").encode() == data
+
+
+def open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str) -> IO[bytes]:
+    """Open a member of a zip, or say why it is whole and yet cannot be read."""
+    if member.flag_bits & 1:
+        raise InputError(f"{label}: is protected by a password; unpack it first")
+    if member.compress_type not in _ZIP_METHODS:
+        method = zipfile.compressor_names.get(member.compress_type, member.compress_type)  # type: ignore[attr-defined]
+        raise InputError(f"{label}: its packing method, {method}, is not read; unpack it first")
+    return archive.open(member)
 
 
 def to_text(data: bytes, errors: str = "ignore") -> str:

@@ -68,6 +68,7 @@ class OutOfReach(Unsolved):
     def __init__(self, elastic: Elastic, solved: Solved) -> None:
         super().__init__("the relaxation is feasible, but no point was found that is")
         self.elastic, self.solved = elastic, solved
+        self.shortfall = elastic.program.objective(solved.solution.x)
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Any solver that Pyomo can reach, Gurobi, Mosek, CPLEX and Knitro among them."""
 
+import re
 import shutil
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -28,7 +29,12 @@ class Dialect:
 
 DIALECTS = {
     "gurobi": Dialect(
-        "gurobi_direct", "Threads", "TimeLimit", "MIPGapAbs", "MIPGap", {"BarQCPConvTol": 1e-9}
+        "gurobi_direct",
+        "Threads",
+        "TimeLimit",
+        "MIPGapAbs",
+        "MIPGap",
+        {"BarQCPConvTol": 1e-10, "Method": 1},
     ),
     "cplex": Dialect(
         "cplex_direct",
@@ -64,6 +70,11 @@ DIALECTS = {
     "ipopt": Dialect("ipopt", always={**ipopt.QUIET, "tol": 1e-9}),
 }
 INFEASIBLE = ("infeasible", "infeasibleOrUnbounded")
+NO_DUALS = re.compile(r"Unable to retrieve attribute '(QC)?Pi'")  # Gurobi's words
+
+
+class _NoDualsError(Exception):
+    """The solver took the problem, so this is its failure and not bad input."""
 
 
 def solve_pyomo(program: Program, name: str, threads: int = 1) -> Solution | Failure:
@@ -114,7 +125,10 @@ def solve_model(
     if name == "ipopt" and not shutil.which("ipopt"):
         with ipopt.thread_limit(threads):
             return ipopt.solve_with_casadi(model, {**DIALECTS[name].always, **options})
-    results = _run(model, name, threads, options, domains)
+    try:
+        results = _run(model, name, threads, options, domains)
+    except _NoDualsError as error:
+        return Failure("stopped", f"it gave no duals ({error})")
     ending = str(results.solver.termination_condition)
     if ending in INFEASIBLE:
         return Failure("seems infeasible")
@@ -165,6 +179,8 @@ def _run(model: Any, name: str, threads: int, options: dict[str, Any], domains: 
                 solver.add_block(domains)
             return solver.solve(model, options=options, load_solutions=False)
     except Exception as error:  # each solver has its own errors for licences and problem classes
+        if NO_DUALS.search(str(error)):
+            raise _NoDualsError(str(error)) from error
         raise InputError(f"solver: {name} refused the problem: {error}") from error
 
 

@@ -2,18 +2,17 @@
 
 import shutil
 import zipfile
-import zlib
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
 from cppa.errors import InputError
+from cppa.readers.text import DAMAGED_ARCHIVE, open_member
 from cppa.storage.files import atomic_file
 from cppa.study.schema import scenario_in
 
 FILES = ("case.con", "case.json", "case.raw")
 MAX_MEMBER_BYTES = 2**30
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 
 
 def scenario_folder(collection: Path, scenario: str) -> Path:
@@ -39,12 +38,14 @@ def unpack_scenario(archive: Path, scenario: str, folder: Path) -> None:
                 if member.file_size > MAX_MEMBER_BYTES:
                     raise InputError(f"{archive}: {member.filename} unpacks to over 1 GiB")
                 with (
-                    zipped.open(member) as packed,
+                    open_member(zipped, member, f"{archive}/{member.filename}") as packed,
                     atomic_file(folder / name) as draft,
                     draft.open("wb") as file,
                 ):
                     shutil.copyfileobj(packed, file)
-    except DAMAGE as error:
+    except InputError:
+        raise
+    except (*DAMAGED_ARCHIVE, OSError) as error:
         raise InputError(f"{archive}: not a whole zip archive ({error})") from None
 
 

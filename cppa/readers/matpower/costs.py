@@ -33,8 +33,17 @@ def read_cost(row: list[float], low: float, high: float) -> Cost:
     if model not in (PIECEWISE, POLYNOMIAL):
         raise CostError(f"MODEL is {model:g}, not 1 (piecewise linear) or 2 (polynomial)")
     needed = count * (2 if model == PIECEWISE else 1)
-    if not count.is_integer() or not 0 <= needed <= len(row) - FIRST_PARAMETER:
-        raise CostError(f"NCOST is {count:g}, but {len(row) - FIRST_PARAMETER} numbers follow it")
+    given = len(row) - FIRST_PARAMETER
+    if not count.is_integer() or count < 0:
+        raise CostError(f"NCOST is {count:g}, and must be a whole number that is not negative")
+    if needed > given and model == PIECEWISE:
+        hint = "; MODEL 2, a polynomial, may have been meant" if count <= given else ""
+        raise CostError(
+            f"NCOST is {count:g}, so MODEL 1 needs {needed:g} numbers, the MW and the cost of "
+            f"each point, but {given} follow{hint}"
+        )
+    if needed > given:
+        raise CostError(f"NCOST is {count:g}, but {given} numbers follow it")
     parameters = row[FIRST_PARAMETER : FIRST_PARAMETER + int(needed)]
     if not all(-inf < value < inf for value in parameters):
         raise CostError("its cost holds NaN or Inf")

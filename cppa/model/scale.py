@@ -1,0 +1,92 @@
+"""The size of a market, and the limits that are too large to be meant.
+
+Files write 9999, 1e9 or 1e20 where they mean "none". Neither the per-unit base nor any tolerance
+may follow such a number, so the size comes from what is bought, and never from what could be.
+"""
+
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from cppa.case.tables import Case
+from cppa.model.affine import Floats
+
+LARGEST_BASE = 100.0  # MVA
+# A limit counts as none from this many per unit, and this many times the whole demand.
+VAST = 1e4
+VAST_DEMANDS = 100.0
+VAST_VOLTAGE = 100.0  # per unit
+VAST_ANGLE = 1e4  # degrees
+
+
+def demands(case: Case) -> Floats:
+    """The MW of each load in service, and of each unit that only buys.
+
+    Such a unit counts for no more than all units can supply. One that can also sell, such as an
+    external grid, counts only in a market that has no other buyer.
+    """
+    units = case.generators.filter("in_service")
+    p_min, p_max = units["p_min"].to_numpy(), units["p_max"].to_numpy()
+    buying = np.minimum(-p_min, np.maximum(p_max, 0).sum())
+    limited = (buying > 0) & (buying < VAST * LARGEST_BASE)
+    loads = np.abs(case.loads["p"].to_numpy()[case.loads["in_service"].to_numpy()])
+    sizes = np.append(loads[loads > 0], buying[limited & (p_max <= 0)])
+    return sizes if len(sizes) else buying[limited]
+
+
+def choose_base(sizes: Floats) -> float:
+    """The power of ten from 3 to 30 times a typical demand, and at most LARGEST_BASE."""
+    if not len(sizes):
+        return LARGEST_BASE
+    return min(LARGEST_BASE, 10.0 ** np.floor(np.log10(30 * sizes.mean())))
+
+
+def vast_power(base: float, demand: float) -> float:
+    """The MW from which a limit counts as none, for a demand in MW."""
+    return max(VAST * base, VAST_DEMANDS * demand)
+
+
+def without_vast_limits(case: Case, base: float, demand: float) -> Case:
+    """The case with each stand-in for "no limit" made infinite.
+
+    Where the model needs a number, all stand-ins become the same one, which is far out of reach.
+    """
+    vast, far = vast_power(base, demand), VAST_DEMANDS * max(demand, base)
+    bounds = {
+        "buses": {"v_max": VAST_VOLTAGE},
+        "branches": {"rating": vast, "angle_min": -VAST_ANGLE, "angle_max": VAST_ANGLE},
+        "generators": _either_way(vast, "p", "q"),
+        "links": _either_way(vast, "p", "q_from", "q_to"),
+        "shunts": _either_way(vast, "b"),
+        "loads": _either_way(VAST, "t"),
+    }
+    # What stands in for a vast limit where infinity cannot.
+    numbers = {
+        "b_min": pl.lit(-far),
+        "b_max": pl.lit(far),
+        "t_min": pl.lit(-VAST),
+        "t_max": pl.lit(VAST),
+    }
+    tables: dict[str, Any] = {}
+    for name, limits in bounds.items():
+        table: pl.DataFrame = getattr(case, name)
+        changes = []
+        for column, bound in limits.items():
+            beyond = table[column].to_numpy() / bound >= 1
+            if not beyond.any():
+                continue
+            new = numbers.get(column, pl.lit(np.copysign(inf, bound)))
+            if name == "generators" and bound < 0:  # blocks are counted up from a floor
+                new = pl.when(col(f"{column[0]}_origin") <= -vast).then(-far).otherwise(new)
+            changes.append(pl.when(pl.Series(beyond)).then(new).otherwise(column).alias(column))
+        tables[name] = table.with_columns(changes) if changes else table
+    return replace(case, **tables)
+
+
+def _either_way(size: float, *quantities: str) -> dict[str, float]:
+    lower = {f"{name}_min": -size for name in quantities}
+    return lower | {f"{name}_max": size for name in quantities}
