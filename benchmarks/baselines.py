@@ -18,6 +18,7 @@ from cppa.model.program import Program
 from cppa.settings import Model, Settings
 from cppa.solvers.check import check
 from cppa.solvers.clarabel import solve_clarabel
+from cppa.solvers.portfolio import Solved, checked, clarabel_attempts
 from cppa.solvers.solution import Failure, Solution
 
 Solver = Callable[[Program], Solution | Failure]
@@ -66,7 +67,7 @@ class Baseline:
         return min(found, key=lambda baseline: baseline.intact.seconds)
 
     def price(self, outages: Sequence[str]) -> Timed | None:
-        """None if infeasible. A failure of the tuned settings is not charged to the baseline."""
+        """None if there are no checked prices. A failure of the tuned settings is not charged to the baseline."""
         tuned = _time(self.case, self.model, self.solver, outages) if self.solver else None
         return tuned or _time(self.case, self.model, None, outages)
 
@@ -74,15 +75,14 @@ class Baseline:
 def _time(
     case: cppa.Case, model: Model, solver: Solver | None, outages: Sequence[str]
 ) -> Timed | None:
-    if solver is None:
-        result = next(cppa.sweep(case, [outages], model=model, solver="clarabel"))
-        return None if result.welfare is None else Timed(result.summary["seconds"], result.prices)
+    """Without a `solver`, Clarabel is retried as cppa would retry it."""
     started = perf_counter()
-    clearing = build_clearing(
-        make_grid(apply_outages(case, outages)), Settings(model=model, solver="clarabel")
-    )
-    found = solver(clearing.program)
-    if isinstance(found, Failure) or not (residuals := check(clearing.program, found)).passed:
+    clearing = build_clearing(make_grid(apply_outages(case, outages)), Settings(model=model))
+    program = clearing.program
+    attempts = [("", partial(solver, program))] if solver else clarabel_attempts(program, 1)
+    answers = (checked(name, attempt(), partial(check, program)) for name, attempt in attempts)
+    solved = next((answer for answer in answers if isinstance(answer, Solved)), None)
+    if solved is None:
         return None
-    prices = price_table(Cleared(clearing, found, residuals, ""))
+    prices = price_table(Cleared(clearing, solved.solution, solved.residuals, ""))
     return Timed(perf_counter() - started, prices)

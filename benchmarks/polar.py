@@ -67,7 +67,8 @@ class Polar:
             "lbg": np.append(np.zeros(equations.numel()), np.full(inequalities.numel(), -np.inf)),
             "ubg": 0,
         }
-        middle = np.nan_to_num((program.lower + program.upper) / 2, posinf=0, neginf=0)
+        with np.errstate(invalid="ignore"):
+            middle = np.nan_to_num((program.lower + program.upper) / 2, posinf=0, neginf=0)
         self._start = np.concatenate([middle, np.ones(size), np.zeros(size)])
 
     def price(self, outages: Sequence[str] = ()) -> tuple[float, pl.DataFrame | None]:

@@ -100,4 +100,5 @@ class _Judge:
         point = Linearisation(network.product(x), touching(network.series(x))[0], penalty)
         program, solution = self._convex
         clearing = replace(self.clearing, program=program, linearisation=point)
-        return Cleared(clearing, solution, solved.residuals, solved.solver)
+        exact = self.clearing.program, solved.solution
+        return Cleared(clearing, solution, solved.residuals, solved.solver, exact)

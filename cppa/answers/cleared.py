@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cppa.model.affine import Floats
+from cppa.model.affine import Floats, Mask
 from cppa.model.clearing import Clearing
+from cppa.model.program import Program
 from cppa.solvers.check import Residuals
 from cppa.solvers.solution import Solution
 
@@ -22,6 +23,8 @@ class Cleared:
     solution: Solution
     residuals: Residuals
     solver: str
+    exact: tuple[Program, Solution] | None = None  # the AC problem itself, and its solution
+    untraded: Mask | None = None  # buses at which neither one MW more nor one less can be had
 
     def prices(self, product: str) -> Floats:
         """The duals of the grid's balances of "p" or "q", in $/MWh or $/MVArh."""

@@ -36,9 +36,8 @@ def is_priced(cleared: Cleared) -> Mask:
         shunts.bus[shunts["g"] > 0],
     ]
     region = grid.region
-    return np.isin(region, region[np.concatenate(sellers)]) & np.isin(
-        region, region[np.concatenate(buyers)]
-    )
+    supplied, served = (np.isin(region, region[np.concatenate(side)]) for side in (sellers, buyers))
+    return supplied & served if cleared.untraded is None else supplied & served & ~cleared.untraded
 
 
 def bus_table(grid: Grid, **columns: Floats) -> pl.DataFrame:

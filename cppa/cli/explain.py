@@ -35,6 +35,9 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{options.folder}: {error}") from None
     print("{case}: {model} under {rule}, bus {bus}".format(bus=options.bus, **result.summary))
     if found.prices["price_p"] is None:
+        if "price_p_min" in found.prices:
+            print("It has no price: neither one MW more nor one MW less can be had there.")
+            return 0
         print("It has no price: it is out of service, or no seller and buyer are connected to it.")
         return 0
     _print_price(found)
@@ -52,6 +55,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _print_price(found: "Explanation") -> None:
+    from cppa.explain.bus import describe_range
     from cppa.explain.parts import PARTS
 
     print(f"  {'price':12}{found.prices['price_p']:z14,.4f} $/MWh")
@@ -61,6 +65,10 @@ def _print_price(found: "Explanation") -> None:
             print(f"    {part:10}{found.parts[part]:z14,.4f}{notes.get(part, '')}")
     if found.prices["price_q"] is not None:
         print(f"  {'reactive':12}{found.prices['price_q']:z14,.4f} $/MVArh")
+    for product, what, unit in (("p", "price", "$/MWh"), ("q", "reactive price", "$/MVArh")):
+        low, high = (found.prices.get(f"price_{product}_{end}") for end in ("min", "max"))
+        if low is not None and high is not None:
+            print(f"\nThe {what} is not unique: {describe_range(low, high)} {unit} clears.")
 
 
 def _print_contributions(limits: "pl.DataFrame") -> None:

@@ -21,7 +21,7 @@ class Explanation:
     With `parts`, that is by their `contribution` to its price; without, by `branches_away`.
     """
 
-    prices: dict[str, Any]
+    prices: dict[str, Any]  # with their ranges, if they are not unique
     parts: dict[str, Any] | None
     network: pl.DataFrame
     own: pl.DataFrame  # the binding limits of generators and links at the bus
@@ -38,6 +38,8 @@ def explain_bus(result: Result, bus: int) -> Explanation:
         nearest = sorted(sorted(numbers, key=lambda number: abs(number - bus))[:3])
         raise InputError(f"no bus {bus}; the nearest numbers are {', '.join(map(str, nearest))}")
     prices, limits = result.prices.row(numbers.index(bus), named=True), result.tables["limits"]
+    if "price_ranges" in result.tables:
+        prices |= next(result.tables["price_ranges"].filter(bus=bus).iter_rows(named=True), {})
     of_network = pl.col("kind").is_in(list(NETWORK_KINDS))
     own = limits.filter(~of_network, (pl.col("bus") == bus) | (pl.col("to_bus") == bus))
     if prices["price_p"] is None or "price_parts" not in result.tables:
@@ -46,6 +48,13 @@ def explain_bus(result: Result, bus: int) -> Explanation:
     shares = contributions(result.tables["sensitivity"], bus)
     network = shares.join(limits, ["kind", "element"], "left", maintain_order="left")
     return Explanation(prices, parts, network, own)
+
+
+def describe_range(low: float, high: float) -> str:
+    """A range of prices in words."""
+    ends = [f"from {round(low, 4):z,g}"] * int(np.isfinite(low))
+    ends += [f"{'to' if ends else 'up to'} {round(high, 4):z,g}"] * int(np.isfinite(high))
+    return " ".join(["any price", *ends])
 
 
 def _by_distance(result: Result, limits: pl.DataFrame, bus: int) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """One case with its settings and its warm start, priced under any outages."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from time import perf_counter
 from typing import Any
@@ -16,6 +16,7 @@ from cppa.case.tables import Case
 from cppa.cuts.cutter import Cutter
 from cppa.explain import explain_tables
 from cppa.model.grid import make_grid
+from cppa.pricing.ranges import choose_prices
 from cppa.pricing.rounds import NoAcPoint, Refuted, Round, Rounds, Stage
 from cppa.pricing.rules import clear
 from cppa.pricing.shortfall import diagnose, diagnose_ac
@@ -41,6 +42,15 @@ class Pricer:
     warnings: list[str]  # about the case, for every result
     analysis: Analysis = field(default_factory=Analysis)
 
+    @property
+    def _may_compile(self) -> bool:
+        """A library's quick solve is not kept waiting for the compiler."""
+        settings = self.settings
+        own = settings.solver == "interior" or (
+            settings.solver == "auto" and settings.model != "dc"
+        )
+        return own or settings.model == "ac"
+
     def analyse(self) -> None:
         """Order the intact grid, whose pattern holds that of every outage."""
         if self.settings.chosen_method() and self.settings.solver in OWN_SOLVER:
@@ -52,7 +62,7 @@ class Pricer:
     def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         """Price with these outages. Only a `complete` result explains itself and leaves a start."""
         settings = self.settings
-        if settings.model == "ac" or (settings.chosen_method() and settings.solver in OWN_SOLVER):
+        if self._may_compile:
             runs_compiled(self.case.buses.height)  # loading code is no part of `seconds`
         with _thread_pools().limit(limits=settings.threads), np.errstate(all="ignore"):
             started = perf_counter()
@@ -80,12 +90,17 @@ class Pricer:
             return Result(summary("failed", message), frames)
         except Unsolved as failure:
             return Result(summary("failed", str(failure)), {})
+        choice = choose_prices(stage.cleared, rounds.portfolio.analysis)
+        stage = replace(stage, cleared=choice.cleared)
+        rounds.prices[stage.round.round - 1] = stage.cleared.prices("p")
         prices = tables.price_table(stage.cleared)
         priced = summary("limit" if stage.stopped else "optimal")
-        frames = {"prices": prices, **_solution_tables(rounds, stage)}
+        frames = {"prices": prices, **choice.tables, **_solution_tables(rounds, stage)}
         if complete:
             frames |= explain_tables(stage.cleared) | warm_tables(rounds, stage, first)
-        return Result(priced | priced_figures(stage, prices, self.settings), frames)
+        priced |= priced_figures(stage, prices, self.settings)
+        priced["warnings"] += choice.warnings
+        return Result(priced, frames)
 
     def _rounds(
         self, case: Case, analysis: Analysis, progress: Progress = None, started: float = 0
@@ -93,6 +108,7 @@ class Pricer:
         settings, solver = self.settings, self.settings.solver
         if settings.model == "ac" and solver not in OWN_SOLVER:
             solver = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
+        analysis.may_compile = self._may_compile
         portfolio = Portfolio(solver, settings.threads, analysis)
         return Rounds(make_grid(case), settings, portfolio, settings.rounds, progress, started)
 

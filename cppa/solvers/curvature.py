@@ -8,7 +8,6 @@ import numpy as np
 
 from cppa.model.affine import Floats
 from cppa.model.program import Program
-from cppa.solvers.form import Form
 from cppa.solvers.kkt import Analysis, KktSystem
 from cppa.solvers.solution import Solution
 from cppa.solvers.steps import Iterate
@@ -84,26 +83,9 @@ def is_local_minimum(program: Program, solution: Solution, analysis: Analysis) -
     system = analysis.system(program)
     form = system.form
     values = system.evaluate(solution.x)
-    duals = _row_duals(form, solution)
+    duals = form.row_duals(solution)
     softness = REGULARISATION * form.squared_norm
     rows = slice(form.equations, None)
     softness[rows] += np.maximum(-values[rows], 0) / np.maximum(duals[rows], 1e-100)
     diagonal = form.curvature + FLAT / form.column_size**2
     return system.factorise(diagonal, softness, duals[form.curved_rows]) == 0
-
-
-def _row_duals(form: Form, solution: Solution) -> Floats:
-    """The duals of all rows. A bound's is what the other rows leave of its variable's gradient."""
-    program = form.program
-    y, angles = np.split(solution.y, [len(program.equalities)])
-    duals = np.zeros(len(form.constant))
-    duals[: len(y)] = y
-    others = np.concatenate([angles, solution.cone_duals[:, 3], solution.z])
-    first_bound = form.curved_rows.start + len(others)
-    duals[form.curved_rows.start : first_bound] = others
-    duals /= program.cost_scale
-    gradient = form.cost + form.curvature * solution.x + form.transposed @ duals
-    bounds = slice(form.jacobian.indptr[first_bound], None)  # one entry each
-    duals[first_bound:] = -form.jacobian.data[bounds] * gradient[form.jacobian.indices[bounds]]
-    np.maximum(duals[form.equations :], 0, out=duals[form.equations :])
-    return duals

@@ -77,5 +77,5 @@ def _with_slack(program: Program, keys: Keys, cost: Floats, **columns: csr_array
         variable_keys=np.append(program.variable_keys, keys),
         nodes=program.nodes,
         tight=program.tight,
-        angles=widen("angles") if program.angles else None,
+        angles=None if program.angles is None else widen("angles"),
     )

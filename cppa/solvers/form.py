@@ -148,6 +148,22 @@ class Form:
             cone_duals=normals * duals[self.cone_rows, None],
         )
 
+    def row_duals(self, solution: Solution) -> Floats:
+        """The duals of all rows. A bound's is what the others leave of its variable's gradient."""
+        program = self.program
+        y, angles = np.split(solution.y, [len(program.equalities)])
+        duals = np.zeros(len(self.constant))
+        duals[: len(y)] = y
+        others = np.concatenate([angles, solution.cone_duals[:, 3], solution.z])
+        first_bound = self.curved_rows.start + len(others)
+        duals[self.curved_rows.start : first_bound] = others
+        duals /= program.cost_scale
+        gradient = self.cost + self.curvature * solution.x + self.transposed @ duals
+        bounds = slice(self.jacobian.indptr[first_bound], None)  # one entry each
+        duals[first_bound:] = -self.jacobian.data[bounds] * gradient[self.jacobian.indices[bounds]]
+        np.maximum(duals[self.equations :], 0, out=duals[self.equations :])
+        return duals
+
 
 def _largest_entries(matrix: csr_array) -> Floats:
     """Each row's largest magnitude; for an empty row, that of the next entry."""

@@ -29,7 +29,7 @@ COMPILED_FROM = 1000
 
 def runs_compiled(nodes: int) -> bool:
     """Whether a program with so many nodes takes the compiled path. If so, that is made ready."""
-    if nodes < max(COMPILED_FROM, 1):
+    if nodes < COMPILED_FROM:
         return False
     from cppa.solvers.blocks.system import compile_kernels
 
@@ -62,6 +62,7 @@ class Analysis:
 
     pattern: Pattern = field(default_factory=Pattern)
     order: NodeOrder = field(default_factory=NodeOrder)
+    may_compile: bool = True
     _latest: KktSystem | None = None
 
     def system(self, program: Program) -> KktSystem:
@@ -73,10 +74,11 @@ class Analysis:
 
     def fork(self) -> "Analysis":
         """One that starts from this, and leaves it as it is if a program does not fit."""
-        return Analysis(self.pattern.fork(), self.order.fork())
+        return Analysis(self.pattern.fork(), self.order.fork(), self.may_compile)
 
     def _make(self, form: Form) -> KktSystem:
-        if runs_compiled(len(form.program.nodes.keys) if form.program.nodes else 0):
+        nodes = form.program.nodes
+        if nodes and self.may_compile and runs_compiled(len(nodes.keys)):
             from cppa.solvers.blocks.system import BlockSystem
 
             if system := BlockSystem.of(form, self.order):

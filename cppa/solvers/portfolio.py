@@ -176,6 +176,11 @@ class Portfolio:
         if isinstance(answer, Solved) and elastic.program.objective(answer.solution.x) > PROOF:
             raise OutOfReach(elastic, answer)
 
+    def _for_clarabel(self, program: Program) -> bool:
+        """Whether it is a plain linear or quadratic program, with no solver named for it."""
+        plain = program.convex and not program.cones and "cuts" not in program.inequalities.blocks
+        return plain and self.first == "auto"
+
     def _own_attempts(
         self,
         program: Program,
@@ -184,9 +189,8 @@ class Portfolio:
         judge: Judge,
         gap: float = TOLERANCE,
     ) -> Iterator[Attempt]:
-        """From the restart point, then cold, then cautiously. Plain linear programs go without."""
-        plain = program.convex and not program.cones and "cuts" not in program.inequalities.blocks
-        if not self.restarts or (plain and self.first == "auto"):
+        """From the restart point, then cold, then cautiously."""
+        if not self.restarts or self._for_clarabel(program):
             return
 
         def attempt(start: Restart | None, cautious: bool = False) -> Solution | Failure:
@@ -212,7 +216,9 @@ class Portfolio:
             yield self.first, partial(solve_pyomo, program, name=self.first, threads=self.threads)
         if self.first == "highs":
             yield "highs", highs
-        yield from _clarabel_attempts(program, self.threads)
+        yield from clarabel_attempts(program, self.threads)
+        if self._for_clarabel(program):
+            yield "interior", lambda: InteriorPoint(program, cautious=True).finish()
         if not conic and self.first != "highs":
             yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
 
@@ -243,7 +249,7 @@ def _relax_balances(program: Program, other_rows: float) -> Elastic:
     return make_elastic(program, np.where(program.equalities.named("balance"), 1, other_rows))
 
 
-def _clarabel_attempts(program: Program, threads: int) -> Iterator[Attempt]:
+def clarabel_attempts(program: Program, threads: int) -> Iterator[Attempt]:
     """From quick to careful. Each scales its cones by the point at which the last one ended."""
     near = None
 

@@ -21,7 +21,7 @@ def convexified(program: Program, solution: Solution) -> tuple[Program, Solution
     multiplier is negative where a larger ℓ would lower the cost, and no cone has such a dual, so
     that becomes a charge on ℓ − 2(a·p + b·q) + (a² + b²)·u, which holds the cone tight.
     """
-    if program.convex:
+    if program.angles is None and not program.tight:
         return program, solution
     equalities = program.equalities
     if program.angles is not None:
