@@ -5,10 +5,10 @@
 
 
 from cppa.study import plan, resources
-from cppa.study.session import Session, make_plan
+from cppa.study.session import force_stale_jobs, make_plan
 
 study = make_plan(workflow.overwrite_configfiles, workflow.config_settings.config)
-session = Session(study.study.output)
+session = force_stale_jobs(workflow, study)
 
 
 wildcard_constraints:

@@ -67,7 +67,7 @@ class Baseline:
         return min(found, key=lambda baseline: baseline.intact.seconds)
 
     def price(self, outages: Sequence[str]) -> Timed | None:
-        """None if there are no checked prices. A failure of the tuned settings is not charged to the baseline."""
+        """None without checked prices. A failure of the tuned options is not charged for."""
         tuned = _time(self.case, self.model, self.solver, outages) if self.solver else None
         return tuned or _time(self.case, self.model, None, outages)
 

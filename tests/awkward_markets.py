@@ -1,8 +1,8 @@
 """Small seeded markets of the kind that people make by hand, and what must be true of each.
 
-    python tests/awkward_markets.py FIRST_SEED LAST_SEED
+    python tests/awkward_markets.py FIRST_SEED LAST_SEED [--quick]
 
-tries those seeds, and prints every fault and the counts.
+tries those seeds, and prints every fault and the counts. `--quick` holds each to one property.
 """
 
 import sys
@@ -193,17 +193,18 @@ def is_local(settings):
 PROPERTIES = (between_the_slopes, warm_is_cold, disguise_changes_nothing, ip_is_the_best_commitment)
 
 
-def examine(seed):
+def examine(seed, thorough=True):
     """The status of one market, and its faults.
 
     Seeds take the problems and their ways in turn. The way is held against the default one, and
-    to every property.
+    to every property or, if not `thorough`, to one.
     """
     case, rng = market(seed), np.random.default_rng(seed)
     problem = list(WAYS)[seed % len(WAYS)]
     default, *_ = ways = WAYS[problem]
     settings = ways[seed // len(WAYS) % len(ways)]
-    result, faults = cppa.price(case, **settings), []
+    checks = PROPERTIES if thorough else [PROPERTIES[rng.integers(len(PROPERTIES))]]
+    result, faults = (cppa.price if warm_is_cold in checks else price)(case, **settings), []
     if settings != default:
         faults += disagreements(result, price(case, **default), is_local(settings))
     if result.status == "failed" and "shortfalls" not in result.tables:
@@ -214,7 +215,7 @@ def examine(seed):
             faults.append(f"{result.status} though soc is {relaxed.status}")
         elif result.status == "optimal" and result.welfare > relaxed.welfare + 0.05:
             faults.append("cheaper than soc")
-    for check in PROPERTIES if result.status == "optimal" else ():
+    for check in checks if result.status == "optimal" else ():
         faults += check(case, result, settings, rng)
     status = result.status + ", not unique" * ("price_ranges" in result.tables)
     return status, [f"{settings}: {fault}" for fault in faults]
@@ -223,7 +224,7 @@ def examine(seed):
 if __name__ == "__main__":
     statuses, faulty = Counter(), 0
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        status, faults = examine(seed)
+        status, faults = examine(seed, "--quick" not in sys.argv)
         statuses[status] += 1
         faulty += bool(faults)
         for fault in faults:

@@ -13,11 +13,23 @@ class Cut(NamedTuple):
     content: bytes
 
 
+class Busy(NamedTuple):
+    """A 429 answer with this Retry-After header."""
+
+    retry_after: str
+
+
+class Gate(NamedTuple):
+    """An answer that gives `content` only to a client that keeps a cookie across a redirect."""
+
+    content: bytes
+
+
 @contextmanager
 def serving(answers):
     """Yield the address and a count of requests by path.
 
-    A path's answers (bytes, a Cut or a status) are given in turn, and the last one from then on.
+    A path's answers (bytes, a status or one of the above) come in turn, and the last repeats.
     """
     requests = Counter()
 
@@ -27,13 +39,23 @@ def serving(answers):
             answer = script[min(requests[self.path], len(script) - 1)]
             requests[self.path] += 1
             if isinstance(answer, int):
-                self.send_error(answer)
-                return
-            content = answer.content if isinstance(answer, Cut) else answer
+                return self.send_error(answer)
+            if isinstance(answer, Busy):
+                return self.refer(429, {"Retry-After": answer.retry_after})
+            if isinstance(answer, Gate) and self.headers["Cookie"] != "agreed=1":
+                return self.refer(302, {"Set-Cookie": "agreed=1", "Location": self.path})
+            content = answer.content if isinstance(answer, Cut | Gate) else answer
             self.send_response(200)
             self.send_header("Content-Length", str(len(content)))
             self.end_headers()
-            self.wfile.write(content[: len(content) // 2] if isinstance(answer, Cut) else content)
+            sent = content[: len(content) // 2] if isinstance(answer, Cut) else content
+            return self.wfile.write(sent)
+
+        def refer(self, status, headers):
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
+            self.end_headers()
 
         def log_message(self, *_):
             pass

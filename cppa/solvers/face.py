@@ -15,12 +15,16 @@ from scipy.sparse.csgraph import connected_components
 
 from cppa.model.affine import Floats, Ints, Mask
 from cppa.model.program import Program
+from cppa.solvers.form import Form
 from cppa.solvers.kkt import Analysis, KktSystem
 from cppa.solvers.solution import Solution
 
 # An inequality binds if its slack is below TOUCHING, or below NEAR and below its dual.
 TOUCHING = 1e-8
 NEAR = 1e-5
+# Gradients are taken with variables below this at zero. One that costs only its square is found
+# to no better than the root of the tolerance, which would hide a dependence.
+NO_FLOW = 1e-3
 SOFTNESS = 1e-12  # gradients of length one count as dependent to within its square root
 MOST_PASSES = 6
 NOTICEABLE = 1e-5  # the least move of a watched dual, for a random move of all of about one
@@ -56,6 +60,8 @@ class DualFace:
         duals = form.row_duals(solution)
         binding = (slack < TOUCHING) | (slack < np.minimum(duals, NEAR))
         binding[: form.equations] = True
+        if len(form.curved):
+            system.evaluate(_snapped(solution.x))
         softness = np.where(binding, SOFTNESS * _squared_lengths(system), np.inf)
         if system.factorise(form.column_size**-2.0, softness, np.zeros(len(form.curved))) is None:
             return None
@@ -70,6 +76,7 @@ class DualFace:
         piece = connected_components(graph, directed=False)[1][: len(rows)]
         kept = np.isin(piece, piece[np.searchsorted(rows, moving)])
         rows = rows[kept]
+        duals[form.cone_rows] *= 1 - _turn(form, solution.x)
         least = np.where(rows < form.equations, -np.inf, -duals[rows])
         matrix = _without_empty_columns(gradients[kept]).T.tocsr()
         return DualFace(system, solution, rows, piece[kept], probe[rows], binding, matrix, least)
@@ -99,7 +106,7 @@ class DualFace:
         form, old = self.system.form, self.solution
         moves = np.zeros(len(form.constant))
         moves[self.rows] = _furthest(self._load(np.inf), places, weights[present])
-        change = form.solution(old.x, moves)
+        change = form.solution(_snapped(old.x), moves)
         cone_duals = old.cone_duals + change.cone_duals
         return replace(old, y=old.y + change.y, z=old.z + change.z, cone_duals=cone_duals)
 
@@ -136,6 +143,17 @@ def _furthest(highs: highspy.Highs, places: Ints, weights: Floats) -> Floats:
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise ArithmeticError("the range of the duals could not be found")
     return np.array(highs.getSolution().col_value)
+
+
+def _snapped(x: Floats) -> Floats:
+    return np.where(np.abs(x) < NO_FLOW, 0.0, x)
+
+
+def _turn(form: Form, x: Floats) -> Floats:
+    """How far snapping turns each cone's tangent. That share of its dual stays with the old one."""
+    ones = np.full(len(form.constant), 1 / form.program.cost_scale)
+    old, new = (form.solution(point, ones).cone_duals for point in (x, _snapped(x)))
+    return np.minimum(np.abs(old - new)[:, :2].sum(axis=1), 1)
 
 
 def _squared_lengths(system: KktSystem) -> Floats:

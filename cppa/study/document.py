@@ -6,6 +6,7 @@ Here every scalar stays text until the schema says what it is, and no tag is eve
 """
 
 import re
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from typing import Any
 import yaml
 
 from cppa.errors import InputError
-from cppa.readers.text import read_text
+from cppa.readers.paths import resolve_path
+from cppa.readers.text import File, is_unicode, read_text
 
 MAX_CHARACTERS = 2_000_000
 MAX_VALUES = 200_000  # counted with every alias written out
@@ -36,6 +38,12 @@ class Document:
 def read_document(path: Path) -> Document:
     """Read a YAML or JSON file whose top level is a mapping."""
     text = read_text(path)
+    if not is_unicode(File.at(resolve_path(path)).data()):
+        print(
+            f"cppa: {path} is not UTF-8, so it is read as Windows-1252; "
+            "save it as UTF-8 if names look wrong",
+            file=sys.stderr,
+        )
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"{path}: over {MAX_CHARACTERS:,} characters, too long for a config")
     root = _compose(text, path)

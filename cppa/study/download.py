@@ -11,13 +11,16 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Iterable, Iterator, Sequence
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from urllib.parse import quote
 
 from cppa.errors import InputError
+from cppa.readers.text import is_web_page, to_text
 from cppa.storage.files import atomic_file
 
 PAUSES = (1.0, 5.0)  # seconds before each further attempt
+LONGEST_WAIT = 300.0  # that a server may ask for
 TIMEOUT = 30.0
 CHUNK = 2**20
 MAX_BYTES = 8 * 2**30
@@ -27,8 +30,9 @@ WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
 class _TransferError(Exception):
     """Not an OSError, so that it is never taken for a failure to write."""
 
-    def __init__(self, cause: str, lasting: bool = False) -> None:
+    def __init__(self, cause: str, lasting: bool = False, wait: float = 0.0) -> None:
         super().__init__(cause)
+        self.wait = wait  # the seconds that the server asked for
         self.lasting = lasting
 
 
@@ -47,8 +51,18 @@ def fetch(url: str, target: Path, sha256: str | None = None) -> None:
                     f"{url}: cannot download: {error}. Fetch it some other way, save it as "
                     f"{target.absolute()} and run again"
                 ) from None
-            print(f"{target.name}: {error}; trying again in {pause:g} s", file=sys.stderr)
-            time.sleep(pause)
+            wait = max(pause, error.wait)
+            print(f"{target.name}: {error}; trying again in {wait:.0f} s", file=sys.stderr)
+            time.sleep(wait)
+
+
+def discard(target: Path) -> bool:
+    """Delete a file if it is the one that was downloaded, and not one put there by hand."""
+    mark = _mark(target)
+    if not (mark.is_file() and target.is_file() and mark.read_text() == digest([target])):
+        return False
+    target.unlink()
+    return True
 
 
 def digest(files: Iterable[Path]) -> str:
@@ -77,17 +91,41 @@ def _download(url: str, target: Path, sha256: str | None) -> None:
     with atomic_file(target) as draft:
         with draft.open("wb") as file:
             file.writelines(_receive(url, target.name))
+        with draft.open("rb") as file:
+            if not sha256 and is_web_page(to_text(file.read(1024))):
+                raise _TransferError("the server answered with a web page", lasting=True)
         verify([draft], sha256, url)
+        if not sha256:
+            _mark(target).write_text(digest([draft]))
+
+
+def _mark(target: Path) -> Path:
+    return target.with_name(f".{target.name}.downloaded")
+
+
+def _retry_after(header: str | None) -> float:
+    """The seconds that a Retry-After header asks for, as a number or as a date."""
+    text = (header or "").strip()
+    if text.isdecimal():
+        return float(text)
+    try:
+        return parsedate_to_datetime(text).timestamp() - time.time()
+    except ValueError:
+        return 0.0
 
 
 def _receive(url: str, name: str) -> Iterator[bytes]:
     try:
         address = quote(url, safe="%/:=&?~#+!$,;'@()*[]")
-        with urllib.request.urlopen(address, timeout=TIMEOUT) as response:
+        opener = urllib.request.build_opener(urllib.request.HTTPCookieProcessor())
+        with opener.open(address, timeout=TIMEOUT) as response:
             yield from _chunks(response, name)
     except urllib.error.HTTPError as error:
         cause = f"the server answered {error.code} {error.reason}"
-        raise _TransferError(cause, lasting=error.code not in WORTH_RETRYING) from None
+        wait = _retry_after(error.headers.get("Retry-After"))
+        if wait > LONGEST_WAIT:
+            raise _TransferError(f"{cause}, and to wait {wait:.0f} s", lasting=True) from None
+        raise _TransferError(cause, error.code not in WORTH_RETRYING, wait) from None
     except (ValueError, http.client.InvalidURL) as error:
         raise _TransferError(f"not a valid address ({error})", lasting=True) from None
     except (OSError, http.client.HTTPException) as error:

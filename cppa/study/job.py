@@ -1,4 +1,4 @@
-"""What every script of the workflow runs inside: its log and its way of failing."""
+"""What every script of the workflow runs inside: its log, its record and its way of failing."""
 
 import sys
 import traceback
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cppa.errors import InputError
+from cppa.study.provenance import Records
 
 BAD_INPUT = 2
 MARK = "bad input: "  # starts the last entry of the log of a job that was refused
@@ -15,11 +16,15 @@ MARK = "bad input: "  # starts the last entry of the log of a job that was refus
 
 @contextmanager
 def job(snakemake: Any) -> Iterator[dict[str, Any]]:
-    """Yield the job's task, and send what is printed meanwhile to its log."""
-    log = Path(snakemake.log[0])
+    """Yield the job's task, send what is printed meanwhile to its log, and record its end."""
+    log, task = Path(snakemake.log[0]), snakemake.params.task
+    name = log.as_posix().rpartition(f"logs/{snakemake.rule}")[2].removesuffix(".log")
+    records = Records(log.parents[1 + name.count("/")])
     with log.open("w", buffering=1, encoding="utf-8") as file, redirect_stdout(file):
         try:
-            yield snakemake.params.task
+            records.begin(snakemake.rule + name, task)
+            yield task
+            records.finish(snakemake.rule + name, task)
         except InputError as error:
             print(f"{MARK}{error}")
             sys.exit(BAD_INPUT)

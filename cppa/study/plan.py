@@ -1,20 +1,22 @@
 """What each job of a study is given: its paths, and one plain dict of only its own settings.
 
-Snakemake reruns a job when that dict changes, so whatever is left out of it can change freely.
+A job runs again when that dict changes, so whatever is left out of it can change freely. Its key
+`after` is a digest of the tasks whose outputs it reads.
 """
 
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from cppa.study.config import Study, StudyCase
 from cppa.study.fingerprint import fingerprint
+from cppa.study.provenance import Task, task_digest
+from cppa.study.reading import was_read_from
 from cppa.study.schema import Contingencies, model_settings
-
-Task = dict[str, Any]
 
 # The output tree, below the study's output folder.
 CASE = "cases/{case}/case.parquet"
@@ -24,6 +26,17 @@ RESULT = "cases/{case}/{rule}/{model}"
 REDISPATCH = "cases/{case}/{rule}/redispatch/{model}"
 SWEEP = "cases/{case}/{rule}/outages/{group}/{model}/{batch}"
 RECEIPT = "downloads/{key}.fetched"
+NAME_PARTS = ("rule", "model", "group", "batch")  # of a solve's log, in order
+
+
+@dataclass(frozen=True)
+class Job:
+    """`name` is that of its log. It is not `intact` if a file that it read has been replaced."""
+
+    name: str
+    output: str
+    task: Task
+    intact: bool = True
 
 
 @dataclass(frozen=True)
@@ -61,11 +74,11 @@ class Plan:
 
     def select_outages(self, case: str, group: str) -> Task:
         options = _groups(self.study.cases[case].design.contingencies)[group]
-        return _task(["select"], options=options)
+        return _task(["select"], options=options, after=self._case_digest(case))
 
     def price(self, case: str, rule: str, model: str) -> Task:
         settings = self._settings(case, rule, model)
-        return _task(_stages(settings), settings=settings)
+        return _task(_stages(settings), settings=settings, after=self._case_digest(case))
 
     def sweep(self, case: str, rule: str, model: str, group: str, batch: str) -> Task:
         contingencies = self.study.cases[case].design.contingencies
@@ -76,23 +89,37 @@ class Plan:
             if settings["rounds"]:
                 settings["method"] = "rounds"
         share = {"batch": int(batch), "batches": _batches(contingencies, group)}
-        return _task([*_stages(settings), "sweep"], settings=settings, **share)
+        after = task_digest(self.select_outages(case, group), self.price(case, rule, model))
+        return _task([*_stages(settings), "sweep"], settings=settings, after=after, **share)
 
-    def redispatch(self, case: str, **_: str) -> Task:
+    def redispatch(self, case: str, rule: str, model: str) -> Task:
         return _task(
             ["solve", "cuts", "ac", "redispatch"],
             solver=self.study.cases[case].design.solvers.get("ac"),
+            after=task_digest(self.price(case, rule, model)),
         )
 
     def aggregate(self) -> Task:
         cases = [self._records(case, entry) for case, entry in self.study.cases.items()]
-        return _task(["aggregate"], cases=cases)
+        after = task_digest(*(job.task for job in self._case_jobs))
+        return _task(["aggregate"], cases=cases, after=after)
 
     def presentation(self) -> Task:
-        return _task(["report"])
+        return _task(["report"], after=task_digest(self.aggregate()))
 
     def report(self) -> Task:
-        return _task(["report"], title=self.study.title)
+        return _task(["report"], title=self.study.title, after=task_digest(self.aggregate()))
+
+    def jobs(self) -> Iterator[Job]:
+        """Every job of the study."""
+        sources = (case.source for case in self.study.cases.values() if case.source.url)
+        for key in {Path(source.path).parent.name for source in sources}:
+            yield Job(f"download/{key}", self.path(RECEIPT, key=key), self.download(key))
+        yield from self._case_jobs
+        yield Job("aggregate", self.path("summary"), self.aggregate())
+        yield Job("write_tables", self.path("tables"), self.presentation())
+        yield Job("draw_figures", self.path("figures"), self.presentation())
+        yield Job("write_report", self.path("report.html"), self.report())
 
     def results(self) -> list[str]:
         """Everything that the aggregation reads."""
@@ -104,6 +131,34 @@ class Plan:
                 *(job["path"] for kind in ("runs", "redispatches", "sweeps") for job in case[kind]),
             )
         ]
+
+    @cached_property
+    def _case_jobs(self) -> list[Job]:
+        jobs = []
+        for case, entry in self.study.cases.items():
+            intact = was_read_from(entry.source, Path(self.path(FACTS, case=case)))
+            stored = self.path(CASE, case=case)
+            jobs.append(Job(f"read_case/{case}", stored, self.read_case(case), intact))
+            for group in _groups(entry.design.contingencies):
+                path, task = (
+                    self.path(OUTAGES, case=case, group=group),
+                    self.select_outages(case, group),
+                )
+                jobs.append(Job(f"select_outages/{case}/{group}", path, task))
+            records = self._records(case, entry)
+            for rule, kind in (
+                ("price", "runs"),
+                ("redispatch", "redispatches"),
+                ("sweep", "sweeps"),
+            ):
+                for record in records[kind]:
+                    wildcards = {key: str(record[key]) for key in NAME_PARTS if key in record}
+                    name = f"{rule}/{case}/{'-'.join(wildcards.values())}"
+                    jobs.append(Job(name, record["path"], getattr(self, rule)(case, **wildcards)))
+        return jobs
+
+    def _case_digest(self, case: str) -> str:
+        return task_digest(self.read_case(case))
 
     def _settings(self, case: str, rule: str, label: str) -> dict[str, Any]:
         design = self.study.cases[case].design

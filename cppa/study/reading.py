@@ -5,10 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from cppa.case.store import save_case
+from cppa.case.tables import Case
+from cppa.errors import InputError
 from cppa.readers import read_case
 from cppa.storage.files import atomic_file, stamp
 from cppa.study.archive import unpack_scenario
-from cppa.study.download import fetch, verify
+from cppa.study.download import digest, discard, fetch, verify
 from cppa.study.sources import Source, case_files
 
 
@@ -19,12 +21,35 @@ def store_case(source: Source, name: str, target: Path, facts: Path) -> None:
         fetch(source.url, path, source.path_sha256)  # again, in case it was deleted or replaced
     else:
         verify([path], source.path_sha256, source.path)
-    if source.member:
-        unpack_scenario(path, source.member, target.parent / "source")
-        path = target.parent / "source"
-    verify(case_files(path), source.sha256, str(path))
-    case = replace(read_case(path, source.bids), name=name)
+    try:
+        case = replace(_read(source, target.parent / "source"), name=name)
+    except InputError as error:
+        if source.url and not source.path_sha256 and discard(path):
+            note = f"{source.url}: the download may be incomplete, so it has not been kept"
+            raise InputError(*error.problems, note) from None
+        raise
     print(case, *case.assumptions, sep="\n")
     save_case(case, target)
+    found = {"buses": case.buses.height, "download": digest([path]) if source.url else None}
     with atomic_file(facts) as draft:
-        draft.write_text(json.dumps({**stamp("study"), "buses": case.buses.height}))
+        draft.write_text(json.dumps({**stamp("study"), **found}))
+
+
+def was_read_from(source: Source, facts: Path) -> bool:
+    """False if a download that has no expected hash is not the file that the case was read from."""
+    path = Path(source.path)
+    if not source.url or source.path_sha256 or not path.is_file():
+        return True
+    try:
+        return json.loads(facts.read_bytes())["download"] == digest([path])
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _read(source: Source, scratch: Path) -> Case:
+    path = Path(source.path)
+    if source.member:
+        unpack_scenario(path, source.member, scratch)
+        path = scratch
+    verify(case_files(path), source.sha256, str(path))
+    return read_case(path, source.bids)

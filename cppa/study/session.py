@@ -1,10 +1,11 @@
 """The Snakefile's side of a run: its config, its hold on the output folder and its last word."""
 
-import errno
 import os
 import shutil
+import signal
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,14 +13,16 @@ from cppa.errors import InputError
 from cppa.storage.files import STAGING
 from cppa.study.config import load_study
 from cppa.study.job import BAD_INPUT, refusals
+from cppa.study.lock import Lock
 from cppa.study.packaged import WORKFLOW
 from cppa.study.plan import Plan
+from cppa.study.provenance import RECORDS, Records, Task
 
 # `cppa run` names config files under this key, so that Snakemake's reader never sees them:
 # it knows one encoding, and it runs Python from a file that asks for its template engine.
 FILES_KEY = "configfiles"
 LOCK = ".cppa-study"  # it also marks the folder as a study's
-OWNED = ("cases", "summary", "tables", "figures", "report.html")  # Snakemake replaces these whole
+OWNED = ("cases", "summary", "tables", "figures", "report.html", RECORDS)  # replaced whole
 
 
 def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
@@ -35,19 +38,14 @@ def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
 
 
 class Session:
-    """One run's hold on its output folder.
+    """One run in its output folder. `tasks` has each job's task, by the job's name."""
 
-    Snakemake's own lock outlives a killed run and must then be removed by hand, so the workflow's
-    profile turns it off. The system releases this one however the process ends.
-    """
-
-    def __init__(self, output: Path) -> None:
+    def __init__(self, output: Path, tasks: Mapping[str, Task] | None = None) -> None:
         self.output = output
+        self.tasks = dict(tasks or {})
 
     def start(self) -> None:
         """Take the lock, or end the run if another has it, and clear up after a killed one."""
-        import fcntl  # not on Windows, where the rest of the package works
-
         path = self.output / LOCK
         taken = [name for name in OWNED if os.path.lexists(self.output / name)]
         if taken and not path.exists():
@@ -58,30 +56,62 @@ class Session:
         try:
             self.output.mkdir(parents=True, exist_ok=True)
             path.touch()
-            self.lock = os.open(path, os.O_RDWR)
+            self.lock = Lock(path)
+            Records(self.output).submit(self.tasks)
         except OSError as error:
             _refuse(f"{self.output}: cannot write: {error.strerror}")
+        except InputError as error:
+            _refuse(str(error))
         self.started = path.stat().st_mtime  # by the clock that also dates the logs
-        try:
-            fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-                _refuse(f"{self.output}: another run is writing here; let it finish first")
+        _cancel_jobs_on_hangup()
         for drafts in (f"{STAGING}*", f"cases/**/{STAGING}*", f"downloads/*/{STAGING}*"):
             for draft in list(self.output.glob(drafts)):
                 shutil.rmtree(draft, ignore_errors=True)
 
     def succeed(self) -> None:
         """Say where the report is."""
-        os.close(self.lock)
+        self.lock.release()
         if (report := self.output / "report.html").is_file():
             print(f"Report: {report}", file=sys.stderr)
 
     def fail(self) -> None:
         """Repeat below Snakemake's account what was wrong with the input, if anything was."""
-        os.close(self.lock)
+        self.lock.release()
         if problems := refusals(self.output / "logs", self.started):
             _refuse(*problems)
+
+
+def force_stale_jobs(workflow: Any, study: Plan) -> Session:
+    """Have Snakemake redo every result that its record does not vouch for; give the run's Session.
+
+    A job's own Snakemake process reads the Snakefile too, and leaves all this to the main one.
+    """
+    if not workflow.is_main_process:
+        return Session(study.study.output)
+    jobs, records = list(study.jobs()), Records(study.study.output)
+    stale = [
+        job.output
+        for job in jobs
+        if os.path.lexists(job.output)
+        and not (records.vouch_for(job.name, job.task) and job.intact)
+    ]
+    workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, *stale}
+    return Session(study.study.output, {job.name: job.task for job in jobs})
+
+
+def _cancel_jobs_on_hangup() -> None:
+    """Make a closed terminal act as Ctrl-C, on which Snakemake cancels its cluster jobs."""
+
+    def hang_up(*_: Any) -> NoReturn:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a shell sends it a second time
+        for stream in (1, 2):
+            if not os.path.isfile(f"/dev/fd/{stream}"):  # noqa: PTH113 - writing would now fail
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # and not ignored, as under nohup
+        with suppress(ValueError):  # outside the main thread
+            signal.signal(signal.SIGHUP, hang_up)
 
 
 def _refuse(*problems: str) -> NoReturn:

@@ -64,9 +64,10 @@ def test_the_mismatch_is_the_sum_of_angles_around_the_loop():
 
 def test_infeasible_loop_rows_are_not_called_infeasible_unless_the_relaxation_agrees():
     assert cppa.price(triangle(10.0)).status == "optimal"
-    result = cppa.price(triangle(10.0), loops=True)
-    assert result.status == "failed"
-    assert "relaxation has one" in result.summary["message"]
+    for method in ("newton", "rounds"):
+        result = cppa.price(triangle(10.0), loops=True, method=method)
+        assert result.status == "failed"
+        assert "relaxation has one" in result.summary["message"]
 
 
 def test_a_relaxation_that_is_nearly_exact_gets_no_warning():

@@ -4,12 +4,14 @@ import gzip
 import io
 import unicodedata
 import zipfile
+from pathlib import Path
 
 import pytest
 from case_files import DEMO, MATPOWER, SCENARIO, assert_same, refusal, swap, write, write_scenario
 
 from cppa import InputError, read_case
 from cppa.readers.text import read_text
+from cppa.study.archive import unpack_scenario
 
 SAVED_AS = {
     "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
@@ -141,3 +143,56 @@ def test_read_text_serves_other_files(tmp_path):
     assert read_text(write(tmp_path / "c.yaml", "a: é\r\n".encode("utf-16"))) == "a: é\n"
     with pytest.raises(InputError, match="cut off"):
         read_text(write(tmp_path / "c.yaml", "a: 1".encode("utf-16")[:-1]))
+
+
+def one_member(name, content, method=zipfile.ZIP_DEFLATED):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", method) as archive:
+        archive.writestr(f"C2FEN00010/scenario_001/{name}" if "raw" in name else name, content)
+    return packed.getvalue()
+
+
+def marked_as_deflate64(archive):
+    archive, at = bytearray(archive), archive.index(b"PK\x01\x02")
+    archive[8] = archive[at + 10] = 9
+    return bytes(archive)
+
+
+def with_a_damaged_member(archive):
+    return archive[:75] + bytes(20) + archive[95:]
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (marked_as_deflate64(one_member("case.raw", "0, 100")), "method, deflate64, is not read"),
+        (
+            with_a_damaged_member(one_member("case.raw", str([*range(999)]), zipfile.ZIP_LZMA)),
+            "damaged|whole",
+        ),
+    ],
+    ids=["deflate64", "lzma"],
+)
+def test_a_zip_that_cannot_be_unpacked_says_why(tmp_path, content, said):
+    path = write(tmp_path / "cases.zip", content)
+    with pytest.raises(InputError, match=said):
+        read_case(path)
+    with pytest.raises(InputError, match=said):
+        unpack_scenario(path, "C2FEN00010/scenario_001", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (one_member("xl/workbook.xml", "<workbook/>"), "workbook"),
+        (b"\x89HDF\r\n\x1a\n\0\0", "NetCDF"),
+        (b"\xd0\xcf\x11\xe0\0\0", "Excel"),
+    ],
+    ids=["xlsx", "nc", "xls"],
+)
+def test_another_format_is_called_so_as_a_case_and_as_bids(tmp_path, content, said):
+    path = write(tmp_path / "grid.dat", content)
+    network = Path(__file__).parents[2] / "resources" / "own_bids" / "network.m"
+    for arguments in ((path,), (network, path)):
+        with pytest.raises(InputError, match=f"{said}.*another format"):
+            read_case(*arguments)

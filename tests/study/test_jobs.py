@@ -1,6 +1,11 @@
+import errno
+import fcntl
 import json
 import os
 import shutil
+import signal
+import socket
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -11,6 +16,13 @@ from cppa.study import resources
 from cppa.study.config import load_study
 from cppa.study.plan import Plan
 from cppa.study.session import Session, make_plan
+
+
+@pytest.fixture(autouse=True)
+def same_signals():
+    before = signal.getsignal(signal.SIGHUP)
+    yield
+    signal.signal(signal.SIGHUP, before)
 
 
 @pytest.fixture
@@ -64,7 +76,17 @@ def test_a_job_keeps_polars_to_one_thread(tmp_path, monkeypatch):
     assert run(job, tmp_path) == "1\n"
 
 
-def test_a_second_run_is_kept_out_until_the_first_ends(tmp_path, capsys):
+def without_flock(monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, "not here")
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+
+
+@pytest.mark.parametrize("code", [None, 524, errno.ENOSYS, errno.ENOLCK])
+def test_a_second_run_is_kept_out_until_the_first_ends(tmp_path, capsys, monkeypatch, code):
+    if code:
+        without_flock(monkeypatch, code)
     first = Session(tmp_path)
     first.start()
     with pytest.raises(SystemExit, match="2"):
@@ -79,3 +101,49 @@ def test_a_folder_of_the_users_own_is_never_taken_over(tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         Session(tmp_path).start()
     assert "figures: cppa did not write this" in capsys.readouterr().err
+
+
+def test_without_flock_a_killed_runs_claim_lapses_on_its_own_host(tmp_path, capsys, monkeypatch):
+    without_flock(monkeypatch, 524)
+    with subprocess.Popen([sys.executable, "-c", ""]) as ended:
+        holder = tmp_path / ".cppa-study.holder"
+    holder.write_text(f"another-node {ended.pid}")
+    with pytest.raises(SystemExit, match="2"):
+        Session(tmp_path).start()
+    assert f"delete {holder}" in capsys.readouterr().err
+    holder.write_text(f"{socket.gethostname()} {ended.pid}")
+    Session(tmp_path).start()
+    assert holder.read_text().endswith(f" {os.getpid()}")
+
+
+def test_a_change_reaches_every_job_after_it(plan):
+    def tasks(**settings):
+        design = {"models": "soc+loops", "redispatch": True, "settings": settings}
+        outages = {"named": "all", "models": "soc+loops"}
+        return {job.name: job.task for job in plan(**design, contingencies=outages).jobs()}
+
+    before, after = tasks(), tasks(cuts={"tolerance": 1e-4})
+    same = {name for name in before if before[name] == after[name]}
+    assert same == {"read_case/demo", "select_outages/demo/listed"} and len(before) == 9
+
+
+@pytest.mark.parametrize(
+    ("models", "contingencies", "expected"),
+    [
+        ("cp", {}, ("auto", None)),
+        ("cp", {"rounds": 2}, ("rounds", 2)),
+        ("cp+rounds", {}, ("rounds", 1)),
+    ],
+)
+def test_outages_converge_unless_rounds_are_asked_for(plan, models, contingencies, expected):
+    study = plan(contingencies={"named": "all", "models": models, **contingencies})
+    settings = study.sweep("demo", "ch", models, "listed", "1")["settings"]
+    assert (settings["method"], settings["rounds"]) == expected
+
+
+def test_a_config_that_is_not_unicode_is_read_with_a_note(tmp_path, capsys):
+    path = tmp_path / "config.yaml"
+    for encoding in ("cp1250", "utf-8", "utf-16"):
+        path.write_text("title: Łódź\ncases: [{bundled: demo}]", encoding)
+        load_study([path])
+        assert ("read as Windows-1252" in capsys.readouterr().err) == (encoding == "cp1250")

@@ -1,14 +1,16 @@
 import hashlib
 import socket
+import time
+from email.utils import formatdate
 
 import pytest
-from loopback import Cut, serving
+from loopback import Busy, Cut, Gate, serving
 from studies import DEMO, ROOT, goc2_archive, write_config
 
 from cppa import InputError, read_case
 from cppa.study import download
 from cppa.study.config import load_study
-from cppa.study.reading import store_case
+from cppa.study.reading import store_case, was_read_from
 
 CONTENT = bytes(range(256)) * 400
 SHA256 = hashlib.sha256(CONTENT).hexdigest()
@@ -50,6 +52,8 @@ def test_a_file_arrives_whole_and_is_fetched_once(tmp_path, capsys, troubles):
     [
         (b"something else", SHA256, f"not the expected {SHA256}", 1),
         (Cut(CONTENT), None, "cut after 51,200 of 102,400 bytes", 3),
+        (b"<!DOCTYPE html><p>Please sign in", None, "answered with a web page", 1),
+        (Busy("86400"), None, "to wait 86400 s", 1),
         (404, None, "404 Not Found", 1),
     ],
 )
@@ -61,6 +65,38 @@ def test_a_failed_download_leaves_nothing(tmp_path, answer, sha256, said, attemp
         download.fetch(f"{address}/grid.m", tmp_path / "grid.m", sha256)
     assert requests["/grid.m"] == attempts
     assert not list(tmp_path.iterdir())
+
+
+def test_a_cookie_is_kept_across_a_redirect(tmp_path):
+    with serving({"/grid.m": [Gate(CONTENT)]}) as (address, _):
+        download.fetch(f"{address}/grid.m", tmp_path / "grid.m")
+    assert (tmp_path / "grid.m").read_bytes() == CONTENT
+
+
+def test_the_wait_that_a_server_asks_for_is_kept(tmp_path, monkeypatch):
+    waits, soon = [], formatdate(time.time() + 100, usegmt=True)
+    monkeypatch.setattr(download.time, "sleep", waits.append)
+    with serving({"/grid.m": [Busy("42"), Busy(soon), CONTENT]}) as (address, _):
+        download.fetch(f"{address}/grid.m", tmp_path / "grid.m")
+    assert waits == [42, pytest.approx(100, abs=30)]
+
+
+def test_a_download_that_cannot_be_read_is_fetched_again_but_a_users_file_stays(store, tmp_path):
+    whole = (ROOT / "resources/own_bids/network.m").read_bytes()
+    bids = str(ROOT / "resources/own_bids/bids.csv")
+    with serving({"/grid.m": [whole[: len(whole) // 2], whole]}) as (address, _):
+        entry = {"url": f"{address}/grid.m", "bids": bids}
+        with pytest.raises(InputError, match="has not been kept"):
+            store(entry)
+        assert store(entry).buses.height
+    (kept,) = tmp_path.glob("out/downloads/*/grid.m")
+    (source,) = (case.source for case in load_study([tmp_path / "config.yaml"]).cases.values())
+    assert was_read_from(source, tmp_path / "out/case/facts.json")
+    kept.write_text("mpc.bus = [")
+    assert not was_read_from(source, tmp_path / "out/case/facts.json")
+    with pytest.raises(InputError):
+        store(entry)
+    assert kept.is_file()
 
 
 def test_without_a_network_the_message_says_what_to_put_where(tmp_path):

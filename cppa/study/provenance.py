@@ -1,0 +1,64 @@
+"""What made each result of a study, recorded in the output folder itself.
+
+Snakemake's own memory lies in the working folder and is easily lost, and without it any existing
+output passes for current. So each job leaves a record of its task, and a result whose record is
+missing or differs is made again. A task holds the digests of those before it, so one record
+vouches for the whole chain.
+"""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cppa.errors import InputError
+from cppa.storage.files import atomic_file, stamp
+
+Task = dict[str, Any]
+RECORDS = "records"
+SUBMITTED = "submitted.json"
+
+
+def task_digest(*tasks: Task) -> str:
+    """Changes with anything in these tasks."""
+    return hashlib.sha256(json.dumps(tasks, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Records:
+    """The records of one output folder. A job has its log's name, such as `price/demo/ch-cp`."""
+
+    def __init__(self, output: Path) -> None:
+        self.folder = output / RECORDS
+
+    def vouch_for(self, job: str, task: Task) -> bool:
+        """Whether the job's outputs were made, to the end, by this very task."""
+        return self._read(f"{job}.json").get("task") == task
+
+    def submit(self, tasks: dict[str, Task]) -> None:
+        """Note what this run's jobs are to do. One that starts later may read another config."""
+        self._write(SUBMITTED, jobs={job: task_digest(task) for job, task in tasks.items()})
+
+    def begin(self, job: str, task: Task) -> None:
+        """Withdraw the job's record, and refuse a task that is not the one submitted."""
+        (self.folder / f"{job}.json").unlink(missing_ok=True)
+        if self._read(SUBMITTED).get("jobs", {}).get(job) != task_digest(task):
+            raise InputError(
+                f"{job}: the config, a case or cppa itself has changed since this run began; "
+                "run it again"
+            )
+
+    def finish(self, job: str, task: Task) -> None:
+        """Record that the job's outputs are whole."""
+        self._write(f"{job}.json", task=task)
+
+    def _read(self, name: str) -> dict[str, Any]:
+        with suppress(OSError, ValueError):
+            found = json.loads((self.folder / name).read_bytes())
+            if isinstance(found, dict):
+                return found
+        return {}
+
+    def _write(self, name: str, **content: Any) -> None:
+        with atomic_file(self.folder / name) as draft:
+            draft.write_text(json.dumps({**stamp("study"), **content}, indent=2) + "\n")

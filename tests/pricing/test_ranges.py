@@ -1,0 +1,80 @@
+"""Prices that are not unique, on cases worked out on paper."""
+
+from math import inf
+
+import pytest
+from ac_cases import pglib_case, table
+
+import cppa
+from cppa.case.tables import make_case
+from cppa.cli import main
+
+WAYS = [
+    *({"model": "dc", "solver": solver} for solver in ("clarabel", "highs", "interior")),
+    {"model": "soc", "solver": "clarabel"},
+    {"model": "ac", "solver": "ipopt"},
+    {"model": "ac"},
+    {"method": "rounds"},
+    {},
+]
+
+
+def lossless(demand, p_min=0.0, **line):
+    """80 MW at 12 on bus 1, and 120 MW at 35 on bus 3 with the demand."""
+    return make_case(
+        "steps",
+        buses={"bus": [1, 2, 3]},
+        branches={"from_bus": [1, 2], "to_bus": [2, 3], "x": 0.01, **line},
+        generators=table(
+            "bus p_min p_max q_min q_max cost_p",
+            (1, p_min, 80.0, -50.0, 50.0, 12.0),
+            (3, p_min, 120.0, -50.0, 50.0, 35.0),
+        ),
+        loads={"bus": [3], "p": demand},
+    )
+
+
+@pytest.mark.parametrize("settings", WAYS, ids=str)
+@pytest.mark.parametrize(
+    ("case", "price", "ends"),
+    [
+        (lossless(80.0), 35, (12, 35)),
+        (lossless(40.0, p_min=20.0), 12, (-inf, 12)),
+        (lossless(200.0), 35, (35, inf)),
+    ],
+    ids=["at a step", "all at their minimum", "no more to be had"],
+)
+def test_every_solver_gives_the_price_of_one_more_megawatt(case, price, ends, settings):
+    result = cppa.price(case, **settings)
+    assert result.prices["price_p"].to_list() == pytest.approx([price] * 3, abs=1e-3)
+    ranges = result.tables["price_ranges"].select("price_p_min", "price_p_max")
+    assert ranges.rows() == [pytest.approx(ends, abs=1e-3)] * 3
+    assert any("not unique at 3 buses" in warning for warning in result.summary["warnings"])
+
+
+def test_only_the_bus_between_two_full_lines_has_a_range(tmp_path, capsys):
+    result = cppa.price(lossless(100.0, rating=50.0), model="dc")
+    assert result.prices["price_p"].to_list() == pytest.approx([12, 35, 35])
+    assert result.tables["price_ranges"].rows() == [pytest.approx((2, 12, 35, None, None))]
+    assert result.tables["limits"].filter(kind="rating")["element"].to_list() == ["1-2-1"]
+    result.save(tmp_path, csv=True)
+    for bus in "12":
+        assert main(["explain", str(tmp_path), "--bus", bus]) == 0
+        assert ("any price from 12 to 35 $/MWh clears" in capsys.readouterr().out) == (bus == "2")
+
+
+def test_a_market_with_no_room_either_way_has_no_price():
+    case = make_case(
+        "fixed",
+        buses={"bus": [1]},
+        generators={"bus": [1], "p_min": 50.0, "p_max": 50.0, "cost_p": 10.0},
+        loads={"bus": [1], "p": 50.0},
+    )
+    result = cppa.price(case, model="dc")
+    assert (result.status, result.prices["price_p"].to_list()) == ("optimal", [None])
+
+
+@pytest.mark.parametrize("model", ["dc", "cp", "ac"])
+def test_ordinary_prices_have_no_range(model):
+    for case in (lossless(80.1), lossless(79.9), pglib_case("case118_ieee")):
+        assert "price_ranges" not in cppa.price(case, model=model).tables
