@@ -1,5 +1,6 @@
 # make run     price the default study and write results/report.html
 # make test    run the tests
+# make test-oldest   the same, on the lowest versions of the dependencies that are allowed
 # make lint    ruff, mypy and snakefmt
 # make bench   time cppa against Clarabel and Ipopt (about 45 minutes)
 
@@ -9,7 +10,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint bench
+.PHONY: run test test-oldest lint bench
 .PRECIOUS: $(VENV)/.%
 
 run: $(VENV)/.pglib
@@ -17,6 +18,14 @@ run: $(VENV)/.pglib
 
 test: $(VENV)/.dev
 	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-oldest:
+	$(PYTHON) -m venv --clear "$(VENV)-oldest"
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
+		>"$(VENV)-oldest/lowest.txt"
+	"$(VENV)-oldest/bin/pip" install --quiet --constraint "$(VENV)-oldest/lowest.txt" --editable ".[dev]"
+	touch "$(VENV)-oldest/.dev"
+	$(MAKE) test VENV="$(VENV)-oldest"
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .

@@ -5,10 +5,20 @@
 
 
 from cppa.study import plan, resources
-from cppa.study.session import force_stale_jobs, make_plan
+from cppa.study.session import TRIGGER, make_plan, open_session
 
 study = make_plan(workflow.overwrite_configfiles, workflow.config_settings.config)
-session = force_stale_jobs(workflow, study)
+session = open_session(study, main=workflow.is_main_process)
+
+
+def if_stale(output):
+    """An input that makes a job run again unless the output folder's records vouch for it."""
+
+    def trigger(wildcards):
+        stale = study.path(output, **wildcards) in session.stale
+        return str(TRIGGER) if stale else ancient(str(TRIGGER))
+
+    return trigger
 
 
 wildcard_constraints:

@@ -33,7 +33,7 @@ RUNS: dict[str, tuple[Row, str]] = {
 REPEATS = 3  # of a quick run, whose time is then the median
 QUICK = 2.5  # seconds
 HEAVY_SHARE = 0.01  # single outages are drawn from this share of the branches
-MOST_DRAWS = 6  # of each kind of outage, in search of ones that have AC prices
+MOST_DRAWS = 4  # of each kind of outage, in search of ones that have AC prices
 
 
 @dataclass(frozen=True)

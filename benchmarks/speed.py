@@ -31,7 +31,7 @@ CASES = [
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time cppa against the libraries.")
     parser.add_argument("cases", nargs="*", default=CASES, help="PGLib names or GOC2 scenarios")
-    parser.add_argument("--singles", type=int, default=3, help="single outages with AC prices")
+    parser.add_argument("--singles", type=int, default=2, help="single outages with AC prices")
     parser.add_argument("--stressed", type=int, default=1, help="1%% outages with AC prices")
     parser.add_argument("--dc-only", action="store_true", help="only ac, and only against dc")
     parser.add_argument("--out", type=Path, default=Path("results/benchmark"))

@@ -2,6 +2,8 @@
 
 
 rule download:
+    input:
+        trigger=if_stale(plan.RECEIPT),
     # The output is only a receipt. Snakemake deletes outputs before a rerun, and the file itself
     # may have been put in place by hand.
     output:
@@ -18,6 +20,7 @@ rule download:
 rule read_case:
     input:
         lambda wildcards: [ancient(receipt) for receipt in study.receipts(**wildcards)],
+        trigger=if_stale(plan.CASE),
     output:
         case=study.path(plan.CASE),
         facts=study.path(plan.FACTS),
@@ -36,6 +39,7 @@ rule read_case:
 rule select_outages:
     input:
         case=study.path(plan.CASE),
+        trigger=if_stale(plan.OUTAGES),
     output:
         study.path(plan.OUTAGES),
     log:

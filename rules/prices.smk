@@ -10,6 +10,7 @@ def solver_threads(wildcards):
 rule price:
     input:
         **PARSED,
+        trigger=if_stale(plan.RESULT),
     output:
         directory(study.path(plan.RESULT)),
     log:
@@ -29,6 +30,7 @@ rule sweep:
         **PARSED,
         outages=study.path(plan.OUTAGES),
         pools=lambda wildcards: study.pools(**wildcards),
+        trigger=if_stale(plan.SWEEP),
     output:
         directory(study.path(plan.SWEEP)),
     log:
@@ -49,6 +51,7 @@ rule redispatch:
     input:
         **PARSED,
         result=study.path(plan.RESULT),
+        trigger=if_stale(plan.REDISPATCH),
     output:
         directory(study.path(plan.REDISPATCH)),
     log:

@@ -4,6 +4,7 @@
 rule aggregate:
     input:
         study.results(),
+        trigger=if_stale("summary"),
     output:
         directory(study.path("summary")),
     log:
@@ -21,6 +22,7 @@ rule aggregate:
 rule write_tables:
     input:
         summary=study.path("summary"),
+        trigger=if_stale("tables"),
     output:
         directory(study.path("tables")),
     log:
@@ -38,6 +40,7 @@ rule write_tables:
 rule draw_figures:
     input:
         summary=study.path("summary"),
+        trigger=if_stale("figures"),
     output:
         directory(study.path("figures")),
     log:
@@ -56,6 +59,7 @@ rule write_report:
     input:
         summary=study.path("summary"),
         figures=study.path("figures"),
+        trigger=if_stale("report.html"),
     output:
         study.path("report.html"),
     log:

@@ -22,7 +22,7 @@ from cppa.solvers.tangent import convexified
 
 # A range counts from this share of a typical price. Narrower ones are common on real grids, at
 # the end of any unloaded line whose two voltages are both at their limit.
-LEAST_WIDTH = {"p": 1e-4, "q": 1e-2}
+LEAST_WIDTH = {"p": 1e-3, "q": 1e-2}
 # What each product's prices count for in the sum that is made greatest.
 WEIGHT = {"p": 1.0, "q": 1e-3}
 TIE_BREAK = 1e-4  # how much more the lowest bus number counts than the highest

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
-from scipy.sparse import block_array, csr_array
+from scipy.sparse import block_array, csr_array, eye_array, hstack
 from scipy.sparse.csgraph import connected_components
 
 from cppa.model.affine import Floats, Ints, Mask
@@ -27,8 +27,14 @@ NEAR = 1e-5
 NO_FLOW = 1e-3
 SOFTNESS = 1e-12  # gradients of length one count as dependent to within its square root
 MOST_PASSES = 6
-NOTICEABLE = 1e-5  # the least move of a watched dual, for a random move of all of about one
-NEGLIGIBLE = 1e-9  # and the least move of a row that is kept in the linear programs
+NOTICEABLE = 1e-4  # the least move of a watched dual, for a random move of all of about one
+# The linear programs keep the rows that move by more than the first of LEAST_MOVES that leaves at
+# most MOST_ROWS. If none does, as when a whole large grid is at a step, the simplex method would
+# take minutes, and Δ is sought among the sums of so many PROBES. That can only narrow a range.
+LEAST_MOVES = (1e-9, 1e-6, 1e-3)
+MOST_ROWS = 3000
+PROBES = 6
+MOST_PIVOTS = 10_000
 FEW = 6  # watched duals in one piece, above which those that move together are sought out
 UNBOUNDED = 1e7  # times a typical dual; a move of a thousandth of this counts as infinite
 
@@ -46,7 +52,7 @@ class DualFace:
     piece: Ints  # of each of `rows`
     probe: Floats  # one random Δ
     _binding: Mask
-    _stationarity: csr_array  # Jᵀ for `rows`
+    _equations: csr_array  # such as Jᵀ·Δ = 0; any columns after those of `rows` are free
     _least: Floats
 
     @staticmethod
@@ -66,25 +72,30 @@ class DualFace:
         if system.factorise(form.column_size**-2.0, softness, np.zeros(len(form.curved))) is None:
             return None
         probe = _probe(system, binding, watched, seed=0)
-        moving = watched[np.abs(probe[watched]) > NOTICEABLE]
-        if not len(moving):
+        if np.abs(probe[watched]).max(initial=0) < NOTICEABLE:
+            return None
+        for least_move in LEAST_MOVES:
+            rows, piece = _pieces(form.jacobian, np.abs(probe) > least_move, probe, watched)
+            if len(rows) <= MOST_ROWS:
+                break
+        if not len(rows):
             return None
 
-        rows = np.flatnonzero(np.abs(probe) > NEGLIGIBLE)
-        gradients = _without_empty_columns(form.jacobian[rows])
-        graph = block_array([[None, gradients], [gradients.T, None]])
-        piece = connected_components(graph, directed=False)[1][: len(rows)]
-        kept = np.isin(piece, piece[np.searchsorted(rows, moving)])
-        rows = rows[kept]
         duals[form.cone_rows] *= 1 - _turn(form, solution.x)
-        least = np.where(rows < form.equations, -np.inf, -duals[rows])
-        matrix = _without_empty_columns(gradients[kept]).T.tocsr()
-        return DualFace(system, solution, rows, piece[kept], probe[rows], binding, matrix, least)
+        duals[: form.equations] = np.inf
+        if len(rows) <= MOST_ROWS:
+            matrix = _without_empty_columns(form.jacobian[rows]).T.tocsr()
+        else:
+            rows = np.flatnonzero(np.abs(probe) > LEAST_MOVES[0])
+            piece = np.zeros(len(rows), np.int64)
+            others = (_probe(system, binding, watched, seed) for seed in range(1, PROBES))
+            matrix = _in_the_span(np.array([probe, *others]).T[rows])
+        return DualFace(system, solution, rows, piece, probe[rows], binding, matrix, -duals[rows])
 
     def ranges(self, watched: Ints) -> tuple[Floats, Floats]:
         """The least and the greatest Δ of each watched dual, which may be infinite."""
         least, greatest = np.zeros((2, len(watched)))
-        which = np.flatnonzero(np.isin(watched, self.rows))
+        which = np.flatnonzero(np.isin(watched, self.rows[np.abs(self.probe) >= NOTICEABLE]))
         places = np.searchsorted(self.rows, watched[which])
         leaders, leader = self._leaders(places, watched)
         turn = _count_within(self.piece[leaders])
@@ -105,7 +116,7 @@ class DualFace:
         places = np.searchsorted(self.rows, watched[present])
         form, old = self.system.form, self.solution
         moves = np.zeros(len(form.constant))
-        moves[self.rows] = _furthest(self._load(np.inf), places, weights[present])
+        moves[self.rows] = _furthest(self._load(np.inf), places, weights[present])[: len(self.rows)]
         change = form.solution(_snapped(old.x), moves)
         cone_duals = old.cone_duals + change.cone_duals
         return replace(old, y=old.y + change.y, z=old.z + change.z, cone_duals=cone_duals)
@@ -127,8 +138,11 @@ class DualFace:
         """The linear program of the moves, none of them beyond `most` either way."""
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
-        matrix, size = self._stationarity, len(self.rows)
-        highs.addVars(size, np.maximum(self._least, -most), np.full(size, most))
+        highs.setOptionValue("simplex_iteration_limit", MOST_PIVOTS)
+        matrix = self._equations
+        least = np.full(matrix.shape[1], -most)
+        least[: len(self.rows)] = np.maximum(self._least, -most)
+        highs.addVars(len(least), least, np.full(len(least), most))
         zero = np.zeros(matrix.shape[0])
         highs.addRows(len(zero), zero, zero, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         return highs
@@ -143,6 +157,24 @@ def _furthest(highs: highspy.Highs, places: Ints, weights: Floats) -> Floats:
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise ArithmeticError("the range of the duals could not be found")
     return np.array(highs.getSolution().col_value)
+
+
+def _pieces(jacobian: csr_array, moving: Mask, probe: Floats, watched: Ints) -> tuple[Ints, Ints]:
+    """The moving rows that shared variables join to a watched one, and the piece of each."""
+    rows = np.flatnonzero(moving)
+    gradients = _without_empty_columns(jacobian[rows])
+    graph = block_array([[None, gradients], [gradients.T, None]])
+    piece = connected_components(graph, directed=False)[1][: len(rows)]
+    noticed = np.isin(rows, watched) & (np.abs(probe[rows]) >= NOTICEABLE)
+    kept = np.isin(piece, piece[noticed])
+    return rows[kept], piece[kept]
+
+
+def _in_the_span(probes: Floats) -> csr_array:
+    """Equations in Δ and a few further variables, which make Δ a sum of the probes' columns."""
+    basis, sizes, _ = np.linalg.svd(probes, full_matrices=False)
+    basis = basis[:, sizes > NOTICEABLE * sizes[0]]
+    return hstack([eye_array(len(basis)), csr_array(-basis / np.abs(basis).max(axis=0))], "csr")
 
 
 def _snapped(x: Floats) -> Floats:
@@ -176,7 +208,7 @@ def _probe(system: KktSystem, binding: Mask, watched: Ints, seed: int) -> Floats
         before, probe = probe, system.solve(top, -softness * probe)[1]
         if np.abs(probe[watched]).max(initial=0) < NOTICEABLE:
             break
-        if count and np.abs(probe - before).max() < 100 * NOTICEABLE:
+        if count and np.abs(probe - before).max() < 10 * NOTICEABLE:
             break
     return probe
 

@@ -4,13 +4,14 @@ import os
 import shutil
 import signal
 import sys
+import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 from cppa.errors import InputError
-from cppa.storage.files import STAGING
+from cppa.storage.files import STAGING, atomic_file
 from cppa.study.config import load_study
 from cppa.study.job import BAD_INPUT, refusals
 from cppa.study.lock import Lock
@@ -21,6 +22,8 @@ from cppa.study.provenance import RECORDS, Records, Task
 # `cppa run` names config files under this key, so that Snakemake's reader never sees them:
 # it knows one encoding, and it runs Python from a file that asks for its template engine.
 FILES_KEY = "configfiles"
+# Every job has this file as an input, and it is always new. Its date counts only for stale jobs.
+TRIGGER = Path(".snakemake", "cppa-trigger")
 LOCK = ".cppa-study"  # it also marks the folder as a study's
 OWNED = ("cases", "summary", "tables", "figures", "report.html", RECORDS)  # replaced whole
 
@@ -43,6 +46,7 @@ class Session:
     def __init__(self, output: Path, tasks: Mapping[str, Task] | None = None) -> None:
         self.output = output
         self.tasks = dict(tasks or {})
+        self.stale: set[str] = set()  # outputs that must be made, whether they exist or not
 
     def start(self) -> None:
         """Take the lock, or end the run if another has it, and clear up after a killed one."""
@@ -81,22 +85,20 @@ class Session:
             _refuse(*problems)
 
 
-def force_stale_jobs(workflow: Any, study: Plan) -> Session:
-    """Have Snakemake redo every result that its record does not vouch for; give the run's Session.
+def open_session(study: Plan, main: bool) -> Session:
+    """Find the results that their records do not vouch for, and renew the TRIGGER.
 
-    A job's own Snakemake process reads the Snakefile too, and leaves all this to the main one.
+    A job's own Snakemake process reads the Snakefile too, and leaves all this to the `main` one.
     """
-    if not workflow.is_main_process:
-        return Session(study.study.output)
-    jobs, records = list(study.jobs()), Records(study.study.output)
-    stale = [
-        job.output
-        for job in jobs
-        if os.path.lexists(job.output)
-        and not (records.vouch_for(job.name, job.task) and job.intact)
-    ]
-    workflow.dag_settings.forcerun = {*workflow.dag_settings.forcerun, *stale}
-    return Session(study.study.output, {job.name: job.task for job in jobs})
+    if main or not TRIGGER.exists():
+        with atomic_file(TRIGGER) as draft:
+            draft.write_text(uuid.uuid4().hex)  # Snakemake compares content as well as dates
+    jobs, records = list(study.jobs()) if main else [], Records(study.study.output)
+    session = Session(study.study.output, {job.name: job.task for job in jobs})
+    session.stale = {
+        job.output for job in jobs if not (job.intact and records.vouch_for(job.name, job.task))
+    }
+    return session
 
 
 def _cancel_jobs_on_hangup() -> None:

@@ -1,5 +1,6 @@
 """Prices that are not unique, on cases worked out on paper."""
 
+from dataclasses import replace
 from math import inf
 
 import pytest
@@ -78,3 +79,16 @@ def test_a_market_with_no_room_either_way_has_no_price():
 def test_ordinary_prices_have_no_range(model):
     for case in (lossless(80.1), lossless(79.9), pglib_case("case118_ieee")):
         assert "price_ranges" not in cppa.price(case, model=model).tables
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "interior"])
+def test_a_whole_large_grid_at_a_step(solver):
+    grid = pglib_case("case2000_goc")
+    demand = grid.loads["p"].sum() + grid.shunts["g"].sum()
+    units = table("bus p_max cost_p", (grid.buses["bus"][0], demand, 12.0), (7, 1e3, 35.0))
+    lines = grid.branches.with_columns(rating=inf, angle_min=-inf, angle_max=inf)
+    result = cppa.price(replace(grid, generators=units, branches=lines), model="dc", solver=solver)
+    assert result.prices["price_p"].to_list() == pytest.approx([35] * 2000, abs=1e-3)
+    assert result.tables["price_ranges"]["price_p_min"].to_list() == pytest.approx(
+        [12] * 2000, abs=1e-3
+    )

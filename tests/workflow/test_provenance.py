@@ -36,7 +36,8 @@ def test_results_follow_their_inputs_without_snakemakes_memory(study):
 
     bids = study / "bids.csv"
     dated = bids.stat()
-    bids.write_text("bus,id,side,MW,price\n1,1,offer,1000,77\n")
+    offers = "".join(f"{bus},1,offer,1000,77\n" for bus in (1, 3, 4))
+    bids.write_text(f"bus,id,side,MW,price\n{offers}")
     os.utime(bids, ns=(dated.st_atime_ns, dated.st_mtime_ns))
     expected = cppa.price(cppa.read_case(study / "network.m", bids), model="dc")
     assert price_from(study / "elsewhere", study)[1] == expected.summary["mean_price"] != before
@@ -50,9 +51,10 @@ def test_a_job_that_starts_after_an_edit_refuses_and_leaves_nothing_stale(tmp_pa
     config = write_config(tmp_path, DC_ONLY)
     result = "results/cases/demo/ch/dc"
     run([*RUN, result], tmp_path)
+    as_a_job = ["--mode", "subprocess", "--no-hooks", "--force", "--allowed-rules", "price"]
+    run([*RUN, result, *as_a_job], tmp_path)
     original = config.read_text()
     write_config(tmp_path, DC_ONLY | {"settings": {"switched_shunts": "ignore"}})
-    as_a_job = ["--mode", "subprocess", "--force", "--allowed-rules", "price"]
     run([*RUN, result, *as_a_job], tmp_path, code=1)
     assert "has changed since this run began" in next(tmp_path.rglob("ch-dc.log")).read_text()
     config.write_text(original)
