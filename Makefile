@@ -21,7 +21,7 @@ test: $(VENV)/.dev
 
 test-oldest:
 	$(PYTHON) -m venv --clear "$(VENV)-oldest"
-	sed -n '/^dependencies/,/^]/s/^ *"\([a-z]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml \
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml \
 		>"$(VENV)-oldest/lowest.txt"
 	"$(VENV)-oldest/bin/pip" install --quiet --constraint "$(VENV)-oldest/lowest.txt" --editable ".[dev]"
 	touch "$(VENV)-oldest/.dev"

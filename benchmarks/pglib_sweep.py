@@ -31,7 +31,7 @@ def main() -> int:
     for row in published(options.most_buses):
         if row.buses < options.least_buses:
             continue
-        result = cppa.price(cppa.read_case(path_of(row.name)), model=options.model)
+        result = next(cppa.sweep(cppa.read_case(path_of(row.name)), [()], model=options.model))
         statuses[result.status + " after a fallback" * bool(result.summary["fallbacks"])] += 1
         line = "| {status} | {fallbacks} | {seconds:.1f} |".format(**result.summary)
         if result.welfare is not None:

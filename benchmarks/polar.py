@@ -20,7 +20,7 @@ from cppa.model.market import add_market, typical_price
 from cppa.model.program import Builder, Rows
 from cppa.solvers.ipopt import QUIET, thread_limit
 
-OPTIONS = {**QUIET, "max_iter": 500}
+OPTIONS = {**QUIET, "max_iter": 500, "max_wall_time": 300.0}
 
 
 class Polar:
@@ -69,13 +69,17 @@ class Polar:
         }
         with np.errstate(invalid="ignore"):
             middle = np.nan_to_num((program.lower + program.upper) / 2, posinf=0, neginf=0)
+        self._solved = False
         self._start = np.concatenate([middle, np.ones(size), np.zeros(size)])
 
     def price(self, outages: Sequence[str] = ()) -> tuple[float, pl.DataFrame | None]:
         """Ipopt's seconds, and its prices if it converged.
 
         The first call starts flat, and later ones from Ipopt's own answer to the first.
+        If it gave none, they are not tried.
         """
+        if outages and not self._solved:
+            return 0.0, None
         grid = self.grid
         closed = grid.branches.table.select(~BRANCH_NAME.is_in(list(outages))).to_series()
         found = self._solver(x0=self._start, p=1.0 * closed.to_numpy(), **self._bounds)
@@ -84,6 +88,7 @@ class Polar:
             return statistics["t_wall_total"], None
         if not outages:
             self._start = found["x"]
+            self._solved = True
         duals = np.array(found["lam_g"]).ravel()[: len(grid.buses)]
         prices = bus_table(grid, price_p=duals * self.cost_scale / grid.base)
         return statistics["t_wall_total"], prices
