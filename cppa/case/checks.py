@@ -157,6 +157,8 @@ def _check_values(table: pl.DataFrame, name: str, findings: Findings) -> None:
             faulty &= col(field).is_nan() | (col(field) < 0)
         elif field.endswith("_min"):
             faulty &= col(field) > 0
+        if name == "loads":  # whose range is a multiple of p, and zero times infinity is nothing
+            faulty |= col(field).is_infinite()
         rules.append((faulty, f"{field} is {{{field}:g}}, not a usable number"))
     if rules:
         _apply(table, name, rules, findings)

@@ -25,7 +25,8 @@ def test_a_case_comes_back_whole_under_any_name(tmp_path, demo):
 
 def test_an_edited_case_is_typed_and_checked_before_it_is_saved_or_priced(tmp_path, demo):
     path = tmp_path / "case.parquet"
-    save_case(replace(demo, branches=demo.branches.with_columns(rating=500, note=1)), path)
+    with pytest.warns(UserWarning, match="`note`"):
+        save_case(replace(demo, branches=demo.branches.with_columns(rating=500, note=1)), path)
     assert read_case(path).branches["rating"].to_list() == [500.0] * demo.branches.height
     faults = {
         "rating is nan": demo.branches.with_columns(rating=float("nan")),

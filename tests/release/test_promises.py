@@ -26,7 +26,8 @@ def test_a_program_written_for_the_first_release_still_works(tmp_path):
     for name, keys in THEN["keys"].items():
         assert set(keys) <= set(now["keys"][name]), name
     for name, values in THEN["values"].items():
-        assert now["values"][name] == pytest.approx(values, rel=5e-4), name
+        expected = [pytest.approx(v, rel=5e-4) if isinstance(v, float) else v for v in values]
+        assert now["values"][name] == expected, name
 
 
 @pytest.mark.parametrize("name", ["cp", "loops", "ac", "infeasible"])
