@@ -38,7 +38,7 @@ def compare(name: str, path: Path) -> tuple[list[float], bool]:
         return (np.inf, np.inf) if missing else errors(results[label].prices, truth)
 
     figures = [*(apart(label, ac)[0] for label in MODELS), apart("ac", ac)[1], apart("cp", soc)[0]]
-    warned = bool(results["cp"].summary["warnings"])
+    warned = any("--model ac" in warning for warning in results["cp"].summary["warnings"])
     print(f"| {name} | {_cells(figures)} | {'yes' if warned else ''} |", flush=True)
     return figures, warned
 
