@@ -1,7 +1,7 @@
 # Price the cases of a study under each model, rule and outage, and report on them.
 #
 #   snakemake --cores                             the default study, config/config.yaml
-#   snakemake --cores --configfile study.yaml     your own; see docs/config.md
+#   snakemake --cores --configfile study.yaml     your own; see docs/reference/config.md
 
 
 from cppa.study import plan, resources

@@ -9,16 +9,16 @@ from typing import Any
 import polars as pl
 
 import cppa
-from cppa.answers.cleared import Cleared
-from cppa.answers.tables import price_table
 from cppa.case.outages import apply_outages
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import make_grid
-from cppa.model.program import Program
+from cppa.model.solution import ClearingSolution
+from cppa.program.program import Program
+from cppa.results.tables import price_table
 from cppa.settings import Model, Settings
+from cppa.solvers.chain import Solved, checked, clarabel_attempts
 from cppa.solvers.check import check
 from cppa.solvers.clarabel import solve_clarabel
-from cppa.solvers.portfolio import Solved, checked, clarabel_attempts
 from cppa.solvers.solution import Failure, Solution
 
 Solver = Callable[[Program], Solution | Failure]
@@ -84,5 +84,5 @@ def _time(
     solved = next((answer for answer in answers if isinstance(answer, Solved)), None)
     if solved is None:
         return None
-    prices = price_table(Cleared(clearing, solved.solution, solved.residuals, ""))
+    prices = price_table(ClearingSolution(clearing, solved.solution, solved.residuals, ""))
     return Timed(perf_counter() - started, prices)

@@ -12,12 +12,12 @@ import polars as pl
 from scipy.sparse import csc_matrix
 
 import cppa
-from cppa.answers.tables import bus_table
 from cppa.case.outages import BRANCH_NAME
-from cppa.model.affine import Affine, sum_into
 from cppa.model.grid import Grid, make_grid
 from cppa.model.market import add_market, typical_price
-from cppa.model.program import Builder, Rows
+from cppa.program.affine import Affine, sum_into
+from cppa.program.program import Builder, Rows
+from cppa.results.tables import bus_table
 from cppa.solvers.ipopt import QUIET, thread_limit
 
 OPTIONS = {**QUIET, "max_iter": 500, "max_wall_time": 300.0}

@@ -1,4 +1,4 @@
-# The default study: a little of everything, on small grids. docs/config.md describes every key.
+# The default study: a little of everything, on small grids. docs/reference/config.md describes every key.
 version: 1
 title: Nodal prices on the demo grid and three PGLib grids
 

@@ -1,4 +1,4 @@
-# The paper's Tables I and II: five scenarios of 617 buses. See docs/paper.md.
+# The paper's Tables I and II: five scenarios of 617 buses. See docs/how-to/paper.md.
 # The scenarios are downloaded. To use a copy of your own, add `--config goc2=ARCHIVE_OR_FOLDER`.
 version: 1
 title: The paper's 617-bus study

@@ -1,4 +1,4 @@
-# All 20 scenarios of the paper, with its rules and time limits. See docs/paper.md.
+# All 20 scenarios of the paper, with its rules and time limits. See docs/how-to/paper.md.
 # The scenarios are downloaded. To use a copy of your own, add `--config goc2=ARCHIVE_OR_FOLDER`.
 version: 1
 title: The paper's study

@@ -1,5 +1,5 @@
 # The paper's large-grid study on PGLib grids of the same size, which need no download. They have
-# fixed demand and no commitments. See docs/paper.md.
+# fixed demand and no commitments. See docs/how-to/paper.md.
 version: 1
 title: Large PGLib grids
 

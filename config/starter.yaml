@@ -1,5 +1,5 @@
 # A cppa study. Run it with `cppa run --cores 2`, then open results/report.html.
-# Only `cases` is required. docs/config.md in the cppa repository describes every key.
+# Only `cases` is required. docs/reference/config.md in the cppa repository describes every key.
 version: 1
 title: Nodal prices of the demo grid
 

@@ -1,6 +1,6 @@
 """Nodal electricity prices by the Cutting-Plane Pricing Algorithm.
 
-The names in `__all__` are the public API, which docs/python.md describes. They are imported on
+The names in `__all__` are the public API, which the manual describes. They are imported on
 first use, so that a command or a workflow step loads only what it needs.
 """
 
@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cppa.answers.tables import distance
     from cppa.case.store import save_case
     from cppa.case.tables import Case
     from cppa.errors import InputError
     from cppa.pricing.run import price, sweep
     from cppa.readers import read_case
-    from cppa.result import Result, load_result
+    from cppa.results.result import Result, load_result
+    from cppa.results.tables import distance
     from cppa.settlement import Redispatch, load_redispatch, redispatch
 
 __all__ = [
@@ -35,12 +35,12 @@ __all__ = [
 _HOMES = {
     "Case": "case.tables",
     "InputError": "errors",
-    "Result": "result",
+    "Result": "results.result",
     "Redispatch": "settlement",
-    "distance": "answers.tables",
+    "distance": "results.tables",
     "load_redispatch": "settlement",
     "redispatch": "settlement",
-    "load_result": "result",
+    "load_result": "results.result",
     "price": "pricing.run",
     "read_case": "readers",
     "save_case": "case.store",

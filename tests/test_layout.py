@@ -1,4 +1,4 @@
-"""Imports run one way, in the order that docs/architecture.md gives."""
+"""Imports run one way, in the order that docs/background/architecture.md gives."""
 
 import ast
 import re
@@ -18,7 +18,7 @@ def imports(path):
 
 
 def test_each_part_imports_only_from_those_before_it():
-    page = (PACKAGE.parent / "docs" / "architecture.md").read_text(encoding="utf-8")
+    page = (PACKAGE.parent / "docs/background/architecture.md").read_text(encoding="utf-8")
     order = re.findall(r"`([a-z]+)`", " ".join(re.findall(r"^\|(.*?)\|", page, re.M)))
     modules = {path: path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
     parts = {path: part.removesuffix(".py") for path, part in modules.items() if part[0] != "_"}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cppa.ac.point import OperatingPoint, ac_network
-from cppa.model.affine import Affine, Floats, sum_into
-from cppa.model.clearing import Clearing
+from cppa.model.clearing import ClearingModel
+from cppa.program.affine import Affine, Floats, sum_into
 from cppa.settings import Settings
-from cppa.solvers.portfolio import Attempt
+from cppa.solvers.chain import Attempt
 from cppa.solvers.pyomo import solve_model
 from cppa.solvers.solution import Failure, Solution
 
@@ -29,7 +29,7 @@ RETRIES: tuple[dict[str, Any], ...] = (
 
 
 def ipopt_attempts(
-    clearing: Clearing, settings: Settings, start: OperatingPoint | None = None
+    clearing: ClearingModel, settings: Settings, start: OperatingPoint | None = None
 ) -> Iterator[Attempt]:
     """From quick to careful, after Knitro if that is named. Pyomo is loaded only for the first."""
     from cppa.ac.model import read_solution, translate_ac
@@ -50,7 +50,7 @@ def ipopt_attempts(
         yield "ipopt", partial(attempt, "ipopt", IPOPT | options, flat)
 
 
-def _flat_start(clearing: Clearing) -> Floats:
+def _flat_start(clearing: ClearingModel) -> Floats:
     """Every variable in the middle of its range, or as near to zero as it may be; voltages at 1."""
     program, network = clearing.program, ac_network(clearing)
     bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
@@ -59,7 +59,7 @@ def _flat_start(clearing: Clearing) -> Floats:
     return np.clip(x, program.lower, program.upper)
 
 
-def _start_at(clearing: Clearing, point: OperatingPoint, x: Floats) -> Floats:
+def _start_at(clearing: ClearingModel, point: OperatingPoint, x: Floats) -> Floats:
     """Move x to an operating point, a participant's blocks each in proportion to its width."""
     market, network, program = clearing.market, ac_network(clearing), clearing.program
     assert network.angle is not None

@@ -7,7 +7,7 @@ p² + q² = u·ℓ                                              for the cones `j
 import numpy as np
 import pyomo.environ as pyo
 
-from cppa.model.program import Program
+from cppa.program.program import Program
 from cppa.solvers.solution import Solution
 from cppa.solvers.translation import Translation, constraints, quadruples
 

@@ -8,13 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cppa.model.affine import Floats, Ints
-from cppa.model.clearing import Clearing
+from cppa.model.clearing import ClearingModel
 from cppa.model.grid import Grid
-from cppa.model.network import AcNetwork
+from cppa.model.network.base import AcNetwork
+from cppa.program.affine import Floats, Ints, Phasors
 from cppa.settings import SwitchedShunts
-
-Phasors = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -29,13 +27,13 @@ class OperatingPoint:
     consumption: Phasors
 
 
-def ac_network(clearing: Clearing) -> AcNetwork:
+def ac_network(clearing: ClearingModel) -> AcNetwork:
     """The network of a clearing that is known to have voltages."""
     assert isinstance(clearing.network, AcNetwork)
     return clearing.network
 
 
-def operating_point(clearing: Clearing, x: Floats) -> OperatingPoint:
+def operating_point(clearing: ClearingModel, x: Floats) -> OperatingPoint:
     """The point that a solution of any model but dc stands for. Without loops, angles are zero."""
     market, network = clearing.market, ac_network(clearing)
     squared = network.w.at(x)
@@ -49,7 +47,7 @@ def operating_point(clearing: Clearing, x: Floats) -> OperatingPoint:
     )
 
 
-def power_flow_error(clearing: Clearing, x: Floats, switched_shunts: SwitchedShunts) -> float:
+def power_flow_error(clearing: ClearingModel, x: Floats, switched_shunts: SwitchedShunts) -> float:
     """The worst breach of Ohm's law, a bus's balance or a limit, in per unit or radians.
 
     Currents come from the flows, and Ohm's law is V_from / ratio − V_to = z·I, which holds for a
@@ -81,7 +79,7 @@ def power_flow_error(clearing: Clearing, x: Floats, switched_shunts: SwitchedShu
 
 
 def _imbalance(
-    clearing: Clearing,
+    clearing: ClearingModel,
     x: Floats,
     point: OperatingPoint,
     flow_to: Phasors,

@@ -8,18 +8,18 @@ import numpy as np
 
 from cppa.ac.ipopt import ipopt_attempts
 from cppa.ac.point import OperatingPoint, ac_network, power_flow_error
-from cppa.answers.cleared import Cleared
-from cppa.model.affine import Floats
-from cppa.model.clearing import Clearing, build_ac_clearing
+from cppa.model.clearing import ClearingModel, build_ac_clearing
 from cppa.model.grid import Grid
-from cppa.model.program import Program, touching
-from cppa.model.strengthening import Linearisation
+from cppa.model.network.loop_law import Linearisation
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Floats
+from cppa.program.program import Program, touching
 from cppa.settings import Settings
+from cppa.solvers.chain import Attempt, Solved, SolverChain, checked
 from cppa.solvers.check import Residuals, check
-from cppa.solvers.curvature import is_local_minimum
-from cppa.solvers.interior import InteriorPoint
-from cppa.solvers.kkt import Analysis
-from cppa.solvers.portfolio import Attempt, Portfolio, Solved, checked
+from cppa.solvers.newton.curvature import is_local_minimum
+from cppa.solvers.newton.interior import InteriorPoint
+from cppa.solvers.newton.kkt import SymbolicFactorisation
 from cppa.solvers.solution import Failure, Restart, Solution
 from cppa.solvers.tangent import convexified, penalties
 
@@ -27,27 +27,27 @@ Check = Callable[[Program, Solution], Residuals]
 
 
 def clear_ac(
-    clearing: Clearing,
+    clearing: ClearingModel,
     settings: Settings,
-    portfolio: Portfolio,
+    solvers: SolverChain,
     restart: Restart | None = None,
     first_order: Check = check,
-) -> Cleared:
+) -> ClearingSolution:
     """Solve an AC clearing by the interior-point method or by Ipopt, each the other's fallback.
 
     Raises Infeasible if the relaxation is, and otherwise OutOfReach or Unsolved. The answer
     solves the convex model with loops, linearised at that answer, and `first_order` checks that.
     """
-    judge = _Judge(clearing, settings, portfolio.analysis, first_order)
+    judge = _Judge(clearing, settings, solvers.analysis, first_order)
     attempts = ipopt_attempts(clearing, settings)
-    if not portfolio.restarts:
+    if not solvers.restarts:
         attempts = chain(attempts, [judge.own_attempt()])
-    return judge.cleared(portfolio.solve(clearing.program, restart, judge, attempts))
+    return judge.cleared(solvers.solve(clearing.program, restart, judge, attempts))
 
 
 def solve_ac(
     grid: Grid, settings: Settings, commitment: Floats | None, start: OperatingPoint | None = None
-) -> Cleared | Failure:
+) -> ClearingSolution | Failure:
     """Maximise welfare under the AC equations, with commitments fixed or, if None, relaxed.
 
     Ipopt goes first unless `solver` is interior. The optimum is local, and so is a Failure:
@@ -55,7 +55,7 @@ def solve_ac(
     """
     settings = settings.model_copy(update={"model": "ac", "loops": False, "i2": False})
     clearing = build_ac_clearing(grid, settings, commitment)
-    judge = _Judge(clearing, settings, Analysis(), check)
+    judge = _Judge(clearing, settings, SymbolicFactorisation(), check)
     own, ipopt = [judge.own_attempt()], ipopt_attempts(clearing, settings, start)
     failures = []
     for name, attempt in chain(own, ipopt) if settings.solver == "interior" else chain(ipopt, own):
@@ -72,9 +72,9 @@ def solve_ac(
 class _Judge:
     """The check of an AC point: stationary, a power flow in complex arithmetic, and a minimum."""
 
-    clearing: Clearing
+    clearing: ClearingModel
     settings: Settings
-    analysis: Analysis
+    analysis: SymbolicFactorisation
     first_order: Check
 
     def __call__(self, solution: Solution) -> Residuals:
@@ -92,7 +92,7 @@ class _Judge:
         program = self.clearing.program
         return "interior", lambda: InteriorPoint(program, None, self.analysis).finish(self)
 
-    def cleared(self, solved: Solved) -> Cleared:
+    def cleared(self, solved: Solved) -> ClearingSolution:
         """The solution that was judged last, as one of the convex model with loops."""
         network, x = ac_network(self.clearing), solved.solution.x
         penalty = np.zeros(len(self.clearing.grid.branches))
@@ -101,4 +101,4 @@ class _Judge:
         program, solution = self._convex
         clearing = replace(self.clearing, program=program, linearisation=point)
         exact = self.clearing.program, solved.solution
-        return Cleared(clearing, solution, solved.residuals, solved.solver, exact)
+        return ClearingSolution(clearing, solution, solved.residuals, solved.solver, exact)

@@ -13,7 +13,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from cppa.case.findings import Findings, printable
+from cppa.case.diagnostics import Diagnostics, printable
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
 from cppa.case.tables import SCHEMA, Case, complete_table
 from cppa.errors import InputError
@@ -30,6 +30,7 @@ ELEMENT = {
     "shunts": "shunt '{id}' at bus {bus}",
     "links": "DC link {from_bus}-{to_bus}-{circuit}",
     "contingencies": "contingency {name}",
+    "sites": "site of bus {bus}",
 }
 RANGES = {
     "buses": ("v",),
@@ -80,19 +81,19 @@ def check_case(case: Case, source: str | None = None) -> Case:
     """Return the case with its columns typed, or raise one InputError with all that is wrong."""
     if not isinstance(case, Case):
         raise InputError(f"expected a Case, as read_case returns, not {type(case).__name__}")
-    findings = Findings(source or case.name)
+    diagnostics = Diagnostics(source or case.name)
     tables: dict[str, Any] = {}
     for name in SCHEMA:
         try:
             tables[name] = complete_table(name, getattr(case, name))
         except pl.exceptions.PolarsError as error:
-            findings.refuse(f"{name}: {str(error).splitlines()[0]}")
+            diagnostics.refuse(f"{name}: {str(error).splitlines()[0]}")
     for sentence in unknown_columns(case):
-        warnings.warn(f"{findings.source}: {sentence}", stacklevel=3)
-    findings.raise_problems()
+        warnings.warn(f"{diagnostics.source}: {sentence}", stacklevel=3)
+    diagnostics.raise_problems()
     case = replace(case, **tables)
-    find_problems(case, findings)
-    findings.raise_problems()
+    find_problems(case, diagnostics)
+    diagnostics.raise_problems()
     return case
 
 
@@ -110,20 +111,20 @@ def unknown_columns(case: Case) -> list[str]:
     return sentences
 
 
-def find_problems(case: Case, findings: Findings) -> None:
+def find_problems(case: Case, diagnostics: Diagnostics) -> None:
     """Add all that is wrong with the case to `findings`."""
     for name in ("base_mva", "interval_hours"):
         if not 1 / LARGEST < getattr(case, name) < LARGEST:
-            findings.refuse(f"{name} is {getattr(case, name):g}, and must be a positive number")
+            diagnostics.refuse(f"{name} is {getattr(case, name):g}, and must be a positive number")
     if not case.buses["in_service"].any():
-        findings.stop("has no bus in service")
+        diagnostics.stop("has no bus in service")
     for name in SCHEMA:
-        _check_values(getattr(case, name), name, findings)
+        _check_values(getattr(case, name), name, diagnostics)
     for name in RANGES:
-        _check_identities(case, name, findings)
-        _check_limits(in_service(case, name), name, findings)
-    _check_blocks(case, findings)
-    _check_contingencies(case, findings)
+        _check_identities(case, name, diagnostics)
+        _check_limits(in_service(case, name), name, diagnostics)
+    _check_blocks(case, diagnostics)
+    _check_contingencies(case, diagnostics)
 
 
 def in_service(case: Case, name: str) -> pl.DataFrame:
@@ -138,18 +139,20 @@ def _ends(table: pl.DataFrame) -> list[str]:
 
 
 def _apply(
-    table: pl.DataFrame, name: str, rules: list[tuple[pl.Expr, str]], findings: Findings
+    table: pl.DataFrame, name: str, rules: list[tuple[pl.Expr, str]], diagnostics: Diagnostics
 ) -> None:
     """Sound tables are the rule, so one pass looks for any fault before each is sought."""
     suspects = table.filter(pl.any_horizontal(faulty for faulty, _ in rules))
     for faulty, cause in rules if suspects.height else ():
-        findings.refuse_rows(suspects, faulty, f"{ELEMENT[name]}: {cause}")
+        diagnostics.refuse_rows(suspects, faulty, f"{ELEMENT[name]}: {cause}")
 
 
-def _check_values(table: pl.DataFrame, name: str, findings: Findings) -> None:
+def _check_values(table: pl.DataFrame, name: str, diagnostics: Diagnostics) -> None:
     for field, column in SCHEMA[name].items():
         if column.default is not None and table[field].has_nulls():
-            findings.stop(f"{name}: {field} is missing in row {table[field].is_null().arg_max()}")
+            diagnostics.stop(
+                f"{name}: {field} is missing in row {table[field].is_null().arg_max()}"
+            )
     rules = []
     for field in (field for field, dtype in table.schema.items() if dtype == pl.Float64):
         faulty = col(field).abs() > LARGEST  # NaN sorts above everything
@@ -161,10 +164,10 @@ def _check_values(table: pl.DataFrame, name: str, findings: Findings) -> None:
             faulty |= col(field).is_infinite()
         rules.append((faulty, f"{field} is {{{field}:g}}, not a usable number"))
     if rules:
-        _apply(table, name, rules, findings)
+        _apply(table, name, rules, diagnostics)
 
 
-def _check_identities(case: Case, name: str, findings: Findings) -> None:
+def _check_identities(case: Case, name: str, diagnostics: Diagnostics) -> None:
     table: pl.DataFrame = getattr(case, name)
     ends, known = _ends(table), case.buses["bus"].implode()
     rules = [(~col(end).is_in(known), f"there is no bus {{{end}}}") for end in ends]
@@ -174,10 +177,12 @@ def _check_identities(case: Case, name: str, findings: Findings) -> None:
         rules.append((col("from_bus") == col("to_bus"), "both its ends are at one bus"))
     key = pl.struct(part.alias(str(place)) for place, part in enumerate(identity))
     marked = table.with_columns(repeated=~key.is_first_distinct())
-    _apply(marked, name, [*rules, (col("repeated"), "duplicate, listed more than once")], findings)
+    _apply(
+        marked, name, [*rules, (col("repeated"), "duplicate, listed more than once")], diagnostics
+    )
 
 
-def _check_limits(live: pl.DataFrame, name: str, findings: Findings) -> None:
+def _check_limits(live: pl.DataFrame, name: str, diagnostics: Diagnostics) -> None:
     rules = list(_RULES.get(name, ()))
     for quantity in RANGES[name]:
         low, high = f"{quantity}_min", f"{quantity}_max"
@@ -185,15 +190,15 @@ def _check_limits(live: pl.DataFrame, name: str, findings: Findings) -> None:
         if (name, quantity) == ("generators", "p"):
             crossed &= ~_MAY_BE_OFF  # ramping can leave a unit no range, and it then stays off
         rules.append((crossed, f"{low} {{{low}:g}} is above {high} {{{high}:g}}"))
-    _apply(live, name, rules, findings)
+    _apply(live, name, rules, diagnostics)
 
 
-def _check_blocks(case: Case, findings: Findings) -> None:
+def _check_blocks(case: Case, diagnostics: Diagnostics) -> None:
     rules = [
         (~col("kind").is_in(list(BLOCK_OWNERS)), "no such kind of block"),
         (col("width") < 0, "its width is {width:g} MW, and cannot be negative"),
     ]
-    _apply(case.blocks, "blocks", rules, findings)
+    _apply(case.blocks, "blocks", rules, diagnostics)
     ranges = {
         "offer": (col("p_origin"), col("p_min"), col("p_max")),
         "offer_q": (col("q_origin"), col("q_min"), col("q_max")),
@@ -206,10 +211,10 @@ def _check_blocks(case: Case, findings: Findings) -> None:
         if widths.is_empty():
             continue
         orphans = widths.join(getattr(case, name), on=["bus", "id"], how="anti")
-        _apply(orphans, "blocks", [(col("kind") == kind, f"not among the {name}")], findings)
+        _apply(orphans, "blocks", [(col("kind") == kind, f"not among the {name}")], diagnostics)
         owners = in_service(case, name).join(widths, on=["bus", "id"], maintain_order="left")
         spans = owners.with_columns(start=origin, end=origin + col("width"), low=low, high=high)
-        _apply(spans, name, _cover_rules(name), findings)
+        _apply(spans, name, _cover_rules(name), diagnostics)
 
 
 def _cover_rules(name: str) -> list[tuple[pl.Expr, str]]:
@@ -223,7 +228,7 @@ def _cover_rules(name: str) -> list[tuple[pl.Expr, str]]:
     return rules
 
 
-def _check_contingencies(case: Case, findings: Findings) -> None:
+def _check_contingencies(case: Case, diagnostics: Diagnostics) -> None:
     if case.contingencies.is_empty():
         return
     names = [
@@ -232,4 +237,4 @@ def _check_contingencies(case: Case, findings: Findings) -> None:
         case.generators.select(GENERATOR_NAME).to_series(),
     ]
     unknown = ~col("outage").is_in(pl.concat(names).implode())
-    _apply(case.contingencies, "contingencies", [(unknown, "there is no {outage}")], findings)
+    _apply(case.contingencies, "contingencies", [(unknown, "there is no {outage}")], diagnostics)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
-from cppa.case.findings import printable
+from cppa.case.diagnostics import printable
 from cppa.case.tables import Case
 from cppa.errors import InputError
 

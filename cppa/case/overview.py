@@ -4,7 +4,7 @@ import polars as pl
 from polars import col
 
 from cppa.case.checks import LEAST_DEMAND, MOST_DEMAND, in_service
-from cppa.case.findings import NAMED_ROWS, printable
+from cppa.case.diagnostics import NAMED_ROWS, printable
 from cppa.case.islands import find_islands
 from cppa.case.tables import Case
 

@@ -45,7 +45,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> int:
     """Price, save and report."""
-    from cppa.result import EXIT_CODES
+    from cppa.results.result import EXIT_CODES
     from cppa.storage.folders import check_folder
 
     given = {name: value for name, value in vars(options).items() if value is not None}

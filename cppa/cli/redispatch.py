@@ -42,7 +42,7 @@ def add_parser(commands: Any) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> int:
     """Redispatch, save and report."""
-    from cppa.result import EXIT_CODES
+    from cppa.results.result import EXIT_CODES
     from cppa.settlement import redispatch
     from cppa.storage.folders import check_folder
 

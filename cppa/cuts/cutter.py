@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from cppa.answers.cleared import Cleared
 from cppa.cuts.separation import Violation, retire, seed, separate
 from cppa.cuts.tangents import Cuts
-from cppa.model.affine import Floats
-from cppa.model.clearing import Clearing
+from cppa.model.clearing import ClearingModel
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Floats
 from cppa.settings import CutSettings
-from cppa.solvers.interior import FINAL_BARRIER
-from cppa.solvers.portfolio import Portfolio
+from cppa.solvers.chain import SolverChain
+from cppa.solvers.newton.interior import FINAL_BARRIER
 from cppa.solvers.solution import Restart
 
 MOST_LOOKS = 3
@@ -28,7 +28,7 @@ class Cutter:
         self.restart: Restart | None = None
         self._separations = 0
 
-    def solve(self, clearing: Clearing, portfolio: Portfolio) -> Cleared:
+    def solve(self, clearing: ClearingModel, solvers: SolverChain) -> ClearingSolution:
         """Solve the linear program, looking ahead on the way.
 
         Part of the way down, the interior-point method already shows where the flows are going.
@@ -40,7 +40,7 @@ class Cutter:
         cuts = self.cuts = seed(clearing, self.cuts)
         linear, restart, spent = cuts.linearise(program), self.restart, 0
         for look in range(MOST_LOOKS if rules.look_ahead else 0):
-            if not (ahead := portfolio.look_ahead(linear, restart)):
+            if not (ahead := solvers.look_ahead(linear, restart)):
                 break
             seen = Violation.of(clearing, cuts.lift(program, ahead.solution())).priced()
             costly = look == 0 and seen.worth.sum() > rules.look_ahead
@@ -56,12 +56,12 @@ class Cutter:
                 ahead.point(),
                 spent + ahead.iterations,
             )
-        solved = portfolio.solve(linear, restart)
+        solved = solvers.solve(linear, restart)
         found = cuts.lift(program, solved.solution)
         self.restart = found.restart or self.restart
         self.violation, self._duals = Violation.of(clearing, found), cuts.duals(solved.solution)
         found = replace(found, iterations=found.iterations + spent)
-        return Cleared(clearing, found, solved.residuals, solved.solver)
+        return ClearingSolution(clearing, found, solved.residuals, solved.solver)
 
     def renew(self, drop: bool) -> bool:
         """Cut off the last solution and, if `drop`, retire old cuts; say whether any were."""

@@ -6,9 +6,9 @@ import polars as pl
 from cppa.case.tables import Case
 from cppa.cuts.tangents import Cuts
 from cppa.errors import InputError
-from cppa.model.affine import Ints
-from cppa.model.clearing import Clearing
-from cppa.model.keys import branch_keys, find
+from cppa.model.clearing import ClearingModel
+from cppa.program.affine import Ints
+from cppa.program.keys import branch_keys, find
 
 KINDS = ("jabr", "rating_from", "rating_to")
 SCHEMA = {
@@ -21,7 +21,7 @@ SCHEMA = {
 }
 
 
-def to_pool(clearing: Clearing, cuts: Cuts) -> pl.DataFrame:
+def to_pool(clearing: ClearingModel, cuts: Cuts) -> pl.DataFrame:
     """One row a cut. A Jabr cut's a and b are in MW and MVAr, a rating's are shares of it."""
     branches = [clearing.network.branches_of[kind] for kind in KINDS]
     kind = np.repeat(np.arange(len(KINDS)), [len(part) for part in branches])[cuts.cone]
@@ -43,7 +43,7 @@ def check_pool(pool: pl.DataFrame, case: Case) -> None:
         raise InputError(f"the cut pool matches no branch of {case.name}: it is another grid's")
 
 
-def from_pool(clearing: Clearing, pool: pl.DataFrame) -> Cuts:
+def from_pool(clearing: ClearingModel, pool: pl.DataFrame) -> Cuts:
     """The cuts of the branches that are in service here, whichever way they now run."""
     grid, pool = clearing.grid, pool.select(list(SCHEMA)).drop_nulls()
     # A branch's cuts are neighbours, so its name is looked up once.
@@ -64,7 +64,7 @@ def from_pool(clearing: Clearing, pool: pl.DataFrame) -> Cuts:
     return Cuts.at(cone[run][kept], point[kept])
 
 
-def _cone_of(clearing: Clearing) -> Ints:
+def _cone_of(clearing: ClearingModel) -> Ints:
     """The cone of each kind and branch, or -1."""
     cone = np.full((len(KINDS), len(clearing.grid.branches)), -1)
     for row, kind in enumerate(KINDS):

@@ -9,9 +9,9 @@ import numpy as np
 
 from cppa.cuts.separation import jabr_impedance
 from cppa.cuts.tangents import Cuts
-from cppa.model.clearing import Clearing
-from cppa.model.program import touching
-from cppa.model.springs import Springs
+from cppa.model.clearing import ClearingModel
+from cppa.model.network.laplacian import WeightedLaplacian
+from cppa.program.program import touching
 from cppa.solvers.solution import Restart
 
 # In units of the estimated move, which can be far off: the relaxation routes by losses.
@@ -20,7 +20,7 @@ LEAST_LOSS = 3e-8  # a move whose own losses are a smaller share of demand gets 
 LEAST_MOVE = 0.1  # nor does one that is a smaller share of its flow: the pool covers it
 
 
-def reroute_cuts(clearing: Clearing, restart: Restart) -> Cuts:
+def reroute_cuts(clearing: ClearingModel, restart: Restart) -> Cuts:
     """Cuts for the Jabr cones whose flows must move from `restart` to balance this grid."""
     grid, program, size = clearing.grid, clearing.program, jabr_impedance(clearing)
     x = np.zeros(program.size)
@@ -29,7 +29,7 @@ def reroute_cuts(clearing: Clearing, restart: Restart) -> Cuts:
 
     anchors = np.full(len(grid.buses), 1e-8)
     anchors[grid.generators.bus] = 1e-3  # the units make up what a lost one gave
-    springs = Springs(grid, anchors)
+    springs = WeightedLaplacian(grid, anchors)
     p, q = (
         -springs.stiffness * springs.angles(missing[program.equalities.blocks[name]])
         for name in ("balance_p", "balance_q")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cppa.cuts.tangents import Cuts, ring
-from cppa.model.affine import Floats, Ints, Mask, Points, expand, sum_into
-from cppa.model.clearing import Clearing
-from cppa.model.program import touching
+from cppa.model.clearing import ClearingModel
+from cppa.program.affine import Floats, Ints, Mask, Phasors, expand, sum_into
+from cppa.program.program import touching
 from cppa.settings import CutSettings
 from cppa.solvers.solution import Solution
 
@@ -25,13 +25,13 @@ GOLDEN_TURN = 0.382  # so that the rings of successive rounds never line up
 class Violation:
     """How far a point is outside the cones, which come Jabr first and ratings after."""
 
-    point: Points  # where a tangent would touch each cone
+    point: Phasors  # where a tangent would touch each cone
     excess: Floats  # by how much that tangent is violated; negative inside the cone
     hidden: Floats  # for each Jabr cone, the losses left out, as a share of demand
     worth: Floats  # the same at the cone's dual, as a share of what the demand pays
 
     @staticmethod
-    def of(clearing: Clearing, solution: Solution) -> "Violation":
+    def of(clearing: ClearingModel, solution: Solution) -> "Violation":
         """Measure a solution of the conic program, or one lifted to it."""
         program, size = clearing.program, jabr_impedance(clearing)
         point, excess = touching(program.cone_values(solution.x))
@@ -56,12 +56,12 @@ class Violation:
         return replace(self, hidden=self.worth)
 
 
-def jabr_impedance(clearing: Clearing) -> Floats:
+def jabr_impedance(clearing: ClearingModel) -> Floats:
     """|z| for each Jabr cone, which turns ℓ into the apparent power lost."""
     return np.abs(clearing.grid.impedance[clearing.network.branches_of["jabr"]])
 
 
-def seed(clearing: Clearing, cuts: Cuts | None = None) -> Cuts:
+def seed(clearing: ClearingModel, cuts: Cuts | None = None) -> Cuts:
     """`cuts`, and first ones for each branch's Jabr cone and rating if it has none."""
     grid, size, cones = clearing.grid, jabr_impedance(clearing), clearing.program.cones
     bare = np.ones(len(cones) // 4, bool)

@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cppa.model.affine import Floats, Ints, Mask, Points, sum_into
-from cppa.model.program import Program, touching
+from cppa.program.affine import Floats, Ints, Mask, Phasors, sum_into
+from cppa.program.program import Program, touching
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.solution import Solution
 
@@ -24,11 +24,11 @@ class Cuts:
     """Tangents, sorted by cone. `age` counts the rounds for which each has been slack."""
 
     cone: Ints
-    point: Points
+    point: Phasors
     age: Ints
 
     @staticmethod
-    def at(cones: Ints, points: Points) -> Cuts:
+    def at(cones: Ints, points: Phasors) -> Cuts:
         """New cuts: `points` has one entry, or one row of entries, for each of `cones`."""
         points = points.reshape(len(cones), -1) if len(cones) else points.reshape(0, 0)
         cone, point = np.repeat(cones, points.shape[1]), points.ravel()
@@ -85,6 +85,6 @@ def check_tangents(program: Program, solution: Solution) -> Residuals:
     return check(linear, Solution(solution.x, solution.y, z))
 
 
-def ring(count: int, turn: float = 0.0) -> Points:
+def ring(count: int, turn: float = 0.0) -> Phasors:
     """`count` points spread evenly on the unit circle, the first at `turn` of a full circle."""
     return np.exp(2j * np.pi * (np.arange(count) / count + turn))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from cppa.errors import InputError
 from cppa.explain.limits import NETWORK_KINDS
 from cppa.explain.parts import contributions
-from cppa.result import Result
+from cppa.results.result import Result
 
 
 @dataclass(frozen=True)

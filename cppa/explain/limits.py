@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cppa.answers.cleared import Cleared
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
 from cppa.explain.multipliers import SIDES, Multipliers, is_binding, network_multipliers
 from cppa.explain.offers import generator_offers
-from cppa.model.affine import Floats, Ints
 from cppa.model.grid import Elements
-from cppa.model.network import AcNetwork
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Floats, Ints
 
 BUS_NAME = pl.format("bus {}", "bus")
 SHUNT_NAME = pl.format("shunt-{}-{}", "bus", "id")
@@ -30,9 +29,11 @@ POWER = {"p": "MW", "q": "MVAr"}
 INSIDE = 1e-6  # MW within a range, so that a block that begins at its end does not count
 
 
-def network_limits(cleared: Cleared, blocks: list[Multipliers] | None = None) -> pl.DataFrame:
+def network_limits(
+    cleared: ClearingSolution, blocks: list[Multipliers] | None = None
+) -> pl.DataFrame:
     """Binding ratings and angle, current, voltage and shunt limits, the most valuable first."""
-    reactive = isinstance(cleared.clearing.network, AcNetwork)
+    reactive = cleared.clearing.network.reactive
     tables = []
     for block in blocks or network_multipliers(cleared):
         table, column, unit, name = NETWORK_KINDS[block.kind]
@@ -52,7 +53,7 @@ def network_limits(cleared: Cleared, blocks: list[Multipliers] | None = None) ->
     return _ranked(both_ends.select(limits.columns))
 
 
-def market_limits(cleared: Cleared) -> pl.DataFrame:
+def market_limits(cleared: ClearingSolution) -> pl.DataFrame:
     """Binding limits of generators and links, the most valuable first.
 
     The Program has no row for the range of a unit with blocks, so these come from the prices:
@@ -61,11 +62,11 @@ def market_limits(cleared: Cleared) -> pl.DataFrame:
     return _ranked(pl.concat([*_generator_limits(cleared), *_link_limits(cleared)]))
 
 
-def _generator_limits(cleared: Cleared) -> Iterator[pl.DataFrame]:
+def _generator_limits(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
     grid, market, on = cleared.clearing.grid, cleared.clearing.market, cleared.commitment
     units, tied = grid.generators, ~np.isnan(grid.generators["q_per_p"])
     incomes = {"p": cleared.prices("p")[units.bus]}
-    if isinstance(cleared.clearing.network, AcNetwork):
+    if cleared.clearing.network.reactive:
         reactive = cleared.prices("q")[units.bus]
         incomes["p"] = incomes["p"] + np.nan_to_num(units["q_per_p"]) * reactive
         incomes["q"] = np.where(tied, np.nan, reactive)  # a tied q stops where its p does
@@ -78,12 +79,12 @@ def _generator_limits(cleared: Cleared) -> Iterator[pl.DataFrame]:
             yield _range_limit(cleared, "generator", units, product, side, level, margin)
 
 
-def _link_limits(cleared: Cleared) -> Iterator[pl.DataFrame]:
+def _link_limits(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
     grid, market, x = cleared.clearing.grid, cleared.clearing.market, cleared.solution.x
     links, prices = grid.links, cleared.prices("p")
     cost = links["cost_p"] + 2 * links["cost_p2"] * market.link_p.at(x) * grid.base
     margins = {"p": prices[links.to_bus] * (1 - links["loss_share"]) - prices[links.bus] - cost}
-    if isinstance(cleared.clearing.network, AcNetwork):
+    if cleared.clearing.network.reactive:
         margins["q_from"], margins["q_to"] = cleared.prices("q")[[links.bus, links.to_bus]]
     for product, margin in margins.items():
         level = getattr(market, f"link_{product}").at(x) * grid.base
@@ -92,7 +93,7 @@ def _link_limits(cleared: Cleared) -> Iterator[pl.DataFrame]:
 
 
 def _range_limit(
-    cleared: Cleared,
+    cleared: ClearingSolution,
     what: str,
     elements: Elements,
     product: str,

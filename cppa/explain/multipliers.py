@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from cppa.answers.cleared import Cleared
-from cppa.model.affine import Affine, Floats, Ints, Mask
-from cppa.model.keys import find, mix
-from cppa.model.network import AcNetwork
-from cppa.model.program import Program
+from cppa.model.network.base import AcNetwork
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Affine, Floats, Ints, Mask
+from cppa.program.keys import find, mix
+from cppa.program.program import Program
 from cppa.solvers.check import TOLERANCE
 
 SIDES = {"min": -1.0, "max": 1.0}
@@ -26,7 +26,7 @@ class Multipliers(NamedTuple):
     gradient: csr_array  # each limit's term in the gradient of the Lagrangian
 
 
-def network_multipliers(cleared: Cleared) -> list[Multipliers]:
+def network_multipliers(cleared: ClearingSolution) -> list[Multipliers]:
     """Every limit of the network, binding or not."""
     network = cleared.clearing.network
     if not isinstance(network, AcNetwork):
@@ -55,7 +55,9 @@ def weighted_cones(program: Program, cones: slice, weights: Floats) -> csr_array
     return csr_array((weights.ravel(), members, starts), shape) @ program.cones.matrix
 
 
-def _bounds(cleared: Cleared, kind: str, held: Affine, per_unit: Floats, side: str) -> Multipliers:
+def _bounds(
+    cleared: ClearingSolution, kind: str, held: Affine, per_unit: Floats, side: str
+) -> Multipliers:
     """The dual of a bound is what the rows and cones leave of the gradient."""
     program, solution, columns = cleared.clearing.program, cleared.solution, held.columns
     left = (
@@ -71,7 +73,7 @@ def _bounds(cleared: Cleared, kind: str, held: Affine, per_unit: Floats, side: s
     return Multipliers(kind, held.rows, dual * per_unit, binding, gradient)
 
 
-def _rating(cleared: Cleared, block: str) -> Multipliers:
+def _rating(cleared: ClearingSolution, block: str) -> Multipliers:
     """The cone holds (P, Q)/rating, so ∂cost/∂rating = (duals of those two)·(P, Q)/rating²."""
     clearing, x = cleared.clearing, cleared.solution.x
     program, branches = clearing.program, clearing.network.branches_of[block]
@@ -87,7 +89,7 @@ def _rating(cleared: Cleared, block: str) -> Multipliers:
     )
 
 
-def _angles(cleared: Cleared) -> Iterator[Multipliers]:
+def _angles(cleared: ClearingSolution) -> Iterator[Multipliers]:
     """The row s·cos(limit) − c·sin(limit) moves by |c + js| a radian; one in angles, by 1."""
     network, x = cleared.clearing.network, cleared.solution.x
     for block, branches in network.branches_of.items():
@@ -98,7 +100,7 @@ def _angles(cleared: Cleared) -> Iterator[Multipliers]:
             yield _rows(cleared, block, block.removesuffix("_wide"), branches, slope)
 
 
-def _currents(cleared: Cleared) -> Iterator[Multipliers]:
+def _currents(cleared: ClearingSolution) -> Iterator[Multipliers]:
     """The row (current/rating)² − 1 moves by 2/rating where it binds."""
     clearing = cleared.clearing
     for block, branches in clearing.network.branches_of.items():
@@ -107,14 +109,16 @@ def _currents(cleared: Cleared) -> Iterator[Multipliers]:
             yield _rows(cleared, block, "current", branches, slope)
 
 
-def _shunt(cleared: Cleared, network: AcNetwork, block: str) -> Multipliers:
+def _shunt(cleared: ClearingSolution, network: AcNetwork, block: str) -> Multipliers:
     grid, rows = cleared.clearing.grid, cleared.clearing.program.inequalities
     shunts = find(rows.keys[rows.blocks[block]], mix(block, grid.shunts.keys))[1]
     slope = network.w.at(cleared.solution.x)[grid.shunts.bus[shunts]] / grid.base
     return _rows(cleared, block, block, shunts, slope)
 
 
-def _rows(cleared: Cleared, block: str, kind: str, owner: Ints, slope: Floats) -> Multipliers:
+def _rows(
+    cleared: ClearingSolution, block: str, kind: str, owner: Ints, slope: Floats
+) -> Multipliers:
     program = cleared.clearing.program
     rows = program.inequalities.blocks[block]
     dual, matrix = cleared.solution.z[rows], program.inequalities.matrix[rows]

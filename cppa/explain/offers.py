@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cppa.model.affine import Floats, sum_into
 from cppa.model.grid import Elements, Grid
 from cppa.model.market import Curves, merit_order
+from cppa.program.affine import Floats, sum_into
 
 
 @dataclass(frozen=True)

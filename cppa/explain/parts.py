@@ -5,13 +5,12 @@ import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from cppa.answers.cleared import Cleared
-from cppa.answers.tables import bus_table, is_priced
 from cppa.explain.limits import BUS_NAME, NETWORK_KINDS
 from cppa.explain.multipliers import Multipliers
 from cppa.explain.stationarity import Stationarity, loss_gradient, stationarity
-from cppa.model.affine import Floats
-from cppa.model.network import AcNetwork
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Floats
+from cppa.results.tables import bus_table, is_priced
 from cppa.solvers.check import TOLERANCE
 
 PARTS = ("energy", "loss", "congestion", "voltage")
@@ -19,7 +18,7 @@ PARTS = ("energy", "loss", "congestion", "voltage")
 SUM_TOLERANCE = 1e-4
 
 
-def split_prices(cleared: Cleared, blocks: list[Multipliers]) -> dict[str, pl.DataFrame]:
+def split_prices(cleared: ClearingSolution, blocks: list[Multipliers]) -> dict[str, pl.DataFrame]:
     """`price_parts` and `sensitivity`, or neither if the parts do not add up to the prices."""
     grid, system = cleared.clearing.grid, stationarity(cleared, blocks)
     prices, priced = cleared.prices("p"), is_priced(cleared)
@@ -30,7 +29,7 @@ def split_prices(cleared: Cleared, blocks: list[Multipliers]) -> dict[str, pl.Da
     parts = spread[: len(prices)]
     reference = grid.references[grid.island]
     parts[:, 0] = prices[reference]
-    if isinstance(cleared.clearing.network, AcNetwork):
+    if cleared.clearing.network.reactive:
         parts[:, 1] -= parts[:, 0]
     else:
         parts[:, 1] = 0  # not just to rounding
@@ -69,7 +68,9 @@ def _jacobian(matrix: csr_array) -> SuperLU:
     return splu(matrix.T, relax=1, panel_size=4)
 
 
-def _right_hand_sides(cleared: Cleared, system: Stationarity, blocks: list[Multipliers]) -> Floats:
+def _right_hand_sides(
+    cleared: ClearingSolution, system: Stationarity, blocks: list[Multipliers]
+) -> Floats:
     """A column for each of PARTS. Energy's spreads with the losses, so it is put in theirs."""
     sides = {part: np.zeros(system.matrix.shape[0]) for part in PARTS}
     energy = cleared.prices("p")[cleared.clearing.grid.references]
@@ -82,12 +83,12 @@ def _right_hand_sides(cleared: Cleared, system: Stationarity, blocks: list[Multi
     return np.column_stack(list(sides.values()))
 
 
-def _held_prices(cleared: Cleared, system: Stationarity) -> Floats:
+def _held_prices(cleared: ClearingSolution, system: Stationarity) -> Floats:
     return cleared.prices("q")[system.held] if len(system.held) else np.empty(0)
 
 
 def _sensitivity_table(
-    cleared: Cleared, system: Stationarity, blocks: list[Multipliers]
+    cleared: ClearingSolution, system: Stationarity, blocks: list[Multipliers]
 ) -> pl.DataFrame:
     """The entries of the matrix, with a `dual`, and of each binding limit's right-hand side."""
     grid, matrix = cleared.clearing.grid, system.matrix.tocoo()

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array, vstack
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from cppa.answers.cleared import Cleared
 from cppa.case.islands import components
 from cppa.explain.multipliers import Multipliers, weighted_cones
-from cppa.model.affine import Floats, Ints, Mask
 from cppa.model.grid import Grid
-from cppa.model.network import AcNetwork
+from cppa.model.network.base import AcNetwork
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Stationarity:
         return csr_array((prices, (np.arange(count), first + np.arange(count))), (count, size))
 
 
-def stationarity(cleared: Cleared, blocks: list[Multipliers]) -> Stationarity:
+def stationarity(cleared: ClearingSolution, blocks: list[Multipliers]) -> Stationarity:
     """The system of a clearing whose network has angles."""
     grid, network, program = (
         cleared.clearing.grid,
@@ -76,7 +76,7 @@ def stationarity(cleared: Cleared, blocks: list[Multipliers]) -> Stationarity:
     return Stationarity(vstack([conditions, known], "csr"), variables, held, grid.base)
 
 
-def loss_gradient(cleared: Cleared) -> csr_array:
+def loss_gradient(cleared: ClearingSolution) -> csr_array:
     """What the Jabr cones and their penalty add to the gradient.
 
     Along a cone's tangent this moves no price. What is left is where a cut or the penalty
@@ -89,7 +89,7 @@ def loss_gradient(cleared: Cleared) -> csr_array:
     return csr_array([program.cost - duals.ravel() @ cones.matrix])
 
 
-def _cone_tangents(cleared: Cleared) -> csr_array:
+def _cone_tangents(cleared: ClearingSolution) -> csr_array:
     """ℓ − 2(a·p + b·q) + (a² + b²)·u with (a, b) = (p, q)/u: how current follows flow."""
     program = cleared.clearing.program
     cones = program.cones.blocks["jabr"]
@@ -114,7 +114,7 @@ def _without_idle_ties(grid: Grid, ties: Mask) -> Mask:
     return needed
 
 
-def _held_buses(cleared: Cleared, blocks: list[Multipliers], ties: Mask) -> Ints:
+def _held_buses(cleared: ClearingSolution, blocks: list[Multipliers], ties: Mask) -> Ints:
     """Buses with a source of reactive power, or else an island's reference; one of any tied set."""
     grid = cleared.clearing.grid
     units, links, branches = grid.generators, grid.links, grid.branches

@@ -4,14 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cppa.model.affine import Floats
-from cppa.model.dc import add_dc
 from cppa.model.grid import Grid
-from cppa.model.jabr import add_jabr
 from cppa.model.market import Market, add_market, typical_price
-from cppa.model.network import AcNetwork, Network, withdrawal
-from cppa.model.program import Builder, Nodes, Program
-from cppa.model.strengthening import (
+from cppa.model.network.base import AcNetwork, Network, withdrawal
+from cppa.model.network.dc import add_dc
+from cppa.model.network.jabr import add_jabr
+from cppa.model.network.loop_law import (
     Linearisation,
     add_current_bound,
     add_exact_angles,
@@ -19,11 +17,13 @@ from cppa.model.strengthening import (
     angle_law,
     penalty_cost,
 )
+from cppa.program.affine import Floats
+from cppa.program.program import Builder, Nodes, Program
 from cppa.settings import Settings
 
 
 @dataclass(frozen=True)
-class Clearing:
+class ClearingModel:
     """A Program in per unit and $/h, with what is needed to read its solution.
 
     The duals of the rows `balance_p` and `balance_q`, over `grid.base`, are the prices.
@@ -48,7 +48,7 @@ def build_clearing(
     settings: Settings,
     commitment: Floats | None = None,
     linearisation: Linearisation | None = None,
-) -> Clearing:
+) -> ClearingModel:
     """Build the convex problem that `settings` describe; for cp and ac, that is the conic one.
 
     `commitment` fixes the units, and `linearisation` adds the loop rows.
@@ -63,7 +63,9 @@ def build_clearing(
     return replace(_joined(builder, grid, market, network), linearisation=linearisation)
 
 
-def build_ac_clearing(grid: Grid, settings: Settings, commitment: Floats | None = None) -> Clearing:
+def build_ac_clearing(
+    grid: Grid, settings: Settings, commitment: Floats | None = None
+) -> ClearingModel:
     """Build the AC problem: the conic one with its Jabr cones as equations, and the angle law."""
     builder = Builder()
     market = add_market(builder, grid, True, commitment)
@@ -82,7 +84,7 @@ def _add_relaxation(builder: Builder, grid: Grid, settings: Settings) -> AcNetwo
     return add_current_bound(builder, grid, network) if settings.i2 else network
 
 
-def _joined(builder: Builder, grid: Grid, market: Market, network: Network) -> Clearing:
+def _joined(builder: Builder, grid: Grid, market: Market, network: Network) -> ClearingModel:
     """Add the balance rows, and finish the Program."""
     taken = withdrawal(grid, network.p_from, network.p_to, network.shunt_p)
     builder.zero("balance_p", grid.buses.keys, market.withdrawal_p + taken)
@@ -91,7 +93,7 @@ def _joined(builder: Builder, grid: Grid, market: Market, network: Network) -> C
         builder.zero("balance_q", grid.buses.keys, market.withdrawal_q + taken)
     program = builder.program(typical_price(grid) * grid.base)
     nodes = _nodes(grid, network, program)
-    return Clearing(grid, market, network, replace(program, nodes=nodes))
+    return ClearingModel(grid, market, network, replace(program, nodes=nodes))
 
 
 def _nodes(grid: Grid, network: Network, program: Program) -> Nodes:

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from cppa.case.islands import bus_rows, components, find_islands
 from cppa.case.tables import Case
 from cppa.errors import InputError
-from cppa.model.affine import Floats, Ints, Keys, Mask, Points
-from cppa.model.keys import branch_keys, distinct, mix, participant_keys
 from cppa.model.scale import choose_base, demands, without_vast_limits
+from cppa.program.affine import Floats, Ints, Keys, Mask, Phasors
+from cppa.program.keys import branch_keys, distinct, mix, participant_keys
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Grid:
     island: Ints  # of each of `buses`
 
     @cached_property
-    def impedance(self) -> Points:
+    def impedance(self) -> Phasors:
         """r + jx of each branch."""
         return (self.branches["r"] + 1j * self.branches["x"]) * (self.base / self.case.base_mva)
 

@@ -13,7 +13,7 @@ import polars as pl
 from polars import col
 
 from cppa.case.tables import Case
-from cppa.model.affine import Floats
+from cppa.program.affine import Floats
 
 LARGEST_BASE = 100.0  # MVA
 # A limit counts as none from this many per unit, and this many times the whole demand.

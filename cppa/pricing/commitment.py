@@ -13,19 +13,19 @@ from itertools import product
 
 import numpy as np
 
-from cppa.model.affine import Floats
-from cppa.model.clearing import Clearing
+from cppa.model.clearing import ClearingModel
 from cppa.model.market import commitment_range
-from cppa.model.master import Master, switching_costs
-from cppa.pricing.rounds import NoAcPoint, Refuted, Rounds, Stage
-from cppa.solvers.portfolio import Infeasible, OutOfReach, Unsolved
+from cppa.pricing.master import Master, switching_costs
+from cppa.pricing.rounds import CommitmentResult, InfeasibleClearing, NoAcPoint, RoundLoop
+from cppa.program.affine import Floats
+from cppa.solvers.chain import Infeasible, OutOfReach, Unsolved
 
 MOST_TRIES = 50
 MOST_ENUMERATED = 64  # commitments, to prove that none is feasible
 MASTER_SECONDS = 120.0
 
 
-def commit(rounds: Rounds, relaxed: Stage) -> Stage:
+def commit(rounds: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
     """The stage of the best commitment found, with its relative gap."""
     if not relaxed.cleared.clearing.program.integer.any():
         return replace(relaxed, mip_gap=0.0)
@@ -54,18 +54,18 @@ def commit(rounds: Rounds, relaxed: Stage) -> Stage:
 
 @dataclass
 class _Search:
-    rounds: Rounds
-    relaxed: Stage
-    best: Stage | None = None
+    rounds: RoundLoop
+    relaxed: CommitmentResult
+    best: CommitmentResult | None = None
     bound: float = -np.inf  # on the cost of commitments not yet tried
     doubt: float = np.inf  # the bound when a commitment could be neither solved nor refuted
-    refuted: list[Refuted] = field(default_factory=list)
+    refuted: list[InfeasibleClearing] = field(default_factory=list)
     unreached: list[NoAcPoint] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         cleared = self.relaxed.cleared
         self.bound, self.master = cleared.cost, Master(cleared.clearing, cleared.solution.x)
-        self.master.add_price_cut(cleared.clearing, cleared.solution.x, cleared.solution.y)
+        self.master.add_benders_cut(cleared.clearing, cleared.solution.x, cleared.solution.y)
         self.local = self.rounds.settings.model == "ac" or self.rounds.settings.loops
         self.scale = max(abs(cleared.cost), cleared.clearing.program.cost_scale)
 
@@ -83,7 +83,7 @@ class _Search:
         self.master.tried.append(commitment)
         try:
             stage = self.rounds.clear(commitment)
-        except Refuted as refuted:
+        except InfeasibleClearing as refuted:
             self._learn_shortfall(refuted.clearing, refuted.proof)
             self.refuted.append(refuted)
         except NoAcPoint as failure:
@@ -93,12 +93,12 @@ class _Search:
             self.doubt = min(self.doubt, self.bound)
         else:
             found = stage.cleared.solution
-            self.master.add_price_cut(stage.cleared.clearing, found.x, found.y)
+            self.master.add_benders_cut(stage.cleared.clearing, found.x, found.y)
             self.best = stage if stage.cleared.cost < self.cost() else self.best
 
-    def _learn_shortfall(self, clearing: Clearing, ending: Infeasible | OutOfReach) -> None:
+    def _learn_shortfall(self, clearing: ClearingModel, ending: Infeasible | OutOfReach) -> None:
         found = ending.solved.solution
-        self.master.add_price_cut(clearing, found.x, found.y, ending.elastic.misses(found.x))
+        self.master.add_benders_cut(clearing, found.x, found.y, ending.elastic.misses(found.x))
 
     def propose(self) -> Floats | None:
         """Raise the bound, and give the most promising commitment that is left."""
@@ -108,13 +108,13 @@ class _Search:
         room = self.cost() - cleared.cost
         program.lower[whole[-losses > room]], program.upper[whole[losses > room]] = 1, 0
         seconds = min(MASTER_SECONDS, max(self.rounds.seconds_left(), 1)) if self.best else np.inf
-        found = self.rounds.portfolio.solve_integer(
+        found = self.rounds.solvers.solve_integer(
             program, self.rounds.settings.mip_gap * self.scale / 2, seconds
         )
         self.bound = max(self.bound, found.bound)
         return None if found.x is None or self.closed() else market.commitment.at(found.x)
 
-    def refusal(self) -> Refuted | Unsolved:
+    def refusal(self) -> InfeasibleClearing | Unsolved:
         """Why there is no commitment: with a proof, for the one that came nearest, if confirmed."""
         if self.unreached:
             return min(self.unreached, key=lambda failure: failure.nearest.shortfall)
@@ -131,7 +131,7 @@ class _Search:
         lower, upper = commitment_range(self.rounds.grid.generators)
         free = np.flatnonzero(lower < upper)
         if 2 ** len(free) > MOST_ENUMERATED:
-            return not self.local and self.rounds.portfolio.refutes(self.master.build()[0])
+            return not self.local and self.rounds.solvers.refutes(self.master.build()[0])
         for choice in product((0.0, 1.0), repeat=len(free)):
             commitment = lower.copy()
             commitment[free] = choice

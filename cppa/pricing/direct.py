@@ -1,12 +1,12 @@
 """Clearing in one solve, with no rounds of cuts."""
 
 from cppa.ac import clear_ac
-from cppa.answers.cleared import Cleared
 from cppa.cuts.tangents import Cuts, check_tangents
-from cppa.model.clearing import Clearing
+from cppa.model.clearing import ClearingModel
+from cppa.model.solution import ClearingSolution
 from cppa.settings import Settings
+from cppa.solvers.chain import SolverChain
 from cppa.solvers.check import check
-from cppa.solvers.portfolio import Portfolio
 from cppa.solvers.solution import Restart
 
 
@@ -23,15 +23,15 @@ class Direct:
         self.restart: Restart | None = None
         self._solved = False
 
-    def solve(self, clearing: Clearing, portfolio: Portfolio) -> Cleared:
+    def solve(self, clearing: ClearingModel, solvers: SolverChain) -> ClearingSolution:
         """Solve from the restart point. The first solve leaves its own for all later ones."""
         program = clearing.program
         judge = check_tangents if self.settings.model == "cp" else check
         if program.angles is None:
-            solved = portfolio.solve(program, self.restart, lambda found: judge(program, found))
-            cleared = Cleared(clearing, solved.solution, solved.residuals, solved.solver)
+            solved = solvers.solve(program, self.restart, lambda found: judge(program, found))
+            cleared = ClearingSolution(clearing, solved.solution, solved.residuals, solved.solver)
         else:
-            cleared = clear_ac(clearing, self.settings, portfolio, self.restart, judge)
+            cleared = clear_ac(clearing, self.settings, solvers, self.restart, judge)
         if self.settings.model == "cp":
             self.cuts = Cuts.final(cleared.clearing.program, cleared.solution)
         if not self._solved:

@@ -3,15 +3,15 @@
 import numpy as np
 import polars as pl
 
-from cppa.answers.cleared import Cleared
 from cppa.errors import InputError
-from cppa.model.affine import Floats
 from cppa.model.grid import Grid
-from cppa.model.jabr import per_impedance
-from cppa.model.keys import branch_keys, find
-from cppa.model.network import AcNetwork
-from cppa.model.program import touching
-from cppa.model.strengthening import Linearisation
+from cppa.model.network.base import AcNetwork
+from cppa.model.network.jabr import per_impedance
+from cppa.model.network.loop_law import Linearisation
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Floats
+from cppa.program.keys import branch_keys, find
+from cppa.program.program import touching
 
 # Penalties, as shares of the value of the power that a slack cone wastes.
 FIRST_PENALTY = 0.1
@@ -20,7 +20,7 @@ GROWTH, MARGIN, DECAY = 4.0, 1.5, 0.7
 STORED = ("c", "s", "a", "b", "penalty")
 
 
-def relinearise(cleared: Cleared) -> tuple[Linearisation, float]:
+def relinearise(cleared: ClearingSolution) -> tuple[Linearisation, float]:
     """The next linearisation, and how far this solution is from AC, as a share of demand.
 
     That distance adds the flow misrouted by the linearisation, the losses invented on slack
@@ -39,7 +39,7 @@ def relinearise(cleared: Cleared) -> tuple[Linearisation, float]:
     return Linearisation(product, current, penalty), float(error)
 
 
-def _penalties(cleared: Cleared, old: Floats, excess: Floats) -> tuple[Floats, float]:
+def _penalties(cleared: ClearingSolution, old: Floats, excess: Floats) -> tuple[Floats, float]:
     """The next penalties, and the losses that slack cones invent now.
 
     A slack cone's penalty grows until it closes. A closed one's falls to a margin above what it

@@ -10,22 +10,22 @@ import numpy as np
 import polars as pl
 from threadpoolctl import ThreadpoolController
 
-from cppa.answers import tables
 from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.tables import Case
 from cppa.cuts.cutter import Cutter
 from cppa.explain import explain_tables
 from cppa.model.grid import make_grid
 from cppa.pricing.ranges import choose_prices
-from cppa.pricing.rounds import NoAcPoint, Refuted, Round, Rounds, Stage
+from cppa.pricing.rounds import CommitmentResult, InfeasibleClearing, NoAcPoint, Round, RoundLoop
 from cppa.pricing.rules import clear
 from cppa.pricing.shortfall import diagnose, diagnose_ac
 from cppa.pricing.summary import priced_figures, run_summary
 from cppa.pricing.warm import Tables, start, warm_tables
-from cppa.result import Result
+from cppa.results import tables
+from cppa.results.result import Result
 from cppa.settings import OWN_SOLVER, Settings
-from cppa.solvers.kkt import Analysis, runs_compiled
-from cppa.solvers.portfolio import Portfolio, Unsolved
+from cppa.solvers.chain import SolverChain, Unsolved
+from cppa.solvers.newton.kkt import SymbolicFactorisation, runs_compiled
 
 Progress = Callable[[str], None] | None
 Outages = Iterable[str] | str
@@ -40,7 +40,7 @@ class Pricer:
     settings: Settings
     warm: Tables | None
     warnings: list[str]  # about the case, for every result
-    analysis: Analysis = field(default_factory=Analysis)
+    analysis: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
 
     @property
     def _may_compile(self) -> bool:
@@ -57,7 +57,7 @@ class Pricer:
             rounds = self._rounds(self.case, self.analysis)
             with np.errstate(all="ignore"):
                 program = start(rounds, {}).program
-                rounds.portfolio.analyse(program, for_cuts=isinstance(rounds.solver, Cutter))
+                rounds.solvers.analyse(program, for_cuts=isinstance(rounds.solver, Cutter))
 
     def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         """Price with these outages. Only a `complete` result explains itself and leaves a start."""
@@ -73,7 +73,7 @@ class Pricer:
             result.summary["warnings"] += self.warnings
             return result
 
-    def _result(self, rounds: Rounds, outages: list[str], complete: bool) -> Result:
+    def _result(self, rounds: RoundLoop, outages: list[str], complete: bool) -> Result:
         def summary(status: str, message: str = "") -> dict[str, Any]:
             facts = {"outages": outages, "warm": self.warm is not None, "case_digest": self.digest}
             return run_summary(rounds, status, message) | facts
@@ -81,7 +81,7 @@ class Pricer:
         try:
             first = start(rounds, self.warm or {})
             stage = clear(rounds, first)
-        except Refuted as refuted:
+        except InfeasibleClearing as refuted:
             proved = summary("infeasible")
             proved["message"], frames = diagnose(refuted, rounds.settings, complete)
             return Result(proved, frames)
@@ -90,7 +90,7 @@ class Pricer:
             return Result(summary("failed", message), frames)
         except Unsolved as failure:
             return Result(summary("failed", str(failure)), {})
-        choice = choose_prices(stage.cleared, rounds.portfolio.analysis)
+        choice = choose_prices(stage.cleared, rounds.solvers.analysis)
         stage = replace(stage, cleared=choice.cleared)
         rounds.prices[stage.round.round - 1] = stage.cleared.prices("p")
         prices = tables.price_table(stage.cleared)
@@ -103,17 +103,21 @@ class Pricer:
         return Result(priced, frames)
 
     def _rounds(
-        self, case: Case, analysis: Analysis, progress: Progress = None, started: float = 0
-    ) -> Rounds:
+        self,
+        case: Case,
+        analysis: SymbolicFactorisation,
+        progress: Progress = None,
+        started: float = 0,
+    ) -> RoundLoop:
         settings, solver = self.settings, self.settings.solver
         if settings.model == "ac" and solver not in OWN_SOLVER:
             solver = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
         analysis.may_compile = self._may_compile
-        portfolio = Portfolio(solver, settings.threads, analysis)
-        return Rounds(make_grid(case), settings, portfolio, settings.rounds, progress, started)
+        solvers = SolverChain(solver, settings.threads, analysis)
+        return RoundLoop(make_grid(case), settings, solvers, settings.rounds, progress, started)
 
 
-def _solution_tables(rounds: Rounds, stage: Stage) -> Tables:
+def _solution_tables(rounds: RoundLoop, stage: CommitmentResult) -> Tables:
     priced = tables.is_priced(stage.cleared)
     by_round = [
         tables.bus_table(rounds.grid, price_p=np.where(priced, prices, np.nan)).select(

@@ -10,13 +10,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from cppa.answers.cleared import Cleared
-from cppa.answers.tables import bus_table, is_priced
 from cppa.explain.bus import describe_range
-from cppa.model.affine import Floats
+from cppa.model.solution import ClearingSolution
+from cppa.program.affine import Floats
+from cppa.results.tables import bus_table, is_priced
 from cppa.solvers.check import check
 from cppa.solvers.face import DualFace
-from cppa.solvers.kkt import Analysis
+from cppa.solvers.newton.kkt import SymbolicFactorisation
 from cppa.solvers.solution import Solution
 from cppa.solvers.tangent import convexified
 
@@ -32,12 +32,12 @@ TIE_BREAK = 1e-4  # how much more the lowest bus number counts than the highest
 class Choice:
     """The solution with the prices to give. `tables` has `price_ranges` if any are not unique."""
 
-    cleared: Cleared
+    cleared: ClearingSolution
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
-def choose_prices(cleared: Cleared, analysis: Analysis) -> Choice:
+def choose_prices(cleared: ClearingSolution, analysis: SymbolicFactorisation) -> Choice:
     """Find the range of every price, and move to the set that the rule above names."""
     grid = cleared.clearing.grid
     program, solution = cleared.exact or (cleared.clearing.program, cleared.solution)
@@ -78,7 +78,7 @@ def choose_prices(cleared: Cleared, analysis: Analysis) -> Choice:
     return Choice(chosen or cleared, {"price_ranges": table}, [_warning(table, chosen is not None)])
 
 
-def _checked(cleared: Cleared, moved: Solution) -> Cleared | None:
+def _checked(cleared: ClearingSolution, moved: Solution) -> ClearingSolution | None:
     """The same point with other duals, if they pass the check."""
     program = cleared.exact[0] if cleared.exact else cleared.clearing.program
     convex, solution = convexified(program, moved)

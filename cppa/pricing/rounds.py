@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cppa.answers.cleared import Cleared
 from cppa.cuts.cutter import Cutter
 from cppa.cuts.separation import Violation
 from cppa.cuts.tangents import Cuts
-from cppa.model.affine import Floats
-from cppa.model.clearing import Clearing, build_ac_clearing, build_clearing
+from cppa.model.clearing import ClearingModel, build_ac_clearing, build_clearing
 from cppa.model.grid import Grid
-from cppa.model.strengthening import Linearisation
+from cppa.model.network.loop_law import Linearisation
+from cppa.model.solution import ClearingSolution
 from cppa.pricing.direct import Direct
 from cppa.pricing.loops import relinearise
+from cppa.program.affine import Floats
 from cppa.settings import Method, Settings
-from cppa.solvers.portfolio import Infeasible, OutOfReach, Portfolio, Unsolved
+from cppa.solvers.chain import Infeasible, OutOfReach, SolverChain, Unsolved
 
 MOST_ROUNDS = 60  # for one commitment, unless `rounds` says otherwise
 LOOP_ALLOWANCE = 10.0  # the loop error sums over all branches, and moves prices less than losses
@@ -46,19 +46,19 @@ class Round(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stage:
+class CommitmentResult:
     """The answer for one commitment, or for relaxed ones. `stopped` names the limit it hit."""
 
-    cleared: Cleared
+    cleared: ClearingSolution
     round: Round
     stopped: str | None = None
     mip_gap: float | None = None
 
 
-class Refuted(Exception):
+class InfeasibleClearing(Exception):
     """A clearing problem is infeasible: `proof` is for it, with `cuts` in place of its cones."""
 
-    def __init__(self, proof: Infeasible, clearing: Clearing, cuts: Cuts | None) -> None:
+    def __init__(self, proof: Infeasible, clearing: ClearingModel, cuts: Cuts | None) -> None:
         super().__init__()
         self.proof, self.clearing, self.cuts = proof, clearing, cuts
 
@@ -66,18 +66,18 @@ class Refuted(Exception):
 class NoAcPoint(Unsolved):
     """No point of an AC clearing was found. `nearest` has the least shortfall that was."""
 
-    def __init__(self, nearest: OutOfReach, clearing: Clearing) -> None:
+    def __init__(self, nearest: OutOfReach, clearing: ClearingModel) -> None:
         super().__init__(*nearest.args)
         self.nearest, self.clearing = nearest, clearing
 
 
 @dataclass
-class Rounds:
+class RoundLoop:
     """The state of one run, which carries over from one commitment to the next."""
 
     grid: Grid
     settings: Settings
-    portfolio: Portfolio
+    solvers: SolverChain
     most: int | None = None  # rounds in all
     progress: Callable[[str], None] | None = None
     started: float = field(default_factory=perf_counter)
@@ -99,7 +99,7 @@ class Rounds:
         """Until the time limit."""
         return (self.settings.time_limit or np.inf) - (perf_counter() - self.started)
 
-    def build(self, commitment: Floats | None) -> Clearing:
+    def build(self, commitment: Floats | None) -> ClearingModel:
         """The clearing problem, at the current linearisation if it has one.
 
         Loops that are linearised afresh at every step make the AC problem itself.
@@ -108,21 +108,23 @@ class Rounds:
             return build_ac_clearing(self.grid, self.settings, commitment)
         return build_clearing(self.grid, self.settings, commitment, self.linearisation)
 
-    def clear(self, commitment: Floats | None, clearing: Clearing | None = None) -> Stage:
+    def clear(
+        self, commitment: Floats | None, clearing: ClearingModel | None = None
+    ) -> CommitmentResult:
         """Run rounds until nothing is violated or a limit is hit, or raise Refuted or Unsolved."""
         clearing = clearing or self.build(commitment)
         lines: list[Round] = []
-        best: Stage | None = None  # the least violated so far
+        best: CommitmentResult | None = None  # the least violated so far
         may_regress = self.linearisation is not None  # so may a round after cuts were dropped
         while True:
             try:
-                cleared = self.solver.solve(clearing, self.portfolio)
+                cleared = self.solver.solve(clearing, self.solvers)
             except Infeasible as proof:
                 cuts = self.solver.cuts if isinstance(self.solver, Cutter) else None
-                raise Refuted(proof, clearing, cuts) from None
+                raise InfeasibleClearing(proof, clearing, cuts) from None
             except OutOfReach as nearest:
                 raise NoAcPoint(nearest, clearing) from None
-            stage = Stage(cleared, self.record(cleared, self._violation(cleared)))
+            stage = CommitmentResult(cleared, self.record(cleared, self._violation(cleared)))
             lines.append(stage.round)
             if not (best and may_regress and best.round.violation < stage.round.violation):
                 best = stage
@@ -135,7 +137,7 @@ class Rounds:
             if self.linearisation:
                 clearing = self.build(commitment)
 
-    def record(self, cleared: Cleared, violation: float) -> Round:
+    def record(self, cleared: ClearingSolution, violation: float) -> Round:
         """Add a checked solution to the history."""
         if len(self.history) == self.most:  # fixing commitments after the last round belongs to it
             del self.history[-1], self.prices[-1]
@@ -154,7 +156,7 @@ class Rounds:
             self.progress(str(line))
         return line
 
-    def _violation(self, cleared: Cleared) -> float:
+    def _violation(self, cleared: ClearingSolution) -> float:
         """What is left to mend. With loops, this also moves the linearisation to the solution."""
         cut = self.settings.model == "cp"
         size = Violation.of(cleared.clearing, cleared.solution).size if cut else 0.0

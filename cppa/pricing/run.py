@@ -10,7 +10,7 @@ from cppa.pricing.pricer import Outages, Pricer, Progress
 from cppa.pricing.warm import check_warm
 from cppa.pricing.workers import price_each
 from cppa.readers.paths import resolve_path
-from cppa.result import Result, load_result
+from cppa.results.result import Result, load_result
 from cppa.settings import parse_settings
 
 Warm = Result | str | Path | None
@@ -28,7 +28,7 @@ def price(
 
     `warm` is an earlier result, or its folder, to start from. `outages` names branches
     ("1-2-1"), units ("gen-3-1") or contingencies to take out. `progress` is given one line of
-    text a round. `settings` are `model`, `rule` and the others in docs/settings.md.
+    text a round. `settings` are `model`, `rule` and the others in docs/reference/settings.md.
 
     Bad input raises InputError. A case that is infeasible or cannot be solved gives a Result
     without prices, whose status and message say why.

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cppa.answers.cleared import Cleared
 from cppa.explain.limits import network_limits
-from cppa.model.affine import Floats
-from cppa.model.clearing import Clearing
+from cppa.model.clearing import ClearingModel
 from cppa.model.grid import Grid
-from cppa.pricing.rounds import NoAcPoint, Refuted, Rounds
+from cppa.model.solution import ClearingSolution
+from cppa.pricing.rounds import InfeasibleClearing, NoAcPoint, RoundLoop
+from cppa.program.affine import Floats
 from cppa.settings import Settings
+from cppa.solvers.chain import SolverChain, Unsolved
 from cppa.solvers.elastic import PROOF, Elastic, make_elastic
-from cppa.solvers.portfolio import Portfolio, Unsolved
 from cppa.solvers.tangent import convexified
 
 NAMED = 5  # buses and limits in the message; the tables have them all
@@ -23,7 +23,7 @@ ELASTIC_ROUNDS = 6
 Diagnosis = tuple[str, dict[str, pl.DataFrame]]
 
 
-def diagnose(refuted: Refuted, settings: Settings, refine: bool) -> Diagnosis:
+def diagnose(refuted: InfeasibleClearing, settings: Settings, refine: bool) -> Diagnosis:
     """A message, and the tables `shortfalls` and `obstacles`.
 
     Loose cuts prove infeasibility but understate it, so `refine` runs more rounds on the
@@ -35,11 +35,13 @@ def diagnose(refuted: Refuted, settings: Settings, refine: bool) -> Diagnosis:
         elastic = make_elastic(refuted.clearing.program, elastic.weights)
         solution = cuts.lift(elastic.program, solution)
     clearing = replace(refuted.clearing, program=elastic.program)
-    cleared = Cleared(clearing, solution, solved.residuals, solved.solver)
+    cleared = ClearingSolution(clearing, solution, solved.residuals, solved.solver)
     if refine and cuts is not None:
-        more = Rounds(clearing.grid, settings, Portfolio(threads=settings.threads), ELASTIC_ROUNDS)
+        more = RoundLoop(
+            clearing.grid, settings, SolverChain(threads=settings.threads), ELASTIC_ROUNDS
+        )
         more.solver.cuts = cuts
-        with suppress(Refuted, Unsolved):
+        with suppress(InfeasibleClearing, Unsolved):
             cleared = more.clear(None, clearing).cleared
     return _diagnosis(cleared, elastic)
 
@@ -50,7 +52,7 @@ def diagnose_ac(failure: NoAcPoint) -> Diagnosis:
     program, solution = convexified(elastic.program, solved.solution)
     clearing = replace(failure.clearing, program=program)
     found, tables = _diagnosis(
-        Cleared(clearing, solution, solved.residuals, solved.solver), elastic
+        ClearingSolution(clearing, solution, solved.residuals, solved.solver), elastic
     )
     message = (
         f"no AC solution was found. The least shortfall found is {found}. "
@@ -59,7 +61,7 @@ def diagnose_ac(failure: NoAcPoint) -> Diagnosis:
     return message, tables
 
 
-def _diagnosis(cleared: Cleared, elastic: Elastic) -> Diagnosis:
+def _diagnosis(cleared: ClearingSolution, elastic: Elastic) -> Diagnosis:
     grid = cleared.clearing.grid
     shortfalls = _shortfalls(cleared.clearing, elastic.misses(cleared.solution.x))
     # The elastic objective is in per unit, so one "$/h" of it is `base` MW or MVAr.
@@ -82,7 +84,7 @@ def _cut_off(grid: Grid, shortfalls: pl.DataFrame) -> list[int]:
     return shortfalls.filter(pl.col("bus").is_in(apart.tolist()))["bus"].to_list()
 
 
-def _shortfalls(clearing: Clearing, misses: Floats) -> pl.DataFrame:
+def _shortfalls(clearing: ClearingModel, misses: Floats) -> pl.DataFrame:
     grid, blocks = clearing.grid, clearing.program.equalities.blocks
     misses = (
         np.where(np.abs(misses) > max(PROOF / 10, 1e-4 * np.abs(misses).max()), misses, 0)

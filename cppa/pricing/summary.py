@@ -1,4 +1,4 @@
-"""The summary of a pricing run. docs/outputs.md describes every key."""
+"""The summary of a pricing run. docs/reference/outputs.md describes every key."""
 
 from dataclasses import asdict, fields
 from functools import cache
@@ -8,17 +8,17 @@ from typing import Any
 
 import polars as pl
 
-from cppa.answers.cleared import Cleared
-from cppa.answers.trust import Trust, measure_trust
 from cppa.case.outages import BRANCH_NAME
-from cppa.pricing.rounds import Rounds, Stage
+from cppa.explain.relaxation import RelaxationDiagnostics, diagnose_relaxation
+from cppa.model.solution import ClearingSolution
+from cppa.pricing.rounds import CommitmentResult, RoundLoop
 from cppa.settings import Settings
 from cppa.solvers.check import TOLERANCE
 
 LIBRARIES = ("cppa", "clarabel", "highspy", "qdldl", "casadi", "numba")
 
 
-def run_summary(rounds: Rounds, status: str, message: str) -> dict[str, Any]:
+def run_summary(rounds: RoundLoop, status: str, message: str) -> dict[str, Any]:
     """The summary as of now, with None for what only a priced run knows."""
     case, settings = rounds.grid.case, rounds.settings
     return {
@@ -35,17 +35,19 @@ def run_summary(rounds: Rounds, status: str, message: str) -> dict[str, Any]:
         "cuts": len(rounds.solver.cuts or ()),
         "seconds": perf_counter() - rounds.started,
         **dict.fromkeys(("violation", "mip_gap", "residuals", "solver")),
-        "fallbacks": rounds.portfolio.fallbacks,
-        **dict.fromkeys(figure.name for figure in fields(Trust)),
+        "fallbacks": rounds.solvers.fallbacks,
+        **dict.fromkeys(figure.name for figure in fields(RelaxationDiagnostics)),
         "warnings": [],
         "settings": settings.model_dump(),
         "versions": dict(_versions()),
     }
 
 
-def priced_figures(stage: Stage, prices: pl.DataFrame, settings: Settings) -> dict[str, Any]:
+def priced_figures(
+    stage: CommitmentResult, prices: pl.DataFrame, settings: Settings
+) -> dict[str, Any]:
     """What a run with prices adds to its summary."""
-    cleared, trust = stage.cleared, measure_trust(stage.cleared)
+    cleared, trust = stage.cleared, diagnose_relaxation(stage.cleared)
     notes = [stage.stopped, "a local optimum" if settings.model == "ac" else None]
     warnings = [
         stage.stopped and f"these prices have not converged ({stage.stopped}) and may be far off",
@@ -69,7 +71,7 @@ def priced_figures(stage: Stage, prices: pl.DataFrame, settings: Settings) -> di
     }
 
 
-def _link_warning(cleared: Cleared) -> str | None:
+def _link_warning(cleared: ClearingSolution) -> str | None:
     """MATPOWER's link loses a share of its flow whatever its sign, so backwards it gains."""
     grid = cleared.clearing.grid
     links, sent = grid.links, cleared.clearing.market.link_p.at(cleared.solution.x)

@@ -3,19 +3,19 @@
 import polars as pl
 
 from cppa.case.tables import Case
-from cppa.cuts.contingency import contingency_cuts
 from cppa.cuts.cutter import Cutter
 from cppa.cuts.pool import check_pool, from_pool, to_pool
 from cppa.cuts.reroute import reroute_cuts
 from cppa.cuts.separation import seed
+from cppa.cuts.stencil import stencil_cuts
 from cppa.errors import InputError
-from cppa.model.clearing import Clearing
-from cppa.model.strengthening import Linearisation
+from cppa.model.clearing import ClearingModel
+from cppa.model.network.loop_law import Linearisation
 from cppa.pricing import loops
-from cppa.pricing.rounds import Rounds, Stage
-from cppa.result import Result
+from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.results.result import Result
 from cppa.settings import Settings
-from cppa.solvers.interior import InteriorPoint
+from cppa.solvers.newton.interior import InteriorPoint
 from cppa.solvers.solution import Restart
 
 Tables = dict[str, pl.DataFrame]
@@ -36,7 +36,7 @@ def check_warm(warm: Result, case: Case, settings: Settings) -> None:
         )
 
 
-def start(rounds: Rounds, tables: Tables) -> Clearing:
+def start(rounds: RoundLoop, tables: Tables) -> ClearingModel:
     """Set up the first round, from what there is of an earlier result's WARM_TABLES."""
     grid = rounds.grid
     if rounds.settings.loops and rounds.method == "rounds":
@@ -53,7 +53,7 @@ def start(rounds: Rounds, tables: Tables) -> Clearing:
     return clearing
 
 
-def warm_tables(rounds: Rounds, stage: Stage, first: Clearing) -> Tables:
+def warm_tables(rounds: RoundLoop, stage: CommitmentResult, first: ClearingModel) -> Tables:
     """The tables that `start` reads. `first` is the clearing of the run's first round."""
     tables, cuts, restart = {}, rounds.solver.cuts, rounds.solver.restart
     point = rounds.linearisation or stage.cleared.clearing.linearisation
@@ -61,14 +61,12 @@ def warm_tables(rounds: Rounds, stage: Stage, first: Clearing) -> Tables:
         tables["linearisation"] = loops.to_table(rounds.grid, point)
     converged = stage.round.violation < 100 * rounds.settings.cuts.tolerance
     if cuts is not None and rounds.method == "newton":
-        cuts = contingency_cuts(stage.cleared, cuts)
+        cuts = stencil_cuts(stage.cleared, cuts)
     elif cuts is not None and converged and len(rounds.history) > 1:
-        cuts = contingency_cuts(stage.cleared, cuts)
+        cuts = stencil_cuts(stage.cleared, cuts)
         program = (rounds.build(None) if rounds.linearisation else first).program
-        if rounds.portfolio.restarts:
-            restart = InteriorPoint(
-                cuts.linearise(program), None, rounds.portfolio.analysis
-            ).centre()
+        if rounds.solvers.restarts:
+            restart = InteriorPoint(cuts.linearise(program), None, rounds.solvers.analysis).centre()
     if cuts is not None:
         tables["pool"] = to_pool(first, cuts)
     if restart and rounds.method:

@@ -14,8 +14,8 @@ from time import perf_counter
 
 from cppa.pricing.pricer import Outages, Pricer
 from cppa.pricing.warm import WARM_TABLES
-from cppa.result import Result
-from cppa.solvers.kkt import Analysis
+from cppa.results.result import Result
+from cppa.solvers.newton.kkt import SymbolicFactorisation
 
 # Seconds of pricing before workers are started. That is what starting them costs, so a short
 # sweep never pays it.
@@ -52,7 +52,10 @@ def _in_workers(pricer: Pricer, outage_sets: Iterator[Outages], count: int) -> I
     warm = pricer.warm and {name: pricer.warm[name] for name in WARM_TABLES if name in pricer.warm}
     settings = pricer.settings.model_copy(update={"threads": 1})
     sent = replace(
-        pricer, settings=settings, warm=warm, analysis=Analysis(order=pricer.analysis.order)
+        pricer,
+        settings=settings,
+        warm=warm,
+        analysis=SymbolicFactorisation(order=pricer.analysis.order),
     )
     workers = ProcessPoolExecutor(
         count,

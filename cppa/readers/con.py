@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.case.outages import QUOTES, Elements
 from cppa.case.tables import Case
 from cppa.errors import InputError
@@ -25,50 +25,52 @@ _UNIT = re.compile(rf"{_VERB} (?:UNIT|MACHINE|GENERATOR) {_ID} (?:FROM|AT) {_BUS
 _BEFORE_COMMENT = re.compile(r"""(?:'[^']*'|"[^"]*"|\S/(?![*/])|[^/])*+""")
 
 
-def add_contingencies(case: Case, text: str, findings: Findings) -> Case:
+def add_contingencies(case: Case, text: str, diagnostics: Diagnostics) -> Case:
     """The case with the file's contingencies, each event under its element's own name."""
-    elements, known = Elements(case), len(findings.problems)
+    elements, known = Elements(case), len(diagnostics.problems)
     rows = []
-    for number, name, event in _events(text, findings):
+    for number, name, event in _events(text, diagnostics):
         try:
             rows += [(name, outage) for outage in elements.find(event)]
         except InputError as error:
-            findings.refuse(f"line {number}: contingency {name}: {error}")
-            if len(findings.problems) - known >= MOST_UNKNOWN:
-                findings.stop("too many unknown elements; does it belong to this network?")
+            diagnostics.refuse(f"line {number}: contingency {name}: {error}")
+            if len(diagnostics.problems) - known >= MOST_UNKNOWN:
+                diagnostics.stop("too many unknown elements; does it belong to this network?")
     table = pl.DataFrame(rows, schema=case.contingencies.schema, orient="row")
     return replace(case, contingencies=table.unique(maintain_order=True))
 
 
-def _events(text: str, findings: Findings) -> list[tuple[int, str, str]]:
+def _events(text: str, diagnostics: Diagnostics) -> list[tuple[int, str, str]]:
     """Each event's line, contingency and outage name."""
     events: list[tuple[int, str, str]] = []
     seen: set[str] = set()
     name, closed, filled = None, False, False
-    for number, line in _statements(text, findings.source):
+    for number, line in _statements(text, diagnostics.source):
         keyword, _, rest = line.partition(" ")
         if keyword.upper() == "END":
             if name is not None and not filled:
-                findings.refuse(f"line {number}: contingency {name} has no event")
+                diagnostics.refuse(f"line {number}: contingency {name} has no event")
             name, closed = None, name is None
         elif keyword.upper() == "CONTINGENCY":
             if name is not None:
-                findings.refuse(f"line {number}: contingency {name} has no END")
+                diagnostics.refuse(f"line {number}: contingency {name} has no END")
             name, closed, filled = rest.strip(QUOTES + " "), False, False
             if not name or name in seen:
-                findings.refuse(f"line {number}: the contingency name '{name}' is blank or taken")
+                diagnostics.refuse(
+                    f"line {number}: the contingency name '{name}' is blank or taken"
+                )
             seen.add(name)
         elif name is not None and (outage := _outage(line.upper())):
             events.append((number, name, outage))
             filled = True
         else:
             filled = True
-            findings.refuse(
+            diagnostics.refuse(
                 f"line {number}: cannot read '{line[:80]}'; between CONTINGENCY and END, an event "
                 "is OPEN BRANCH FROM BUS i TO BUS j CIRCUIT c or REMOVE UNIT id FROM BUS i"
             )
     if not closed:
-        findings.refuse("cut off: each contingency closes with END, and the file with one more")
+        diagnostics.refuse("cut off: each contingency closes with END, and the file with one more")
     return events
 
 

@@ -11,7 +11,7 @@ import polars as pl
 from polars import col
 
 from cppa.case.checks import ELEMENT, in_service
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case
 from cppa.readers.ids import KEY, LARGEST_BUS, plain_id
 from cppa.readers.offers import floored_at_zero
@@ -25,48 +25,48 @@ BLOCK_KIND = {"generators": "offer", "loads": "bid"}
 NOT_NEGATIVE = ("prumax", "prdmax", "tmin", "tmax", "pmax", "delta", "deltar")
 
 
-def add_market(case: Case, output: pl.Series, text: str, findings: Findings) -> Case:
+def add_market(case: Case, output: pl.Series, text: str, diagnostics: Diagnostics) -> Case:
     """The network of a RAW file with its bids. `output` is each unit's MW before the interval."""
-    market = _parse(text, findings)
+    market = _parse(text, diagnostics)
     system = market["systemparameters"]
     hours, ramp_hours = (
-        _number(system, field, "systemparameters", findings) for field in ("delta", "deltar")
+        _number(system, field, "systemparameters", diagnostics) for field in ("delta", "deltar")
     )
-    units, offers = _participants(case, market, "generators", findings)
-    loads, bids = _participants(case, market, "loads", findings)
-    units = _ramped_units(units.with_columns(output=output), ramp_hours, findings)
+    units, offers = _participants(case, market, "generators", diagnostics)
+    loads, bids = _participants(case, market, "loads", diagnostics)
+    units = _ramped_units(units.with_columns(output=output), ramp_hours, diagnostics)
     return replace(
         case,
         interval_hours=hours,
         generators=units.select(case.generators.columns),
-        loads=_ramped_loads(loads, ramp_hours, findings).select(case.loads.columns),
+        loads=_ramped_loads(loads, ramp_hours, diagnostics).select(case.loads.columns),
         blocks=pl.concat([offers, bids]),
     )
 
 
-def _parse(text: str, findings: Findings) -> dict[str, Any]:
+def _parse(text: str, diagnostics: Diagnostics) -> dict[str, Any]:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entry = dict(pairs)
         if len(entry) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            findings.refuse(f"the key '{key}' is given twice in one object")
+            diagnostics.refuse(f"the key '{key}' is given twice in one object")
         return entry
 
     if sum(map(text.count, ",[{")) > MOST_VALUES:
-        findings.stop(f"too large, over the limit of {MOST_VALUES} values")
+        diagnostics.stop(f"too large, over the limit of {MOST_VALUES} values")
     try:
         market = json.loads(text, object_pairs_hook=without_repeats, parse_int=float)
     except json.JSONDecodeError as error:
-        findings.stop(f"line {error.lineno}: cut off or not valid JSON: {error.msg}")
+        diagnostics.stop(f"line {error.lineno}: cut off or not valid JSON: {error.msg}")
     except RecursionError:
-        findings.stop("nested too deeply to be a GOC2 case.json")
+        diagnostics.stop("nested too deeply to be a GOC2 case.json")
     for key, kind in (("systemparameters", dict), ("generators", list), ("loads", list)):
         if not isinstance(market, dict) or not isinstance(market.get(key), kind):
-            findings.stop(f"not a GOC2 case.json: it has no '{key}' {kind.__name__}")
+            diagnostics.stop(f"not a GOC2 case.json: it has no '{key}' {kind.__name__}")
     return market
 
 
-def _number(entry: Any, field: str, place: str, findings: Findings) -> float:
+def _number(entry: Any, field: str, place: str, diagnostics: Diagnostics) -> float:
     """A finite number. Where there is none, 1 stands in so that reading can go on."""
     value = entry.get(field) if isinstance(entry, dict) else None
     if isinstance(value, str) or (isinstance(value, bool) and field.endswith("qual")):
@@ -82,30 +82,30 @@ def _number(entry: Any, field: str, place: str, findings: Findings) -> float:
         cause = f"is {value:g}, not a bus number"
     else:
         return value
-    findings.refuse(f"{place}: {field} {cause}")
+    diagnostics.refuse(f"{place}: {field} {cause}")
     return 1.0
 
 
 def _participants(
-    case: Case, market: dict[str, Any], name: str, findings: Findings
+    case: Case, market: dict[str, Any], name: str, diagnostics: Diagnostics
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The case's units or loads with their fields from the JSON, and their blocks."""
     rows, blocks = [], []
     for position, entry in enumerate(market[name], 1):
         place = f"entry {position} of {name}"
         if not isinstance(entry, dict) or not isinstance(entry.get("id"), str | float):
-            findings.refuse(f"{place}: has no id")
+            diagnostics.refuse(f"{place}: has no id")
             continue
-        bus, given = int(_number(entry, "bus", place, findings)), entry["id"]
+        bus, given = int(_number(entry, "bus", place, diagnostics)), entry["id"]
         label = plain_id(f"{given:g}" if isinstance(given, float) else given)
         label = label.encode(errors="replace").decode()  # JSON can spell half a character
         place = ELEMENT[name].format(bus=bus, id=label)
-        rows.append((bus, label, *(_number(entry, f, place, findings) for f in FIELDS[name])))
-        steps = _blocks(entry.get("cblocks"), place, findings)
+        rows.append((bus, label, *(_number(entry, f, place, diagnostics) for f in FIELDS[name])))
+        steps = _blocks(entry.get("cblocks"), place, diagnostics)
         blocks += [(BLOCK_KIND[name], bus, label, *step) for step in steps]
     schema = {"bus": pl.Int64, "id": pl.String, **dict.fromkeys(FIELDS[name], pl.Float64)}
     entries = pl.DataFrame(rows, schema=schema, orient="row")
-    _check_match(case, entries, name, findings)
+    _check_match(case, entries, name, diagnostics)
     table: pl.DataFrame = getattr(case, name)
     known = pl.DataFrame(blocks, schema=case.blocks.schema, orient="row").join(
         table, on=KEY, how="semi", maintain_order="left"
@@ -113,27 +113,31 @@ def _participants(
     return table.join(entries.unique(KEY), on=KEY, how="left", maintain_order="left"), known
 
 
-def _blocks(blocks: Any, place: str, findings: Findings) -> list[tuple[float, ...]]:
+def _blocks(blocks: Any, place: str, diagnostics: Diagnostics) -> list[tuple[float, ...]]:
     if not isinstance(blocks, list):
-        findings.refuse(f"{place}: cblocks is missing, or not a list")
+        diagnostics.refuse(f"{place}: cblocks is missing, or not a list")
         return []
-    steps = [tuple(_number(block, f, place, findings) for f in ("pmax", "c")) for block in blocks]
+    steps = [
+        tuple(_number(block, f, place, diagnostics) for f in ("pmax", "c")) for block in blocks
+    ]
     return steps or [(0.0, 0.0)]  # with no block at all, it would pass for firm and free
 
 
-def _check_match(case: Case, entries: pl.DataFrame, name: str, findings: Findings) -> None:
+def _check_match(case: Case, entries: pl.DataFrame, name: str, diagnostics: Diagnostics) -> None:
     every = pl.lit(True)
     unknown = entries.join(getattr(case, name), on=KEY, how="anti", maintain_order="left")
     missing = in_service(case, name).join(entries, on=KEY, how="anti", maintain_order="left")
     repeated = ~pl.struct(KEY).is_first_distinct()
-    findings.refuse_rows(entries, repeated, f"{ELEMENT[name]}: duplicate, listed more than once")
-    findings.refuse_rows(unknown, every, f"{ELEMENT[name]}: is not in the RAW file")
-    findings.refuse_rows(missing, every, f"{ELEMENT[name]}: is in the RAW file but has no bid here")
+    diagnostics.refuse_rows(entries, repeated, f"{ELEMENT[name]}: duplicate, listed more than once")
+    diagnostics.refuse_rows(unknown, every, f"{ELEMENT[name]}: is not in the RAW file")
+    diagnostics.refuse_rows(
+        missing, every, f"{ELEMENT[name]}: is in the RAW file but has no bid here"
+    )
 
 
-def _ramped_units(units: pl.DataFrame, ramp_hours: float, findings: Findings) -> pl.DataFrame:
+def _ramped_units(units: pl.DataFrame, ramp_hours: float, diagnostics: Diagnostics) -> pl.DataFrame:
     """A unit that was on ramps from its output, and one that starts from its minimum."""
-    units = floored_at_zero(units, col("prumax").is_not_null(), findings)
+    units = floored_at_zero(units, col("prumax").is_not_null(), diagnostics)
     before = pl.when("was_on").then("output").otherwise("p_min")
     return units.with_columns(
         p_min=pl.max_horizontal("p_min", before - col("prdmax") * ramp_hours),
@@ -145,7 +149,7 @@ def _ramped_units(units: pl.DataFrame, ramp_hours: float, findings: Findings) ->
     )
 
 
-def _ramped_loads(loads: pl.DataFrame, ramp_hours: float, findings: Findings) -> pl.DataFrame:
+def _ramped_loads(loads: pl.DataFrame, ramp_hours: float, diagnostics: Diagnostics) -> pl.DataFrame:
     """p − prdmax·deltar ≤ t·p ≤ p + prumax·deltar, which says nothing of t where p is 0."""
     per_mw = pl.when(col("p") > 0).then(ramp_hours / col("p"))
     loads = loads.with_columns(
@@ -158,5 +162,5 @@ def _ramped_loads(loads: pl.DataFrame, ramp_hours: float, findings: Findings) ->
         (crossed, "tmin {tmin:g} is above tmax {tmax:g}"),
         (empty & ~crossed, "its ramp limits keep it from reaching tmin {tmin:g} to tmax {tmax:g}"),
     ):
-        findings.refuse_rows(loads, faulty, f"{ELEMENT['loads']}: {cause}")
+        diagnostics.refuse_rows(loads, faulty, f"{ELEMENT['loads']}: {cause}")
     return loads.with_columns(t_min=pl.min_horizontal("t_min", "t_max"))

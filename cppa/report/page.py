@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from polars import col
 
-from cppa.report import findings, tables
+from cppa.report import headlines, tables
 from cppa.report.published import beside_the_paper
 from cppa.report.summary import RUN, Summary
 from cppa.report.tables import Table
@@ -54,9 +54,9 @@ def write_page(summary: Summary, figures: Path, title: str, target: Path) -> Non
     del by_name["runs"]  # the two tables of prices say the same
     page = environment.get_template("page.html").render(
         title=title,
-        headlines=list(findings.headlines(summary)),
-        cautions=findings.cautions(summary).to_dicts(),
-        overview=findings.overview(summary),
+        headlines=list(headlines.headlines(summary)),
+        cautions=headlines.cautions(summary).to_dicts(),
+        overview=headlines.overview(summary),
         cases=list(_cases(summary, limits, figures)),
         figures=[
             (*caption, image)

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from cppa.ac.point import OperatingPoint
-from cppa.model.affine import Floats
 from cppa.model.grid import Elements, Grid
-from cppa.result import Result
+from cppa.program.affine import Floats
+from cppa.results.result import Result
 
 
 def bus_prices(grid: Grid, result: Result) -> Floats:

@@ -1,4 +1,4 @@
-"""The outcome of a redispatch, and its folder on disk. docs/settlement.md lists every column."""
+"""The outcome of a redispatch, and its folder on disk."""
 
 from dataclasses import dataclass
 from functools import partial

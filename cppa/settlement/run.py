@@ -5,7 +5,6 @@ from typing import Any
 
 from cppa.ac import solve_ac
 from cppa.ac.point import OperatingPoint, operating_point
-from cppa.answers import tables
 from cppa.case.checks import check_case
 from cppa.case.outages import apply_outages
 from cppa.case.tables import Case, case_digest
@@ -13,12 +12,13 @@ from cppa.errors import InputError
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import Grid, make_grid
 from cppa.pricing.run import price
-from cppa.result import Result
+from cppa.results import tables
+from cppa.results.result import Result
 from cppa.settings import Settings, parse_settings
 from cppa.settlement.accounts import TOTALS, settle
 from cppa.settlement.allocation import bus_prices, cleared_point
 from cppa.settlement.outcome import Redispatch
-from cppa.solvers.portfolio import Infeasible, Portfolio, Unsolved
+from cppa.solvers.chain import Infeasible, SolverChain, Unsolved
 from cppa.solvers.solution import Failure
 
 TAKEN_OVER = ("case", "model", "rule", "interval_hours", "outages", "settings")
@@ -98,7 +98,7 @@ def _diagnose(
     """A local solver cannot prove that there is no AC point; the conic relaxation may."""
     relaxed = settings.model_copy(update={"model": "soc", "loops": False, "i2": True})
     try:
-        Portfolio(threads=settings.threads).solve(
+        SolverChain(threads=settings.threads).solve(
             build_clearing(grid, relaxed, cleared.commitment).program
         )
     except Infeasible:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cppa.model.affine import Floats
-from cppa.model.program import Program, Rows
+from cppa.program.affine import Floats
+from cppa.program.program import Program, Rows
 from cppa.solvers.solution import Solution
 
 TOLERANCE = 1e-6
@@ -15,7 +15,7 @@ FAR = 100.0
 
 @dataclass(frozen=True)
 class Residuals:
-    """Relative errors in the optimality conditions; see docs/model.md."""
+    """Relative errors in the optimality conditions; see docs/background/model.md."""
 
     primal: float
     dual: float

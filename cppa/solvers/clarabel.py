@@ -6,9 +6,9 @@ import clarabel
 import numpy as np
 from scipy.sparse import diags_array, eye_array, kron, vstack
 
-from cppa.model.affine import Floats
-from cppa.model.program import Program
-from cppa.solvers.scaling import equality_weights
+from cppa.program.affine import Floats
+from cppa.program.program import Program
+from cppa.solvers.newton.scaling import equality_weights
 from cppa.solvers.solution import Failure, Solution
 
 # p² + q² ≤ u·ℓ is the second-order cone ‖(2p, 2q, u − ℓ)‖ ≤ u + ℓ.

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from cppa.model.affine import Floats, Keys
-from cppa.model.keys import mix
-from cppa.model.program import Program, Rows
+from cppa.program.affine import Floats, Keys
+from cppa.program.keys import mix
+from cppa.program.program import Program, Rows
 from cppa.solvers.check import TOLERANCE, Residuals, check
 from cppa.solvers.solution import Solution
 from cppa.solvers.tangent import convexified

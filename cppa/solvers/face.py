@@ -13,10 +13,10 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, hstack
 from scipy.sparse.csgraph import connected_components
 
-from cppa.model.affine import Floats, Ints, Mask
-from cppa.model.program import Program
-from cppa.solvers.form import Form
-from cppa.solvers.kkt import Analysis, KktSystem
+from cppa.program.affine import Floats, Ints, Mask
+from cppa.program.program import Program
+from cppa.solvers.newton.form import Form
+from cppa.solvers.newton.kkt import KktSystem, SymbolicFactorisation
 from cppa.solvers.solution import Solution
 
 # An inequality binds if its slack is below TOUCHING, or below NEAR and below its dual.
@@ -57,7 +57,7 @@ class DualFace:
 
     @staticmethod
     def of(
-        program: Program, solution: Solution, watched: Ints, analysis: Analysis
+        program: Program, solution: Solution, watched: Ints, analysis: SymbolicFactorisation
     ) -> "DualFace | None":
         """None if the duals of the `watched` equalities can only be what they are."""
         system = analysis.system(program)

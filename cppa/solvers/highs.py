@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 from scipy.sparse import vstack
 
-from cppa.model.affine import Floats
-from cppa.model.program import Program
+from cppa.program.affine import Floats
+from cppa.program.program import Program
 from cppa.solvers.solution import Failure, Solution
 
 Status = highspy.HighsModelStatus

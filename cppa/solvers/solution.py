@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from cppa.model.affine import Floats, Keys, Mask
-from cppa.model.keys import find
+from cppa.program.affine import Floats, Keys, Mask
+from cppa.program.keys import find
 
 
 @dataclass(frozen=True)

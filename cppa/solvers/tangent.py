@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cppa.model.affine import Floats
-from cppa.model.program import Program, Rows
+from cppa.program.affine import Floats
+from cppa.program.program import Program, Rows
 from cppa.solvers.solution import Solution
 
 

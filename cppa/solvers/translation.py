@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 from pyomo import kernel
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from cppa.model.affine import Affine, Floats
-from cppa.model.program import Program, Rows
+from cppa.program.affine import Affine, Floats
+from cppa.program.program import Program, Rows
 from cppa.solvers.solution import Solution
 
 

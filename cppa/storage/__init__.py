@@ -1,1 +1,1 @@
-"""How cppa writes and reads what it stores. docs/outputs.md describes the formats."""
+"""How cppa writes and reads what it stores. docs/reference/outputs.md describes the formats."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from cppa.result import Result
+from cppa.results.result import Result
 
 Schema = Mapping[str, Any]
 

@@ -1,4 +1,4 @@
-"""What a study's config may hold. docs/config.md describes every key."""
+"""What a study's config may hold. docs/reference/config.md describes every key."""
 
 import re
 from typing import Annotated, Any, Literal, Self

@@ -11,8 +11,8 @@ import cppa
 from cppa.cuts.separation import Violation, retire, separate
 from cppa.cuts.tangents import Cuts
 from cppa.settings import CutSettings
-from cppa.solvers import sparse
-from cppa.solvers.interior import FINAL_BARRIER, InteriorPoint
+from cppa.solvers.newton import sparse
+from cppa.solvers.newton.interior import FINAL_BARRIER, InteriorPoint
 
 HEAVY = "8-30-1"  # a loaded line of the 118-bus grid
 

@@ -12,7 +12,7 @@ from cppa.case.tables import make_case
 from cppa.cuts.pool import from_pool
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import make_grid
-from cppa.model.strengthening import Linearisation
+from cppa.model.network.loop_law import Linearisation
 from cppa.settings import Settings
 
 

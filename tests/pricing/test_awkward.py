@@ -10,10 +10,10 @@ from awkward_markets import examine
 
 import cppa
 from cppa.case.tables import make_case
-from cppa.model.affine import Affine
-from cppa.model.keys import mix
-from cppa.model.program import Builder
-from cppa.solvers.portfolio import Portfolio, Unsolved
+from cppa.program.affine import Affine
+from cppa.program.keys import mix
+from cppa.program.program import Builder
+from cppa.solvers.chain import SolverChain, Unsolved
 
 
 @pytest.mark.parametrize("first", range(0, 90, 30))
@@ -128,7 +128,7 @@ def test_a_gap_is_given_only_for_converged_costs():
 
 
 def test_no_commitment_is_proved_without_trusting_the_integer_solver(monkeypatch):
-    monkeypatch.delattr(Portfolio, "refutes")
+    monkeypatch.delattr(SolverChain, "refutes")
     case = one_bus(30.0, id=["1", "2"], p_min=50.0, p_max=90.0, may_switch=True, cost_p=10.0)
     assert [cppa.price(case, rule=rule).status for rule in ("ch", "ip")] == [
         "optimal",
@@ -137,7 +137,7 @@ def test_no_commitment_is_proved_without_trusting_the_integer_solver(monkeypatch
 
 
 def test_a_failed_round_gives_no_prices(monkeypatch):
-    solve, calls = Portfolio.solve, []
+    solve, calls = SolverChain.solve, []
 
     def fail_the_second(*arguments):
         calls.append(None)
@@ -145,7 +145,7 @@ def test_a_failed_round_gives_no_prices(monkeypatch):
             raise Unsolved("gave up")
         return solve(*arguments)
 
-    monkeypatch.setattr(Portfolio, "solve", fail_the_second)
+    monkeypatch.setattr(SolverChain, "solve", fail_the_second)
     case = pglib_case("case14_ieee")
     assert cppa.price(case, method="rounds").status == "failed"
     calls.clear()

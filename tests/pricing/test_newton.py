@@ -15,7 +15,7 @@ from cppa.cuts.tangents import Cuts, check_tangents
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import make_grid
 from cppa.settings import Settings
-from cppa.solvers.interior import InteriorPoint
+from cppa.solvers.newton.interior import InteriorPoint
 from cppa.solvers.solution import Failure
 
 # Each of our runs, and the same problem for a library.

@@ -16,7 +16,7 @@ from case_files import MATPOWER, RESOURCES, SCENARIO, write, write_scenario
 from scipy.io import savemat
 
 from cppa import InputError, read_case
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.case.overview import describe
 from cppa.readers.matlab import evaluate
 
@@ -42,7 +42,7 @@ def samples():
     raw = SCENARIO["raw"].replace("0 / end of trans", WINDINGS + "0 / end of trans")
     raw = raw.replace("0 / end of imped", "4, 0.5, 1, 2, 2\n0 / end of imped")
     mat, archive = io.BytesIO(), io.BytesIO()
-    fields = evaluate(MATPOWER, Findings("sample"))["mpc"]
+    fields = evaluate(MATPOWER, Diagnostics("sample"))["mpc"]
     savemat(mat, {"mpc": {**fields, "bus_name": np.array(["a", "b", "c"], dtype=object)}})
     with zipfile.ZipFile(archive, "w") as packed:
         packed.writestr(zipfile.ZipInfo("three.m"), MATPOWER, zipfile.ZIP_DEFLATED)

@@ -5,7 +5,7 @@ import pytest
 from case_files import MATPOWER, assert_same, refusal, swap, write
 
 from cppa import read_case
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.readers.matlab import evaluate
 
 IN_KILOWATTS = swap(swap(MATPOWER, "90 30", "90000 30000"), "60 -10", "60000 -10000")
@@ -84,7 +84,7 @@ def test_names_may_hold_anything(tmp_path):
     ],
 )
 def test_arithmetic_is_matlabs(expression, expected):
-    found = evaluate(f"m = [1 2; 3 4]; x = {expression};", Findings("test"))["x"]
+    found = evaluate(f"m = [1 2; 3 4]; x = {expression};", Diagnostics("test"))["x"]
     np.testing.assert_array_equal(found, np.atleast_2d(expected).astype(float), strict=True)
 
 

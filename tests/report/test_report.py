@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cppa.report import figures, findings
+from cppa.report import figures, headlines
 from cppa.report.drawing import draw_grid, layout
 from cppa.report.export import write_tables
 from cppa.report.page import write_page
@@ -129,7 +129,7 @@ def test_beside_the_paper_prices_are_per_interval_and_times_are_not(summary):
 
 
 def test_the_headline_is_the_distance_as_a_share_of_the_mean_price(summary):
-    assert list(findings.headlines(summary)) == [
+    assert list(headlines.headlines(summary)) == [
         ("6 of 6", "runs on intact grids priced", ""),
         ("2 of 6", "outage runs priced", "4 infeasible"),
         ("0.083%", "from cp to soc prices", "dc\xa05%"),
@@ -201,9 +201,9 @@ def test_a_headline_compares_models_only_where_all_have_a_figure():
     settlements = rows(lambda prices, *_: [{"rdc_fixed_payments": prices[0]}], ["cp", "dc"])
     settlements[-1] |= {"status": "failed", "message": "stopped", "rdc_fixed_payments": None}
     summary = make_summary(cases=CASES, runs=rows(run_row), settlements=settlements)
-    *_, costs = findings.headlines(summary)
+    *_, costs = headlines.headlines(summary)
     assert costs == ("$1,140", "to redispatch dc, at fixed payments", "cp\xa0$1,191")
-    assert "no redispatch: stopped" in findings.cautions(summary)["text"]
+    assert "no redispatch: stopped" in headlines.cautions(summary)["text"]
 
 
 def test_the_large_scenarios_stand_beside_tables_three_to_five():

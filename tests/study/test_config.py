@@ -177,7 +177,7 @@ def test_the_paper_config_names_the_scenarios_that_were_published():
 
 
 def test_the_manual_has_every_key_and_its_example_loads(load):
-    manual = (ROOT / "docs/config.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/config.md").read_text("utf-8")
     for block in (Config, CaseEntry, Contingencies, Stress, NMinusOne):
         assert [key for key in block.model_fields if f"{key}`" not in manual] == []
     example = manual.split("```yaml")[1].split("```")[0]

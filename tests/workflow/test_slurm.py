@@ -25,7 +25,7 @@ def test_every_job_of_the_default_study_has_a_log_threads_and_resources(tmp_path
 
 @pytest.mark.skipif(
     not os.environ.get("CPPA_TEST_SLURM"),
-    reason="set CPPA_TEST_SLURM=1 to start a one-node SLURM (see docs/clusters.md)",
+    reason="set CPPA_TEST_SLURM=1 to start a one-node SLURM (see docs/how-to/cluster.md)",
 )
 def test_the_default_study_runs_on_a_real_slurm(tmp_path):
     cluster = ["bash", Path(__file__).with_name("with_slurm.sh"), tmp_path / "slurm"]

@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.readers.bids.numbers import decimal_mark, read_number
 from cppa.readers.ids import LARGEST_BUS, plain_id
 from cppa.readers.text import check_lines
@@ -50,53 +50,53 @@ _UNIT = re.compile(r"(?:in)?(?:usd|eur|gbp)?(?:per)?(?:mwh|mw|hr|h)?")
 _OTHER_UNIT = re.compile(r"[kg]wh?\b|\bcents?\b|\bct\b|¢|\bk[$€£]|\bp\.?u\b|cumul", re.IGNORECASE)
 
 
-def read_sheet(text: str, findings: Findings) -> pl.DataFrame:
+def read_sheet(text: str, diagnostics: Diagnostics) -> pl.DataFrame:
     """The blocks, with null for an id, a side or a commitment cost that is not given."""
-    check_lines(text, findings.source)
-    delimiter, (start, header) = _find_header(text, findings)
-    places = _places(start, header, findings)
+    check_lines(text, diagnostics.source)
+    delimiter, (start, header) = _find_header(text, diagnostics)
+    places = _places(start, header, diagnostics)
     rows, last_required = [], max(places[name] for name in REQUIRED)
-    for number, cells in _rows(text, delimiter, findings):
+    for number, cells in _rows(text, delimiter, diagnostics):
         if number <= start or cells == header or cells[0].startswith("#"):
             continue
         if _fits(cells, header, delimiter, last_required):
             rows.append((number, {name: cells[k] for name, k in places.items() if k < len(cells)}))
         else:
-            findings.refuse(
+            diagnostics.refuse(
                 f"line {number}: {len(cells)} cells under a header of {len(header)}; give each row "
                 "every cell, and with decimal commas part the cells by semicolons"
             )
     if len({row.get("period") for _, row in rows}) > 1:
-        findings.stop(
+        diagnostics.stop(
             f"'{header[places['period']]}' varies, but cppa prices one interval at a time"
         )
     mark = decimal_mark({row.get(name, "") for _, row in rows for name in NUMBERS}, delimiter)
-    blocks = [_block(number, row, mark, findings) for number, row in rows]
+    blocks = [_block(number, row, mark, diagnostics) for number, row in rows]
     if not blocks:
-        findings.stop("has a header but no offers or bids")
+        diagnostics.stop("has a header but no offers or bids")
     return pl.DataFrame([block for block in blocks if block], schema=SCHEMA)
 
 
-def _rows(text: str, delimiter: str, findings: Findings) -> Iterator[Row]:
+def _rows(text: str, delimiter: str, diagnostics: Diagnostics) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             if any(stripped := [cell.strip() for cell in cells]):
                 yield reader.line_num, stripped
     except csv.Error as error:
-        findings.stop(f"line {reader.line_num}: not CSV: {error}")
+        diagnostics.stop(f"line {reader.line_num}: not CSV: {error}")
 
 
-def _find_header(text: str, findings: Findings) -> tuple[str, Row]:
+def _find_header(text: str, diagnostics: Diagnostics) -> tuple[str, Row]:
     """The delimiter with which some early row names the required columns, and that row."""
     candidates = [
         (sum(column in map(_column, cells) for column in REQUIRED), delimiter, number, cells)
         for delimiter in DELIMITERS
-        for number, cells in islice(_rows(text[: 2**16], delimiter, findings), LAST_HEADER_ROW)
+        for number, cells in islice(_rows(text[: 2**16], delimiter, diagnostics), LAST_HEADER_ROW)
     ]
     named, delimiter, number, cells = max(candidates, key=lambda c: c[0], default=(0, "", 1, []))
     if named < len(REQUIRED):
-        findings.stop(
+        diagnostics.stop(
             "no header row names the columns bus, MW and price, in MW and per MWh; "
             f"line {number} has: {', '.join(cells)[:200]}"
         )
@@ -114,13 +114,13 @@ def _column(title: str) -> str | None:
     return None
 
 
-def _places(line: int, header: list[str], findings: Findings) -> dict[str, int]:
+def _places(line: int, header: list[str], diagnostics: Diagnostics) -> dict[str, int]:
     places: dict[str, int] = {}
     for place, title in enumerate(header):
         if (column := _column(title)) and places.setdefault(column, place) != place:
-            findings.stop(f"line {line}: '{header[places[column]]}' and '{title}' mean the same")
+            diagnostics.stop(f"line {line}: '{header[places[column]]}' and '{title}' mean the same")
     if unused := [title for title in header if title and not _column(title)]:
-        findings.assume(f"these columns of the bids are not used: {', '.join(unused)}")
+        diagnostics.assume(f"these columns of the bids are not used: {', '.join(unused)}")
     return places
 
 
@@ -133,7 +133,7 @@ def _fits(cells: list[str], header: list[str], delimiter: str, last_required: in
 
 
 def _block(
-    line: int, row: dict[str, str], mark: str | None, findings: Findings
+    line: int, row: dict[str, str], mark: str | None, diagnostics: Diagnostics
 ) -> dict[str, Any] | None:
     side, label = row.get("kind", ""), re.sub(r"^(\d+)[.,]0+$", r"\1", row.get("id", ""))
     block: dict[str, Any] = {"line": line, "id": plain_id(label) if label else None}
@@ -151,5 +151,5 @@ def _block(
     if block.get("width", 0) < 0:
         faults.append("MW is negative; for demand, give a positive MW and the side 'bid'")
     for fault in faults:
-        findings.refuse(f"line {line}: {fault}")
+        diagnostics.refuse(f"line {line}: {fault}")
     return None if faults else {**block, "bus": int(bus)}

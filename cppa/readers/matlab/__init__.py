@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.readers.matlab.scanner import Scanner
 from cppa.readers.matlab.statements import Script
 from cppa.readers.matlab.values import LimitError
 
 
-def evaluate(text: str, findings: Findings) -> dict[str, Any]:
+def evaluate(text: str, diagnostics: Diagnostics) -> dict[str, Any]:
     """What a function file returns, or all that a script assigns, by name."""
-    source = Scanner(text, findings)
+    source = Scanner(text, diagnostics)
     script = Script(source)
     try:
         with np.errstate(all="ignore"):  # 1/0 is Inf in MATLAB too

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.readers.matlab.values import Budget, LimitError, Unknown, check_depth
 from cppa.readers.text import CHUNK, check_size
 
@@ -29,20 +29,22 @@ SAVE_AGAIN = "in MATLAB or Octave, load it and save it again with save('case.mat
 Element = tuple[int, memoryview]
 
 
-def read_mat(data: bytes, findings: Findings) -> dict[str, Any]:
+def read_mat(data: bytes, diagnostics: Diagnostics) -> dict[str, Any]:
     """Each variable by name."""
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[HEADER_BYTES - 4 : HEADER_BYTES])
     if data.startswith(b"MATLAB 7.3"):
-        findings.stop(f"MAT-file version 7.3 (HDF5) is not read; {SAVE_AGAIN}")
+        diagnostics.stop(f"MAT-file version 7.3 (HDF5) is not read; {SAVE_AGAIN}")
     if order is None:
-        findings.stop(f"cut off, or not a MAT-file of version 5 to 7; {SAVE_AGAIN}")
+        diagnostics.stop(f"cut off, or not a MAT-file of version 5 to 7; {SAVE_AGAIN}")
     try:
         with np.errstate(all="ignore"):
-            return dict(_Parser(order, findings.source).variables(memoryview(data)[HEADER_BYTES:]))
+            return dict(
+                _Parser(order, diagnostics.source).variables(memoryview(data)[HEADER_BYTES:])
+            )
     except LimitError as error:
-        findings.stop(str(error))
+        diagnostics.stop(str(error))
     except (_DamagedError, struct.error, zlib.error):
-        findings.stop("cut off or damaged, not a whole MAT-file")
+        diagnostics.stop("cut off or damaged, not a whole MAT-file")
 
 
 class _DamagedError(Exception):

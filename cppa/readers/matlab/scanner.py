@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple, NoReturn
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.readers.matlab.values import UnreadableError
 
 MOST_TOKENS = 1_000_000  # outside plain rows; the largest public case has a quarter of this
@@ -40,9 +40,9 @@ class Token(NamedTuple):
 class Scanner:
     """The current `token` of a file, and ways to move on."""
 
-    def __init__(self, text: str, findings: Findings) -> None:
-        self.findings = findings
-        self.text = _without_block_comments(text, findings)
+    def __init__(self, text: str, diagnostics: Diagnostics) -> None:
+        self.diagnostics = diagnostics
+        self.text = _without_block_comments(text, diagnostics)
         self.tokens_left, self.rows_left = MOST_TOKENS, MOST_ROWS
         self._counted = 0, 1
         self.token = self._token_at(0)
@@ -125,7 +125,7 @@ class Scanner:
 
     def stop(self, cause: str, token: Token | None = None) -> NoReturn:
         """Refuse the file at a token, by default the current one."""
-        self.findings.stop(f"{self.place(token)}: {cause}")
+        self.diagnostics.stop(f"{self.place(token)}: {cause}")
 
     def _token_at(self, position: int) -> Token:
         match = _TOKEN.match(self.text, position)
@@ -136,7 +136,7 @@ class Scanner:
         return Token(kind, text, start, match.end(), start > position)
 
 
-def _without_block_comments(text: str, findings: Findings) -> str:
+def _without_block_comments(text: str, diagnostics: Diagnostics) -> str:
     """Blank out `%{ ... %}`, which nest, and keep the line numbers."""
     if "%{" not in text and "#{" not in text:
         return text
@@ -154,5 +154,5 @@ def _without_block_comments(text: str, findings: Findings) -> str:
                 position = mark.end()
     if depth:
         line = text.count("\n", 0, position) + 1
-        findings.stop(f"line {line}: cut off: this block comment is never closed")
+        diagnostics.stop(f"line {line}: cut off: this block comment is never closed")
     return "".join([*kept, text[position:]])

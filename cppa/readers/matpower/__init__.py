@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from cppa.case.checks import ELEMENT
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case, make_case
 from cppa.readers.ids import POSITION_AT_BUS, POSITION_IN_CORRIDOR, UNIT_NAME
 from cppa.readers.matpower.costs import Cost, CostError, read_cost
@@ -18,25 +18,25 @@ REFERENCE, DISCONNECTED = 3, 4
 FULL_TURN = 360
 
 
-def convert_matpower(fields: Fields, name: str, findings: Findings) -> Case:
+def convert_matpower(fields: Fields, name: str, diagnostics: Diagnostics) -> Case:
     """The fields of a MATPOWER struct as a Case. Without gencost, its units cost nothing."""
     buses, units, lines, links = (
-        table(fields, part, findings) for part in ("bus", "gen", "branch", "dcline")
+        table(fields, part, diagnostics) for part in ("bus", "gen", "branch", "dcline")
     )
     ends = {"from_bus": "F_BUS", "to_bus": "T_BUS"}
     corridors = pl.concat([lines.select(**ends), links.select(**ends)])
     corridors = corridors.with_columns(circuit=POSITION_IN_CORRIDOR)
-    generators, blocks = _costed_generators(_generators(units, findings), fields, findings)
+    generators, blocks = _costed_generators(_generators(units, diagnostics), fields, diagnostics)
     demand, shunts = (
         buses.filter((col(real) != 0) | (col(reactive) != 0)).unique("BUS_I", maintain_order=True)
         for real, reactive in (("PD", "QD"), ("GS", "BS"))
     )
     return make_case(
         name,
-        base_mva(fields, findings),
-        buses=_buses(buses, fields.get("bus_name"), findings),
+        base_mva(fields, diagnostics),
+        buses=_buses(buses, fields.get("bus_name"), diagnostics),
         branches=_branches(lines).hstack(corridors.head(lines.height)),
-        links=_links(links.hstack(corridors.slice(lines.height)), fields, findings),
+        links=_links(links.hstack(corridors.slice(lines.height)), fields, diagnostics),
         generators=generators,
         blocks=blocks,
         loads=demand.select(bus="BUS_I", p="PD", q="QD"),
@@ -44,9 +44,9 @@ def convert_matpower(fields: Fields, name: str, findings: Findings) -> Case:
     )
 
 
-def _buses(buses: pl.DataFrame, names: Any, findings: Findings) -> pl.DataFrame:
+def _buses(buses: pl.DataFrame, names: Any, diagnostics: Diagnostics) -> pl.DataFrame:
     unknown = ~col("BUS_TYPE").is_between(1, DISCONNECTED)
-    findings.refuse_rows(buses, unknown, "bus {BUS_I}: its type is {BUS_TYPE}, not 1 to 4")
+    diagnostics.refuse_rows(buses, unknown, "bus {BUS_I}: its type is {BUS_TYPE}, not 1 to 4")
     named = isinstance(names, list) and len(names) == buses.height
     return buses.select(
         bus="BUS_I",
@@ -75,10 +75,10 @@ def _branches(lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _generators(units: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+def _generators(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
     """A unit with Pmin < 0 = Pmax is a load, whose power factor is that of its one Q limit."""
     units = units.with_columns(bus="GEN_BUS").with_columns(id=POSITION_AT_BUS)
-    findings.assume_rows(
+    diagnostics.assume_rows(
         units,
         (col("GEN_STATUS") > 0) & (col("PC1") != col("PC2")),
         "capability curves (PC1, PC2) are not used, only the limits on P and Q",
@@ -99,11 +99,11 @@ def _generators(units: pl.DataFrame, findings: Findings) -> pl.DataFrame:
 
 
 def _costed_generators(
-    units: pl.DataFrame, fields: Fields, findings: Findings
+    units: pl.DataFrame, fields: Fields, diagnostics: Diagnostics
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    rows = matrix(fields, "gencost", findings)
+    rows = matrix(fields, "gencost", diagnostics)
     if len(rows) not in (0, units.height, 2 * units.height):
-        findings.refuse(
+        diagnostics.refuse(
             f"gencost has {len(rows)} rows for {units.height} units; it needs one for each, or "
             "two with reactive costs"
         )
@@ -111,7 +111,7 @@ def _costed_generators(
     units, blocks = units.with_columns(on_cost=0.0), []
     halves = (("p", "offer", rows[: units.height]), ("q", "offer_q", rows[units.height :]))
     for power, kind, half in (half for half in halves if len(half[2])):
-        costs = _read_costs(units, half.tolist(), power, ELEMENT["generators"], findings)
+        costs = _read_costs(units, half.tolist(), power, ELEMENT["generators"], diagnostics)
         units = _with_costs(units, costs, power)
         for (bus, unit), cost in zip(units.select("bus", "id").iter_rows(), costs, strict=True):
             blocks += [(kind, bus, unit, *block) for block in cost.blocks]
@@ -119,7 +119,11 @@ def _costed_generators(
 
 
 def _read_costs(
-    owners: pl.DataFrame, rows: list[list[float]], power: str, element: str, findings: Findings
+    owners: pl.DataFrame,
+    rows: list[list[float]],
+    power: str,
+    element: str,
+    diagnostics: Diagnostics,
 ) -> list[Cost]:
     costs = []
     for owner, row in zip(owners.iter_rows(named=True), rows, strict=True):
@@ -129,7 +133,7 @@ def _read_costs(
             costs.append(Cost())
             if owner["in_service"]:
                 which = f"{'reactive ' if power == 'q' else ''}cost row {len(costs)}"
-                findings.refuse(f"{element.format_map(owner)} ({which}): {error}")
+                diagnostics.refuse(f"{element.format_map(owner)} ({which}): {error}")
     return costs
 
 
@@ -143,7 +147,7 @@ def _with_costs(owners: pl.DataFrame, costs: list[Cost], power: str) -> pl.DataF
     )
 
 
-def _links(links: pl.DataFrame, fields: Fields, findings: Findings) -> pl.DataFrame:
+def _links(links: pl.DataFrame, fields: Fields, diagnostics: Diagnostics) -> pl.DataFrame:
     links = links.with_columns(
         in_service=col("BR_STATUS") > 0,
         p_min="PMIN",
@@ -156,13 +160,13 @@ def _links(links: pl.DataFrame, fields: Fields, findings: Findings) -> pl.DataFr
         loss_share="LOSS1",
         on_cost=0.0,
     )
-    rows = matrix(fields, "dclinecost", findings)
+    rows = matrix(fields, "dclinecost", diagnostics)
     if len(rows) == 0:
         return links
     if len(rows) != links.height:
-        findings.stop(f"dclinecost has {len(rows)} rows for {links.height} DC lines")
-    costs = _read_costs(links, rows.tolist(), "p", ELEMENT["links"], findings)
+        diagnostics.stop(f"dclinecost has {len(rows)} rows for {links.height} DC lines")
+    costs = _read_costs(links, rows.tolist(), "p", ELEMENT["links"], diagnostics)
     stepped = pl.Series([bool(cost.blocks) for cost in costs])
     cause = f"{ELEMENT['links']}: a cost of several segments is not modelled; use a polynomial"
-    findings.refuse_rows(links, col("in_service") & stepped, cause)
+    diagnostics.refuse_rows(links, col("in_service") & stepped, cause)
     return _with_costs(links, costs, "p")

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case, complete_table, make_case
 from cppa.readers.raw.layout import SHUNT_BLOCKS
 from cppa.readers.raw.records import read_records
@@ -17,16 +17,16 @@ REFERENCE, DISCONNECTED = 3, 4
 _ATTACHED = {"bus": col("I"), "in_service": col("STATUS") == 1}
 
 
-def read_raw(text: str, name: str, findings: Findings) -> tuple[Case, pl.Series]:
+def read_raw(text: str, name: str, diagnostics: Diagnostics) -> tuple[Case, pl.Series]:
     """The network, and each generator's output in the file, from which it ramps."""
-    base_mva, records = read_records(text, findings)
-    _check_codes(records, findings)
-    stars, windings = convert_transformers(records, base_mva, findings)
+    base_mva, records = read_records(text, diagnostics)
+    _check_codes(records, diagnostics)
+    stars, windings = convert_transformers(records, base_mva, diagnostics)
     parts = {
         "buses": [_buses(records["bus"]), stars],
         "branches": [_lines(records["branch"]), windings],
-        "loads": [_loads(records["load"], findings)],
-        "generators": [_generators(records["generator"], findings)],
+        "loads": [_loads(records["load"], diagnostics)],
+        "generators": [_generators(records["generator"], diagnostics)],
         "shunts": _shunts(records),
     }
     tables: dict[str, Any] = {
@@ -37,13 +37,13 @@ def read_raw(text: str, name: str, findings: Findings) -> tuple[Case, pl.Series]
     return make_case(name, base_mva, **tables), records["generator"]["PG"]
 
 
-def _check_codes(records: dict[str, pl.DataFrame], findings: Findings) -> None:
+def _check_codes(records: dict[str, pl.DataFrame], diagnostics: Diagnostics) -> None:
     codes = [(name, "STATUS", 0, 1) for name in ("load", "fixed shunt", "generator", "branch")]
     codes += [("switched shunt", "STATUS", 0, 1), ("bus", "IDE", 1, 4)]
     codes += [("transformer", *code) for code in (("CW", 1, 3), ("CZ", 1, 3), ("CM", 1, 2))]
     for section, field, low, high in [*codes, ("transformer", "STATUS", 0, 4)]:
         cause = f"line {{line}}: {section} field {field} is {{{field}}}, not {low} to {high}"
-        findings.refuse_rows(records[section], ~col(field).is_between(low, high), cause)
+        diagnostics.refuse_rows(records[section], ~col(field).is_between(low, high), cause)
 
 
 def _buses(buses: pl.DataFrame) -> pl.DataFrame:
@@ -75,8 +75,8 @@ def _lines(lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _loads(loads: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    findings.assume_rows(
+def _loads(loads: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
+    diagnostics.assume_rows(
         loads,
         (col("STATUS") == 1) & ((col("IP") != 0) | (col("IQ") != 0)),
         "constant-current load is taken as constant power, at 1 p.u. voltage",
@@ -85,13 +85,13 @@ def _loads(loads: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     return loads.select(**_ATTACHED, id="ID", p=col("PL") + col("IP"), q=col("QL") + col("IQ"))
 
 
-def _generators(units: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    findings.refuse_rows(
+def _generators(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
+    diagnostics.refuse_rows(
         units,
         col("PB") > col("PT"),
         "line {line}: unit gen-{I}-{ID}: its minimum PB {PB:g} is above its maximum PT {PT:g}",
     )
-    findings.assume_rows(
+    diagnostics.assume_rows(
         units,
         col("WMOD") > 1,
         "reactive limits are QB and QT, not the power factor that WMOD asks for",

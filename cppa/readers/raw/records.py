@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.readers.ids import LARGEST_BUS, plain_id
 from cppa.readers.raw.layout import HEADER, SECTIONS, UNMODELLED, Field, Layout
 from cppa.readers.text import numbered_lines
@@ -34,16 +34,16 @@ _HOW_TO_CONVERT = (
 )
 
 
-def read_records(text: str, findings: Findings) -> tuple[float, dict[str, pl.DataFrame]]:
+def read_records(text: str, diagnostics: Diagnostics) -> tuple[float, dict[str, pl.DataFrame]]:
     """The system's MVA base, and a table for each section that pricing uses."""
-    lines = _lines(text, findings)
-    base_mva, lines = _read_header(lines, findings)
-    records = _split_sections(lines, findings)
+    lines = _lines(text, diagnostics)
+    base_mva, lines = _read_header(lines, diagnostics)
+    records = _split_sections(lines, diagnostics)
     tables = {}
     for name, layouts in SECTIONS.items():
         if layouts:
             parts = [
-                _typed([record[part] for record in records[name]], layout, name, findings)
+                _typed([record[part] for record in records[name]], layout, name, diagnostics)
                 for part, layout in enumerate(layouts)
             ]
             tables[name] = parts[0].hstack([c for part in parts[1:] for c in part.drop("line")])
@@ -56,27 +56,27 @@ def split_fields(line: str) -> list[str]:
     return fields[:-1] if fields and fields[-1].startswith("/") else fields
 
 
-def _lines(text: str, findings: Findings) -> Iterator[Line]:
-    for number, line in numbered_lines(text, findings.source):
+def _lines(text: str, diagnostics: Diagnostics) -> Iterator[Line]:
+    for number, line in numbered_lines(text, diagnostics.source):
         if len(line) > LONGEST_LINE:
-            findings.stop(f"line {number}: longer than the limit of {LONGEST_LINE} characters")
+            diagnostics.stop(f"line {number}: longer than the limit of {LONGEST_LINE} characters")
         if not line.startswith("@!"):
             yield number, split_fields(line)
 
 
-def _read_header(lines: Iterator[Line], findings: Findings) -> tuple[float, Iterator[Line]]:
+def _read_header(lines: Iterator[Line], diagnostics: Diagnostics) -> tuple[float, Iterator[Line]]:
     first = next(lines, (1, []))
-    header = _typed([first], HEADER, "header", findings)
-    findings.raise_problems()
+    header = _typed([first], HEADER, "header", diagnostics)
+    diagnostics.raise_problems()
     _, change, base_mva, revision = header.row(0)
     if revision is None:
-        findings.assume(f"the RAW file states no revision, and is read as {REVISION}")
+        diagnostics.assume(f"the RAW file states no revision, and is read as {REVISION}")
     elif revision != REVISION:
-        findings.stop(f"line {first[0]}: revision {revision} is not read; {_HOW_TO_CONVERT}")
+        diagnostics.stop(f"line {first[0]}: revision {revision} is not read; {_HOW_TO_CONVERT}")
     if change:
-        findings.stop(f"line {first[0]}: IC is {change}: it holds changes to a case, not a case")
+        diagnostics.stop(f"line {first[0]}: IC is {change}: it holds changes to a case, not a case")
     if base_mva <= 0:
-        findings.stop(f"line {first[0]}: SBASE is {base_mva:g}, and must be above 0")
+        diagnostics.stop(f"line {first[0]}: SBASE is {base_mva:g}, and must be above 0")
     return base_mva, _after_titles(lines, first[0])
 
 
@@ -93,7 +93,7 @@ def _after_titles(lines: Iterator[Line], header: int) -> Iterator[Line]:
             yield number, fields
 
 
-def _split_sections(lines: Iterator[Line], findings: Findings) -> dict[str, list[list[Line]]]:
+def _split_sections(lines: Iterator[Line], diagnostics: Diagnostics) -> dict[str, list[list[Line]]]:
     records: dict[str, list[list[Line]]] = {name: [] for name in SECTIONS}
     for name in SECTIONS:
         for line in lines:
@@ -102,37 +102,39 @@ def _split_sections(lines: Iterator[Line], findings: Findings) -> dict[str, list
                 return records
             if opening.strip("'\" ") == "0":
                 break
-            records[name].append(_record(name, line, lines, findings))
+            records[name].append(_record(name, line, lines, diagnostics))
         else:
             if name in ("GNE device", "induction machine") and not records[name]:
                 return records  # many writers know nothing of the last two sections
-            findings.stop(f"cut off: the file ends in the {name} data, with no closing 0 or Q")
+            diagnostics.stop(f"cut off: the file ends in the {name} data, with no closing 0 or Q")
     for number, fields in lines:
         if fields[0].upper() == "Q":
             break
         if fields[0] != "0" or records["induction machine"]:
-            findings.stop(f"line {number}: more follows the last section; is there a 0 too many?")
+            diagnostics.stop(
+                f"line {number}: more follows the last section; is there a 0 too many?"
+            )
     return records
 
 
-def _record(name: str, first: Line, lines: Iterator[Line], findings: Findings) -> list[Line]:
+def _record(name: str, first: Line, lines: Iterator[Line], diagnostics: Diagnostics) -> list[Line]:
     if name == "GNE device" and _at(first[1], 1) >= 0:  # a number, where its model is named
-        findings.stop(f"line {first[0]}: not a GNE device; is there a 0 too many above it?")
+        diagnostics.stop(f"line {first[0]}: not a GNE device; is there a 0 too many above it?")
     record = [first]
     for _ in range(_length(name, first[1]) - 1):
         if (line := next(lines, None)) is None:
-            findings.stop(f"line {first[0]}: cut off in the middle of this {name}")
+            diagnostics.stop(f"line {first[0]}: cut off in the middle of this {name}")
         record.append(line)
     for (number, fields), layout in zip(record, SECTIONS[name], strict=False):
         if any(fields[len(layout) :]):
-            findings.stop(
+            diagnostics.stop(
                 f"line {number}: {len(fields)} fields, where {name} data has {len(layout)} in "
                 f"revision {REVISION}; is a section's closing 0 missing, or a quote?"
             )
     if name in UNMODELLED:
         part, place, default = UNMODELLED[name]
         if _at(record[part][1], place, default) != 0:
-            findings.refuse(
+            diagnostics.refuse(
                 f"line {first[0]}: {name} {first[1][0]} is active, and cppa does not model it; "
                 "switch it off, or replace it by loads and generators"
             )
@@ -174,19 +176,21 @@ def _number(text: str, kind: type) -> float | None:
     return value if isfinite(value) else None
 
 
-def _typed(lines: list[Line], layout: Layout, section: str, findings: Findings) -> pl.DataFrame:
+def _typed(
+    lines: list[Line], layout: Layout, section: str, diagnostics: Diagnostics
+) -> pl.DataFrame:
     """Lines as a table. A faulty field is reported, and its default stands in for it."""
     columns = [pl.Series("line", [number for number, _ in lines], dtype=pl.Int64)]
     for place, field in enumerate(layout):
         if field:
             texts = [fields[place] if place < len(fields) else "" for _, fields in lines]
-            values = _values(texts, field, section, lines, findings)
+            values = _values(texts, field, section, lines, diagnostics)
             columns.append(pl.Series(field.name, values, dtype=DTYPES[field.kind]))
     return pl.DataFrame(columns)
 
 
 def _values(
-    texts: list[str], field: Field, section: str, lines: list[Line], findings: Findings
+    texts: list[str], field: Field, section: str, lines: list[Line], diagnostics: Diagnostics
 ) -> list[Any]:
     if field.kind is str:
         return list(map(plain_id if field.default == "1" else _plain_name, texts))
@@ -199,7 +203,7 @@ def _values(
         for (number, _), text in zip(lines, texts, strict=True):
             if text in faulty:
                 cause = f"is '{text}', not {kind}" if text else "is missing"
-                findings.refuse(f"line {number}: {section} field {field.name} {cause}")
+                diagnostics.refuse(f"line {number}: {section} field {field.name} {cause}")
     stand_in = field.default if optional else field.kind(1)
     return [stand_in if (value := meaning[text]) is None else value for text in texts]
 

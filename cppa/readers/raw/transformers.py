@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.findings import Findings
+from cppa.case.diagnostics import Diagnostics
 from cppa.readers.raw.layout import CORRECTION_POINTS
 
 WATTS_PER_MW = 1e6
@@ -24,16 +24,16 @@ _PLACE = "line {line}: transformer {I}-{J}-{CKT}"
 
 
 def convert_transformers(
-    records: dict[str, pl.DataFrame], base_mva: float, findings: Findings
+    records: dict[str, pl.DataFrame], base_mva: float, diagnostics: Diagnostics
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The star buses and the branches that stand for a file's transformers."""
     buses, units = records["bus"], records["transformer"]
     if units.is_empty():
         return pl.DataFrame(), pl.DataFrame()
-    units = _with_ratios(units.with_columns(col("I", "J", "K").abs()), buses, findings)
-    units = _with_impedances(units, base_mva, findings)
+    units = _with_ratios(units.with_columns(col("I", "J", "K").abs()), buses, diagnostics)
+    units = _with_impedances(units, base_mva, diagnostics)
     three = units.filter(_THREE).with_columns(star=pl.int_range(pl.len()) + _free_number(records))
-    legs = [_two_windings(units.filter(~_THREE), findings)]
+    legs = [_two_windings(units.filter(~_THREE), diagnostics)]
     legs += [_winding(three, k) for k in BUS_OF_WINDING if three.height]
     branches = pl.concat(legs, how="diagonal").sort("line", maintain_order=True)
     stars = three.select(
@@ -44,7 +44,7 @@ def convert_transformers(
         v_min=STAR_VOLTAGE[0],
         v_max=STAR_VOLTAGE[1],
     )
-    return stars, _corrected(branches, records["impedance correction"], findings)
+    return stars, _corrected(branches, records["impedance correction"], diagnostics)
 
 
 def _free_number(records: dict[str, pl.DataFrame]) -> int:
@@ -53,7 +53,9 @@ def _free_number(records: dict[str, pl.DataFrame]) -> int:
     return int(np.abs(pl.concat(named).to_numpy()).max()) + 1
 
 
-def _with_ratios(units: pl.DataFrame, buses: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+def _with_ratios(
+    units: pl.DataFrame, buses: pl.DataFrame, diagnostics: Diagnostics
+) -> pl.DataFrame:
     """Each winding's ratio `t` and its `nominal` voltage, in per unit of its bus's base."""
     bases = buses.unique("I", keep="first")
     for k, end in BUS_OF_WINDING.items():
@@ -70,7 +72,7 @@ def _with_ratios(units: pl.DataFrame, buses: pl.DataFrame, findings: Findings) -
         units = units.with_columns(kv=base_kv)
         units = units.with_columns(ratio.alias(f"t{k}"), nominal.alias(f"nominal{k}"))
         unusable = ~col(f"t{k}").is_finite() | (col(f"t{k}") <= 0)
-        findings.refuse_rows(
+        diagnostics.refuse_rows(
             units,
             unusable & (_THREE | (k < 3)),
             f"{_PLACE}: winding {k} has no ratio above 0: WINDV{k} is {{WINDV{k}}} with CW {{CW}}, "
@@ -80,7 +82,9 @@ def _with_ratios(units: pl.DataFrame, buses: pl.DataFrame, findings: Findings) -
     return units
 
 
-def _with_impedances(units: pl.DataFrame, base_mva: float, findings: Findings) -> pl.DataFrame:
+def _with_impedances(
+    units: pl.DataFrame, base_mva: float, diagnostics: Diagnostics
+) -> pl.DataFrame:
     """Each pair's `r` and `x` and the magnetising admittance, on the system's base."""
     units = units.with_columns(col("^SBASE..$").fill_null(base_mva))
     for pair in ("12", "23", "31"):
@@ -94,12 +98,12 @@ def _with_impedances(units: pl.DataFrame, base_mva: float, findings: Findings) -
             ((col("CZ") > 1) & (own_base <= 0), f"SBASE{pair} must be above 0"),
             (from_test & (r > given_x.abs()), f"load loss R{pair} exceeds what X{pair} allows"),
         ):
-            findings.refuse_rows(units, used & faulty, f"{_PLACE}: {cause}")
+            diagnostics.refuse_rows(units, used & faulty, f"{_PLACE}: {cause}")
         units = units.with_columns((r * scale).alias(f"r{pair}"), (x * scale).alias(f"x{pair}"))
     from_test = col("CM") == 2
     g = col("MAG1") / WATTS_PER_MW / base_mva / col("nominal1") ** 2
     y = col("MAG2").abs() * col("SBASE12") / base_mva / col("nominal1") ** 2
-    findings.assume_rows(
+    diagnostics.assume_rows(
         units,
         from_test & (g > y),
         "the exciting current is too small for the no-load loss, so only the loss counts",
@@ -129,8 +133,10 @@ def _of_winding(k: int) -> dict[str, pl.Expr]:
     }
 
 
-def _two_windings(units: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    findings.refuse_rows(units, col("STATUS") > 1, f"{_PLACE}: two windings, but STAT {{STATUS}}")
+def _two_windings(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
+    diagnostics.refuse_rows(
+        units, col("STATUS") > 1, f"{_PLACE}: two windings, but STAT {{STATUS}}"
+    )
     return units.select(
         **_of_winding(1),
         to_bus="J",
@@ -152,30 +158,34 @@ def _winding(units: pl.DataFrame, k: int) -> pl.DataFrame:
     )
 
 
-def _corrected(branches: pl.DataFrame, tables: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+def _corrected(
+    branches: pl.DataFrame, tables: pl.DataFrame, diagnostics: Diagnostics
+) -> pl.DataFrame:
     """Scale r and x by the correction table's factor at the winding's ratio or angle."""
     controlled = col("control").is_in([BY_TAP, BY_ANGLE])
-    findings.assume_rows(
+    diagnostics.assume_rows(
         branches,
         (col("table") != 0) & ~controlled,
         "impedance correction is not applied where COD is not ±1 or ±3",
         "transformer {from_bus}-{to_bus}-{circuit}",
     )
     branches = branches.with_columns(table=col("table") * controlled)
-    findings.refuse_rows(
+    diagnostics.refuse_rows(
         branches,
         (col("table") != 0) & ~col("table").is_in(tables["I"].implode()),
         "line {line}: there is no impedance correction table {table}",
     )
     repeated = ~col("I").is_first_distinct()
-    findings.refuse_rows(tables, repeated, "line {line}: duplicate impedance correction table {I}")
+    diagnostics.refuse_rows(
+        tables, repeated, "line {line}: duplicate impedance correction table {I}"
+    )
     setting = np.where(branches["control"] == BY_ANGLE, branches["shift"], branches["ratio"])
     numbers, factor = branches["table"].to_numpy(), np.ones(branches.height)
     for table in tables.filter(col("I").is_in(branches["table"].implode())).iter_rows(named=True):
         points = np.array([(table[f"T{k}"], table[f"F{k}"]) for k in CORRECTION_POINTS])
         points = points[np.logical_and.accumulate(points[:, 1] != 0)]
         if len(points) == 0 or (np.diff(points[:, 0]) <= 0).any():
-            findings.refuse(
+            diagnostics.refuse(
                 f"line {table['line']}: the table's points must rise from left to right"
             )
         else:

@@ -1,1 +1,0 @@
-"""A checked solution, read back in market terms."""

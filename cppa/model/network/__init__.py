@@ -1,0 +1,1 @@
+"""The network models, each of which gives the market its flows."""

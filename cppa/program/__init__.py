@@ -1,0 +1,1 @@
+"""Optimisation problems as sparse arrays, with no power systems in them."""

@@ -1,0 +1,1 @@
+"""The Result of a pricing run, and its tables in market units."""

@@ -1,0 +1,1 @@
+"""N-1: outages priced and ranked."""

@@ -1,0 +1,1 @@
+"""cppa's own solver: an interior-point Newton method, and its linear algebra."""

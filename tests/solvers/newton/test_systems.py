@@ -1,0 +1,118 @@
+"""The compiled and the sparse linear algebra, against each other and against dense arithmetic."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ac_cases import DEMO, awkward_case, pglib_case
+
+import cppa
+from cppa.cuts.separation import seed
+from cppa.model.clearing import build_ac_clearing, build_clearing
+from cppa.model.grid import make_grid
+from cppa.settings import Settings
+from cppa.solvers.elastic import least_excess, make_elastic
+from cppa.solvers.newton import kkt
+from cppa.solvers.newton.blocks import ordering
+from cppa.solvers.newton.blocks.system import BlockSystem
+from cppa.solvers.newton.form import Form
+from cppa.solvers.newton.sparse import Pattern, SparseSystem
+
+SYSTEMS = {
+    "sparse": lambda program: SparseSystem(Form(program), Pattern()),
+    "blocks": lambda program: BlockSystem.of(Form(program), ordering.NodeOrder()),
+}
+KINDS = ["ac", "soc", "cuts", "dc", "elastic"]
+
+
+def make_program(kind, case):
+    grid = make_grid(case)
+    settings = Settings(model="dc" if kind == "dc" else "soc", switched_shunts="continuous")
+    if kind in ("ac", "elastic"):
+        program = build_ac_clearing(grid, settings).program
+        weights = np.ones(len(program.equalities))
+        return program if kind == "ac" else make_elastic(program, weights).program
+    clearing = build_clearing(grid, settings)
+    return seed(clearing).linearise(clearing.program) if kind == "cuts" else clearing.program
+
+
+def slopes(function, x, step=1e-5):
+    moves = step * np.eye(len(x))
+    return np.array([(function(x + move) - function(x - move)) / (2 * step) for move in moves]).T
+
+
+@pytest.mark.parametrize("path", SYSTEMS)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("case", [awkward_case, lambda: cppa.read_case(DEMO)], ids=["odd", "demo"])
+def test_a_step_solves_the_system_of_the_rows_finite_differences(path, kind, case):
+    system, rng = SYSTEMS[path](make_program(kind, case())), np.random.default_rng(0)
+    form = system.form
+    x = form.start + rng.normal(0, 0.1, len(form.start))
+    multipliers = rng.normal(0, 3, len(form.curved))
+
+    def gradient(at):
+        system.evaluate(at)
+        return multipliers @ form.jacobian[form.curved_rows]
+
+    jacobian, hessian = slopes(system.evaluate, x), slopes(gradient, x)
+    system.evaluate(x)
+    assert form.jacobian.toarray() == pytest.approx(jacobian, abs=1e-6)
+
+    diagonal, softness = (rng.uniform(0.5, 2, size) for size in jacobian.T.shape)
+    dense = np.block([[np.diag(diagonal) + hessian, jacobian.T], [jacobian, -np.diag(softness)]])
+    right = rng.normal(size=len(dense))
+    negative = system.factorise(diagonal, softness, multipliers)
+    found = np.concatenate(system.solve(*np.split(right, [len(x)])))
+    assert found == pytest.approx(np.linalg.solve(dense, right), rel=1e-4, abs=1e-5)
+    assert negative == (np.linalg.eigvalsh(dense) < 0).sum() - len(softness)
+    assert (negative > 0) == (kind not in ("cuts", "dc"))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_both_paths_give_the_rows_the_same_values(kind):
+    program = make_program(kind, pglib_case("case89_pegase"))
+    x = np.random.default_rng(1).normal(size=program.size)  # which also meets the floors
+    one, other = (make(program).evaluate(x) for make in SYSTEMS.values())
+    assert one == pytest.approx(other, rel=1e-12, abs=1e-12)
+
+
+@pytest.mark.parametrize("path", SYSTEMS)
+def test_a_zero_pivot_is_reported_by_any_factorisation(path):
+    system = SYSTEMS[path](make_program("dc", awkward_case()))
+    rows, columns = system.form.jacobian.shape
+    assert system.factorise(np.ones(columns), np.ones(rows), np.empty(0)) == 0
+    system.form.jacobian.data[:] = 0
+    assert system.factorise(np.zeros(columns), np.ones(rows), np.empty(0)) is None
+
+
+def test_a_program_without_the_structure_takes_the_sparse_path(monkeypatch):
+    monkeypatch.setattr(kkt, "COMPILED_FROM", 1)
+    program = make_program("cuts", awkward_case())
+    assert isinstance(kkt.SymbolicFactorisation().system(program), BlockSystem)
+    for other in (least_excess(program), replace(program, nodes=None)):
+        assert isinstance(kkt.SymbolicFactorisation().system(other), SparseSystem)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"model": "ac"}, {"model": "soc"}, {"method": "rounds"}, {"loops": True}], ids=str
+)
+def test_both_paths_give_the_same_prices(settings, monkeypatch):
+    for case in (pglib_case("case300_ieee"), awkward_case(), cppa.read_case(DEMO)):
+        results = []
+        for threshold in (10**9, 1):
+            monkeypatch.setattr(kkt, "COMPILED_FROM", threshold)
+            results.append(cppa.price(case, rule="ip", **settings))
+        assert [result.summary["solver"] for result in results] == ["interior", "interior"]
+        apart = cppa.distance(*(result.prices for result in results))
+        assert apart < (1e-4 if "method" in settings else 1e-5) * results[0].summary["mean_price"]
+
+
+def test_a_sweep_orders_the_buses_once(monkeypatch):
+    monkeypatch.setattr(kkt, "COMPILED_FROM", 1)
+    case, sizes, order = pglib_case("case118_ieee"), [], ordering._minimum_degree
+    base = cppa.price(case, model="ac")
+    monkeypatch.setattr(ordering, "_minimum_degree", lambda *a: sizes.append(a[0]) or order(*a))
+    sets = ["23-25-1", "110-111-1", "116-68-1", "89-90-2"]  # a bus drops out; a load is cut off
+    statuses = [result.status for result in cppa.sweep(case, sets, warm=base, model="ac")]
+    assert statuses == ["optimal", "optimal", "infeasible", "optimal"]
+    assert sizes == [118]
