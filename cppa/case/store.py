@@ -41,6 +41,8 @@ def save_case(case: Case, path: str | Path) -> None:
 def load_case(path: str | Path) -> Case:
     """Read a case written by `save_case`, and check it again."""
     row = read_table(Path(path), "case")
+    if "sites" not in row.columns:  # version 1
+        row = row.with_columns(sites=pl.lit([], STORED["sites"]))
     if row.schema != STORED or row.height != 1 or any(row.null_count().row(0)):
         raise InputError(f"{path}: damaged, its columns are not those of a stored case")
     case = Case(

@@ -6,7 +6,7 @@ impedances in per unit on `base_mva`. A limit that does not exist is infinite.
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
@@ -125,6 +125,15 @@ SCHEMA: dict[str, dict[str, Column]] = {
     },
     # One row an event; `outage` is "FROM-TO-CIRCUIT" for a branch or "gen-BUS-ID" for a unit.
     "contingencies": {"name": TEXT, "outage": TEXT},
+    # Where buses are, for tables and maps. It moves no price, and a bus may have no row.
+    "sites": {
+        "bus": BUS,
+        "area": Column(pl.String, None),
+        "zone": Column(pl.String, None),
+        "kv": Column(pl.Float64, None),  # nominal voltage
+        "x": Column(pl.Float64, None),  # longitude, or any other distance to the east
+        "y": Column(pl.Float64, None),
+    },
 }
 
 
@@ -144,6 +153,7 @@ class Case:
     links: pl.DataFrame
     contingencies: pl.DataFrame
     assumptions: tuple[str, ...] = ()
+    sites: pl.DataFrame = field(default_factory=lambda: complete_table("sites", {}))
 
     def __repr__(self) -> str:
         return (
@@ -155,7 +165,7 @@ class Case:
 def case_digest(case: Case) -> str:
     """A hash of everything that prices depend on, to tell whether two cases are the same."""
     total = hashlib.sha256(repr((float(case.base_mva), float(case.interval_hours))).encode())
-    for table in sorted(SCHEMA.keys() - {"contingencies"}):
+    for table in sorted(SCHEMA.keys() - {"contingencies", "sites"}):
         for column in getattr(case, table).drop("name", strict=False):
             if column.dtype == pl.String:
                 total.update(column.str.join("\n").item().encode())
