@@ -47,6 +47,15 @@ def test_the_plain_case(three):
     ]
 
 
+def test_areas_zones_and_voltage_levels_are_kept(changed):
+    case = read_case(changed("mpc.bus(:, [7 10 11]) = [1 345 10; 2 0 20; 2 13.8 NaN];"))
+    assert case.sites.select("bus", "area", "zone", "kv").rows() == [
+        (1, "1", "10", 345),
+        (2, "2", "20", None),
+        (3, "2", None, 13.8),
+    ]
+
+
 def test_absent_limits_and_odd_numbering(changed):
     case = read_case(
         changed(

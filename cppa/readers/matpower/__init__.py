@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.checks import ELEMENT
+from cppa.case.checks import ELEMENT, LARGEST
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case, make_case
 from cppa.readers.ids import POSITION_AT_BUS, POSITION_IN_CORRIDOR, UNIT_NAME
@@ -41,6 +41,7 @@ def convert_matpower(fields: Fields, name: str, diagnostics: Diagnostics) -> Cas
         blocks=blocks,
         loads=demand.select(bus="BUS_I", p="PD", q="QD"),
         shunts=shunts.select(bus="BUS_I", g="GS", b="BS"),
+        sites=_sites(buses),
     )
 
 
@@ -55,6 +56,21 @@ def _buses(buses: pl.DataFrame, names: Any, diagnostics: Diagnostics) -> pl.Data
         reference=col("BUS_TYPE") == REFERENCE,
         v_min=col("VMIN").replace(-inf, 0.0),
         v_max="VMAX",
+    )
+
+
+def _sites(buses: pl.DataFrame) -> pl.DataFrame:
+    """Each bus's area, zone and nominal voltage. A voltage of 0 stands for one that is unknown."""
+
+    def label(column: str) -> pl.Expr:
+        return col(column).fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+
+    known_voltage = col("BASE_KV").is_between(0, LARGEST, closed="none")
+    return buses.unique("BUS_I", maintain_order=True).select(
+        bus="BUS_I",
+        area=label("BUS_AREA"),
+        zone=label("ZONE"),
+        kv=pl.when(known_voltage).then("BASE_KV"),
     )
 
 
