@@ -19,6 +19,7 @@ from cppa.readers.matlab.binary import read_mat
 from cppa.readers.matpower import convert_matpower
 from cppa.readers.matpower.matrices import find_fields, has_field
 from cppa.readers.paths import resolve_path
+from cppa.readers.pglib import resolve_case
 from cppa.readers.raw import read_raw
 from cppa.readers.text import File
 
@@ -33,7 +34,7 @@ def read_case(path: str | Path, bids: str | Path | None = None) -> Case:
     `path` is a MATPOWER `.m` or `.mat` file, a PSS/E RAW file, a GOC2 scenario (its folder or any
     of its files), a zip or gzip of those, or a stored case. `bids` is a CSV of offers and bids.
     """
-    with locate(resolve_path(path)) as files:
+    with locate(resolve_case(path)) as files:
         diagnostics = Diagnostics(files.network.label)
         sheet = None if bids is None else File.at(resolve_path(bids))
         if files.kind == "parquet":
