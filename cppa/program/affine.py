@@ -11,15 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Indices = NDArray[Any]  # integers of whatever width a sparse matrix or a kernel has
-Mask = NDArray[np.bool_]
-Keys = NDArray[np.uint64]
-Phasors = NDArray[np.complex128]
+from cppa.program.arrays import Floats, Indices, Ints, Keys, Mask, Phasors, expand, sum_into  # noqa: F401
 
 
 @dataclass(frozen=True)
@@ -124,14 +118,3 @@ class Affine:
         """The linear part."""
         place = self.rows.astype(np.int32), self.columns.astype(np.int32)
         return csr_array((self.weights, place), shape=(len(self), width))
-
-
-def sum_into(values: Floats, target: Ints, size: int) -> Floats:
-    """A vector of `size` whose entry k is the sum of the values with target k."""
-    return np.bincount(target, values, size).astype(float, copy=False)
-
-
-def expand(counts: Ints) -> tuple[Ints, Ints]:
-    """For groups of these sizes laid end to end: each item's group, and its place in it."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]

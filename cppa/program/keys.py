@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 import polars as pl
 
-from cppa.program.affine import Ints, Keys, Mask
+from cppa.program.arrays import Ints, Keys, Mask
 
 
 def mix(*parts: Ints | Keys | str) -> Keys:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from cppa.program.affine import Affine, Floats, Ints, Keys, Mask, Phasors, sum_into
+from cppa.program.arrays import Floats, Ints, Keys, Mask
 from cppa.program.keys import mix
 
 
@@ -54,7 +55,7 @@ class Rows:
 
     def followed_by(self, name: str, more: Rows) -> Rows:
         """These rows, then `more` as the block `name`."""
-        _require_new(self.blocks, name)
+        require_new_name(self.blocks, name)
         return Rows(
             vstack([self.matrix, more.matrix], format="csr"),
             np.concatenate([self.constant, more.constant]),
@@ -154,103 +155,16 @@ class Program:
         return Rows(matrix, -sign * bound[columns], mix(name, self.variable_keys[columns]))
 
 
-def touching(values: Floats) -> tuple[Phasors, Floats]:
-    """For rows of (p, q, u, ℓ): the point (p + jq)/u, and by how much ℓ is short of its tangent."""
-    p, q, u, ell = values.T
-    point = (p + 1j * q) / np.maximum(u, 1e-6)
-    return point, 2 * (point.real * p + point.imag * q) - np.abs(point) ** 2 * u - ell
-
-
-class Builder:
-    """Collects named blocks of variables, rows and cones into a Program."""
-
-    def __init__(self) -> None:
-        self.size = 0
-        self._variables: list[tuple[Keys, Floats, Floats, Mask, Floats]] = []
-        self._variable_names: set[str] = set()
-        self._costs: list[Affine] = []
-        self._equalities: dict[str, tuple[Keys, Affine]] = {}
-        self._inequalities: dict[str, tuple[Keys, Affine]] = {}
-        self._cones: dict[str, tuple[Keys, Affine]] = {}
-
-    def variables(
-        self,
-        name: str,
-        keys: Keys,
-        lower: Floats | float = -np.inf,
-        upper: Floats | float = np.inf,
-        *,
-        integer: bool = False,
-        square_cost: Floats | float = 0.0,
-        keep_fixed: bool = False,
-    ) -> Affine:
-        """One variable for each key. One whose bounds meet is a constant, unless `keep_fixed`."""
-        _require_new(self._variable_names, name)
-        self._variable_names.add(name)
-        low, high, square = (np.broadcast_to(v, len(keys)) for v in (lower, upper, square_cost))
-        free = (low != high) | keep_fixed
-        rows: Ints = np.flatnonzero(free)
-        constant = np.where(free, 0.0, low)
-        whole = np.full(len(rows), integer)
-        self._variables.append((mix(name, keys[rows]), low[rows], high[rows], whole, square[rows]))
-        self.minimise(Affine.of(square * constant**2))
-        self.size += len(rows)
-        return Affine(
-            rows, np.arange(self.size - len(rows), self.size), np.ones(len(rows)), constant
-        )
-
-    def minimise(self, costs: Affine) -> None:
-        """Add the sum of `costs` to the objective."""
-        self._costs.append(costs)
-
-    def zero(self, name: str, keys: Keys, rows: Affine) -> None:
-        """Require rows = 0."""
-        _add_block(self._equalities, name, keys, rows)
-
-    def nonpositive(self, name: str, keys: Keys, rows: Affine) -> None:
-        """Require rows ≤ 0."""
-        _add_block(self._inequalities, name, keys, rows)
-
-    def cones(self, name: str, keys: Keys, p: Affine, q: Affine, u: Affine, ell: Affine) -> None:
-        """Require p² + q² ≤ u·ℓ."""
-        _add_block(self._cones, name, keys, Affine.interleave([p, q, u, ell]))
-
-    def program(self, cost_scale: float) -> Program:
-        """The finished Program."""
-        keys, lower, upper, integer, square = map(
-            np.concatenate, zip(*self._variables, strict=True)
-        )
-        costs = Affine.stack(self._costs)
-        return Program(
-            cost=sum_into(costs.weights, costs.columns, self.size),
-            curvature=2 * square,
-            offset=float(costs.constant.sum()),
-            lower=lower,
-            upper=upper,
-            integer=integer,
-            equalities=self._rows(self._equalities),
-            inequalities=self._rows(self._inequalities),
-            cones=self._rows(self._cones, rows_each=4),
-            variable_keys=keys,
-            cost_scale=cost_scale,
-        )
-
-    def _rows(self, named: dict[str, tuple[Keys, Affine]], rows_each: int = 1) -> Rows:
-        blocks, start, all_keys = {}, 0, [np.empty(0, np.uint64)]
-        for name, (keys, _) in named.items():
-            blocks[name] = slice(start, start + len(keys))
-            start += len(keys)
-            all_keys.append(np.repeat(mix(name, keys), rows_each))
-        stacked = Affine.stack([rows for _, rows in named.values()])
-        return Rows(stacked.matrix(self.size), stacked.constant, np.concatenate(all_keys), blocks)
-
-
-def _add_block(blocks: dict[str, tuple[Keys, Affine]], name: str, keys: Keys, rows: Affine) -> None:
-    _require_new(blocks, name)
-    blocks[name] = keys, rows
-
-
-def _require_new(names: Container[str], name: str) -> None:
+def require_new_name(names: Container[str], name: str) -> None:
     """A second block of one name would hide the first, or share its keys."""
     if name in names:
         raise ValueError(f"the program already has a block named {name!r}")
+
+
+def __getattr__(name: str) -> Any:
+    """Former names, until their users have moved."""
+    from cppa.program import builder, cones
+
+    if name not in ("Builder", "touching"):
+        raise AttributeError(name)
+    return builder.Builder if name == "Builder" else cones.tangent_points

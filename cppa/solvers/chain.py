@@ -1,6 +1,6 @@
 """Try solvers in turn until one's answer passes the check, or infeasibility is proved."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -11,12 +11,19 @@ import numpy as np
 from cppa.errors import InputError
 from cppa.program.program import Program
 from cppa.settings import OWN_SOLVER
-from cppa.solvers.check import TOLERANCE, Residuals, check
+from cppa.solvers.check import TOLERANCE, Checker, Residuals, check
 from cppa.solvers.clarabel import solve_clarabel
-from cppa.solvers.elastic import PROOF, SHORTFALL_GAP, Elastic, least_excess, make_elastic
+from cppa.solvers.elastic import (
+    LEAST_PROVEN_SHORTFALL,
+    SHORTFALL_GAP,
+    Elastic,
+    least_excess,
+    make_elastic,
+)
 from cppa.solvers.highs import Incumbent, solve_highs, solve_highs_integer
-from cppa.solvers.newton.interior import InteriorPoint, Judge
-from cppa.solvers.newton.kkt import SymbolicFactorisation
+from cppa.solvers.newton.interior import InteriorPoint
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
+from cppa.solvers.outcomes import Attempt, Infeasible, LocallyInfeasible, Solved, Unsolved, checked
 from cppa.solvers.solution import Failure, Restart, Solution
 
 BUILT_IN = (*OWN_SOLVER, "clarabel", "highs")
@@ -36,40 +43,6 @@ CLARABEL_OPTIONS: tuple[dict[str, Any], ...] = (
     },
 )
 
-Attempt = tuple[str, Callable[[], Solution | Failure]]
-
-
-@dataclass(frozen=True)
-class Solved:
-    """A solution that has passed the check."""
-
-    solution: Solution
-    residuals: Residuals
-    solver: str
-
-
-class Infeasible(Exception):
-    """The proof that a program has no feasible point: a checked, positive elastic optimum."""
-
-    def __init__(self, elastic: Elastic, solved: Solved) -> None:
-        super().__init__()
-        self.elastic, self.solved = elastic, solved
-        self.shortfall = elastic.program.objective(solved.solution.x)
-
-
-class Unsolved(Exception):
-    """Every attempt failed, and the message says how."""
-
-
-class OutOfReach(Unsolved):
-    """No feasible point of a nonconvex program was found, and its elastic form has a checked
-    local optimum above zero. That is no proof, and the relaxation gives none."""
-
-    def __init__(self, elastic: Elastic, solved: Solved) -> None:
-        super().__init__("the relaxation is feasible, but no point was found that is")
-        self.elastic, self.solved = elastic, solved
-        self.shortfall = elastic.program.objective(solved.solution.x)
-
 
 @dataclass
 class SolverChain:
@@ -77,36 +50,36 @@ class SolverChain:
 
     first: str = "auto"
     threads: int = 1
-    analysis: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
+    symbolic: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
     fallbacks: int = 0
     _paused: InteriorPoint | None = None
 
     @property
-    def restarts(self) -> bool:
+    def can_restart(self) -> bool:
         """Whether programs with cones or cuts go first to the solver that can restart."""
         return self.first in OWN_SOLVER
 
-    def analyse(self, program: Program, for_cuts: bool) -> None:
+    def prepare(self, program: Program, for_cuts: bool) -> None:
         """Make the ordering now, if `for_cuts` with room for a cut on any cone of `program`."""
         if for_cuts:
             cones = program.cones
             magnitudes = replace(cones, matrix=cones.magnitudes)
             count = len(cones) // 4
             program = program.with_cuts(magnitudes.combined(np.arange(count), np.ones((count, 4))))
-        InteriorPoint(program, None, self.analysis).factorise()
+        InteriorPoint(program, None, self.symbolic).factorise()
 
     def look_ahead(self, program: Program, restart: Restart | None) -> InteriorPoint | None:
         """Solve far enough to see where the optimum lies. `solve` goes on from there."""
-        if not self.restarts:
+        if not self.can_restart:
             return None
-        self._paused = InteriorPoint(program, restart, self.analysis)
+        self._paused = InteriorPoint(program, restart, self.symbolic)
         return self._paused if self._paused.descend(LOOK_AHEAD_BARRIER) else None
 
     def solve(
         self,
         program: Program,
         restart: Restart | None = None,
-        judge: Judge | None = None,
+        judge: Checker | None = None,
         libraries: Iterable[Attempt] | None = None,
     ) -> Solved:
         """Solve with integrality relaxed, or raise Infeasible or Unsolved.
@@ -116,7 +89,7 @@ class SolverChain:
         """
         judge = _remembering(judge or partial(check, program))
         attempts = chain(
-            self._own_attempts(program, restart, self.analysis, judge),
+            self._own_attempts(program, restart, self.symbolic, judge),
             self._library_attempts(program) if libraries is None else libraries,
         )
         notes: list[str] = []
@@ -142,9 +115,12 @@ class SolverChain:
 
         return solve_pyomo_integer(program, self.first, gap, seconds, self.threads)
 
-    def refutes(self, program: Program) -> bool:
+    def proves_integer_infeasible(self, program: Program) -> bool:
         """Whether no whole-numbered point comes near to meeting a linear program's inequalities."""
-        return self.solve_integer(least_excess(program), PROOF / 10, np.inf).bound > PROOF
+        return (
+            self.solve_integer(least_excess(program), LEAST_PROVEN_SHORTFALL / 10, np.inf).bound
+            > LEAST_PROVEN_SHORTFALL
+        )
 
     def _try_to_prove_infeasible(self, program: Program) -> str:
         """Raise Infeasible, or say why not. Balances are relaxed first: they explain most."""
@@ -153,14 +129,14 @@ class SolverChain:
             judge = _remembering(elastic.check)
             for name, attempt in chain(
                 self._own_attempts(
-                    elastic.program, None, self.analysis.fork(), judge, SHORTFALL_GAP
+                    elastic.program, None, self.symbolic.fork(), judge, SHORTFALL_GAP
                 ),
                 self._library_attempts(elastic.program),
             ):
                 answer = checked(name, attempt(), judge)
                 if isinstance(answer, Solved):
                     proof = Infeasible(elastic, answer)
-                    if proof.shortfall > PROOF:
+                    if proof.shortfall > LEAST_PROVEN_SHORTFALL:
                         raise proof
                     return "an elastic solve found it feasible, or too nearly so to tell"
                 if answer.reason == "seems infeasible" and name != "interior":
@@ -168,13 +144,16 @@ class SolverChain:
         return "infeasibility could not be confirmed"
 
     def _try_to_reach(self, program: Program) -> None:
-        """Raise OutOfReach if a search for a feasible point of a nonconvex program ends short."""
+        """Raise LocallyInfeasible if a search for a feasible point ends short."""
         elastic = _relax_balances(program, np.inf)
         judge = _remembering(elastic.check)
-        solver = InteriorPoint(elastic.program, None, self.analysis.fork())
+        solver = InteriorPoint(elastic.program, None, self.symbolic.fork())
         answer = checked("interior", solver.finish(judge, SHORTFALL_GAP), judge)
-        if isinstance(answer, Solved) and elastic.program.objective(answer.solution.x) > PROOF:
-            raise OutOfReach(elastic, answer)
+        if (
+            isinstance(answer, Solved)
+            and elastic.program.objective(answer.solution.x) > LEAST_PROVEN_SHORTFALL
+        ):
+            raise LocallyInfeasible(elastic, answer)
 
     def _for_clarabel(self, program: Program) -> bool:
         """Whether it is a plain linear or quadratic program, with no solver named for it."""
@@ -185,16 +164,16 @@ class SolverChain:
         self,
         program: Program,
         restart: Restart | None,
-        analysis: SymbolicFactorisation,
-        judge: Judge,
+        symbolic: SymbolicFactorisation,
+        judge: Checker,
         gap: float = TOLERANCE,
     ) -> Iterator[Attempt]:
         """From the restart point, then cold, then cautiously."""
-        if not self.restarts or self._for_clarabel(program):
+        if not self.can_restart or self._for_clarabel(program):
             return
 
         def attempt(start: Restart | None, cautious: bool = False) -> Solution | Failure:
-            return InteriorPoint(program, start, analysis, cautious).finish(judge, gap)
+            return InteriorPoint(program, start, symbolic, cautious).finish(judge, gap)
 
         paused, self._paused = self._paused, None
         if paused and paused.program is program:
@@ -222,18 +201,17 @@ class SolverChain:
         if not conic and self.first != "highs":
             yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
 
-
-def checked(name: str, answer: Solution | Failure, judge: Judge) -> Solved | Failure:
-    """A solver's answer, if it passes."""
-    if isinstance(answer, Failure):
-        return answer
-    residuals = judge(answer)
-    if residuals.passed:
-        return Solved(answer, residuals, name)
-    return Failure("stopped", str(residuals))
+    # Former names, until their users have moved.
+    analysis = property(lambda self: self.symbolic)
+    analyse = prepare
+    restarts = can_restart
+    refutes = proves_integer_infeasible
 
 
-def _remembering(judge: Judge) -> Judge:
+OutOfReach = LocallyInfeasible
+
+
+def _remembering(judge: Checker) -> Checker:
     """The same judge, which does not redo its work when shown its last solution again."""
     latest: list[tuple[Solution, Residuals]] = []
 

@@ -1,10 +1,11 @@
 """The check of a Solution against the unscaled Program. It trusts nothing that a solver says."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.program.program import Program, Rows
 from cppa.solvers.solution import Solution
 
@@ -35,6 +36,9 @@ class Residuals:
         if self.saddle:
             return "a saddle point, not a local minimum"
         return f"primal residual {self.primal:.1e}, dual {self.dual:.1e}, gap {self.gap:.1e}"
+
+
+Checker = Callable[[Solution], Residuals]
 
 
 def check(program: Program, solution: Solution) -> Residuals:

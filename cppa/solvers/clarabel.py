@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 from scipy.sparse import diags_array, eye_array, kron, vstack
 
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.program.program import Program
 from cppa.solvers.newton.scaling import equality_weights
 from cppa.solvers.solution import Failure, Solution

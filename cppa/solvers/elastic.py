@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from cppa.program.affine import Floats, Keys
+from cppa.program.arrays import Floats, Keys
 from cppa.program.keys import mix
 from cppa.program.program import Program, Rows
 from cppa.solvers.check import TOLERANCE, Residuals, check
@@ -13,7 +13,8 @@ from cppa.solvers.solution import Solution
 from cppa.solvers.tangent import convexified
 
 # A checked optimum is within TOLERANCE of the true one, so one above this is not zero.
-PROOF = 10 * TOLERANCE
+LEAST_PROVEN_SHORTFALL = 10 * TOLERANCE
+PROOF = LEAST_PROVEN_SHORTFALL  # its former name
 # A large optimum is known not to be zero long before that. Its gap may be this share of it.
 SHORTFALL_GAP = 1e-3
 
@@ -32,12 +33,14 @@ class Elastic:
         gap = residuals.gap * max(abs(shortfall), 1)
         return replace(residuals, gap=gap / max(shortfall * SHORTFALL_GAP / TOLERANCE, 1))
 
-    def misses(self, x: Floats) -> Floats:
+    def violations(self, x: Floats) -> Floats:
         """The value, at the elastic point `x`, of each equality of the original program."""
         soft, misses = np.isfinite(self.weights), np.zeros(len(self.weights))
         over, under = x[len(x) - 2 * soft.sum() :].reshape(2, -1)
         misses[soft] = over - under
         return misses
+
+    misses = violations  # its former name
 
 
 def make_elastic(program: Program, weights: Floats) -> Elastic:

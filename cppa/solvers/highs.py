@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy.sparse import vstack
 
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.program.program import Program
 from cppa.solvers.solution import Failure, Solution
 

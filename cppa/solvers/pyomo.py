@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from cppa.errors import InputError
-from cppa.program.program import Builder, Program, Rows
+from cppa.program.builder import Builder
+from cppa.program.program import Program, Rows
 from cppa.solvers import ipopt
 from cppa.solvers.highs import Incumbent
 from cppa.solvers.solution import Failure, Solution

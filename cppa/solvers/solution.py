@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from cppa.program.affine import Floats, Keys, Mask
+from cppa.program.arrays import Floats, Keys, Mask
 from cppa.program.keys import find
 
 

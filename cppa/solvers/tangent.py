@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.program.program import Program, Rows
 from cppa.solvers.solution import Solution
 

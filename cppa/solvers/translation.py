@@ -12,7 +12,8 @@ import pyomo.environ as pyo
 from pyomo import kernel
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from cppa.program.affine import Affine, Floats
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats
 from cppa.program.program import Program, Rows
 from cppa.solvers.solution import Solution
 

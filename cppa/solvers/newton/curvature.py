@@ -6,10 +6,11 @@ which the rows allow a move and the Lagrangian curves down (Nocedal and Wright, 
 
 import numpy as np
 
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.program.program import Program
-from cppa.solvers.newton.kkt import KktSystem, SymbolicFactorisation
 from cppa.solvers.newton.steps import Iterate
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
+from cppa.solvers.newton.system import NewtonSystem
 from cppa.solvers.solution import Solution
 
 # Added to the diagonal, for a variable or a row of size one. The factorisation does not pivot, so
@@ -31,10 +32,10 @@ DESCENT_SOLVES = 20  # steps of inverse iteration, to find its direction
 class Curvature:
     """Factorises one solve's systems, and remembers how much correction the last one needed."""
 
-    def __init__(self, system: KktSystem) -> None:
+    def __init__(self, system: NewtonSystem) -> None:
         self._system = system
         self._form = system.form
-        self._unit = self._form.column_size**-2.0
+        self._unit = self._form.column_scale**-2.0
         self._softness = REGULARISATION * self._form.squared_norm
         self._shift = 0.0
 
@@ -66,7 +67,7 @@ class Curvature:
 
     def descent(self) -> Floats:
         """A move along the most negative curvature, by inverse iteration with the latest factor."""
-        size = self._form.column_size
+        size = self._form.column_scale
         move = np.random.default_rng(0).normal(size=len(size)) * size
         for _ in range(DESCENT_SOLVES):
             move = self._system.solve(move * self._unit, np.zeros(len(self._softness)))[0]
@@ -85,7 +86,7 @@ def is_local_minimum(program: Program, solution: Solution, analysis: SymbolicFac
     values = system.evaluate(solution.x)
     duals = form.row_duals(solution)
     softness = REGULARISATION * form.squared_norm
-    rows = slice(form.equations, None)
+    rows = slice(form.equation_count, None)
     softness[rows] += np.maximum(-values[rows], 0) / np.maximum(duals[rows], 1e-100)
-    diagonal = form.curvature + FLAT / form.column_size**2
+    diagonal = form.curvature + FLAT / form.column_scale**2
     return system.factorise(diagonal, softness, duals[form.curved_rows]) == 0

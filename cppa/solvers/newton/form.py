@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from cppa.program.affine import Floats, Indices, Keys
+from cppa.program.arrays import Floats, Indices, Keys
 from cppa.program.program import Program, Rows
 from cppa.solvers.newton.scaling import reach_of
 from cppa.solvers.newton.tuning import CURVED, LINEAR
@@ -76,7 +76,7 @@ class CurvedRows:
         return len(self.floor)
 
 
-class Form:
+class SmoothForm:
     """The rows of one program with their sizes and keys. Costs are divided by `cost_scale`.
 
     `jacobian` and the bends are overwritten by whoever evaluates the rows.
@@ -98,20 +98,20 @@ class Form:
 
         self.curved_rows = slice(len(above), len(above) + len(curved))
         self.cone_rows = slice(len(above) + curved.angles, self.curved_rows.stop)
-        self.equations = self.cone_rows.start + program.tight
+        self.equation_count = self.cone_rows.start + program.tight
         self.curved_entries = slice(above.matrix.nnz, above.matrix.nnz + len(curved.bends[0].data))
         self.transposed = self.jacobian.T  # which shares its entries
 
         # Newton's method ignores units, but regularisation, starting points and errors do not.
-        self.column_size = reach_of(program)
+        self.column_scale = reach_of(program)
         magnitudes = below.magnitudes
-        ell = (program.cones.magnitudes @ self.column_size)[3::4]
+        ell = (program.cones.magnitudes @ self.column_scale)[3::4]
         cone_size = np.where(ell > 0, ell, 1)
         self.row_size = np.concatenate(
             [
                 np.ones(self.cone_rows.start),
                 cone_size,
-                np.maximum(magnitudes @ self.column_size, 1e-12),
+                np.maximum(magnitudes @ self.column_scale, 1e-12),
             ]
         )
         self.row_weight = 1 / np.maximum(self.row_size, 1)  # of its residual
@@ -122,7 +122,7 @@ class Form:
             np.maximum(steepest / (np.inf if program.convex else STEEP), 1),
             cone_size[: program.tight],
             np.ones(len(cone_size) - program.tight),
-            magnitudes @ np.minimum(self.column_size, 1),
+            magnitudes @ np.minimum(self.column_scale, 1),
         ]
         self.squared_norm = np.concatenate(norm) ** 2  # by which each row is regularised
 
@@ -161,8 +161,15 @@ class Form:
         gradient = self.cost + self.curvature * solution.x + self.transposed @ duals
         bounds = slice(self.jacobian.indptr[first_bound], None)  # one entry each
         duals[first_bound:] = -self.jacobian.data[bounds] * gradient[self.jacobian.indices[bounds]]
-        np.maximum(duals[self.equations :], 0, out=duals[self.equations :])
+        np.maximum(duals[self.equation_count :], 0, out=duals[self.equation_count :])
         return duals
+
+    # Former names, until their users have moved.
+    equations = property(lambda self: self.equation_count)
+    column_size = property(lambda self: self.column_scale)
+
+
+Form = SmoothForm
 
 
 def _largest_entries(matrix: csr_array) -> Floats:

@@ -12,17 +12,15 @@ stored point therefore lies near the central path at μ = BARRIER, where there i
 Half of a cold solve goes on getting that far.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.program.program import Program
-from cppa.solvers.check import TOLERANCE, Residuals, check
+from cppa.solvers.check import TOLERANCE, Checker, check
 from cppa.solvers.newton.curvature import Curvature
-from cppa.solvers.newton.kkt import SymbolicFactorisation
 from cppa.solvers.newton.starts import Starts
 from cppa.solvers.newton.steps import (
     Direction,
@@ -31,6 +29,7 @@ from cppa.solvers.newton.steps import (
     moved_slacks,
     step_lengths,
 )
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
 from cppa.solvers.solution import Failure, Restart, Solution
 
 BARRIER = 1e-5  # μ at the point that is stored for restarts
@@ -63,8 +62,6 @@ LIFT = 20.0
 MOST_LIFTS = 3
 SADDLE_BARRIER = 1e-3  # μ after stepping off a saddle point, which leaves room to move on
 
-Judge = Callable[[Solution], Residuals]
-
 
 class InteriorPoint:
     """One solve, which can be paused on its way.
@@ -94,7 +91,7 @@ class InteriorPoint:
         self._progress: list[tuple[float, float]] = []
         self._move_to(self._starts.warm(restart, BARRIER) if restart else self._starts.cold())
 
-    def finish(self, judge: Judge | None = None, gap: float = TOLERANCE) -> Solution | Failure:
+    def finish(self, judge: Checker | None = None, gap: float = TOLERANCE) -> Solution | Failure:
         """Go on until `judge`, by default the check, passes the point at a relative `gap`."""
         judge = judge or partial(check, self.program)
         while not self.failure:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.program.program import Program
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import qdldl
 from scipy.sparse import csc_array
 
-from cppa.program.affine import Floats, Ints, Keys, expand, sum_into
+from cppa.program.arrays import Floats, Ints, Keys, expand, sum_into
 from cppa.program.keys import find
-from cppa.solvers.newton.form import Form
+from cppa.solvers.newton.form import SmoothForm
 
 # A pattern is made anew for a program that has less than this share of its unknowns.
 LEAST_SHARE_IN_USE = 0.9
@@ -54,18 +54,18 @@ class Pattern:
 class SparseSystem:
     """A `KktSystem`."""
 
-    def __init__(self, form: Form, pattern: Pattern) -> None:
+    def __init__(self, form: SmoothForm, pattern: Pattern) -> None:
         self.form = form
         jacobian, size = form.jacobian, form.program.size
         self._row = np.repeat(np.arange(jacobian.shape[0]), np.diff(jacobian.indptr))
         self._argument = np.repeat(
             np.arange(len(form.curved.arguments)), np.diff(form.curved.arguments.matrix.indptr)
         )
-        self._equation_entries = jacobian.indptr[form.equations]
-        self._folded = _pairs(jacobian.indptr[form.equations :])
+        self._equation_entries = jacobian.indptr[form.equation_count]
+        self._folded = _pairs(jacobian.indptr[form.equation_count :])
         self._bent = _pairs(form.curved.bends[0].indptr)
 
-        own = np.arange(size + form.equations)
+        own = np.arange(size + form.equation_count)
         equation = slice(self._equation_entries)
         bent_columns = form.curved.bends[0].indices
         ends = [
@@ -74,7 +74,7 @@ class SparseSystem:
             (jacobian.indices[self._folded[1]], jacobian.indices[self._folded[2]]),
             (bent_columns[self._bent[1]], bent_columns[self._bent[2]]),
         ]
-        keys = np.append(form.program.variable_keys, form.row_keys[: form.equations])
+        keys = np.append(form.program.variable_keys, form.row_keys[: form.equation_count])
         rows, columns = map(np.concatenate, zip(*ends, strict=True))
         self._unknowns, self._slots = pattern.place(keys, rows, columns)
         self._pattern = pattern
@@ -103,13 +103,13 @@ class SparseSystem:
         form, pattern = self.form, self._pattern
         entries = form.jacobian.data
         self._weights = 1 / softness
-        self._weights[: form.equations] = 0
+        self._weights[: form.equation_count] = 0
         row, one, other = self._folded
-        folded = self._weights[form.equations :][row] * entries[one] * entries[other]
+        folded = self._weights[form.equation_count :][row] * entries[one] * entries[other]
         row, one, other = self._bent
         first, second = (bend.data[one] * bend.data[other] for bend in form.curved.bends)
         bent = curvature[row] * np.where(row < form.curved.angles, first - second, first + second)
-        terms = diagonal, -softness[: form.equations], entries[: self._equation_entries]
+        terms = diagonal, -softness[: form.equation_count], entries[: self._equation_entries]
         data = sum_into(np.concatenate([*terms, folded, bent]), self._slots, len(pattern.entries))
         data[self._spare_slots] = 1
         pattern.matrix.data = data
@@ -123,12 +123,12 @@ class SparseSystem:
         pivots = pattern.factor.factors()[1]  # `update` itself does not report a zero pivot
         if not (np.isfinite(pivots).all() and pivots.all()):
             return None
-        return int((pivots < 0).sum()) - form.equations
+        return int((pivots < 0).sum()) - form.equation_count
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         """dx and dλ, with the latest factor."""
         assert self._pattern.factor is not None
-        equations = self.form.equations
+        equations = self.form.equation_count
         pull = self._weights * bottom
         right = np.zeros(len(self._pattern.keys))
         right[self._unknowns] = np.append(top + self.form.transposed @ pull, bottom[:equations])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cppa.program.affine import Floats, Ints, Mask
-from cppa.solvers.newton.kkt import KktSystem
+from cppa.program.arrays import Floats, Ints, Mask
 from cppa.solvers.newton.steps import Iterate
+from cppa.solvers.newton.system import NewtonSystem
 from cppa.solvers.solution import Restart
 
 LEAST_COLD_SLACK = 0.1  # as a share of its row's size
@@ -20,23 +20,23 @@ class Starts:
     point of the conic program serves any linear program of its cuts, and the other way round.
     """
 
-    def __init__(self, system: KktSystem) -> None:
+    def __init__(self, system: NewtonSystem) -> None:
         self._system = system
         self._form = form = system.form
-        keys = form.row_keys[form.equations :]
+        keys = form.row_keys[form.equation_count :]
         self._families = np.flatnonzero(np.diff(keys, prepend=~keys[:1]))
         self._keys = np.concatenate(
-            [form.program.variable_keys, form.row_keys[: form.equations], keys[self._families]]
+            [form.program.variable_keys, form.row_keys[: form.equation_count], keys[self._families]]
         )
 
     def cold(self) -> Iterate:
         """Variables within their bounds, and every product s·z at one."""
         form = self._form
         values = self._system.evaluate(form.start)
-        inequalities = slice(form.equations, None)
+        inequalities = slice(form.equation_count, None)
         s = np.maximum(-values[inequalities], LEAST_COLD_SLACK * form.row_size[inequalities])
-        duals = np.append(np.zeros(form.equations), 1 / s)
-        tight = slice(form.cone_rows.start, form.equations)
+        duals = np.append(np.zeros(form.equation_count), 1 / s)
+        tight = slice(form.cone_rows.start, form.equation_count)
         duals[tight] = 1 / form.row_size[tight]  # or the first step would see no curvature
         return Iterate(form.start, duals, s, values)
 
@@ -49,14 +49,14 @@ class Starts:
         if not form.program.convex and not self._covers_the_nodes(known):
             return self.cold()
         x = stored[:size]
-        y, totals = np.split(stored[size:] / form.program.cost_scale, [form.equations])
+        y, totals = np.split(stored[size:] / form.program.cost_scale, [form.equation_count])
         values = self._system.evaluate(x)
         room = np.clip(np.abs(values[: form.curved_rows.start]).sum(), 1, MOST_ROOM)
         return self._centred(x, values, y, np.maximum(totals, 0), barrier * room)
 
     def recentred(self, x: Floats, duals: Floats, barrier: float) -> Iterate:
         """The point at x whose products s·z are all `barrier`, with duals near to these."""
-        y, z = np.split(duals, [self._form.equations])
+        y, z = np.split(duals, [self._form.equation_count])
         totals = np.add.reduceat(z, self._families)
         return self._centred(x, self._system.evaluate(x), y, totals, barrier)
 

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cppa.program.affine import Floats
-from cppa.solvers.newton.kkt import KktSystem
+from cppa.program.arrays import Floats
+from cppa.solvers.newton.system import NewtonSystem
 
 # A blocked step still aims to cut μ to this share, or a restart crawls.
 MOST_CENTRING = 0.15
@@ -90,7 +90,7 @@ class Direction:
 
 
 def choose_direction(
-    system: KktSystem, point: Iterate, dual_error: Floats, floor: float, predict: bool
+    system: NewtonSystem, point: Iterate, dual_error: Floats, floor: float, predict: bool
 ) -> tuple[Direction, float]:
     """The direction from a point at which `system` is factorised, and the μ that it aims at.
 

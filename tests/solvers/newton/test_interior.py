@@ -10,10 +10,11 @@ from scipy.sparse import csr_array
 from cppa.program.keys import mix
 from cppa.program.program import Program, Rows
 from cppa.solvers import chain
-from cppa.solvers.chain import Infeasible, SolverChain, Unsolved
+from cppa.solvers.chain import SolverChain
 from cppa.solvers.check import check
 from cppa.solvers.newton.interior import InteriorPoint
-from cppa.solvers.newton.kkt import SymbolicFactorisation
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
+from cppa.solvers.outcomes import Infeasible, Unsolved
 from cppa.solvers.solution import Failure, Solution
 
 

@@ -12,15 +12,15 @@ from cppa.model.clearing import build_ac_clearing, build_clearing
 from cppa.model.grid import make_grid
 from cppa.settings import Settings
 from cppa.solvers.elastic import least_excess, make_elastic
-from cppa.solvers.newton import kkt
+from cppa.solvers.newton import symbolic
 from cppa.solvers.newton.blocks import ordering
 from cppa.solvers.newton.blocks.system import BlockSystem
-from cppa.solvers.newton.form import Form
+from cppa.solvers.newton.form import SmoothForm
 from cppa.solvers.newton.sparse import Pattern, SparseSystem
 
 SYSTEMS = {
-    "sparse": lambda program: SparseSystem(Form(program), Pattern()),
-    "blocks": lambda program: BlockSystem.of(Form(program), ordering.NodeOrder()),
+    "sparse": lambda program: SparseSystem(SmoothForm(program), Pattern()),
+    "blocks": lambda program: BlockSystem.of(SmoothForm(program), ordering.NodeOrder()),
 }
 KINDS = ["ac", "soc", "cuts", "dc", "elastic"]
 
@@ -86,11 +86,11 @@ def test_a_zero_pivot_is_reported_by_any_factorisation(path):
 
 
 def test_a_program_without_the_structure_takes_the_sparse_path(monkeypatch):
-    monkeypatch.setattr(kkt, "COMPILED_FROM", 1)
+    monkeypatch.setattr(symbolic, "COMPILED_FROM", 1)
     program = make_program("cuts", awkward_case())
-    assert isinstance(kkt.SymbolicFactorisation().system(program), BlockSystem)
+    assert isinstance(symbolic.SymbolicFactorisation().system(program), BlockSystem)
     for other in (least_excess(program), replace(program, nodes=None)):
-        assert isinstance(kkt.SymbolicFactorisation().system(other), SparseSystem)
+        assert isinstance(symbolic.SymbolicFactorisation().system(other), SparseSystem)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_both_paths_give_the_same_prices(settings, monkeypatch):
     for case in (pglib_case("case300_ieee"), awkward_case(), cppa.read_case(DEMO)):
         results = []
         for threshold in (10**9, 1):
-            monkeypatch.setattr(kkt, "COMPILED_FROM", threshold)
+            monkeypatch.setattr(symbolic, "COMPILED_FROM", threshold)
             results.append(cppa.price(case, rule="ip", **settings))
         assert [result.summary["solver"] for result in results] == ["interior", "interior"]
         apart = cppa.distance(*(result.prices for result in results))
@@ -108,7 +108,7 @@ def test_both_paths_give_the_same_prices(settings, monkeypatch):
 
 
 def test_a_sweep_orders_the_buses_once(monkeypatch):
-    monkeypatch.setattr(kkt, "COMPILED_FROM", 1)
+    monkeypatch.setattr(symbolic, "COMPILED_FROM", 1)
     case, sizes, order = pglib_case("case118_ieee"), [], ordering._minimum_degree
     base = cppa.price(case, model="ac")
     monkeypatch.setattr(ordering, "_minimum_degree", lambda *a: sizes.append(a[0]) or order(*a))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cppa.program.affine import Floats, Indices
+from cppa.program.arrays import Floats, Indices
 from cppa.solvers.newton.blocks.compiling import FLOATS, INDICES, inlined, kernel
 from cppa.solvers.newton.blocks.vectors import lane, less_product, load, pack, splat, store, times
 

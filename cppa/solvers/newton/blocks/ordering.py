@@ -6,7 +6,7 @@ import numpy as np
 import qdldl
 from scipy.sparse import coo_array
 
-from cppa.program.affine import Ints, Keys
+from cppa.program.arrays import Ints, Keys
 from cppa.program.keys import find
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cppa.program.affine import Floats, Indices
+from cppa.program.arrays import Floats, Indices
 from cppa.solvers.newton.blocks.compiling import COUNT, FLOATS, INDICES, inlined, kernel
 from cppa.solvers.newton.blocks.symbolic import FOLDED
 from cppa.solvers.newton.blocks.vectors import prefetch

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cppa.program.affine import Indices
+from cppa.program.arrays import Indices
 from cppa.solvers.newton.blocks.compiling import COUNT, INDICES, INTS, inlined, kernel
 
 FOLDED = 2**32 - 1

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cppa.program.affine import Floats, Indices, Ints, expand
+from cppa.program.arrays import Floats, Indices, Ints, expand
 from cppa.solvers.newton.blocks import factor, rows, symbolic
 from cppa.solvers.newton.blocks.compiling import compile_kernels
 from cppa.solvers.newton.blocks.ordering import NodeOrder
 from cppa.solvers.newton.blocks.symbolic import FOLDED
-from cppa.solvers.newton.form import Form
+from cppa.solvers.newton.form import SmoothForm
 
 CACHE_LINE = 64  # bytes
 
@@ -29,7 +29,7 @@ class Layout:
     blocks: int
 
     @staticmethod
-    def of(form: Form, order: NodeOrder) -> "Layout | None":
+    def of(form: SmoothForm, order: NodeOrder) -> "Layout | None":
         """None if some piece of the program touches more than two nodes."""
         nodes, jacobian = form.program.nodes, form.jacobian
         assert nodes is not None
@@ -63,13 +63,13 @@ class BlockSystem:
     """A `KktSystem`."""
 
     @staticmethod
-    def of(form: Form, order: NodeOrder) -> "BlockSystem | None":
+    def of(form: SmoothForm, order: NodeOrder) -> "BlockSystem | None":
         """None if the program lacks the structure that its nodes promise."""
         compile_kernels()
         layout = Layout.of(form, order)
         return BlockSystem(form, layout) if layout else None
 
-    def __init__(self, form: Form, layout: Layout) -> None:
+    def __init__(self, form: SmoothForm, layout: Layout) -> None:
         self.form = form
         self._lane = lane = layout.lane
         self._row_lane = row_lane = layout.row_lane
