@@ -4,8 +4,9 @@
 #   snakemake --cores --configfile study.yaml     your own; see docs/reference/config.md
 
 
-from cppa.study import plan, resources
-from cppa.study.session import TRIGGER, make_plan, open_session
+from cppa.study.plan import resources
+from cppa.study.plan import tasks as plan
+from cppa.study.run.session import TRIGGER, make_plan, open_session
 
 study = make_plan(workflow.overwrite_configfiles, workflow.config_settings.config)
 session = open_session(study, main=workflow.is_main_process)

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cppa.study.aggregate import aggregate
-from cppa.study.job import job
+from cppa.study.jobs.aggregate import aggregate
+from cppa.study.jobs.job import job
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cppa.study.download import fetch
-from cppa.study.job import job
+from cppa.study.jobs.job import job
+from cppa.study.sources.download import fetch
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

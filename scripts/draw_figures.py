@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from cppa.report.figures import draw_figures
 from cppa.report.summary import load_summary
-from cppa.study.job import job
+from cppa.study.jobs.job import job
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cppa.study.job import job
-from cppa.study.reading import store_case
-from cppa.study.sources import Source
+from cppa.study.jobs.job import job
+from cppa.study.jobs.reading import store_case
+from cppa.study.sources.find import Source
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

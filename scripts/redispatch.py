@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from cppa import load_result
 from cppa.case.store import load_case
 from cppa.settlement import Redispatch, redispatch
-from cppa.study.job import job
+from cppa.study.jobs.job import job
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

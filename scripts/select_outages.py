@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from cppa.case.store import load_case
 from cppa.storage.files import write_table
-from cppa.study.job import job
-from cppa.study.selection import select_outages
+from cppa.study.jobs.job import job
+from cppa.study.jobs.selection import select_outages
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from cppa.case.store import load_case
 from cppa.storage.files import read_table
-from cppa.study.job import job
-from cppa.study.sweeps import run_sweep
+from cppa.study.jobs.job import job
+from cppa.study.jobs.sweeps import run_sweep
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -51,7 +51,7 @@ def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
 def run(options: argparse.Namespace) -> int:
     """Hand over to Snakemake."""
     from cppa.readers.paths import resolve_path
-    from cppa.study.launcher import launch
+    from cppa.study.run.launcher import launch
 
     given = options.configfile or [OWN_CONFIG if OWN_CONFIG.is_file() else STARTER]
     files = [resolve_path(path) for path in given]

@@ -17,14 +17,14 @@ SOLVING = tuple(sorted({path.name for path in PACKAGE.iterdir()} - set(NOT_SOLVI
 
 # For each stage: its parts of this package, and the libraries whose version can move its result.
 STAGES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "read": ((*CASE, "readers", "study/archive.py", "study/reading.py"), ()),
-    "select": ((*CASE, "study/selection.py"), ("numpy",)),
+    "read": ((*CASE, "readers", "study/sources/archive.py", "study/jobs/reading.py"), ()),
+    "select": ((*CASE, "study/jobs/selection.py"), ("numpy",)),
     "solve": (SOLVING, ("clarabel", "highspy", "numba", "numpy", "qdldl", "scipy")),
     "cuts": (("cuts",), ()),
     "ac": (("ac",), ("casadi", "pyomo")),
-    "sweep": (("study/records.py", "study/sweeps.py"), ()),
+    "sweep": (("study/tables.py", "study/jobs/sweeps.py"), ()),
     "redispatch": (("settlement",), ()),
-    "aggregate": (("study/aggregate.py", "study/records.py"), ()),
+    "aggregate": (("study/jobs/aggregate.py", "study/tables.py"), ()),
     "report": (("report",), ("matplotlib",)),
 }
 

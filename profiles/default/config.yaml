@@ -4,7 +4,7 @@
 keep-going: true
 
 # A killed run resumes by being run again. The workflow takes a lock of its own, which ends with
-# the process (cppa/study/session.py).
+# the process (cppa/study/run/session.py).
 rerun-incomplete: true
 nolock: true
 

@@ -88,7 +88,7 @@ def test_a_figures_code_solves_nothing(checkout):
 
 
 def test_the_models_code_solves_again(checkout):
-    with edited(checkout / "cppa/model/market.py"):
+    with edited(checkout / "cppa/model/clearing.py"):
         assert pending(checkout) == SOLVES | SWEEPS | REPORTING
 
 

@@ -12,11 +12,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from cppa.study.config import Study, StudyCase
+from cppa.study.config.schema import Contingencies, model_settings
 from cppa.study.fingerprint import fingerprint
+from cppa.study.jobs.reading import was_read_from
+from cppa.study.plan.study import Study, StudyCase
 from cppa.study.provenance import Task, task_digest
-from cppa.study.reading import was_read_from
-from cppa.study.schema import Contingencies, model_settings
 
 # The output tree, below the study's output folder.
 CASE = "cases/{case}/case.parquet"

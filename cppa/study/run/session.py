@@ -12,12 +12,12 @@ from typing import Any, NoReturn
 
 from cppa.errors import InputError
 from cppa.storage.files import STAGING, atomic_file
-from cppa.study.config import load_study
-from cppa.study.job import BAD_INPUT, refusals
-from cppa.study.lock import Lock
+from cppa.study.jobs.job import BAD_INPUT, refusals
 from cppa.study.packaged import WORKFLOW
-from cppa.study.plan import Plan
+from cppa.study.plan.study import load_study
+from cppa.study.plan.tasks import Plan
 from cppa.study.provenance import RECORDS, Records, Task
+from cppa.study.run.lock import Lock
 
 # `cppa run` names config files under this key, so that Snakemake's reader never sees them:
 # it knows one encoding, and it runs Python from a file that asks for its template engine.

@@ -14,10 +14,10 @@ import pyarrow.parquet as pq
 
 import cppa
 from cppa.storage.files import atomic_file, read_table, stamp, write_table
-from cppa.study.records import RUN, frame, run_record
+from cppa.study.tables import RUN_FIGURES, frame, run_record
 
 PRICES = {"outage": pl.String, "bus": pl.Int64, "price_p": pl.Float64, "price_q": pl.Float64}
-RUNS = {"outage": pl.String, "elements": pl.Int64, **RUN}
+RUNS = {"outage": pl.String, "elements": pl.Int64, **RUN_FIGURES}
 
 
 def run_sweep(

@@ -10,7 +10,7 @@ from pathlib import Path
 from snakemake.cli import main as snakemake
 
 from cppa.study.packaged import WORKFLOW
-from cppa.study.session import FILES_KEY
+from cppa.study.run.session import FILES_KEY
 
 
 def launch(files: Sequence[Path], overrides: Sequence[str], arguments: Sequence[str]) -> int:

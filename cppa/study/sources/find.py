@@ -14,10 +14,17 @@ from urllib.parse import unquote, urlsplit
 from cppa.errors import InputError
 from cppa.readers.locate import locate
 from cppa.readers.paths import resolve_path
-from cppa.study.archive import scenario_folder
-from cppa.study.download import digest
+from cppa.study.config.schema import (
+    GOC2_ADDRESS,
+    GOC2_SHA256,
+    CaseEntry,
+    Config,
+    is_address,
+    scenario_in,
+)
 from cppa.study.packaged import WORKFLOW
-from cppa.study.schema import GOC2_ADDRESS, GOC2_SHA256, CaseEntry, Config, is_address, scenario_in
+from cppa.study.sources.archive import scenario_folder
+from cppa.study.sources.download import digest
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import pytest
 from studies import DEMO, ROOT, write_config
 
 from cppa import InputError
-from cppa.study.config import load_study
-from cppa.study.schema import CaseEntry, Config, Contingencies, NMinusOne, Stress
+from cppa.study.config.schema import CaseEntry, Config, Contingencies, NMinusOne, Stress
+from cppa.study.plan.study import load_study
 
 PLAIN = """\
 title: Zürich – winter
@@ -182,3 +182,11 @@ def test_the_manual_has_every_key_and_its_example_loads(load):
         assert [key for key in block.model_fields if f"{key}`" not in manual] == []
     example = manual.split("```yaml")[1].split("```")[0]
     assert list(load(example).cases) == ["demo", "case118_ieee"]
+
+
+def test_a_config_that_is_not_unicode_is_read_with_a_note(tmp_path, capsys):
+    path = tmp_path / "config.yaml"
+    for encoding in ("cp1250", "utf-8", "utf-16"):
+        path.write_text("title: Łódź\ncases: [{bundled: demo}]", encoding)
+        load_study([path])
+        assert ("read as Windows-1252" in capsys.readouterr().err) == (encoding == "cp1250")

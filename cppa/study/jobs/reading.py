@@ -9,9 +9,9 @@ from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.readers import read_case
 from cppa.storage.files import atomic_file, stamp
-from cppa.study.archive import unpack_scenario
-from cppa.study.download import digest, discard, fetch, verify
-from cppa.study.sources import Source, case_files
+from cppa.study.sources.archive import unpack_scenario
+from cppa.study.sources.download import digest, discard, fetch, verify
+from cppa.study.sources.find import Source, case_files
 
 
 def store_case(source: Source, name: str, target: Path, facts: Path) -> None:

@@ -8,9 +8,9 @@ from loopback import Busy, Cut, Gate, serving
 from studies import DEMO, ROOT, goc2_archive, write_config
 
 from cppa import InputError, read_case
-from cppa.study import download
-from cppa.study.config import load_study
-from cppa.study.reading import store_case, was_read_from
+from cppa.study.jobs.reading import store_case, was_read_from
+from cppa.study.plan.study import load_study
+from cppa.study.sources import download
 
 CONTENT = bytes(range(256)) * 400
 SHA256 = hashlib.sha256(CONTENT).hexdigest()

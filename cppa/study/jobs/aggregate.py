@@ -13,8 +13,8 @@ from cppa import Result, distance, load_result
 from cppa.case.checks import in_service
 from cppa.case.store import load_case
 from cppa.storage.folders import read_summary, write_folder
-from cppa.study.records import TABLES, frame, run_record
-from cppa.study.sweeps import read_sweep, sweep_method
+from cppa.study.jobs.sweeps import read_sweep, sweep_method
+from cppa.study.tables import TABLES, frame, run_record
 
 AT_RATING = 0.999
 LIMITS_KEPT = 20

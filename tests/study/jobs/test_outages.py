@@ -9,8 +9,8 @@ from studies import DEMO
 import cppa
 from cppa.case.islands import find_islands
 from cppa.case.outages import apply_outages, branch_names
-from cppa.study.selection import listed, n_minus_1, select_outages, stress
-from cppa.study.sweeps import read_sweep, run_sweep
+from cppa.study.jobs.selection import listed, n_minus_1, select_outages, stress
+from cppa.study.jobs.sweeps import read_sweep, run_sweep
 
 
 @pytest.fixture(scope="module")

@@ -13,9 +13,9 @@ from pydantic import BaseModel, ValidationError
 
 from cppa.errors import InputError
 from cppa.settings import describe_faults
-from cppa.study.document import Document, Place, read_document
-from cppa.study.schema import Config, Design
-from cppa.study.sources import Source, find_source
+from cppa.study.config.document import Document, Place, read_document
+from cppa.study.config.schema import Config, Design
+from cppa.study.sources.find import Source, find_source
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What the jobs of a study do. Each script of the workflow calls one module here."""

@@ -1,0 +1,1 @@
+"""One run of the workflow: its launch, and its hold on the output folder."""
