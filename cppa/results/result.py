@@ -10,17 +10,42 @@ from typing import Any
 import polars as pl
 
 from cppa.errors import InputError
+from cppa.results.nodes import node_table
+from cppa.results.schemas import VIOLATIONS
 from cppa.storage.files import write_csv
 from cppa.storage.folders import SUMMARY, read_folder, write_folder
 
+PRICED_STATUSES = ("optimal", "limit")
+EXIT_CODES = {"optimal": 0, "limit": 0, "infeasible": 3, "failed": 4}
 # Only cppa reads these, so they get no CSV.
 MACHINE_TABLES = ("pool", "restart", "linearisation", "sensitivity")
-EXIT_CODES = {"optimal": 0, "limit": 0, "infeasible": 3, "failed": 4}
+# Every release has written these keys, and code that reads a stored result relies on them.
+REQUIRED_KEYS = {"case", "model", "rule", "status", "message", "welfare", "settings"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`summary` is what `summary.json` holds, and `tables` has a frame for each Parquet file."""
+    """The outcome of one pricing run.
+
+    A run that ends without prices is a Result too. Its `status` and the summary's `message` say
+    why, and asking for one of its tables raises a LookupError that says the same.
+
+    Attributes
+    ----------
+    summary
+        The figures that `summary.json` holds.
+    tables
+        Every table by name, as a Polars frame. The usual ones are also properties.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> result = cppa.price(cppa.read_case("resources/demo"), model="dc")
+    >>> result.status, result.has_prices
+    ('optimal', True)
+    >>> result.prices.columns
+    ['bus', 'price_p', 'price_q']
+    """
 
     summary: dict[str, Any]
     tables: dict[str, pl.DataFrame]
@@ -31,14 +56,60 @@ class Result:
         return self.summary["status"]
 
     @property
+    def has_prices(self) -> bool:
+        """Whether the run gave prices, which it did if its status is `optimal` or `limit`."""
+        return self.status in PRICED_STATUSES
+
+    @property
     def welfare(self) -> float | None:
-        """Value less cost, in $ for the interval."""
+        """Value less cost, in $ for the interval, or None if the run has no prices."""
         return self.summary["welfare"]
 
     @property
     def prices(self) -> pl.DataFrame:
-        """`bus`, `price_p` ($/MWh) and `price_q` ($/MVArh)."""
+        """Each bus's `price_p` in $/MWh and `price_q` in $/MVArh."""
         return self._table("prices")
+
+    @property
+    def nodes(self) -> pl.DataFrame:
+        """Each bus's name, area, zone, voltage level, demand, output, price and the price's parts.
+
+        A result from `sweep` or from the first release does not store this table. It is then made
+        from the other tables, with nulls for what only the case knows.
+        """
+        if self.has_prices and "nodes" not in self.tables:
+            return node_table(self.tables)
+        return self._table("nodes")
+
+    @property
+    def zones(self) -> pl.DataFrame:
+        """The load-weighted price of the whole system, of each area and of each zone."""
+        return self._table("zones")
+
+    @property
+    def congestion(self) -> pl.DataFrame:
+        """The congestion rent of each branch and link, with the shadow price of its rating."""
+        return self._table("congestion")
+
+    @property
+    def payments(self) -> pl.DataFrame:
+        """What each generator and load receives, which is negative for one that pays."""
+        return self._table("payments")
+
+    @property
+    def limits(self) -> pl.DataFrame:
+        """The limits that bind, with their shadow prices."""
+        return self._table("limits")
+
+    @property
+    def violations(self) -> pl.DataFrame:
+        """The load that was shed, the surplus that was dumped and the ratings that were exceeded.
+
+        The table is empty unless a shortage, surplus or overload price allowed them.
+        """
+        if self.has_prices and "violations" not in self.tables:
+            return pl.DataFrame(schema=VIOLATIONS)
+        return self._table("violations")
 
     @property
     def dispatch(self) -> pl.DataFrame:
@@ -57,33 +128,81 @@ class Result:
 
     @property
     def history(self) -> pl.DataFrame:
-        """One row for each round."""
+        """The welfare, violation and work of each round."""
         return self._table("history")
 
     def save(self, folder: str | Path, csv: bool = False) -> None:
-        """Write to `folder`, replacing an earlier result there whole and touching nothing else."""
-        readable = {
-            name: table for name, table in self.tables.items() if name not in MACHINE_TABLES
-        }
-        others = {
-            f"{name}.csv": partial(write_csv, table) for name, table in readable.items() if csv
-        }
-        write_folder(Path(folder).expanduser(), "result", self.summary, self.tables, others)
+        """Write the result to a folder, whole or not at all.
+
+        Parameters
+        ----------
+        folder
+            Where to write. An earlier result there is replaced, and other files are left alone.
+        csv
+            Whether to add a CSV file of each table that is meant for reading.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or a file that cppa did not write is in the way.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> result = cppa.price(cppa.read_case("resources/demo"), model="dc")
+        >>> result.save("priced", csv=True)
+        """
+        readable = [name for name in self.tables if csv and name not in MACHINE_TABLES]
+        save_result(self, folder, readable)
 
     def _table(self, name: str) -> pl.DataFrame:
-        if name not in self.tables:
-            raise LookupError(f"no {name}, the run ended {self.status}: {self.summary['message']}")
-        return self.tables[name]
+        if name in self.tables:
+            return self.tables[name]
+        if self.has_prices:
+            raise LookupError(
+                f"no {name}: a sweep leaves that table out, and early releases did not store it; "
+                "price the case with `price` to get it"
+            )
+        raise LookupError(f"no {name}, the run ended {self.status}: {self.summary['message']}")
 
     def __repr__(self) -> str:
         return "<Result {case}: {model} under {rule}, {status}>".format(**self.summary)
 
 
+def save_result(result: Result, folder: str | Path, as_csv: list[str]) -> None:
+    """Write a result's folder, with a CSV file of each of the tables named in `as_csv`."""
+    writers = {f"{name}.csv": partial(write_csv, result.tables[name]) for name in as_csv}
+    write_folder(Path(folder).expanduser(), "result", result.summary, result.tables, writers)
+
+
 def load_result(folder: str | Path) -> Result:
-    """Read a folder written by `Result.save` or `cppa price`."""
+    """Read a stored result.
+
+    Parameters
+    ----------
+    folder
+        A folder written by `Result.save`, `cppa price` or `cppa screen`, in any release so far.
+
+    Returns
+    -------
+    Result
+        The result as it was saved.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no result, is damaged, or was written in a newer format.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> cppa.price(cppa.read_case("resources/demo"), model="dc").save("priced")
+    >>> cppa.load_result("priced")
+    <Result demo: dc under ch, optimal>
+    """
     folder = Path(folder).expanduser()
     summary, tables = read_folder(folder, "result")
-    missing = {"case", "model", "rule", "status", "message", "welfare", "settings"} - set(summary)
+    missing = REQUIRED_KEYS - set(summary)
     if missing:
         raise InputError(f"{folder / SUMMARY}: damaged, it lacks {', '.join(sorted(missing))}")
     return Result(summary, tables)

@@ -5,7 +5,7 @@ import polars as pl
 
 from cppa.model.grid import Elements, Grid
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats, Mask
+from cppa.program.arrays import Floats, Mask
 
 
 def price_table(cleared: ClearingSolution) -> pl.DataFrame:

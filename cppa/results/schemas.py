@@ -1,0 +1,85 @@
+"""The columns of the tables that say where prices are and who pays them.
+
+docs/reference/outputs.md describes each one. They are kept apart from the code that fills them, so
+that a study or a report can have an empty table without loading the model.
+"""
+
+import polars as pl
+
+Schema = dict[str, type[pl.DataType]]
+
+PRICE_PARTS = ("energy", "loss", "congestion", "voltage")
+
+NODES: Schema = {
+    "bus": pl.Int64,
+    "name": pl.String,
+    "area": pl.String,
+    "zone": pl.String,
+    "kv": pl.Float64,
+    "demand": pl.Float64,
+    "shed": pl.Float64,
+    "output": pl.Float64,
+    "price_p": pl.Float64,
+    "price_q": pl.Float64,
+    **dict.fromkeys(PRICE_PARTS, pl.Float64),
+}
+
+ZONES: Schema = {
+    "kind": pl.String,
+    "name": pl.String,
+    "buses": pl.Int64,
+    "demand": pl.Float64,
+    "output": pl.Float64,
+    "price_p": pl.Float64,
+    "price_min": pl.Float64,
+    "price_max": pl.Float64,
+    "load_payment": pl.Float64,
+    "generator_revenue": pl.Float64,
+}
+
+CONGESTION: Schema = {
+    "kind": pl.String,
+    "element": pl.String,
+    "from_bus": pl.Int64,
+    "to_bus": pl.Int64,
+    "circuit": pl.String,
+    "flow": pl.Float64,
+    "rating": pl.Float64,
+    "loading": pl.Float64,
+    "price_from": pl.Float64,
+    "price_to": pl.Float64,
+    "rent": pl.Float64,
+    "rent_q": pl.Float64,
+    "shadow_price": pl.Float64,
+    "limit_rent": pl.Float64,
+}
+
+PAYMENTS: Schema = {
+    "kind": pl.String,
+    "bus": pl.Int64,
+    "id": pl.String,
+    "p": pl.Float64,
+    "q": pl.Float64,
+    "price_p": pl.Float64,
+    "price_q": pl.Float64,
+    "payment": pl.Float64,
+    "payment_q": pl.Float64,
+}
+
+VIOLATIONS: Schema = {
+    "kind": pl.String,
+    "element": pl.String,
+    "bus": pl.Int64,
+    "to_bus": pl.Int64,
+    "amount": pl.Float64,
+    "price": pl.Float64,
+    "cost": pl.Float64,
+}
+
+
+def conform(table: pl.DataFrame, schema: Schema) -> pl.DataFrame:
+    """Give `table` exactly the columns of `schema`, in order. One that it lacks is null."""
+    absent = [pl.lit(None).alias(name) for name in schema if name not in table.columns]
+    return table.with_columns(absent).select(
+        pl.col(name).cast(dtype) for name, dtype in schema.items()
+    )
