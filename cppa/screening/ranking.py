@@ -1,0 +1,91 @@
+"""The table of outages: one row for each, and their order. Studies use the same table."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from cppa.results.compare import network_limits, newly_binding
+from cppa.results.result import PRICED_STATUSES, Result
+from cppa.results.schemas import Schema
+
+# An outage on a large grid can move hundreds of voltage limits, which would swamp its row.
+NAMED_LIMITS = 10
+# Costs that differ by less than a cent differ by the solver's tolerance, and keep the case's order.
+RANKED_DECIMALS = 2
+
+ROW_SCHEMA: Schema = {
+    "outage": pl.String,
+    "status": pl.String,
+    "reason": pl.String,
+    "added_cost": pl.Float64,
+    "price_move": pl.Float64,
+    "bus": pl.Int64,
+    "bus_name": pl.String,
+    "mean_price": pl.Float64,
+    "shed_load": pl.Float64,
+    "surplus": pl.Float64,
+    "overload": pl.Float64,
+    "unpriced_buses": pl.Int64,
+    "new_limit_count": pl.Int64,
+    "new_limits": pl.String,
+}
+
+
+def outage_row(name: str, base: Result, result: Result) -> dict[str, Any]:
+    """Say what an outage did, given the results without it and with it.
+
+    The row has the keys of ROW_SCHEMA. A figure that needs prices which one of the two results
+    lacks is None.
+    """
+    row: dict[str, Any] = dict.fromkeys(ROW_SCHEMA)
+    row["outage"] = name
+    row["status"] = result.status
+    if result.status != "optimal":
+        row["reason"] = result.summary["message"]
+    for key in ("mean_price", "shed_load", "surplus", "overload"):
+        row[key] = result.summary.get(key)
+    if base.has_prices and result.has_prices:
+        row["added_cost"] = base.summary["welfare"] - result.summary["welfare"]
+        row |= _price_move(base, result)
+        row |= _new_limits(base, result)
+    return row
+
+
+def rank_outages(rows: Iterable[dict[str, Any]] | pl.DataFrame) -> pl.DataFrame:
+    """Order outages with those that have no prices first, then by falling added cost.
+
+    `rows` come from `outage_row`. The first column of the table, `rank`, counts from 1.
+    """
+    table = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows), ROW_SCHEMA)
+    ranked = table.sort(
+        col("status").is_in(PRICED_STATUSES),
+        col("added_cost").round(RANKED_DECIMALS) + 0.0,  # adding zero turns −0.0 into 0.0
+        descending=[False, True],
+        maintain_order=True,
+    )
+    return ranked.select(pl.int_range(1, pl.len() + 1).alias("rank"), pl.exclude("rank"))
+
+
+def _price_move(base: Result, result: Result) -> dict[str, Any]:
+    """The largest move of a price in either direction, and how many buses lost their price."""
+    before = base.nodes.select("bus", "name", before="price_p").drop_nulls("before")
+    after = result.prices.select("bus", after="price_p")
+    both = before.join(after, "bus", "left", maintain_order="left")
+    moves = both["after"] - both["before"]
+    found: dict[str, Any] = {"unpriced_buses": moves.null_count()}
+    largest = moves.abs().arg_max()
+    if largest is not None:
+        found["price_move"] = moves[largest]
+        found["bus"] = both["bus"][largest]
+        found["bus_name"] = both["name"][largest]
+    return found
+
+
+def _new_limits(base: Result, result: Result) -> dict[str, Any]:
+    """The network's limits that bind with the outage and did not bind without it."""
+    limits = network_limits(newly_binding(base.limits, result.limits))
+    named = limits.head(NAMED_LIMITS).select("kind", "element").iter_rows()
+    names = "; ".join(f"{kind} of {element}" for kind, element in named)
+    return {"new_limit_count": limits.height, "new_limits": names or None}

@@ -1,0 +1,139 @@
+"""`screen`: a case in, its outages priced and ranked out."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from tqdm import tqdm
+
+from cppa.case.checks import check_case
+from cppa.case.tables import Case
+from cppa.errors import InputError
+from cppa.pricing.run import price, sweep
+from cppa.results.result import Result, load_result, save_result
+from cppa.screening.choice import Choice, choose_outages
+from cppa.screening.ranking import outage_row, rank_outages
+
+TABLE = "screen"  # the ranking's name among the tables of a folder, and that of its stored format
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Screen:
+    """The outages of a case, ranked.
+
+    Attributes
+    ----------
+    base
+        The result of the intact case, which every outage is compared with.
+    table
+        A row for each outage. Those without prices come first, and the others follow by falling
+        `added_cost`. It is empty if the intact case has no prices.
+    """
+
+    base: Result
+    table: pl.DataFrame
+
+    def save(self, folder: str | Path, csv: bool = False) -> None:
+        """Write the base result's folder, with the ranking as `screen.parquet` and `screen.csv`.
+
+        Parameters
+        ----------
+        folder
+            Where to write. An earlier result or screen there is replaced whole or not at all.
+        csv
+            Whether to add CSV files of the base result's tables too.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or a file that cppa did not write is in the way.
+        """
+        both = replace(self.base, tables=self.base.tables | {TABLE: self.table})
+        if csv:
+            both.save(folder, csv=True)
+        else:
+            save_result(both, folder, as_csv=[TABLE])
+
+    def __repr__(self) -> str:
+        return f"<Screen {self.base.summary['case']}: {self.table.height} outages>"
+
+
+def screen(
+    case: Case, outages: Choice = "branches", *, progress: bool = False, **settings: Any
+) -> Screen:
+    """Price a case under each outage in turn, and rank the outages by the cost that they add.
+
+    The intact case is priced first, and each outage starts warm from it. The market clears again
+    after the outage, so the added cost is that of the best redispatch.
+
+    Parameters
+    ----------
+    case
+        The intact case.
+    outages
+        "branches" for each branch and link in service, "units" for each generator, "all" for both,
+        or "listed" for the case's own contingencies. A list may mix these words with names such as
+        "1-2-1" and "gen-3-1", and a list of names within it goes out at once.
+    progress
+        Whether to show a progress bar on standard error.
+    **settings
+        Any setting of `price`. With `threads`, that many outages are priced at a time.
+
+    Returns
+    -------
+    Screen
+        The base result and the ranked table. If the intact case has no prices, no outage is tried.
+
+    Raises
+    ------
+    InputError
+        If the case, a setting or the name of an outage is wrong.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> found = cppa.screen(cppa.read_case("resources/demo"), ["1-2-1", "1-3-2"], model="dc")
+    >>> found.table.select("rank", "outage", "status").rows()
+    [(1, '1-2-1', 'optimal'), (2, '1-3-2', 'optimal')]
+    """
+    chosen = choose_outages(check_case(case), outages)
+    base = price(case, **settings)
+    if not base.has_prices:
+        return Screen(base, rank_outages([]))
+    results = sweep(case, chosen.values(), warm=base, **settings)
+    counted = tqdm(results, total=len(chosen), unit="outage", disable=not progress)
+    rows = [outage_row(name, base, result) for name, result in zip(chosen, counted, strict=True)]
+    return Screen(base, rank_outages(rows))
+
+
+def load_screen(folder: str | Path) -> Screen:
+    """Read a stored screen.
+
+    Parameters
+    ----------
+    folder
+        A folder written by `Screen.save` or `cppa screen`.
+
+    Returns
+    -------
+    Screen
+        The screen as it was saved.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no screen, is damaged, or was written in a newer format.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> cppa.screen(cppa.read_case("resources/demo"), "listed", model="dc").save("screened")
+    >>> cppa.load_screen("screened")
+    <Screen demo: 8 outages>
+    """
+    stored = load_result(folder)
+    if TABLE not in stored.tables:
+        raise InputError(f"{folder}: holds the result of one run, not a screen of outages")
+    base_tables = {name: table for name, table in stored.tables.items() if name != TABLE}
+    return Screen(replace(stored, tables=base_tables), stored.tables[TABLE])
