@@ -8,9 +8,10 @@ import numpy as np
 
 from cppa.ac.point import OperatingPoint, ac_network
 from cppa.model.clearing import ClearingModel
-from cppa.program.affine import Affine, Floats, sum_into
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, sum_into
 from cppa.settings import Settings
-from cppa.solvers.chain import Attempt
+from cppa.solvers.outcomes import Attempt
 from cppa.solvers.pyomo import solve_model
 from cppa.solvers.solution import Failure, Solution
 

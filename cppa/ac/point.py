@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cppa.model.clearing import ClearingModel
 from cppa.model.grid import Grid
 from cppa.model.network.base import AcNetwork
-from cppa.program.affine import Floats, Ints, Phasors
+from cppa.program.arrays import Floats, Ints, Phasors
 from cppa.settings import SwitchedShunts
 
 

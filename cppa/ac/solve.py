@@ -12,14 +12,16 @@ from cppa.model.clearing import ClearingModel, build_ac_clearing
 from cppa.model.grid import Grid
 from cppa.model.network.loop_law import Linearisation
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats
-from cppa.program.program import Program, touching
+from cppa.program.arrays import Floats
+from cppa.program.cones import tangent_points
+from cppa.program.program import Program
 from cppa.settings import Settings
-from cppa.solvers.chain import Attempt, Solved, SolverChain, checked
+from cppa.solvers.chain import SolverChain
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.newton.curvature import is_local_minimum
 from cppa.solvers.newton.interior import InteriorPoint
-from cppa.solvers.newton.kkt import SymbolicFactorisation
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
+from cppa.solvers.outcomes import Attempt, Solved, checked
 from cppa.solvers.solution import Failure, Restart, Solution
 from cppa.solvers.tangent import convexified, penalties
 
@@ -38,9 +40,9 @@ def clear_ac(
     Raises Infeasible if the relaxation is, and otherwise OutOfReach or Unsolved. The answer
     solves the convex model with loops, linearised at that answer, and `first_order` checks that.
     """
-    judge = _Judge(clearing, settings, solvers.analysis, first_order)
+    judge = _Judge(clearing, settings, solvers.symbolic, first_order)
     attempts = ipopt_attempts(clearing, settings)
-    if not solvers.restarts:
+    if not solvers.can_restart:
         attempts = chain(attempts, [judge.own_attempt()])
     return judge.cleared(solvers.solve(clearing.program, restart, judge, attempts))
 
@@ -97,7 +99,7 @@ class _Judge:
         network, x = ac_network(self.clearing), solved.solution.x
         penalty = np.zeros(len(self.clearing.grid.branches))
         penalty[network.branches_of["jabr"]] = penalties(self.clearing.program, solved.solution)
-        point = Linearisation(network.product(x), touching(network.series(x))[0], penalty)
+        point = Linearisation(network.product(x), tangent_points(network.series(x))[0], penalty)
         program, solution = self._convex
         clearing = replace(self.clearing, program=program, linearisation=point)
         exact = self.clearing.program, solved.solution

@@ -12,11 +12,11 @@ import polars as pl
 
 from cppa.explain.bus import describe_range
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.results.tables import bus_table, is_priced
 from cppa.solvers.check import check
 from cppa.solvers.face import DualFace
-from cppa.solvers.newton.kkt import SymbolicFactorisation
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
 from cppa.solvers.solution import Solution
 from cppa.solvers.tangent import convexified
 

@@ -13,10 +13,11 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, hstack
 from scipy.sparse.csgraph import connected_components
 
-from cppa.program.affine import Floats, Ints, Mask
+from cppa.program.arrays import Floats, Ints, Mask
 from cppa.program.program import Program
-from cppa.solvers.newton.form import Form
-from cppa.solvers.newton.kkt import KktSystem, SymbolicFactorisation
+from cppa.solvers.newton.form import SmoothForm
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
+from cppa.solvers.newton.system import NewtonSystem
 from cppa.solvers.solution import Solution
 
 # An inequality binds if its slack is below TOUCHING, or below NEAR and below its dual.
@@ -46,7 +47,7 @@ class DualFace:
     The rows fall into pieces that move independently, so one linear program serves a dual of each.
     """
 
-    system: KktSystem
+    system: NewtonSystem
     solution: Solution
     rows: Ints  # of the system's form, in rising order
     piece: Ints  # of each of `rows`
@@ -65,11 +66,11 @@ class DualFace:
         slack = -system.evaluate(solution.x) * form.row_weight
         duals = form.row_duals(solution)
         binding = (slack < TOUCHING) | (slack < np.minimum(duals, NEAR))
-        binding[: form.equations] = True
+        binding[: form.equation_count] = True
         if len(form.curved):
             system.evaluate(_snapped(solution.x))
         softness = np.where(binding, SOFTNESS * _squared_lengths(system), np.inf)
-        if system.factorise(form.column_size**-2.0, softness, np.zeros(len(form.curved))) is None:
+        if system.factorise(form.column_scale**-2.0, softness, np.zeros(len(form.curved))) is None:
             return None
         probe = _probe(system, binding, watched, seed=0)
         if np.abs(probe[watched]).max(initial=0) < NOTICEABLE:
@@ -82,7 +83,7 @@ class DualFace:
             return None
 
         duals[form.cone_rows] *= 1 - _turn(form, solution.x)
-        duals[: form.equations] = np.inf
+        duals[: form.equation_count] = np.inf
         if len(rows) <= MOST_ROWS:
             matrix = _without_empty_columns(form.jacobian[rows]).T.tocsr()
         else:
@@ -181,21 +182,21 @@ def _snapped(x: Floats) -> Floats:
     return np.where(np.abs(x) < NO_FLOW, 0.0, x)
 
 
-def _turn(form: Form, x: Floats) -> Floats:
+def _turn(form: SmoothForm, x: Floats) -> Floats:
     """How far snapping turns each cone's tangent. That share of its dual stays with the old one."""
     ones = np.full(len(form.constant), 1 / form.program.cost_scale)
     old, new = (form.solution(point, ones).cone_duals for point in (x, _snapped(x)))
     return np.minimum(np.abs(old - new)[:, :2].sum(axis=1), 1)
 
 
-def _squared_lengths(system: KktSystem) -> Floats:
+def _squared_lengths(system: NewtonSystem) -> Floats:
     jacobian = system.form.jacobian
     squares = csr_array((jacobian.data**2, jacobian.indices, jacobian.indptr), jacobian.shape)
-    lengths = squares @ system.form.column_size**2
+    lengths = squares @ system.form.column_scale**2
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def _probe(system: KktSystem, binding: Mask, watched: Ints, seed: int) -> Floats:
+def _probe(system: NewtonSystem, binding: Mask, watched: Ints, seed: int) -> Floats:
     """A random Δ with Jᵀ·Δ = 0, as far as the watched duals can tell.
 
     With N the squared lengths of the rows, each pass multiplies Δ by (J·Jᵀ + δ·N)⁻¹·δ·N. That

@@ -11,9 +11,10 @@ from awkward_markets import examine
 import cppa
 from cppa.case.tables import make_case
 from cppa.program.affine import Affine
+from cppa.program.builder import Builder
 from cppa.program.keys import mix
-from cppa.program.program import Builder
-from cppa.solvers.chain import SolverChain, Unsolved
+from cppa.solvers.chain import SolverChain
+from cppa.solvers.outcomes import Unsolved
 
 
 @pytest.mark.parametrize("first", range(0, 90, 30))
@@ -128,7 +129,7 @@ def test_a_gap_is_given_only_for_converged_costs():
 
 
 def test_no_commitment_is_proved_without_trusting_the_integer_solver(monkeypatch):
-    monkeypatch.delattr(SolverChain, "refutes")
+    monkeypatch.delattr(SolverChain, "proves_integer_infeasible")
     case = one_bus(30.0, id=["1", "2"], p_min=50.0, p_max=90.0, may_switch=True, cost_p=10.0)
     assert [cppa.price(case, rule=rule).status for rule in ("ch", "ip")] == [
         "optimal",
