@@ -1,6 +1,7 @@
 """The one error that users are meant to see."""
 
-SHOWN_PROBLEMS = 50
+BAD_INPUT = 2  # the exit code of a command or a job that refuses its input
+SHOWN_PROBLEMS = 50  # about a screenful; `problems` keeps them all
 
 
 class InputError(ValueError):

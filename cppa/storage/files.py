@@ -12,7 +12,7 @@ import polars as pl
 
 from cppa.errors import InputError
 
-VERSIONS = {"case": 2, "pool": 1, "result": 1, "redispatch": 1, "study": 1}
+VERSIONS = {"case": 2, "pool": 1, "result": 1, "redispatch": 1, "study": 1, "screen": 1}
 MOST_VALUES = 50_000_000  # a case of 80,000 buses has about 3 million
 STAGING = ".cppa-staging-"
 
