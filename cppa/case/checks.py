@@ -6,16 +6,17 @@ in service, since files keep stale data on equipment that is out.
 
 import warnings
 from dataclasses import replace
-from difflib import get_close_matches
 from math import inf
 from typing import Any
 
 import polars as pl
 from polars import col
 
+from cppa.case.columns import nearest_column
 from cppa.case.diagnostics import Diagnostics, printable
-from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
-from cppa.case.tables import SCHEMA, Case, complete_table
+from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, UNREAD
+from cppa.case.schema import BUS_COLUMNS, SCHEMA, complete_table
+from cppa.case.tables import Case
 from cppa.errors import InputError
 
 LARGEST = 1e15  # anything finite beyond this is a slip, and overflows once squared and scaled
@@ -39,16 +40,6 @@ RANGES = {
     "loads": ("t",),
     "shunts": ("b",),
     "links": ("p", "q_from", "q_to"),
-}
-# Other tools' names for our columns, which their spelling would not lead to.
-SYNONYMS = {
-    **dict.fromkeys(("limit", "capacity", "rate_a", "s_nom", "s_max", "mva"), "rating"),
-    **dict.fromkeys(("marginal_cost", "price"), "cost_p"),
-    **dict.fromkeys(("demand", "pd", "p_set", "mw"), "p"),
-    "p_nom": "p_max",
-    "status": "in_service",
-    "reactance": "x",
-    "resistance": "r",
 }
 BLOCK_OWNERS = {"offer": "generators", "offer_q": "generators", "bid": "loads"}
 
@@ -103,9 +94,7 @@ def unknown_columns(case: Case) -> list[str]:
     for table, known in SCHEMA.items():
         for column in getattr(getattr(case, table, None), "columns", ()):
             if column not in known:
-                nearest = SYNONYMS.get(str(column).lower())
-                if nearest not in known:
-                    (nearest,) = get_close_matches(str(column).lower(), known, n=1, cutoff=0)
+                nearest = nearest_column(str(column), known)
                 cause = f"{table}: the column `{printable(str(column))}` is not one of a Case's"
                 sentences.append(f"{cause} and is ignored; the nearest is `{nearest}`")
     return sentences
@@ -123,19 +112,27 @@ def find_problems(case: Case, diagnostics: Diagnostics) -> None:
     for name in RANGES:
         _check_identities(case, name, diagnostics)
         _check_limits(in_service(case, name), name, diagnostics)
+    _check_identities(case, "sites", diagnostics)
     _check_blocks(case, diagnostics)
     _check_contingencies(case, diagnostics)
 
 
 def in_service(case: Case, name: str) -> pl.DataFrame:
-    """The rows of a table that are in service, at buses that are."""
+    """Return the rows of a table that are in service, at buses that are."""
+    return getattr(case, name).filter(is_in_service(case, name))
+
+
+def is_in_service(case: Case, name: str) -> pl.Series:
+    """Return whether each row of a table is in service, at buses that are."""
     table: pl.DataFrame = getattr(case, name)
-    dead = case.buses.filter(~col("in_service"))["bus"].implode()
-    return table.filter("in_service", *(~col(end).is_in(dead) for end in _ends(table)))
+    dead_buses = case.buses.filter(~col("in_service"))["bus"].implode()
+    at_dead_bus = pl.any_horizontal(col(bus_columns(table)).is_in(dead_buses))
+    return table.select(col("in_service") & ~at_dead_bus).to_series()
 
 
-def _ends(table: pl.DataFrame) -> list[str]:
-    return ["bus"] if "bus" in table.columns else ["from_bus", "to_bus"]
+def bus_columns(table: pl.DataFrame) -> list[str]:
+    """Return the columns that say where a table's elements are: one bus, or two ends."""
+    return [column for column in BUS_COLUMNS if column in table.columns]
 
 
 def _apply(
@@ -169,7 +166,7 @@ def _check_values(table: pl.DataFrame, name: str, diagnostics: Diagnostics) -> N
 
 def _check_identities(case: Case, name: str, diagnostics: Diagnostics) -> None:
     table: pl.DataFrame = getattr(case, name)
-    ends, known = _ends(table), case.buses["bus"].implode()
+    ends, known = bus_columns(table), case.buses["bus"].implode()
     rules = [(~col(end).is_in(known), f"there is no bus {{{end}}}") for end in ends]
     identity = [col(column) for column in ("bus", "id") if column in table.columns]
     if len(ends) == 2:
@@ -236,5 +233,6 @@ def _check_contingencies(case: Case, diagnostics: Diagnostics) -> None:
         case.links.select(BRANCH_NAME).to_series(),
         case.generators.select(GENERATOR_NAME).to_series(),
     ]
-    unknown = ~col("outage").is_in(pl.concat(names).implode())
+    known = col("outage").is_in(pl.concat(names).implode())
+    unknown = ~known & ~col("outage").str.starts_with(UNREAD)
     _apply(case.contingencies, "contingencies", [(unknown, "there is no {outage}")], diagnostics)

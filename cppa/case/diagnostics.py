@@ -1,6 +1,8 @@
 """What a reader has to tell the user: every problem at once, and the assumptions it made."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from typing import NoReturn
 
 import polars as pl
@@ -9,6 +11,7 @@ from cppa.errors import InputError
 
 MOST_PROBLEMS = 1000
 NAMED_ROWS = 3
+SUGGESTIONS = 4
 
 
 @dataclass(frozen=True)
@@ -61,3 +64,36 @@ def printable(text: str, longest: int = 500) -> str:
     """Text from a file, made short and unable to steer a terminal."""
     shown = "".join(char if char.isprintable() else " " for char in text[:longest])
     return shown if len(text) <= longest else f"{shown}..."
+
+
+def first_few(names: Sequence[object]) -> str:
+    """List the first few names and count the rest, as in "1, 2, 3 and 5 more"."""
+    listed = ", ".join(map(str, names[:NAMED_ROWS]))
+    return f"{listed} and {len(names) - NAMED_ROWS} more" if len(names) > NAMED_ROWS else listed
+
+
+def nearest_names(typed: str, known: Iterable[str], what: str = "") -> str:
+    """Return the clause that ends a message with the nearest known names, if there are any.
+
+    Numbers are near by their value, and other names by their spelling.
+    """
+    names = sorted(set(known) - {""})
+    if typed.isdecimal() and all(name.isdecimal() for name in names):
+        nearest = sorted(names, key=lambda name: abs(float(name) - float(typed)))[:SUGGESTIONS]
+    else:
+        by_lowercase = {name.lower(): name for name in names}
+        matches = get_close_matches(typed.lower(), by_lowercase, SUGGESTIONS, cutoff=0)
+        nearest = [by_lowercase[match] for match in matches]
+    subject = f"the nearest {what}".strip()
+    return printable(f"; {subject} are {', '.join(nearest)}") if nearest else ""
+
+
+def counted(number: int, noun: str) -> str:
+    """Return a count with its noun, as in "1 bus" or "2 branches"."""
+    plural = f"{noun}es" if noun.endswith(("s", "ch")) else f"{noun}s"
+    return f"{number} {noun if number == 1 else plural}"
+
+
+def figure(value: object) -> str:
+    """Return a number to three decimals, without trailing zeros."""
+    return f"{value:.3f}".rstrip("0").removesuffix(".")

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import polars as pl
 
-from cppa.case.diagnostics import printable
+from cppa.case.diagnostics import SUGGESTIONS, printable
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
 BRANCH_NAME = pl.format("{}-{}-{}", "from_bus", "to_bus", "circuit")
 GENERATOR_NAME = pl.format("gen-{}-{}", "bus", "id")
 QUOTES = "'\"`\u2018\u2019\u201c\u201d"
-SUGGESTIONS = 4
+UNREAD = "unread: "  # begins the `outage` of an event that could not be read; the reason follows
 
 _UNQUOTE = str.maketrans(dict.fromkeys(QUOTES, " "))
 _SEPARATOR = r"[-\s_:,;/>\u2010-\u2015\u2212]+"
@@ -25,6 +25,11 @@ _BRANCH = re.compile(rf"{_BUS}{_SEPARATOR}{_BUS}(?:{_SEPARATOR}(.+))?")
 _THIRD_WINDING = re.compile(rf"{_BUS}{_SEPARATOR}(.+)")
 _ELEMENT_NAME = re.compile(r"(gen|\d+)-\d+-.+")
 _LONGEST_NAME = 200
+_EXPECTED = {
+    "outage": "branch (FROM-TO-CIRCUIT), unit (gen-BUS-ID) or contingency",
+    "branch": "branch (FROM-TO-CIRCUIT)",
+    "unit": "unit (gen-BUS-ID)",
+}
 
 
 def branch_names(case: Case) -> pl.Series:
@@ -56,12 +61,14 @@ def apply_outages(case: Case, names: Iterable[str]) -> Case:
 
 def resolve_outages(case: Case, names: Iterable[str]) -> list[str]:
     """The elements that these names stand for, each once and spelled as the case spells it."""
-    elements = Elements(case)
+    elements = ElementFinder(case)
     found: list[str] = []
     problems: list[str] = []
     for name in [names] if isinstance(names, str) else names:
         try:
-            found += elements.contingency(name) or elements.find(name)
+            events = elements.contingency(name)
+            _refuse_unread(name, events)
+            found += events or elements.find(name)
         except InputError as error:
             problems.append(f"{case.name}: {error}")
     if problems:
@@ -69,7 +76,14 @@ def resolve_outages(case: Case, names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-class Elements:
+def _refuse_unread(name: str, events: list[str]) -> None:
+    for event in events:
+        if event.startswith(UNREAD):
+            reason = event.removeprefix(UNREAD)
+            raise InputError(printable(f"contingency {name} cannot be applied: {reason}"))
+
+
+class ElementFinder:
     """Finds a case's elements by name. It searches arrays, as a dictionary costs more to build."""
 
     def __init__(self, case: Case) -> None:
@@ -85,8 +99,11 @@ class Elements:
             return self._events.get(name, [])
         return self._events_by_key.get(_key(name), [])
 
-    def find(self, name: str) -> list[str]:
-        """The one element of this name, or the three windings of a transformer."""
+    def find(self, name: str, role: str = "outage") -> list[str]:
+        """The one element of this name, or the three windings of a transformer.
+
+        `role` is what an error calls the name.
+        """
         typed = _plain(name)
         there: dict[str, str] = {}
         wanted = None
@@ -101,10 +118,10 @@ class Elements:
             return [found]
         shown = printable(name, _LONGEST_NAME)
         if there and wanted is None:
-            raise InputError(f"outage '{shown}' could be any of {', '.join(there.values())}")
+            raise InputError(f"{role} '{shown}' could be any of {', '.join(there.values())}")
         nearest = list(there.values())[:SUGGESTIONS] or self._nearest(typed)
         raise InputError(
-            f"outage '{shown}' names no branch (FROM-TO-CIRCUIT), unit (gen-BUS-ID) or contingency"
+            f"{role} '{shown}' names no {_EXPECTED[role]}"
             + (f"; the nearest are {', '.join(nearest)}" if nearest else "")
         )
 
@@ -163,6 +180,9 @@ class Elements:
             candidates += [*joins.to_series(), *units.select(GENERATOR_NAME).to_series()]
         by_key = {_key(name): name for name in candidates}
         return [by_key[key] for key in get_close_matches(_key(typed), by_key, SUGGESTIONS, 0)]
+
+
+Elements = ElementFinder
 
 
 def _pick(there: dict[str, str], wanted: str | None) -> str | None:

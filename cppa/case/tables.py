@@ -1,145 +1,52 @@
-"""The Case: a grid and its bids as Polars tables, whatever file they came from.
-
-Power is in MW and MVAr, prices in $/MWh, angles in degrees, voltages in per unit and
-impedances in per unit on `base_mva`. A limit that does not exist is infinite.
-"""
+"""The Case: a grid and its bids as Polars tables, whatever file they came from."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
+from cppa.case.schema import SCHEMA, complete_table
 
-class Column(NamedTuple):
-    """A column's type, and its value where a reader gives none (`...`: it must be given)."""
-
-    dtype: type[pl.DataType]
-    default: Any = ...
-
-
-BUS = Column(pl.Int64)
-NUMBER = Column(pl.Float64)
-TEXT = Column(pl.String)
-ID = Column(pl.String, "1")
-ZERO = Column(pl.Float64, 0.0)
-NO_LOWER = Column(pl.Float64, -inf)
-NO_UPPER = Column(pl.Float64, inf)
-YES = Column(pl.Boolean, True)
-NO = Column(pl.Boolean, False)
-
-SCHEMA: dict[str, dict[str, Column]] = {
-    "buses": {
-        "bus": BUS,
-        "name": Column(pl.String, ""),
-        "in_service": YES,  # whatever is attached to a bus out of service is out too
-        "reference": NO,
-        "internal": NO,  # made by a reader, such as a transformer's star point; never priced
-        "v_min": Column(pl.Float64, 0.9),
-        "v_max": Column(pl.Float64, 1.1),
-    },
-    "branches": {
-        "from_bus": BUS,
-        "to_bus": BUS,
-        "circuit": ID,
-        "in_service": YES,
-        "r": ZERO,
-        "x": NUMBER,
-        "b": ZERO,  # total charging, half at each end of the impedance, inside the tap
-        "g_from": ZERO,  # the four end shunts sit at the buses, outside the tap
-        "b_from": ZERO,
-        "g_to": ZERO,
-        "b_to": ZERO,
-        "tap": Column(pl.Float64, 1.0),  # at the from end
-        "shift": ZERO,
-        "rating": NO_UPPER,  # MVA
-        "limits_current": NO,  # the rating scales with voltage
-        "angle_min": NO_LOWER,
-        "angle_max": NO_UPPER,
-    },
-    # With commitment u: p_min·u ≤ p ≤ p_max·u, and the same for q. The hourly cost is
-    # on_cost·u + cost_p·p + cost_p2·p² + cost_q·q + cost_q2·q² + the cost of its blocks.
-    "generators": {
-        "bus": BUS,
-        "id": ID,
-        "in_service": YES,  # available to the market, whether on or off
-        "was_on": YES,
-        "may_switch": NO,  # may stop if it was on, may start if it was off
-        "p_min": ZERO,  # ramp limits included
-        "p_max": NUMBER,
-        "q_min": ZERO,
-        "q_max": ZERO,
-        "q_per_p": Column(pl.Float64, None),  # holds q = q_per_p·p unless null
-        "on_cost": ZERO,  # $/h
-        "start_cost": ZERO,  # $
-        "stop_cost": ZERO,  # $
-        "cost_p": ZERO,
-        "cost_p2": ZERO,
-        "cost_q": ZERO,
-        "cost_q2": ZERO,
-        "p_origin": ZERO,  # a unit with blocks makes p = p_origin·u + its cleared blocks
-        "q_origin": ZERO,
-    },
-    # A load takes t·p and t·q with t_min ≤ t ≤ t_max. With blocks, t·p is their cleared sum.
-    "loads": {
-        "bus": BUS,
-        "id": ID,
-        "in_service": YES,
-        "p": NUMBER,
-        "q": ZERO,
-        "t_min": Column(pl.Float64, 1.0),  # ramp limits included
-        "t_max": Column(pl.Float64, 1.0),
-    },
-    # `kind` is "offer" (a generator's p), "offer_q" (its q) or "bid" (a load's p). Any order.
-    "blocks": {"kind": TEXT, "bus": BUS, "id": ID, "width": NUMBER, "price": NUMBER},
-    "shunts": {
-        "bus": BUS,
-        "id": ID,
-        "in_service": YES,
-        "g": ZERO,  # MW drawn at 1 p.u.
-        "b": ZERO,  # MVAr injected at 1 p.u.; a switched shunt's setting in the file
-        "switched": NO,
-        "b_min": ZERO,  # a switched shunt's range
-        "b_max": ZERO,
-    },
-    # A DC link takes p at its from bus, delivers p − loss_fixed − loss_share·p, and injects
-    # reactive power at both ends. Its hourly cost is on_cost + cost_p·p + cost_p2·p².
-    "links": {
-        "from_bus": BUS,
-        "to_bus": BUS,
-        "circuit": ID,
-        "in_service": YES,
-        "p_min": NUMBER,
-        "p_max": NUMBER,
-        "q_from_min": ZERO,
-        "q_from_max": ZERO,
-        "q_to_min": ZERO,
-        "q_to_max": ZERO,
-        "loss_fixed": ZERO,
-        "loss_share": ZERO,
-        "on_cost": ZERO,
-        "cost_p": ZERO,
-        "cost_p2": ZERO,
-    },
-    # One row an event; `outage` is "FROM-TO-CIRCUIT" for a branch or "gen-BUS-ID" for a unit.
-    "contingencies": {"name": TEXT, "outage": TEXT},
-    # Where buses are, for tables and maps. It moves no price, and a bus may have no row.
-    "sites": {
-        "bus": BUS,
-        "area": Column(pl.String, None),
-        "zone": Column(pl.String, None),
-        "kv": Column(pl.Float64, None),  # nominal voltage
-        "x": Column(pl.Float64, None),  # longitude, or any other distance to the east
-        "y": Column(pl.Float64, None),
-    },
-}
+Names = int | str | Iterable[int | str] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A grid with its bids for one market interval. `SCHEMA` describes the tables."""
+    """A grid with its offers and bids for one market interval.
+
+    `read_case` and `make_case` return one. A Case never changes: each what-if method returns a
+    new one, and notes the edit in its `assumptions`. A method applies to the whole grid unless
+    its keywords narrow it, and an element must then satisfy all the keywords given.
+
+    Attributes
+    ----------
+    name : str
+        What messages and reports call the case.
+    base_mva : float
+        The base of the per-unit impedances.
+    interval_hours : float
+        The length of the market interval, over which start and stop costs are spread.
+    buses, branches, generators, loads, shunts, links : polars.DataFrame
+        The equipment, with one row for each element. `links` are DC lines.
+    blocks : polars.DataFrame
+        The steps of offers and bids, each with a width in MW and a price in $/MWh.
+    contingencies : polars.DataFrame
+        Named outages, with one row for each element that goes out.
+    assumptions : tuple of str
+        The choices made in reading the case, and the edits made since.
+    sites : polars.DataFrame
+        The area, zone, nominal voltage and coordinates of the buses that have them.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> case = cppa.read_case("resources/demo")
+    >>> peak = case.scale_load(1.1).scale_ratings(0.95)
+    >>> len(peak.assumptions) - len(case.assumptions)
+    2
+    """
 
     name: str
     base_mva: float
@@ -161,6 +68,351 @@ class Case:
             f"{self.generators.height} generators, {self.loads.height} loads>"
         )
 
+    def scale_load(
+        self,
+        factor: float,
+        *,
+        area: Names = None,
+        zone: Names = None,
+        bus: Names = None,
+        id: Names = None,
+    ) -> "Case":
+        """Multiply demand by a factor, at the same power factor.
+
+        The blocks of a bid widen with their load and keep their prices. Negative loads are
+        scaled too, and so are generators that can only consume, such as MATPOWER's dispatchable
+        loads.
+
+        Parameters
+        ----------
+        factor : float
+            Zero or more. A factor of 1.1 adds 10%.
+        area, zone : str, int or a list of them, optional
+            Keeps what is at the buses of these areas or zones, as `sites` names them.
+        bus : int, str or a list of them, optional
+            Keeps what is at these buses, given by number or by name.
+        id : str, int or a list of them, optional
+            Keeps the loads with these ids.
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If the factor is negative, or the selection matches nothing.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(loads={"bus": [1, 2], "p": [40, 60]})
+        >>> case.scale_load(1.5, bus=2).loads["p"].to_list()
+        [40.0, 90.0]
+        """
+        return self._edit(scale_load=factor, area=area, zone=zone, bus=bus, id=id)
+
+    def set_load(
+        self,
+        mw: float,
+        *,
+        mvar: float | None = None,
+        area: Names = None,
+        zone: Names = None,
+        bus: Names = None,
+        id: Names = None,
+    ) -> "Case":
+        """Bring the total demand of the selected loads to `mw`, by scaling them all alike.
+
+        A single bus that has no demand to scale is given a firm load.
+
+        Parameters
+        ----------
+        mw : float
+            The new total of the selected loads that are in service.
+        mvar : float, optional
+            Their new reactive total, shared as their MW are. By default each load keeps its
+            power factor.
+        area, zone : str, int or a list of them, optional
+            Keeps what is at the buses of these areas or zones, as `sites` names them.
+        bus : int, str or a list of them, optional
+            Keeps what is at these buses, given by number or by name.
+        id : str, int or a list of them, optional
+            Keeps the loads with these ids.
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If the selection matches nothing, or is of several loads that no factor brings to `mw`.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(loads={"bus": [1, 2], "p": [40, 60]})
+        >>> case.set_load(150).loads["p"].to_list()
+        [60.0, 90.0]
+        """
+        return self._edit(set_load=mw, mvar=mvar, area=area, zone=zone, bus=bus, id=id)
+
+    def scale_offers(
+        self,
+        factor: float,
+        *,
+        area: Names = None,
+        zone: Names = None,
+        bus: Names = None,
+        id: Names = None,
+        unit: Names = None,
+    ) -> "Case":
+        """Multiply what units ask by a factor, as a change in the price of fuel would.
+
+        Every part of a unit's cost is scaled: block prices, linear and quadratic terms, and the
+        costs of running, starting and stopping. Its MW and the bids of loads stay as they are.
+
+        Parameters
+        ----------
+        factor : float
+            Zero or more.
+        area, zone : str, int or a list of them, optional
+            Keeps what is at the buses of these areas or zones, as `sites` names them.
+        bus : int, str or a list of them, optional
+            Keeps what is at these buses, given by number or by name.
+        id : str, int or a list of them, optional
+            Keeps the units with these ids.
+        unit : str or a list of them, optional
+            Keeps the units of these names, such as "gen-3-1".
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If the factor is negative, or the selection matches nothing.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(generators={"bus": [1, 2], "cost_p": [20, 30]})
+        >>> case.scale_offers(2, unit="gen-2-1").generators["cost_p"].to_list()
+        [20.0, 60.0]
+        """
+        return self._edit(scale_offers=factor, area=area, zone=zone, bus=bus, id=id, unit=unit)
+
+    def set_offers(
+        self,
+        price: float,
+        *,
+        area: Names = None,
+        zone: Names = None,
+        bus: Names = None,
+        id: Names = None,
+        unit: Names = None,
+    ) -> "Case":
+        """Let the selected units offer all their output at one price.
+
+        The price replaces their blocks and their linear and quadratic terms. Their limits, their
+        reactive costs and their no-load, start and stop costs stay.
+
+        Parameters
+        ----------
+        price : float
+            In $/MWh. It may be negative.
+        area, zone : str, int or a list of them, optional
+            Keeps what is at the buses of these areas or zones, as `sites` names them.
+        bus : int, str or a list of them, optional
+            Keeps what is at these buses, given by number or by name.
+        id : str, int or a list of them, optional
+            Keeps the units with these ids.
+        unit : str or a list of them, optional
+            Keeps the units of these names, such as "gen-3-1".
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If the selection matches nothing.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(generators={"bus": [1, 2], "cost_p": [20, 30]})
+        >>> case.set_offers(45, bus=1).generators["cost_p"].to_list()
+        [45.0, 30.0]
+        """
+        return self._edit(set_offers=price, area=area, zone=zone, bus=bus, id=id, unit=unit)
+
+    def scale_ratings(
+        self,
+        factor: float,
+        *,
+        area: Names = None,
+        zone: Names = None,
+        bus: Names = None,
+        branch: Names = None,
+    ) -> "Case":
+        """Multiply the ratings of lines and transformers by a factor.
+
+        A branch counts as being at both its ends, so a zone includes its tie lines. A branch
+        with no rating stays unlimited. Angle limits and DC links stay as they are.
+
+        Parameters
+        ----------
+        factor : float
+            Above zero.
+        area, zone : str, int or a list of them, optional
+            Keeps what is at the buses of these areas or zones, as `sites` names them.
+        bus : int, str or a list of them, optional
+            Keeps what is at these buses, given by number or by name.
+        branch : str or a list of them, optional
+            Keeps the branches of these names, such as "1-2-1".
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If the factor is not above zero, or the selection matches nothing.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(branches={"from_bus": 1, "to_bus": [2, 3], "rating": [80, None]})
+        >>> case.scale_ratings(0.5).branches["rating"].to_list()
+        [40.0, inf]
+        """
+        return self._edit(scale_ratings=factor, area=area, zone=zone, bus=bus, branch=branch)
+
+    def set_ratings(
+        self,
+        mva: float,
+        *,
+        area: Names = None,
+        zone: Names = None,
+        bus: Names = None,
+        branch: Names = None,
+    ) -> "Case":
+        """Give each selected line or transformer this rating.
+
+        A branch counts as being at both its ends, so a zone includes its tie lines.
+
+        Parameters
+        ----------
+        mva : float
+            Above zero. `math.inf` lifts the limit.
+        area, zone : str, int or a list of them, optional
+            Keeps what is at the buses of these areas or zones, as `sites` names them.
+        bus : int, str or a list of them, optional
+            Keeps what is at these buses, given by number or by name.
+        branch : str or a list of them, optional
+            Keeps the branches of these names, such as "1-2-1".
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If the rating is not above zero, or the selection matches nothing.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(branches={"from_bus": 1, "to_bus": [2, 3], "rating": 80})
+        >>> case.set_ratings(120, branch="1-3").branches["rating"].to_list()
+        [80.0, 120.0]
+        """
+        return self._edit(set_ratings=mva, area=area, zone=zone, bus=bus, branch=branch)
+
+    def add_generator(self, bus: int | str, p_max: float, cost_p: float, **columns: Any) -> "Case":
+        """Add a unit, with the defaults that `make_case` gives one.
+
+        Parameters
+        ----------
+        bus : int or str
+            The number or name of a bus in service.
+        p_max : float
+            Its capacity in MW.
+        cost_p : float
+            Its offer in $/MWh.
+        **columns
+            Any other columns of `generators`, such as `p_min`, `q_max` or `id`.
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If there is no such bus or column, or the unit fails the checks of a case.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(generators={"bus": 1, "p_max": 100, "cost_p": 20})
+        >>> case.add_generator(1, p_max=50, cost_p=35).generators["id"].to_list()
+        ['1', '2']
+        """
+        return self._edit(add_generator={"bus": bus, "p_max": p_max, "cost_p": cost_p, **columns})
+
+    def add_branch(
+        self, from_bus: int | str, to_bus: int | str, x: float, **columns: Any
+    ) -> "Case":
+        """Add a line or transformer, as the next circuit between two buses.
+
+        Parameters
+        ----------
+        from_bus, to_bus : int or str
+            The numbers or names of two buses in service.
+        x : float
+            Its reactance, in per unit on `base_mva`.
+        **columns
+            Any other columns of `branches`, such as `r`, `b` or `rating`. Without them it has
+            no losses, no charging and no limit.
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If there is no such bus or column, or the branch fails the checks of a case.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(branches={"from_bus": 1, "to_bus": 2, "x": 0.1})
+        >>> case.add_branch(2, 1, x=0.1, rating=100).branches["circuit"].to_list()
+        ['1', '2']
+        """
+        return self._edit(add_branch={"from_bus": from_bus, "to_bus": to_bus, "x": x, **columns})
+
+    def _edit(self, **given: Any) -> "Case":
+        from cppa.case.edits import apply_edits  # which itself imports this module
+
+        return apply_edits(self, [given])
+
 
 def case_digest(case: Case) -> str:
     """A hash of everything that prices depend on, to tell whether two cases are the same."""
@@ -174,7 +426,7 @@ def case_digest(case: Case) -> str:
     return total.hexdigest()[:16]
 
 
-def make_case(
+def assemble_case(
     name: str,
     base_mva: float = 100.0,
     interval_hours: float = 1.0,
@@ -188,17 +440,4 @@ def make_case(
     return Case(name, base_mva, interval_hours, assumptions=assumptions, **complete)
 
 
-def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:
-    """One of a Case's tables, with its columns in order, typed, and defaulted where absent."""
-    columns = SCHEMA[kind]
-    table = given if isinstance(given, pl.DataFrame) else pl.DataFrame(given, strict=False)
-    if table.is_empty():
-        return pl.DataFrame(schema={name: column.dtype for name, column in columns.items()})
-    defaults = [
-        pl.lit(column.default).alias(name)
-        for name, column in columns.items()
-        if name not in table.columns and column.default is not ...
-    ]
-    return table.with_columns(defaults).select(
-        pl.col(name).cast(column.dtype) for name, column in columns.items()
-    )
+make_case = assemble_case

@@ -1,0 +1,204 @@
+"""A table as a user holds it, turned into typed columns of plain values with None for absent.
+
+Values are converted one at a time. A cast by Polars would be quicker, but it turns bus 1.5 into
+bus 1 and id 1.0 into "1.0" without a word, and it needs PyArrow to read a pandas frame.
+"""
+
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping
+from difflib import get_close_matches
+from math import isnan
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cppa.case.diagnostics import Diagnostics, printable
+from cppa.case.schema import BUS_COLUMNS, Column
+
+Columns = dict[str, list[Any]]
+
+# Other tools' names for our columns, which their spelling would not lead to.
+SYNONYMS = {
+    "rating": ("limit", "capacity", "rate_a", "s_nom", "s_max", "mva"),
+    "cost_p": ("marginal_cost", "price", "offer"),
+    "p": ("demand", "load", "pd", "p_set", "p_mw", "mw"),
+    "q": ("qd", "q_set", "q_mvar", "mvar"),
+    "p_max": ("p_nom", "capacity", "max_p_mw", "p", "mw"),
+    "p_min": ("min_p_mw",),
+    "in_service": ("status",),
+    "x": ("reactance", "x_pu", "lon", "longitude"),
+    "y": ("lat", "latitude"),
+    "r": ("resistance", "r_pu"),
+    "kv": ("base_kv", "vn_kv", "v_nom"),
+    "from_bus": ("from", "bus0", "fbus"),
+    "to_bus": ("to", "bus1", "tbus"),
+    "width": ("mw", "quantity"),
+}
+LIKENESS = 0.7  # difflib's ratio, from which an unknown name is taken for a misspelling
+LARGEST_BUS = 2**53  # beyond this, a float no longer holds every whole number
+FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def read_columns(
+    given: Any, table: str, known: Mapping[str, Column], diagnostics: Diagnostics
+) -> Columns:
+    """Return the known columns that are given, typed and all of one length."""
+    columns: Columns = {}
+    untyped = _as_columns(given, table, known, diagnostics)
+    names = {label: str(label).strip().lower() for label in untyped}
+    for label, name in names.items():
+        if name in columns:
+            diagnostics.refuse(f"{table}: the column `{name}` is given twice")
+        elif name in known:
+            convert = as_bus if name in BUS_COLUMNS else _CONVERTERS[known[name].dtype]
+            columns[name] = _convert(untyped[label], convert, f"{table}: {name}", diagnostics)
+        else:
+            absent = [column for column in known if column not in names.values()]
+            _report_unknown(str(label), table, absent, diagnostics)
+    return columns
+
+
+def nearest_column(name: str, known: Collection[str], likeness: float = 0.0) -> str | None:
+    """Return the known column that was most likely meant, if any is alike enough."""
+    name = name.strip().lower()
+    by_meaning = [column for column in known if name in SYNONYMS.get(column, ())]
+    by_spelling = get_close_matches(name, known, n=1, cutoff=likeness)
+    return next(iter(by_meaning + by_spelling), None)
+
+
+def as_text(value: Any) -> str:
+    """Return a label as text. A column with gaps holds its whole numbers as floats, such as 1.0."""
+    if isinstance(value, str):
+        return value.strip()
+    if not isinstance(value, Real):
+        raise ValueError("text or a number")
+    return str(value).removesuffix(".0")
+
+
+def as_bus(value: Any) -> int | str:
+    """Return a bus number, or the text of a bus name."""
+    try:
+        number = _as_number(value)
+    except ValueError:
+        if isinstance(value, str):
+            return value.strip()
+        raise ValueError("a bus number or name") from None
+    if not number.is_integer() or abs(number) >= LARGEST_BUS:
+        raise ValueError("a bus number or name")
+    return int(number)
+
+
+def _as_number(value: Any) -> float:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("a number")
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("a number") from None
+
+
+def _as_flag(value: Any) -> bool:
+    word = str(value).strip().lower().removesuffix(".0")
+    if word not in FLAGS:
+        raise ValueError("true or false")
+    return FLAGS[word]
+
+
+_CONVERTERS: dict[type[pl.DataType], Callable[[Any], Any]] = {
+    pl.Float64: _as_number,
+    pl.Boolean: _as_flag,
+    pl.String: as_text,
+}
+
+
+def _convert(
+    values: list[Any], convert: Callable[[Any], Any], place: str, diagnostics: Diagnostics
+) -> list[Any]:
+    converted = []
+    for row, value in enumerate(values, 1):
+        try:
+            converted.append(None if _is_absent(value) else convert(value))
+        except ValueError as expected:
+            diagnostics.refuse(f"{place} is {value!r} in row {row}, and must be {expected}")
+            converted.append(None)
+    return converted
+
+
+def _is_absent(value: Any) -> bool:
+    if isinstance(value, str):
+        return not value.strip()
+    if isinstance(value, float | np.floating):
+        return isnan(value)
+    return value is None or type(value).__name__ == "NAType"  # pandas.NA, without importing pandas
+
+
+def _report_unknown(label: str, table: str, absent: list[str], diagnostics: Diagnostics) -> None:
+    """Refuse what looks like a slip, since its default would give wrong prices. Warn of others."""
+    cause = f"{table}: the column `{printable(label)}` is not one of a Case's"
+    if meant := nearest_column(label, absent, LIKENESS):
+        diagnostics.refuse(f"{cause}; the nearest is `{meant}`")
+    else:
+        diagnostics.assume(f"{cause} and is ignored")
+        warnings.warn(f"{diagnostics.source}: {cause} and is ignored", stacklevel=5)
+
+
+def _as_columns(
+    given: Any, table: str, known: Collection[str], diagnostics: Diagnostics
+) -> dict[Any, list[Any]]:
+    if given is None:
+        return {}
+    if isinstance(given, pl.DataFrame | pl.LazyFrame):
+        return given.lazy().collect().to_dict(as_series=False)
+    if hasattr(given, "columns") and hasattr(given, "index"):
+        return _from_pandas(given, table, known, diagnostics)
+    if isinstance(given, Mapping):
+        return _from_mapping(given, table, diagnostics)
+    rows = list(given) if _is_sequence(given) else [given]
+    if all(isinstance(row, Mapping) for row in rows):
+        labels = dict.fromkeys(label for row in rows for label in row)
+        return {label: [row.get(label) for row in rows] for label in labels}
+    if table != "buses" or not _is_sequence(given):
+        diagnostics.stop(
+            f"{table}: expected a dict of columns, a list of dicts, or a Polars or pandas frame, "
+            f"not this {type(given).__name__}"
+        )
+    return {"bus": rows}
+
+
+def _from_mapping(
+    given: Mapping[Any, Any], table: str, diagnostics: Diagnostics
+) -> dict[Any, list[Any]]:
+    """Read a dict of columns, in which a single value stands for every row."""
+    lists = {label: list(values) for label, values in given.items() if _is_sequence(values)}
+    lengths = {len(values) for values in lists.values()}
+    if len(lengths) > 1:
+        sizes = ", ".join(f"{label} has {len(values)}" for label, values in lists.items())
+        diagnostics.stop(f"{table}: its columns differ in length: {sizes}")
+    height = lengths.pop() if lengths else 1
+    return {label: lists.get(label, [value] * height) for label, value in given.items()}
+
+
+def _from_pandas(
+    frame: Any, table: str, known: Collection[str], diagnostics: Diagnostics
+) -> dict[Any, list[Any]]:
+    """Read a pandas frame. Its index counts if it is named as a column, or can give the buses."""
+    for label in frame.columns[frame.columns.duplicated()]:
+        diagnostics.stop(f"{table}: the column `{label}` is given twice")
+    columns = {label: frame[label].tolist() for label in frame.columns}
+    names = {str(label).strip().lower() for label in columns}
+    levels = [str(level).strip().lower() for level in frame.index.names]
+    for position, level in enumerate(levels):
+        if level in known and level not in names:
+            columns[level] = frame.index.get_level_values(position).tolist()
+    lacks_buses = "bus" in known and "bus" not in names
+    if lacks_buses and len(levels) == 1 and levels[0] not in known:
+        labels = frame.index.tolist()
+        if labels != list(range(len(labels))):  # the default index only counts the rows
+            columns["bus"] = labels
+    return columns
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)

@@ -1,0 +1,128 @@
+"""An edit as data, which is how a study's config writes it."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from cppa.case.columns import as_text, nearest_column
+from cppa.case.schema import SCHEMA
+from cppa.settings import StrictModel
+
+FILTERS = ("area", "zone", "bus", "id", "unit", "branch")
+_PLACES = ("area", "zone", "bus")
+# Each action, and the keys that may stand beside it.
+OPTIONS = {
+    "scale_load": (*_PLACES, "id"),
+    "set_load": (*_PLACES, "id", "mvar"),
+    "scale_offers": (*_PLACES, "id", "unit"),
+    "set_offers": (*_PLACES, "id", "unit"),
+    "scale_ratings": (*_PLACES, "branch"),
+    "set_ratings": (*_PLACES, "branch"),
+    "add_generator": (),
+    "add_branch": (),
+}
+
+
+def _as_names(given: Any) -> list[str] | None:
+    if given is None:
+        return None
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    try:
+        names = [as_text(name) for name in (given if several else [given])]
+    except ValueError:
+        raise ValueError(f"must be a name, a number or a list of them, not {given!r}") from None
+    if not names:
+        raise ValueError("is an empty list, which selects nothing")
+    return names
+
+
+Names = Annotated[list[str] | None, BeforeValidator(_as_names)]
+
+
+class Edit(StrictModel):
+    """One what-if: the name of a method of Case with its first argument, and its keywords.
+
+    `{"scale_load": 1.1, "zone": "North"}` stands for `case.scale_load(1.1, zone="North")`. An
+    addition holds the columns of its row, as in `{"add_branch": {"from_bus": 1, "to_bus": 2,
+    "x": 0.1}}`.
+    """
+
+    model_config = ConfigDict(ser_json_inf_nan="constants")  # or a lifted rating would be lost
+
+    scale_load: float | None = Field(None, ge=0, description="factor on demand")
+    set_load: float | None = Field(None, description="total demand, in MW")
+    scale_offers: float | None = Field(None, ge=0, description="factor on the units' costs")
+    set_offers: float | None = Field(None, description="one price for all output, in $/MWh")
+    scale_ratings: float | None = Field(None, gt=0, description="factor on ratings")
+    set_ratings: float | None = Field(None, gt=0, allow_inf_nan=True, description="rating, in MVA")
+    add_generator: dict[str, Any] | None = Field(None, description="a row of generators")
+    add_branch: dict[str, Any] | None = Field(None, description="a row of branches")
+
+    area: Names = None
+    zone: Names = None
+    bus: Names = None
+    id: Names = None
+    unit: Names = None
+    branch: Names = None
+    mvar: float | None = Field(None, description="total reactive demand, for set_load")
+
+    def __str__(self) -> str:
+        value = getattr(self, self.action)
+        if isinstance(value, dict):
+            arguments = [f"{column}={cell}" for column, cell in value.items()]
+        else:
+            arguments = [f"{value:g}"]
+        arguments += [f"{key}={' or '.join(names)}" for key, names in self.filters.items()]
+        if self.mvar is not None:
+            arguments.append(f"mvar={self.mvar:g}")
+        return f"{self.action}({', '.join(arguments)})"
+
+    @property
+    def action(self) -> str:
+        """The name of the method that this edit stands for."""
+        return next(action for action in OPTIONS if getattr(self, action) is not None)
+
+    @property
+    def filters(self) -> dict[str, list[str]]:
+        """The keys that narrow the edit, with the names given for each."""
+        return {key: getattr(self, key) for key in FILTERS if getattr(self, key) is not None}
+
+    @field_validator("add_generator")
+    @classmethod
+    def _describes_a_unit(cls, row: dict[str, Any] | None) -> dict[str, Any] | None:
+        return _check_row(row, "generators", ("bus", "p_max", "cost_p"))
+
+    @field_validator("add_branch")
+    @classmethod
+    def _describes_a_branch(cls, row: dict[str, Any] | None) -> dict[str, Any] | None:
+        return _check_row(row, "branches", ("from_bus", "to_bus", "x"))
+
+    @model_validator(mode="after")
+    def _has_one_action(self) -> Self:
+        given = [key for key, value in self if value is not None]
+        actions = [key for key in given if key in OPTIONS]
+        if not actions:
+            raise ValueError(f"an edit needs a value for one of {', '.join(OPTIONS)}")
+        if len(actions) > 1:
+            raise ValueError(f"{' and '.join(actions)} must be separate edits")
+        for key in given:
+            if key not in (self.action, *OPTIONS[self.action]):
+                raise ValueError(f"{key} does not apply to {self.action}")
+        return self
+
+
+def _check_row(
+    row: dict[str, Any] | None, table: str, required: tuple[str, ...]
+) -> dict[str, Any] | None:
+    if row is None:
+        return None
+    for column, value in row.items():
+        if column not in SCHEMA[table]:
+            nearest = nearest_column(column, SCHEMA[table])
+            raise ValueError(f"{table} have no column `{column}`; the nearest is `{nearest}`")
+        if isinstance(value, Iterable) and not isinstance(value, str):
+            raise ValueError(f"{column} must be a single value, as an edit adds one element")
+    if missing := [column for column in required if row.get(column) is None]:
+        raise ValueError(f"{' and '.join(missing)} must be given")
+    return row

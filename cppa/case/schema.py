@@ -1,0 +1,154 @@
+"""The columns of a Case's tables, with their types and defaults.
+
+Power is in MW and MVAr, prices in $/MWh, angles in degrees, voltages in per unit and
+impedances in per unit on `base_mva`. A limit that does not exist is infinite.
+"""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any, NamedTuple
+
+import polars as pl
+
+
+class Column(NamedTuple):
+    """A column's type, and its value where a reader gives none (`...`: it must be given)."""
+
+    dtype: type[pl.DataType]
+    default: Any = ...
+
+
+BUS_COLUMNS = ("bus", "from_bus", "to_bus")
+
+BUS = Column(pl.Int64)
+NUMBER = Column(pl.Float64)
+TEXT = Column(pl.String)
+ID = Column(pl.String, "1")
+ZERO = Column(pl.Float64, 0.0)
+NO_LOWER = Column(pl.Float64, -inf)
+NO_UPPER = Column(pl.Float64, inf)
+YES = Column(pl.Boolean, True)
+NO = Column(pl.Boolean, False)
+
+SCHEMA: dict[str, dict[str, Column]] = {
+    "buses": {
+        "bus": BUS,
+        "name": Column(pl.String, ""),
+        "in_service": YES,  # whatever is attached to a bus out of service is out too
+        "reference": NO,
+        "internal": NO,  # made by a reader, such as a transformer's star point; never priced
+        "v_min": Column(pl.Float64, 0.9),
+        "v_max": Column(pl.Float64, 1.1),
+    },
+    "branches": {
+        "from_bus": BUS,
+        "to_bus": BUS,
+        "circuit": ID,
+        "in_service": YES,
+        "r": ZERO,
+        "x": NUMBER,
+        "b": ZERO,  # total charging, half at each end of the impedance, inside the tap
+        "g_from": ZERO,  # the four end shunts sit at the buses, outside the tap
+        "b_from": ZERO,
+        "g_to": ZERO,
+        "b_to": ZERO,
+        "tap": Column(pl.Float64, 1.0),  # at the from end
+        "shift": ZERO,
+        "rating": NO_UPPER,  # MVA
+        "limits_current": NO,  # the rating scales with voltage
+        "angle_min": NO_LOWER,
+        "angle_max": NO_UPPER,
+    },
+    # With commitment u: p_min·u ≤ p ≤ p_max·u, and the same for q. The hourly cost is
+    # on_cost·u + cost_p·p + cost_p2·p² + cost_q·q + cost_q2·q² + the cost of its blocks.
+    "generators": {
+        "bus": BUS,
+        "id": ID,
+        "in_service": YES,  # available to the market, whether on or off
+        "was_on": YES,
+        "may_switch": NO,  # may stop if it was on, may start if it was off
+        "p_min": ZERO,  # ramp limits included
+        "p_max": NUMBER,
+        "q_min": ZERO,
+        "q_max": ZERO,
+        "q_per_p": Column(pl.Float64, None),  # holds q = q_per_p·p unless null
+        "on_cost": ZERO,  # $/h
+        "start_cost": ZERO,  # $
+        "stop_cost": ZERO,  # $
+        "cost_p": ZERO,
+        "cost_p2": ZERO,
+        "cost_q": ZERO,
+        "cost_q2": ZERO,
+        "p_origin": ZERO,  # a unit with blocks makes p = p_origin·u + its cleared blocks
+        "q_origin": ZERO,
+    },
+    # A load takes t·p and t·q with t_min ≤ t ≤ t_max. With blocks, t·p is their cleared sum.
+    "loads": {
+        "bus": BUS,
+        "id": ID,
+        "in_service": YES,
+        "p": NUMBER,
+        "q": ZERO,
+        "t_min": Column(pl.Float64, 1.0),  # ramp limits included
+        "t_max": Column(pl.Float64, 1.0),
+    },
+    # `kind` is "offer" (a generator's p), "offer_q" (its q) or "bid" (a load's p). Any order.
+    "blocks": {"kind": TEXT, "bus": BUS, "id": ID, "width": NUMBER, "price": NUMBER},
+    "shunts": {
+        "bus": BUS,
+        "id": ID,
+        "in_service": YES,
+        "g": ZERO,  # MW drawn at 1 p.u.
+        "b": ZERO,  # MVAr injected at 1 p.u.; a switched shunt's setting in the file
+        "switched": NO,
+        "b_min": ZERO,  # a switched shunt's range
+        "b_max": ZERO,
+    },
+    # A DC link takes p at its from bus, delivers p − loss_fixed − loss_share·p, and injects
+    # reactive power at both ends. Its hourly cost is on_cost + cost_p·p + cost_p2·p².
+    "links": {
+        "from_bus": BUS,
+        "to_bus": BUS,
+        "circuit": ID,
+        "in_service": YES,
+        "p_min": NUMBER,
+        "p_max": NUMBER,
+        "q_from_min": ZERO,
+        "q_from_max": ZERO,
+        "q_to_min": ZERO,
+        "q_to_max": ZERO,
+        "loss_fixed": ZERO,
+        "loss_share": ZERO,
+        "on_cost": ZERO,
+        "cost_p": ZERO,
+        "cost_p2": ZERO,
+    },
+    # One row an event; `outage` is "FROM-TO-CIRCUIT" for a branch or "gen-BUS-ID" for a unit.
+    # An event that could not be read is "unread: REASON", and is refused when it is asked for.
+    "contingencies": {"name": TEXT, "outage": TEXT},
+    # Where buses are, for tables and maps. It moves no price, and a bus may have no row.
+    "sites": {
+        "bus": BUS,
+        "area": Column(pl.String, None),
+        "zone": Column(pl.String, None),
+        "kv": Column(pl.Float64, None),  # nominal voltage
+        "x": Column(pl.Float64, None),  # longitude, or any other distance to the east
+        "y": Column(pl.Float64, None),
+    },
+}
+
+
+def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:
+    """One of a Case's tables, with its columns in order, typed, and defaulted where absent."""
+    columns = SCHEMA[kind]
+    table = given if isinstance(given, pl.DataFrame) else pl.DataFrame(given, strict=False)
+    if table.is_empty():
+        return pl.DataFrame(schema={name: column.dtype for name, column in columns.items()})
+    defaults = [
+        pl.lit(column.default).alias(name)
+        for name, column in columns.items()
+        if name not in table.columns and column.default is not ...
+    ]
+    return table.with_columns(defaults).select(
+        pl.col(name).cast(column.dtype) for name, column in columns.items()
+    )
