@@ -12,19 +12,23 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from polars import col
 
-from cppa.report.drawing import MOST_BUSES, draw_grid
-from cppa.report.style import FAINT, STYLE, WIDTH, add_legend, colour, panel_title, panels
+from cppa.report.layout import place_buses
+from cppa.report.price_map import colour_scale, make_map
+from cppa.report.print_map import print_figure
+from cppa.report.style import FAINT, WIDTH, add_legend, colour, panel_title, panels, print_style
 from cppa.report.summary import PRICED, Summary
 from cppa.storage.files import atomic_file
 
 MOST_PANELS = 20
+MOST_BUSES = 800
+MOST_MODELS = 3
 SMALLEST_DISTANCE = 1e-7  # $/MWh; a logarithmic axis cannot show 0
 
 
 def draw_figures(summary: Summary, folder: Path) -> None:
     """Write each figure as PNG for the screen and PDF for print."""
     folder.mkdir(parents=True, exist_ok=True)
-    with matplotlib.rc_context(STYLE):
+    with print_style():
         for name, figure in _figures(summary):
             for ending in ("png", "pdf"):
                 with atomic_file(folder / f"{name}.{ending}") as draft:
@@ -39,6 +43,33 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     for case in summary.cases.filter(col("buses") <= MOST_BUSES).head(MOST_PANELS).to_dicts():
         if figure := draw_grid(summary, case):
             yield f"grid_{case['folder']}", figure
+
+
+def draw_grid(summary: Summary, case: dict[str, Any]) -> Figure | None:
+    """A case's map under each of a few models, on one scale, for the case's first rule."""
+    prices = summary.prices.filter(case=case["case"])
+    if not prices["price_p"].count():
+        return None
+    rule = prices["rule"][0]
+    prices = prices.filter(rule=rule)
+    models = _telling_models(prices["model"].unique(maintain_order=True).to_list())
+    prices = prices.filter(col("model").is_in(models))
+    branches = {model: summary.branches(case["case"], rule, model) for model in models}
+    layout = place_buses(prices["bus"], branches[models[0]], None)
+    scale = colour_scale(prices["price_p"])
+    maps = {
+        f"{model}, {rule}": make_map(prices.filter(model=model), branches[model], layout, scale)
+        for model in models
+    }
+    return print_figure(maps)
+
+
+def _telling_models(models: list[str]) -> list[str]:
+    """dc and cp, then the nearest to the AC grid. soc looks just like cp."""
+    wanted: list[str] = [model for model in ("dc", "cp", "cp+loops", "ac") if model in models]
+    if "cp" not in wanted:
+        wanted += [model for model in models if model not in wanted]
+    return wanted[:MOST_MODELS]
 
 
 def delta_by_round(summary: Summary) -> Figure | None:

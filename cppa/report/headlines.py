@@ -7,8 +7,9 @@ import polars as pl
 from polars import col
 
 from cppa.report.columns import PRICE, Column, significant
-from cppa.report.summary import PRICED, RUN, Summary
+from cppa.report.summary import PRICED, Summary
 from cppa.report.tables import Table
+from cppa.study.tables import RUN_KEYS
 
 
 class Headline(NamedTuple):
@@ -73,13 +74,17 @@ def cautions(summary: Summary) -> pl.DataFrame:
     runs, settlements = summary.runs, summary.settlements
     short = col("status") == "limit"
     stopped = summary.outages.filter(short)
-    worst = stopped.group_by(RUN, maintain_order=True).agg(pl.len(), col("delta_soc").max())
+    worst = stopped.group_by(RUN_KEYS, maintain_order=True).agg(pl.len(), col("delta_soc").max())
     text = pl.format("the prices after {} of its outages have not converged", "len")
     error = pl.format(", and are up to {} $/MWh from soc's", col("delta_soc").round_sig_figs(2))
     texts = [
-        runs.filter(col("warning") != "").select(*RUN, text="warning", kind=short.cast(pl.Int32)),
-        worst.select(*RUN, text=text + error.fill_null(""), kind=3),
-        settlements.filter(~PRICED).select(*RUN, text="no redispatch: " + col("message"), kind=2),
+        runs.filter(col("warning") != "").select(
+            *RUN_KEYS, text="warning", kind=short.cast(pl.Int32)
+        ),
+        worst.select(*RUN_KEYS, text=text + error.fill_null(""), kind=3),
+        settlements.filter(~PRICED).select(
+            *RUN_KEYS, text="no redispatch: " + col("message"), kind=2
+        ),
     ]
     # A case's warnings differ from model to model only in their figures, so one speaks for all.
     names = pl.format("{} under {}", "model", "rule")
@@ -93,7 +98,7 @@ def cautions(summary: Summary) -> pl.DataFrame:
 def overview(summary: Summary) -> Table:
     """One row for each case and rule: its prices, and how far the models lie apart."""
     leading = summary.with_cases(summary.leading_runs(), "buses")
-    frame = leading.select(*RUN, "buses", "status", "mean_price", "min_price", "max_price")
+    frame = leading.select(*RUN_KEYS, "buses", "status", "mean_price", "min_price", "max_price")
     columns = {}
     for reference in ("ac", "soc"):
         for (model,), runs in summary.runs.partition_by("model", as_dict=True).items():

@@ -12,9 +12,10 @@ from polars import col
 
 from cppa.report import headlines, tables
 from cppa.report.published import beside_the_paper
-from cppa.report.summary import RUN, Summary
+from cppa.report.summary import Summary
 from cppa.report.tables import Table
 from cppa.storage.files import atomic_file
+from cppa.study.tables import RUN_KEYS
 
 MOST_ROWS = 150
 TOP_LIMITS = 6
@@ -76,7 +77,7 @@ def write_page(summary: Summary, figures: Path, title: str, target: Path) -> Non
 
 def _cases(summary: Summary, limits: Table, figures: Path) -> Iterator[dict[str, Any]]:
     leading = summary.leading_runs().unique("case", keep="first")
-    top = limits.frame.join(leading, RUN, "semi", maintain_order="left")
+    top = limits.frame.join(leading, RUN_KEYS, "semi", maintain_order="left")
     for case in summary.cases.drop("ends").iter_rows(named=True):
         yield case | {
             "image": _image(figures / f"grid_{case['folder']}.png"),
@@ -122,7 +123,7 @@ def _settings(runs: list[dict[str, Any]]) -> dict[str, str]:
         flat = {
             key: value
             for key, value in run.items()
-            if key not in (*RUN, "loops", "i2", "cuts", "method")
+            if key not in (*RUN_KEYS, "loops", "i2", "cuts", "method")
         }
         if run["model"].startswith("cp"):
             flat |= {f"cuts.{key}": value for key, value in run["cuts"].items()}

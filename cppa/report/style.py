@@ -1,9 +1,11 @@
 """The look that all figures share."""
 
+from contextlib import AbstractContextManager
 from math import ceil
 from textwrap import fill
 from typing import Any
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -33,9 +35,14 @@ STYLE: Any = {
     "ytick.labelcolor": INK,
     "figure.labelsize": 9.5,
     "legend.frameon": False,
-    "savefig.dpi": 150,
+    "figure.dpi": 150,
     "pdf.fonttype": 42,
 }
+
+
+def print_style() -> AbstractContextManager[None]:
+    """Apply `STYLE` to the figures made in a block, and leave the user's own settings alone."""
+    return matplotlib.rc_context(STYLE)
 
 
 def colour(model: str) -> str:
@@ -60,13 +67,15 @@ def panel_title(case: str, rule: str) -> str:
     return fill(f"{case}, {rule}", 20, max_lines=3, placeholder="…")
 
 
-def add_legend(figure: Figure) -> None:
-    """One legend above all panels, naming each series once."""
+def add_legend(figure: Figure, place: Any = "outside upper right") -> None:
+    """Add one legend for all panels, which names each series once."""
     series = {
         label: handle
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    place: Any = {"loc": "outside upper right", "ncols": len(series), "handletextpad": 0.4}
-    for handle in figure.legend(series.values(), series, **place).get_lines():
+    if not series:
+        return
+    legend = figure.legend(series.values(), series, loc=place, ncols=len(series), handletextpad=0.4)
+    for handle in legend.get_lines():
         handle.set(markersize=5, alpha=1)

@@ -8,7 +8,8 @@ import polars.selectors as cs
 from polars import col
 
 from cppa.report.columns import COLUMNS, Column
-from cppa.report.summary import PRICED, RUN, Summary
+from cppa.report.summary import PRICED, Summary
+from cppa.study.tables import RUN_KEYS
 
 AVERAGE = " average"
 PAPER = "paper_"  # starts the name of a column of published figures
@@ -85,7 +86,7 @@ def paper_tables(summary: Summary) -> list[Table]:
             "Each dispatch is moved onto the AC grid and settled at its own prices, in $ for the "
             "interval: make-whole payments (MWP), global and local lost opportunity (GLOC, LLOC) "
             "and redispatch cost (RDC), also with payments held at the cleared quantities.",
-            summary.settlements.select(*RUN, "status", *SETTLEMENT),
+            summary.settlements.select(*RUN_KEYS, "status", *SETTLEMENT),
         ),
         Table("ch_prices", "CH prices", on_prices, runs.filter(rule="ch").select(priced)),
         _outage_table("contingencies", "Contingencies", summary, col("group") != "n-1"),
@@ -93,14 +94,14 @@ def paper_tables(summary: Summary) -> list[Table]:
             "reactive_prices",
             "Reactive prices",
             "The dc model has none.",
-            runs.filter(col("model") != "dc").select(*RUN, "status", *REACTIVE),
+            runs.filter(col("model") != "dc").select(*RUN_KEYS, "status", *REACTIVE),
         ),
     ]
 
 
 def study_tables(summary: Summary) -> list[Table]:
     """Every table that is written to files, empty or not."""
-    columns = [*RUN, "status", *PRICES, "delta_ac", "seconds", "rounds", "cuts", "message"]
+    columns = [*RUN_KEYS, "status", *PRICES, "delta_ac", "seconds", "rounds", "cuts", "message"]
     return [
         *(averaged(table, summary) for table in paper_tables(summary)),
         _outage_table("n_minus_1", "N-1 sweep", summary, col("group") == "n-1"),
@@ -117,7 +118,7 @@ def study_tables(summary: Summary) -> list[Table]:
             "Binding limits",
             "The network's limits, then generators'. A shadow price is the gain from easing a "
             "limit by one unit, and its worth the gain from easing it by 1%.",
-            summary.limits.select(*RUN, "kind", "element", "shadow_price", "unit", "worth"),
+            summary.limits.select(*RUN_KEYS, "kind", "element", "shadow_price", "unit", "worth"),
         ),
     ]
 

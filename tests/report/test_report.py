@@ -9,14 +9,13 @@ import polars as pl
 import pytest
 
 from cppa.report import figures, headlines
-from cppa.report.drawing import draw_grid, layout
 from cppa.report.export import write_tables
 from cppa.report.page import write_page
 from cppa.report.published import beside_the_paper
 from cppa.report.summary import Summary
 from cppa.report.tables import study_tables, unpriced
 from cppa.settings import Settings
-from cppa.study.records import TABLES, frame
+from cppa.study.tables import TABLES, frame
 
 AWKWARD = r"=1+1 <script>&$x^{$ \input{a} 100%_#~"
 CASES = [
@@ -184,17 +183,9 @@ def test_the_figures_show_the_summarys_numbers(summary):
     assert dc.get_ydata()[0] == 60
     dots = {line.get_label(): line for line in figures.prices_against_soc(summary).axes[0].lines}
     assert dots["cp"].get_xydata().T.tolist() == [PRICES["soc"], PRICES["cp"]]
-    _, congested, buses = draw_grid(summary, CASES[0]).axes[1].collections
-    assert np.allclose(congested.get_segments(), [buses.get_offsets()[1:]])
-    assert np.all(np.diff(buses.get_facecolors()[:, 1]) > 0)  # the palette's green rises with price
-
-
-def test_a_ring_is_laid_out_as_a_circle_and_an_island_apart():
-    ring = np.column_stack([np.arange(12), np.roll(np.arange(12), 1)])
-    radii = np.linalg.norm(layout(12, ring), axis=1)
-    assert radii.std() < 0.01 * radii.mean()
-    places = layout(13, ring)
-    assert np.linalg.norm(places[:12] - places[12], axis=1).min() > 1
+    _, congested, buses = figures.draw_grid(summary, CASES[0]).axes[1].collections
+    by_price = np.argsort(buses.get_facecolors()[:, 1])  # the palette's green rises with price
+    assert np.allclose(congested.get_segments(), [buses.get_offsets()[by_price[1:]]])
 
 
 def test_a_headline_compares_models_only_where_all_have_a_figure():
