@@ -1,20 +1,45 @@
-"""The `cppa` command. Each subcommand is a module with `add_parser` and `run`."""
+"""The `cppa` command. Each subcommand is a module with `add_parser` and `run`.
+
+A subcommand imports the package's heavy parts only when it runs, so that `--help` answers at once.
+"""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
-from cppa.errors import InputError
+from cppa.cli.terminal import note
+from cppa.errors import BAD_INPUT, InputError
 
-COMMANDS = ("price", "explain", "redispatch", "check", "run", "init")
-BAD_INPUT = 2
-INTERRUPTED = 130
+COMMANDS = ("price", "screen", "compare", "explain", "redispatch", "check", "run", "init")
+INTERRUPTED = 130  # as a shell reports a program that Ctrl-C ended
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A bus's name may have letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    parser = make_parser()
+    options, unknown = parser.parse_known_args(arguments)
+    if "passed_on" in options:  # a command that hands what it does not know to another program
+        options.passed_on = unknown
+    elif unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    try:
+        return options.run(options)
+    except InputError as error:
+        note(f"cppa: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        note("cppa: interrupted")
+        return INTERRUPTED
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Declare every subcommand and its arguments."""
     parser = argparse.ArgumentParser(
         prog="cppa",
         description="Price wholesale electricity at every bus of a grid.",
@@ -25,16 +50,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in COMMANDS:
         module = import_module(f"cppa.cli.{name}")
         module.add_parser(commands).set_defaults(run=module.run)
-    options, others = parser.parse_known_args(arguments)
-    if "passed_on" in options:  # a command that hands what it does not know to another program
-        options.passed_on = others
-    elif others:
-        parser.error(f"unrecognized arguments: {' '.join(others)}")
-    try:
-        return options.run(options)
-    except InputError as error:
-        print(f"cppa: {error}", file=sys.stderr)
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        print("cppa: interrupted", file=sys.stderr)
-        return INTERRUPTED
+    return parser

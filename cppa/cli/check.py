@@ -1,23 +1,23 @@
 """`cppa check`: what a case holds, or all that is wrong with it, without solving."""
 
 import argparse
-from typing import Any
 
 import cppa
+from cppa.cli.arguments import Commands, add_case, add_command
+from cppa.cli.terminal import say
 
 
-def add_parser(commands: Any) -> argparse.ArgumentParser:
+def add_parser(commands: Commands) -> argparse.ArgumentParser:
     """Declare the command's arguments."""
     about = "report what a case holds, or every problem in it, without solving"
-    parser = commands.add_parser("check", help=about, description=about.capitalize() + ".")
-    parser.add_argument("case", metavar="CASE", help="GOC2 scenario, MATPOWER file or stored case")
-    parser.add_argument("--bids", metavar="CSV", help="offers and bids for the case's network")
+    parser = add_command(commands, "check", about)
+    add_case(parser)
     return parser
 
 
 def run(options: argparse.Namespace) -> int:
-    """Read the case and describe it; its problems, if any, end the command with exit code 2."""
+    """Read the case and describe it. Its problems, if any, end the command as bad input."""
     from cppa.case.overview import describe
 
-    print(describe(cppa.read_case(options.case, options.bids)))
+    say(describe(cppa.read_case(options.case, options.bids)))
     return 0

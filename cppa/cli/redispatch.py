@@ -1,14 +1,14 @@
 """`cppa redispatch`: a priced market in, its AC redispatch and settlement out."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
 import cppa
+from cppa.cli import arguments, terminal
 from cppa.errors import InputError
 
-LINES = {
+LABELS = {
     "welfare": "welfare on the AC grid",
     "cleared_welfare": "welfare as cleared",
     "mwp": "make-whole payments",
@@ -19,51 +19,51 @@ LINES = {
 }
 
 
-def add_parser(commands: Any) -> argparse.ArgumentParser:
+def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
     """Declare the command's arguments."""
     parser = commands.add_parser(
         "redispatch",
         help="redispatch a priced market on the AC grid, and settle it",
-        description="Keep the commitments, solve the AC problem, and settle at the stored prices.",
+        description="Keep the commitments, solve the AC problem, and settle at the stored prices. "
+        "Give the same case and bids that were priced.",
     )
-    parser.add_argument("case", metavar="CASE", help="the case that was priced")
     parser.add_argument(
         "--from",
         dest="priced",
         metavar="PRICED_DIR",
         required=True,
-        help="results of `cppa price`, which give the settings and outages too",
+        help="results of `cppa price`, which give the settings, outages and scale factors too",
     )
     parser.add_argument("--out", metavar="DIR", required=True, help="folder for the settlement")
-    parser.add_argument("--bids", metavar="CSV", help="the offers and bids it was priced with")
+    arguments.add_case(parser)
     parser.add_argument("--csv", action="store_true", help="write the tables as CSV too")
     return parser
 
 
 def run(options: argparse.Namespace) -> int:
-    """Redispatch, save and report."""
+    """Redispatch the market, save the settlement and print its totals."""
+    from cppa.case.edits import apply_edits
     from cppa.results.result import EXIT_CODES
-    from cppa.settlement import redispatch
-    from cppa.storage.folders import check_folder
 
-    out = Path(options.out).expanduser()
-    check_folder(out, "redispatch")
-    case, result = cppa.read_case(options.case, options.bids), cppa.load_result(options.priced)
+    folder = arguments.output_folder(options, "redispatch")
+    case = cppa.read_case(options.case, options.bids)
+    result = cppa.load_result(options.priced)
     try:
-        settled = redispatch(case, result)
+        case = apply_edits(case, result.summary.get("edits", []))
+        settled = cppa.redispatch(case, result)
     except InputError as error:
         raise InputError(f"{options.priced}: {error}") from None
-    settled.save(out, options.csv)
-    _report(settled.summary, out)
+    settled.save(folder, options.csv)
+    _print_totals(settled.summary, folder)
     return EXIT_CODES[settled.summary["status"]]
 
 
-def _report(summary: dict[str, Any], out: Path) -> None:
+def _print_totals(summary: dict[str, Any], folder: Path) -> None:
     title = "{case}: redispatch of {model} under {rule}, {status}".format(**summary)
     if summary["welfare"] is None:
-        print(f"cppa: {title}: {summary['message']}", file=sys.stderr)
+        terminal.note(f"cppa: {title}: {summary['message']}")
         return
-    print("{title} (a local optimum); $ for {interval_hours:.4g} h".format(title=title, **summary))
-    for key, label in LINES.items():
-        print(f"  {label:27}{summary[key]:16,.2f}")
-    print(f"  results in {out}")
+    terminal.say(f"{title} (a local optimum); $ for {summary['interval_hours']:.4g} h")
+    for key, label in LABELS.items():
+        terminal.say(f"  {label:27}{summary[key]:16,.2f}")
+    terminal.say(f"  results in {folder}")

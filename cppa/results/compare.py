@@ -8,18 +8,22 @@ import polars as pl
 from polars import col
 
 from cppa.errors import InputError
+from cppa.results.display import Listing, Overview
+from cppa.results.limits import DESCRIPTION, IS_GENERATOR_LIMIT, newly_binding
+from cppa.results.overview import run_title
 from cppa.results.result import Result, load_result
 
-LIMIT_NAME = ["kind", "element"]
-# Summary keys whose change is reported. Results of the first release have only the first two.
-COMPARED_KEYS = (
-    "welfare",
-    "mean_price",
-    "load_payment",
-    "generator_revenue",
-    "congestion_rent",
-    "shed_load",
-)
+# The summary keys whose change is reported, with their units. The first release has the first two.
+COMPARED_KEYS = {
+    "welfare": "$",
+    "mean_price": "$/MWh",
+    "load_payment": "$",
+    "generator_revenue": "$",
+    "congestion_rent": "$",
+    "shed_load": "MW",
+}
+SHOWN_ROWS = 10
+SMALLEST_MOVE = 0.005  # $/MWh, below which a move would be shown as zero
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,10 +33,10 @@ class Comparison:
     Attributes
     ----------
     summary
-        `distance`, the mean absolute price move in $/MWh, and `buses`, the number priced in both.
-        `only_a` and `only_b` count the buses that are priced in just one. `welfare`, `mean_price`,
-        `load_payment`, `generator_revenue`, `congestion_rent` and `shed_load` are each B's figure
-        less A's, or None if either lacks it.
+        `a` and `b` name the two runs. `distance` is the mean absolute price move in $/MWh, over
+        the `buses` that are priced in both, and `only_a` and `only_b` count those priced in one.
+        `welfare`, `mean_price`, `load_payment`, `generator_revenue`, `congestion_rent` and
+        `shed_load` are each B's figure less A's, or None if either lacks it.
     prices
         Each bus's `name`, `price_a`, `price_b` and `move`, the largest move in either direction
         first. A bus that is priced in only one result comes last, with a null move.
@@ -47,6 +51,12 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {self.summary['buses']} buses: {self.limits.height} limits changed>"
+
+    def __str__(self) -> str:
+        return comparison_overview(self).text()
+
+    def _repr_html_(self) -> str:
+        return comparison_overview(self).html()
 
 
 def compare(a: Result | str | Path, b: Result | str | Path) -> Comparison:
@@ -89,6 +99,8 @@ def compare(a: Result | str | Path, b: Result | str | Path) -> Comparison:
     prices = _price_moves(before, after)
     compared = prices["move"].count()
     summary = {
+        "a": _describe_run(before),
+        "b": _describe_run(after),
         "distance": distance(before, after),
         "buses": compared,
         "only_a": prices["price_a"].count() - compared,
@@ -134,18 +146,38 @@ def distance(
     return first.join(second, "bus").select((col("first") - col("second")).abs().mean()).item()
 
 
-def network_limits(limits: pl.DataFrame) -> pl.DataFrame:
-    """The limits of branches, links, buses and shunts, which leaves out those of generators."""
-    return limits.filter(~_is_generator_limit()).sort("worth", descending=True, maintain_order=True)
+def comparison_overview(comparison: Comparison, shown: int = SHOWN_ROWS) -> Overview:
+    """The changed totals, with the first `shown` price moves and changes of limits."""
+    summary = comparison.summary
+    title = f"Changes from A to B, over {summary['buses']:,} buses that are priced in both"
+    facts = {"A": summary["a"], "B": summary["b"]}
+    if summary["distance"] is not None:
+        facts["distance"] = f"{summary['distance']:,.2f} $/MWh, the mean size of a price move"
+    for key, unit in COMPARED_KEYS.items():
+        if summary[key] is not None:
+            facts[key.replace("_", " ")] = f"{summary[key]:+z,.2f} {unit}"
+    if summary["only_a"] or summary["only_b"]:
+        facts["left out"] = "buses priced only in A: {only_a:,}; only in B: {only_b:,}".format(
+            **summary
+        )
+    if comparison.limits.is_empty():
+        facts["limits"] = "the same ones bind in both"
+
+    moves = comparison.prices.filter(col("move").abs() >= SMALLEST_MOVE)
+    listings = [
+        Listing("Largest price moves, $/MWh", moves.rename({"price_a": "A", "price_b": "B"}), shown)
+    ]
+    for change, shadow_price in (("began", "shadow_price_b"), ("ceased", "shadow_price_a")):
+        limits = comparison.limits.filter(change=change).select(
+            DESCRIPTION.alias("limit"), col(shadow_price).alias("shadow price"), "unit"
+        )
+        listings.append(Listing(f"Limits that {change} to bind", limits, shown))
+    return Overview(title, facts, listings)
 
 
-def newly_binding(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
-    """The rows of the table of limits `after` that are not among those of `before`."""
-    return after.join(before, LIMIT_NAME, "anti", maintain_order="left")
-
-
-def _is_generator_limit() -> pl.Expr:
-    return col("kind").str.starts_with("generator")
+def _describe_run(result: Result) -> str:
+    outages = result.summary.get("outages")
+    return run_title(result.summary) + (f", without {', '.join(outages)}" if outages else "")
 
 
 def _price_table(source: Result | pl.DataFrame) -> pl.DataFrame:
@@ -188,8 +220,14 @@ def _limit_changes(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
         change=pl.lit("ceased"), shadow_price_a="shadow_price", shadow_price_b=0.0
     )
     changes = pl.concat([began, ceased]).select(
-        "change", *LIMIT_NAME, "bus", "to_bus", "shadow_price_a", "shadow_price_b", "unit", "worth"
+        "change",
+        "kind",
+        "element",
+        "bus",
+        "to_bus",
+        "shadow_price_a",
+        "shadow_price_b",
+        "unit",
+        "worth",
     )
-    return changes.sort(
-        _is_generator_limit(), "worth", descending=[False, True], maintain_order=True
-    )
+    return changes.sort(IS_GENERATOR_LIMIT, "worth", descending=[False, True], maintain_order=True)

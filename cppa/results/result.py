@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import polars as pl
 
 from cppa.errors import InputError
 from cppa.results.nodes import node_table
+from cppa.results.overview import result_overview
 from cppa.results.schemas import VIOLATIONS
 from cppa.storage.files import write_csv
 from cppa.storage.folders import SUMMARY, read_folder, write_folder
@@ -131,6 +133,34 @@ class Result:
         """The welfare, violation and work of each round."""
         return self._table("history")
 
+    def plot(self, *, static: bool = False) -> Any:
+        """Draw the grid as a map, with each bus coloured by its price.
+
+        Parameters
+        ----------
+        static
+            Whether to draw a figure for print, in place of one that can be zoomed and hovered over.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure or matplotlib.figure.Figure
+            A notebook displays either. Save the first with `write_html`, and the static one with
+            `savefig`.
+
+        Raises
+        ------
+        LookupError
+            If the run has no prices.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> result = cppa.price(cppa.read_case("resources/demo"), model="dc")
+        >>> result.plot().write_html("prices.html")
+        """
+        # Drawing builds on results, so this one import runs against the order of the parts.
+        return import_module("cppa.report").plot_prices(self, static=static)
+
     def save(self, folder: str | Path, csv: bool = False) -> None:
         """Write the result to a folder, whole or not at all.
 
@@ -167,6 +197,9 @@ class Result:
 
     def __repr__(self) -> str:
         return "<Result {case}: {model} under {rule}, {status}>".format(**self.summary)
+
+    def _repr_html_(self) -> str:
+        return result_overview(self).html()
 
 
 def save_result(result: Result, folder: str | Path, as_csv: list[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from cppa.results.compare import network_limits, newly_binding
+from cppa.results.limits import DESCRIPTION, grid_limits, newly_binding
 from cppa.results.result import PRICED_STATUSES, Result
 from cppa.results.schemas import Schema
 
@@ -85,7 +85,6 @@ def _price_move(base: Result, result: Result) -> dict[str, Any]:
 
 def _new_limits(base: Result, result: Result) -> dict[str, Any]:
     """The network's limits that bind with the outage and did not bind without it."""
-    limits = network_limits(newly_binding(base.limits, result.limits))
-    named = limits.head(NAMED_LIMITS).select("kind", "element").iter_rows()
-    names = "; ".join(f"{kind} of {element}" for kind, element in named)
+    limits = grid_limits(newly_binding(base.limits, result.limits))
+    names = "; ".join(limits.head(NAMED_LIMITS).select(DESCRIPTION).to_series())
     return {"new_limit_count": limits.height, "new_limits": names or None}

@@ -13,6 +13,7 @@ from cppa.errors import InputError
 from cppa.pricing.run import price, sweep
 from cppa.results.result import Result, load_result, save_result
 from cppa.screening.choice import Choice, choose_outages
+from cppa.screening.overview import screen_overview
 from cppa.screening.ranking import outage_row, rank_outages
 
 TABLE = "screen"  # the ranking's name among the tables of a folder, and that of its stored format
@@ -57,6 +58,12 @@ class Screen:
 
     def __repr__(self) -> str:
         return f"<Screen {self.base.summary['case']}: {self.table.height} outages>"
+
+    def __str__(self) -> str:
+        return screen_overview(self.base, self.table).text()
+
+    def _repr_html_(self) -> str:
+        return screen_overview(self.base, self.table).html()
 
 
 def screen(

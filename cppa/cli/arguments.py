@@ -1,0 +1,127 @@
+"""The arguments that several commands share: the case, its scaling and the pricing settings."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
+
+import cppa
+from cppa.settings import CutSettings, Settings
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from cppa.case.tables import Case
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+CASE_HELP = (
+    "a MATPOWER, PSS/E RAW, pandapower JSON or stored case, a GOC2 scenario's folder, "
+    "or a PGLib name such as case118_ieee"
+)
+BIDS_HELP = "a sheet of offers and bids for the case's network, as CSV or .xlsx"
+# The edits that have a flag, and what each multiplies.
+SCALED = {
+    "scale_load": "every load",
+    "scale_offers": "every generator's costs",
+    "scale_ratings": "every branch's rating",
+}
+# The word that stands for a setting's value in the help, where N or X would say too little.
+PLACEHOLDERS = {
+    "rounds": "N",
+    "time_limit": "SECONDS",
+    "mip_gap": "GAP",
+    "solver": "NAME",
+    "shortage_price": "PRICE",
+    "surplus_price": "PRICE",
+    "overload_price": "PRICE",
+}
+
+
+def add_command(commands: Commands, name: str, about: str) -> argparse.ArgumentParser:
+    """Add a subcommand whose line in the list of commands is also its description."""
+    return commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.")
+
+
+def add_case(parser: argparse.ArgumentParser) -> None:
+    """Add CASE and --bids."""
+    parser.add_argument("case", metavar="CASE", help=CASE_HELP)
+    parser.add_argument("--bids", metavar="SHEET", help=BIDS_HELP)
+
+
+def add_top(parser: argparse.ArgumentParser) -> None:
+    """Add --top, the length of the lists that a command prints."""
+    about = "rows to print in each list (default: %(default)s)"
+    parser.add_argument("--top", metavar="N", type=_count, default=10, help=about)
+
+
+def add_scales(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each of SCALED."""
+    group = parser.add_argument_group("what if")
+    for edit, what in SCALED.items():
+        flag = f"--{edit.replace('_', '-')}"
+        about = f"multiply {what} by this factor"
+        group.add_argument(flag, metavar="FACTOR", type=float, help=about)
+
+
+def scaled_case(options: argparse.Namespace) -> tuple[Case, list[dict[str, float]]]:
+    """Read the case and scale it. The edits that this took are for the summary to record."""
+    from cppa.case.edits import apply_edits
+
+    case = cppa.read_case(options.case, options.bids)
+    edits = [{edit: factor} for edit, factor in _given(options, list(SCALED), prefix="").items()]
+    return (apply_edits(case, edits) if edits else case), edits
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each pricing setting, so that the flags always follow `Settings`."""
+    _add_fields(parser.add_argument_group("pricing settings"), Settings, prefix="")
+    _add_fields(parser.add_argument_group("cut management"), CutSettings, prefix="cut-")
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The settings that were given, as keyword arguments for `price`."""
+    settings = _given(options, list(Settings.model_fields), prefix="")
+    settings["cuts"] = _given(options, list(CutSettings.model_fields), prefix="cut_")
+    return settings
+
+
+def output_folder(options: argparse.Namespace, kind: str) -> Path:
+    """The folder of --out, checked now so that no time is spent on what cannot be saved."""
+    from cppa.storage.folders import check_folder
+
+    folder = Path(options.out).expanduser()
+    check_folder(folder, kind)
+    return folder
+
+
+def _add_fields(group: argparse._ArgumentGroup, model: type[BaseModel], prefix: str) -> None:
+    """Values stay text here, since Pydantic converts them and has the better messages."""
+    for name, field in model.model_fields.items():
+        if field.annotation is CutSettings:
+            continue
+        flag = f"--{prefix}{name.replace('_', '-')}"
+        about = str(field.description).replace("%", "%%")
+        if field.annotation is bool:
+            group.add_argument(flag, action="store_true", help=about)
+            continue
+        if field.default is not None:
+            about += f" (default: {field.default})"
+        choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
+        if choices:
+            group.add_argument(flag, choices=choices, type=str.lower, help=about)
+        else:
+            placeholder = PLACEHOLDERS.get(name, "N" if field.annotation is int else "X")
+            group.add_argument(flag, metavar=placeholder, help=about)
+
+
+def _given(options: argparse.Namespace, names: list[str], prefix: str) -> dict[str, Any]:
+    values = {name: getattr(options, prefix + name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    return int(text)

@@ -1,0 +1,51 @@
+"""What `cppa screen` prints and a notebook shows of a Screen."""
+
+import polars as pl
+from polars import col
+
+from cppa.results.display import Listing, Overview
+from cppa.results.overview import result_overview, run_title
+from cppa.results.result import PRICED_STATUSES, Result
+
+SHOWN_OUTAGES = 10
+
+
+def screen_overview(base: Result, table: pl.DataFrame, shown: int = SHOWN_OUTAGES) -> Overview:
+    """The first `shown` outages without prices, and as many of the costliest with prices."""
+    if not base.has_prices:
+        return result_overview(base)
+    has_prices = col("status").is_in(PRICED_STATUSES)
+    priced = table.filter(has_prices)
+    unpriced = table.filter(~has_prices)
+    welfare = "{welfare:z,.2f} $ for {interval_hours:.4g} h".format(**base.summary)
+    facts = {
+        "welfare": f"{welfare} with no outage",
+        "outages": f"{priced.height:,} with prices, {unpriced.height:,} without",
+    }
+    listings = [
+        Listing("No prices", unpriced.select("rank", "outage", "status", "reason"), shown),
+        Listing("Costliest outages", _costs(priced), shown),
+    ]
+    warnings = list(base.summary["warnings"])
+    if unconverged := priced.filter(status="limit").height:
+        warnings.append(
+            f"the prices of {unconverged:,} of the outages have not converged, so their costs and "
+            "ranks may be far off; they have the status `limit`"
+        )
+    return Overview(run_title(base.summary), facts, listings, warnings)
+
+
+def _costs(priced: pl.DataFrame) -> pl.DataFrame:
+    """The columns that fit on a line, which leaves room for only the costliest new limit."""
+    others = col("new_limit_count") - 1
+    more = pl.when(others > 0).then(pl.format(" and {} more", others)).otherwise(pl.lit(""))
+    return priced.select(
+        "rank",
+        "outage",
+        col("added_cost").alias("added cost, $"),
+        col("price_move").alias("largest move, $/MWh"),
+        col("bus").alias("at bus"),
+        col("bus_name").alias("name"),
+        col("shed_load").alias("shed, MW"),
+        (col("new_limits").str.split("; ").list.first() + more).alias("newly binding"),
+    )
