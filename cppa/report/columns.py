@@ -22,12 +22,14 @@ def significant(value: float) -> str:
         return "0"
     if abs(value) < 1e-4:
         return f"{value:.1e}".replace("e-0", "e-")
-    return f"{value:#.3g}".rstrip(".") if abs(value) >= 0.01 else f"{value:.5f}"
+    if abs(value) < 0.01:
+        return f"{value:.5f}"
+    return f"{value:#.3g}".rstrip(".")
 
 
 @dataclass(frozen=True)
 class Column:
-    """`number` writes a value; a column without it holds text."""
+    """A column's heading and unit. `number` writes a value, and is None in a column of text."""
 
     title: str
     unit: str = ""
@@ -41,8 +43,9 @@ class Column:
 
     def quoted(self, value: Any) -> str:
         """A published figure, not padded with zeros that it never had."""
-        text = "" if value is None else self.text(value)
-        return re.sub(r"(\.\d\d+?)0+$", r"\1", text)
+        if value is None:
+            return ""
+        return re.sub(r"(\.\d\d+?)0+$", r"\1", self.text(value))
 
     def per_interval(self) -> "Column":
         """The same column in the paper's units."""

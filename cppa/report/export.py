@@ -1,13 +1,15 @@
-"""Tables as files: Parquet and CSV in full, LaTeX as printed."""
+"""A study's tables as files: Parquet and CSV in full, and LaTeX as printed."""
 
 import re
 from pathlib import Path
 
 from cppa.report.published import beside_the_paper
+from cppa.report.study_tables import study_tables
 from cppa.report.summary import Summary
-from cppa.report.tables import Table, study_tables
+from cppa.report.table import Cell, Table
 from cppa.storage.files import atomic_file, write_csv, write_table
 
+# A tabular cannot break across pages, so a table with more rows than this is a longtable.
 ROWS_ON_A_PAGE = 50
 ESCAPES = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
@@ -39,25 +41,36 @@ def latex(table: Table) -> str:
     table = table.having(table.frame.drop("message", strict=False))
     if table.frame.is_empty():
         return f"% {table.title}: this study has none.\n"
+
+    is_long = table.frame.height > ROWS_ON_A_PAGE
+    environment = "longtable" if is_long else "tabular"
+    packages = "booktabs and longtable packages" if is_long else "booktabs package"
     columns = table.shown().values()
-    kind = "tabular" if table.frame.height <= ROWS_ON_A_PAGE else "longtable"
+    alignments = "".join("r" if column.number else "l" for column in columns)
     lines = [
         f"% {table.title}. {table.note}",
-        f"% Needs the booktabs{' and longtable packages' if kind == 'longtable' else ' package'}.",
-        rf"\begin{{{kind}}}{{{''.join('r' if column.number else 'l' for column in columns)}}}",
+        f"% Needs the {packages}.",
+        rf"\begin{{{environment}}}{{{alignments}}}",
         r"\toprule",
         _line([column.title for column in columns]),
         _line([column.unit for column in columns]),
         r"\midrule",
     ]
     for row in table.rows():
-        lines += [r"\addlinespace"] * row.opens
-        lines.append(
-            _line([f"{ours} ({theirs})" if theirs else ours for ours, theirs in row.cells])
-        )
-    return "\n".join([*lines, r"\bottomrule", rf"\end{{{kind}}}", ""])
+        if row.starts_group:
+            lines.append(r"\addlinespace")
+        lines.append(_line([_cell_text(cell) for cell in row.cells]))
+    lines += [r"\bottomrule", rf"\end{{{environment}}}"]
+    return "\n".join(lines) + "\n"
+
+
+def _cell_text(cell: Cell) -> str:
+    if cell.repeats:
+        return ""
+    return f"{cell.text} ({cell.published})" if cell.published else cell.text
 
 
 def _line(cells: list[str]) -> str:
-    plain = (re.sub(r"[\s\x00-\x1f]+", " ", cell) for cell in cells)
-    return " & ".join(cell.translate(str.maketrans(ESCAPES)) for cell in plain) + r" \\"
+    escapes = str.maketrans(ESCAPES)
+    on_one_line = (re.sub(r"[\s\x00-\x1f]+", " ", cell) for cell in cells)
+    return " & ".join(cell.translate(escapes) for cell in on_one_line) + r" \\"

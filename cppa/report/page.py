@@ -10,10 +10,11 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from polars import col
 
-from cppa.report import headlines, tables
+from cppa.report import headlines
+from cppa.report import study_tables as tables
 from cppa.report.published import beside_the_paper
 from cppa.report.summary import Summary
-from cppa.report.tables import Table
+from cppa.report.table import Table
 from cppa.storage.files import atomic_file
 from cppa.study.tables import RUN_KEYS
 

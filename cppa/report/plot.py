@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from cppa.report.price_map import map_of_run
+from cppa.report.maps.for_screen import plain, screen_figure
+from cppa.report.maps.price_map import map_of_run
 from cppa.report.runs import run_of_result
-from cppa.report.screen_map import plain, screen_figure
 from cppa.results.result import Result
 
 # In pixels: the figure's height, and the room above the map for its title.
@@ -54,7 +54,7 @@ def plot_prices(result: Result, *, static: bool = False) -> Any:
 
     # Each library takes a while to import, so only the one that draws is loaded.
     if static:
-        from cppa.report.print_map import print_figure
+        from cppa.report.maps.for_print import print_figure
         from cppa.report.style import print_style
 
         with print_style():

@@ -5,33 +5,42 @@ Scalable Cutting-Plane Algorithm for Electricity Pricing", in the paper's own un
 """
 
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 from polars import col
 
 from cppa.report.columns import COLUMNS
+from cppa.report.study_tables import averaged, paper_tables
 from cppa.report.summary import Summary
-from cppa.report.tables import PAPER, Table, averaged, paper_tables
+from cppa.report.table import PAPER, Table
+
+
+class PaperTable(NamedTuple):
+    """A table's number in the paper, the pricing rule that it uses, and how to read it."""
+
+    number: str
+    rule: str
+    note: str
+
 
 PUBLISHED = Path(__file__).with_name("published.csv")
-IN_PAPER_UNITS = (
+ON_UNITS = (
     "The paper's figure follows ours in brackets. Its prices are per interval, not per hour, so "
     "ours are multiplied here by the interval's length. Its times are from other solvers and "
     "hardware."
 )
-# For each table: its number in the paper, the rule that it uses, and how to read it.
-TABLES = {
-    "ip_prices": ("I", "ip", IN_PAPER_UNITS),
-    "efficiency": (
-        "II",
-        "ip",
-        "The paper's figure follows ours in brackets. Its MWP, GLOC and LLOC do not follow from "
-        "its formulas, which we use. Its RDC behaves like ours with fixed payments, so it stands "
-        "beside both.",
-    ),
-    "ch_prices": ("III", "ch", IN_PAPER_UNITS),
-    "contingencies": ("IV", "ch", f"{IN_PAPER_UNITS} Its outages are another draw than ours."),
-    "reactive_prices": ("V", "ch", IN_PAPER_UNITS),
+ON_SETTLEMENT = (
+    "The paper's figure follows ours in brackets. Its MWP, GLOC and LLOC do not follow from "
+    "its formulas, which we use. Its RDC behaves like ours with fixed payments, so it stands "
+    "beside both."
+)
+IN_THE_PAPER = {
+    "ip_prices": PaperTable("I", "ip", ON_UNITS),
+    "efficiency": PaperTable("II", "ip", ON_SETTLEMENT),
+    "ch_prices": PaperTable("III", "ch", ON_UNITS),
+    "contingencies": PaperTable("IV", "ch", f"{ON_UNITS} Its outages are another draw than ours."),
+    "reactive_prices": PaperTable("V", "ch", ON_UNITS),
 }
 
 
@@ -44,26 +53,43 @@ def beside_the_paper(summary: Summary) -> list[Table]:
 
 
 def _beside(table: Table, published: pl.DataFrame, summary: Summary) -> Table:
-    number, rule, note = TABLES[table.name]
-    ours = table.frame
-    if "rule" in ours:
-        ours = ours.filter(rule=rule).drop("rule")
-    if "outage" in ours:
-        ours = ours.filter(col("outage").str.starts_with("stress-"))
-    theirs = published.filter(table=table.name).drop("table")
-    figures = [name for name in ours.columns[2:] if name in theirs and theirs[name].count()]
-    figures = [name for name in figures if name not in ("model", "status")]
+    """The rows and figures of `table` that the paper has too, with the paper's beside them."""
+    paper = IN_THE_PAPER[table.name]
+    ours = _comparable_rows(table.frame, paper.rule)
+    theirs = published.filter(table=table.name)
+
+    first_figure = ours.columns.index("status") + 1
+    names = ours.columns[:first_figure]
+    figures = [
+        name for name in ours.columns[first_figure:] if name in theirs and theirs[name].count()
+    ]
     columns = {name: COLUMNS[name].per_interval() for name in figures}
     prices = [name for name in figures if columns[name] != COLUMNS[name]]
+
     theirs = theirs.select("scenario", "model", col("status", *figures).name.prefix(PAPER))
     frame = (
         summary.with_cases(ours, "scenario", "interval_hours")
         .with_columns(col(prices) * col("interval_hours"))
         .join(theirs, ["scenario", "model"], maintain_order="left")
-        .select(*ours.columns[: ours.columns.index("status") + 1], *figures, *theirs.columns[2:])
+        .select(*names, *figures, *theirs.drop("scenario", "model").columns)
     )
-    cases = set(frame["case"])
-    if any(run["switched_shunts"] != "ignore" for run in summary.settings if run["case"] in cases):
+
+    note = paper.note
+    if _uses_switched_shunts(summary, set(frame["case"])):
         note += " The paper ignores switched shunts, and some of these runs do not."
-    title = f"{table.title}, beside the paper's Table {number}"
+    title = f"{table.title}, beside the paper's Table {paper.number}"
     return Table(f"{table.name}_beside_paper", title, note, frame, columns)
+
+
+def _comparable_rows(ours: pl.DataFrame, rule: str) -> pl.DataFrame:
+    """Our rows under the paper's rule and, of outages, those drawn as the paper draws them."""
+    if "rule" in ours:
+        ours = ours.filter(rule=rule).drop("rule")
+    if "outage" in ours:
+        ours = ours.filter(col("outage").str.starts_with("stress-"))
+    return ours
+
+
+def _uses_switched_shunts(summary: Summary, cases: set[str]) -> bool:
+    runs = (run for run in summary.settings if run["case"] in cases)
+    return any(run["switched_shunts"] != "ignore" for run in runs)

@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The look that all Matplotlib figures share."""
 
 from contextlib import AbstractContextManager
 from math import ceil
@@ -9,13 +9,21 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-WIDTH = 10.0  # inches
+# In inches: the widest figure and the widest panel, and the room for a legend and an axis label.
+WIDTH = 10.0
+PANEL_WIDTH = 4.5
+LABEL_ROOM = 0.6
+PANELS_IN_A_ROW = 5
+# A title of this many characters fits over the narrowest panel.
+TITLE_CHARACTERS = 20
+
 INK = "#22272e"
 FAINT = "#8b949e"
-COLOURS = {"cp": "#1f6fb2", "soc": "#3d444d", "dc": "#e08214", "ac": "#8e44ad"}
-WITH_LOOPS = {"cp": "#1a9e77", "soc": "#8a9a1b"}
-WITH_I2 = {"cp": "#56b4e9", "soc": "#a6761d"}
-IN_ROUNDS = "#c2185b"
+PLAIN_COLOURS = {"cp": "#1f6fb2", "soc": "#3d444d", "dc": "#e08214", "ac": "#8e44ad"}
+COLOURS_WITH_LOOPS = {"cp": "#1a9e77", "soc": "#8a9a1b"}
+COLOURS_WITH_I2 = {"cp": "#56b4e9", "soc": "#a6761d"}
+COLOUR_IN_ROUNDS = "#c2185b"
+
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a unit or a name is only a $
     "font.size": 9,
@@ -36,7 +44,7 @@ STYLE: Any = {
     "figure.labelsize": 9.5,
     "legend.frameon": False,
     "figure.dpi": 150,
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse the default Type 3
 }
 
 
@@ -45,26 +53,30 @@ def print_style() -> AbstractContextManager[None]:
     return matplotlib.rc_context(STYLE)
 
 
-def colour(model: str) -> str:
-    """A model's colour, the same in every figure."""
+def model_colour(model: str) -> str:
+    """A model's colour, which is the same in every figure."""
+    network = model.partition("+")[0]
     if model == "cp+rounds":
-        return IN_ROUNDS
-    palette = WITH_LOOPS if "+loops" in model else WITH_I2 if "+i2" in model else COLOURS
-    return palette[model.partition("+")[0]]
+        return COLOUR_IN_ROUNDS
+    if "+loops" in model:
+        return COLOURS_WITH_LOOPS[network]
+    if "+i2" in model:
+        return COLOURS_WITH_I2[network]
+    return PLAIN_COLOURS[network]
 
 
 def panels(count: int, height: float = 2.4) -> tuple[Figure, list[Axes]]:
-    """A figure with this many panels, in rows of up to five."""
-    rows = ceil(count / 5)
+    """A figure with this many panels, each `height` inches high, in rows of equal length."""
+    rows = ceil(count / PANELS_IN_A_ROW)
     columns = ceil(count / rows)
-    size = min(WIDTH, 4.5 * columns), height * rows + 0.6
-    figure = Figure(size, layout="constrained")
+    width = min(WIDTH, PANEL_WIDTH * columns)
+    figure = Figure((width, height * rows + LABEL_ROOM), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def panel_title(case: str, rule: str) -> str:
-    """Wrapped, so that a long name stays over its own panel."""
-    return fill(f"{case}, {rule}", 20, max_lines=3, placeholder="…")
+    """The title, wrapped so that a long name stays over its own panel."""
+    return fill(f"{case}, {rule}", TITLE_CHARACTERS, max_lines=3, placeholder="…")
 
 
 def add_legend(figure: Figure, place: Any = "outside upper right") -> None:

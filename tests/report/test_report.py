@@ -12,8 +12,8 @@ from cppa.report import figures, headlines
 from cppa.report.export import write_tables
 from cppa.report.page import write_page
 from cppa.report.published import beside_the_paper
+from cppa.report.study_tables import study_tables, unpriced
 from cppa.report.summary import Summary
-from cppa.report.tables import study_tables, unpriced
 from cppa.settings import Settings
 from cppa.study.tables import TABLES, frame
 

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.report import price_map as look
 from cppa.report.columns import COLUMNS, PRICE
-from cppa.report.price_map import PriceMap
+from cppa.report.maps import price_map as look
+from cppa.report.maps.price_map import PriceMap
 from cppa.results.schemas import PRICE_PARTS
 
 Trace = dict[str, Any]

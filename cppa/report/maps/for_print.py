@@ -11,9 +11,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from polars import col
 
-from cppa.report import price_map as look
 from cppa.report.columns import PRICE
-from cppa.report.price_map import PriceMap
+from cppa.report.maps import price_map as look
+from cppa.report.maps.price_map import PriceMap
 from cppa.report.style import INK, WIDTH, add_legend
 
 # In inches: a map that stands alone, and the height of maps that stand side by side.

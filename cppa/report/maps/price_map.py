@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.report.layout import Layout, place_buses
+from cppa.report.maps.layout import Layout, place_buses
 from cppa.report.runs import Run
 
 PALETTE = "viridis"
