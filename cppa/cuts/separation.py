@@ -1,145 +1,166 @@
-"""Which cuts to start from, to add and to drop."""
+"""Which cuts to start from, to add and to drop: the cut management of the paper's Algorithm 1."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from cppa.cuts.tangents import Cuts, ring
+from cppa.cuts.tangents import Cuts, cone_count, ring
+from cppa.cuts.violation import Violation, jabr_impedance
 from cppa.model.clearing import ClearingModel
-from cppa.program.affine import Floats, Ints, Mask, Phasors, expand, sum_into
-from cppa.program.program import touching
+from cppa.program.arrays import Floats, Ints, Mask, expand, sum_into
 from cppa.settings import CutSettings
-from cppa.solvers.solution import Solution
 
-# Before anything is solved: shares of a branch's rating, wider in p than in q.
-SEEDS = np.array([0, 0.2, -0.2, 0.7, -0.7, 0.15j, -0.15j])
-# |P| ≤ rating. Without it, the solver wanders far past ratings that have no cuts yet.
-FENCE = np.array([1.0 + 0j, -1.0])
-# A rating gets more cuts once its squared loading is this near to one.
+# A Jabr cone's first tangent points, as shares of a heavy flow on its branch. They spread wider in
+# p than in q, as flows do.
+JABR_SEEDS = np.array([0, 0.2, -0.2, 0.7, -0.7, 0.15j, -0.15j])
+# In radians. The flow that opens this angle counts as heavy where the rating is higher or absent.
+HEAVY_ANGLE = 0.3
+# A rating's first cuts say |P| ≤ rating. Without them, the solver strays far past the ratings.
+RATING_SEEDS = np.array([1.0 + 0j, -1.0])
+
+# Jabr cones too slightly violated to be cut may together use this share of the tolerance, so that
+# cutting the others is enough to meet it.
+UNCUT_SHARE = 0.3
+RING_POINTS = 3  # the fewest that surround a point
+# The golden angle, as a share of a full turn, so that the rings of two rounds never line up.
+GOLDEN_TURN = 0.382
+
+# A rating gets cuts before it is violated, once its squared loading is this near to one. Otherwise
+# each round would overload the next few branches.
 NEAR_RATING = 0.3
-RATING_ALLOWANCE = 10.0  # an overload may be this many times the tolerance
-GOLDEN_TURN = 0.382  # so that the rings of successive rounds never line up
+# The angles between the tangents of a rating's fan, in radians. The first fan is wide, since the
+# flow's power factor has yet to settle. No fan may be so wide that the flow slips between its cuts.
+FIRST_FAN_ANGLE = 0.25
+WIDEST_FAN_ANGLE = 0.4
+FAN_SIDES = np.array([-1, 0, 1])
 
-
-@dataclass(frozen=True)
-class Violation:
-    """How far a point is outside the cones, which come Jabr first and ratings after."""
-
-    point: Phasors  # where a tangent would touch each cone
-    excess: Floats  # by how much that tangent is violated; negative inside the cone
-    hidden: Floats  # for each Jabr cone, the losses left out, as a share of demand
-    worth: Floats  # the same at the cone's dual, as a share of what the demand pays
-
-    @staticmethod
-    def of(clearing: ClearingModel, solution: Solution) -> "Violation":
-        """Measure a solution of the conic program, or one lifted to it."""
-        program, size = clearing.program, jabr_impedance(clearing)
-        point, excess = touching(program.cone_values(solution.x))
-        missing = np.maximum(excess[: len(size)], 0) / clearing.grid.demand
-        prices = np.abs(solution.y[program.equalities.blocks["balance_p"]])
-        price = max(prices.mean(), 1e-3 * program.cost_scale)
-        worth = missing * solution.cone_duals[: len(size), 3] / price
-        return Violation(point, excess, np.maximum(missing * size, worth), worth)
-
-    @property
-    def overload(self) -> Floats:
-        """For each rating cone, about the share by which the flow is above the rating."""
-        return self.excess[len(self.hidden) :] / 2
-
-    @property
-    def size(self) -> float:
-        """The one number that the tolerance applies to."""
-        return float(max(self.hidden.sum(), self.overload.max(initial=0) / RATING_ALLOWANCE))
-
-    def priced(self) -> "Violation":
-        """Only what moves prices: losses at their worth, and overloads."""
-        return replace(self, hidden=self.worth)
-
-
-def jabr_impedance(clearing: ClearingModel) -> Floats:
-    """|z| for each Jabr cone, which turns ℓ into the apparent power lost."""
-    return np.abs(clearing.grid.impedance[clearing.network.branches_of["jabr"]])
+# A cut is slack if it has less than this share of its cone's duals. An interior-point method
+# leaves no dual at exactly zero.
+SLACK_DUAL_SHARE = 1e-3
 
 
 def seed(clearing: ClearingModel, cuts: Cuts | None = None) -> Cuts:
-    """`cuts`, and first ones for each branch's Jabr cone and rating if it has none."""
-    grid, size, cones = clearing.grid, jabr_impedance(clearing), clearing.program.cones
-    bare = np.ones(len(cones) // 4, bool)
+    """Return `cuts`, with first cuts for each Jabr cone and each rating that has none."""
+    grid = clearing.grid
+    impedance = jabr_impedance(clearing)
+    jabr_count = len(impedance)
+    uncut = np.ones(cone_count(clearing.program), bool)
     if cuts is not None:
-        bare[cuts.cone] = False
+        uncut[cuts.cone] = False
+
     rating = grid.rating[clearing.network.branches_of["jabr"]]
-    reach = np.minimum(np.minimum(rating, 0.3 / size), grid.demand)  # 0.3 rad is a heavy flow
-    jabr = np.flatnonzero(bare[: len(size)])
-    rated = len(size) + np.flatnonzero(bare[cones.blocks["rating_from"]])
-    new = Cuts.at(jabr, reach[jabr, None] * SEEDS) + Cuts.at(rated, np.tile(FENCE, len(rated)))
+    heavy_flow = np.minimum(np.minimum(rating, HEAVY_ANGLE / impedance), grid.demand)
+    jabr_cones = np.flatnonzero(uncut[:jabr_count])
+    seeds = Cuts.at(jabr_cones, heavy_flow[jabr_cones, None] * JABR_SEEDS)
+
+    from_ends = clearing.program.cones.blocks["rating_from"]
+    rating_cones = jabr_count + np.flatnonzero(uncut[from_ends])
+    seeds += Cuts.at(rating_cones, np.tile(RATING_SEEDS, len(rating_cones)))
+
     if cuts is None:
-        return new
-    return cuts + new if len(new) else cuts
-
-
-def fanned(cuts: Cuts, violation: Violation) -> Mask:
-    """Whether each rating has more cuts than its seeds."""
-    counts = np.bincount(cuts.cone, minlength=len(violation.point))
-    return counts[len(violation.hidden) :] > len(FENCE)
+        return seeds
+    return cuts + seeds if len(seeds) else cuts
 
 
 def separate(cuts: Cuts, violation: Violation, settings: CutSettings, count: int) -> Cuts:
-    """New cuts for the worst violated cones, this being the run's separation number `count`.
+    """Return new cuts for the most violated cones. This is the run's separation number `count`.
 
-    A violation v means that the nearest tangent is √v away. Besides the tangent at the point,
-    a cone gets a ring at half that distance: the next solution would otherwise just step aside.
+    An excess v means that the nearest tangent point is about √v away. Besides the tangent at the
+    solution, a cone gets others at half that distance around it. With the one tangent alone, the
+    next solution would only step to the side of it.
     """
-    hidden, overload, point = violation.hidden, violation.overload, violation.point
     radius = np.sqrt(np.maximum(violation.excess, 0)) / 2
-    cones = _worst(hidden, 0.3 * settings.tolerance / max(len(hidden), 1), settings.jabr_share)
-    around = np.append(0, ring(3, GOLDEN_TURN * count))
-    new = Cuts.at(cones, point[cones, None] + radius[cones, None] * around)
-
-    bare = ~fanned(cuts, violation)
-    overloaded = _worst(overload, settings.tolerance, settings.limit_share)
-    near = np.flatnonzero(bare & (overload > -NEAR_RATING / 2) & (overload <= 0))
-    rated = np.concatenate([overloaded, near])
-    cones = rated + len(hidden)
-    spread = np.where(bare[rated], 0.25, np.minimum(radius[cones], 0.4))
-    return _not_parallel(cuts, new + rating_fan(violation, cones, spread), settings.parallel)
+    jabr_cuts = _jabr_cuts(violation, radius, settings, count)
+    rating_cuts = _rating_cuts(cuts, violation, radius, settings)
+    return _not_parallel(cuts, jabr_cuts + rating_cuts, settings.parallel)
 
 
-def rating_fan(violation: Violation, cones: Ints, spread: Floats) -> Cuts:
-    """Three tangents to each rating's circle: facing the flow, and `spread` radians either side."""
-    point = violation.point[cones]
-    # ℓ is 1 here, so excess + 1 = |point|²·u, and the circle's radius is 1/√u.
-    on_circle = point / np.sqrt(violation.excess[cones] + 1)
-    return Cuts.at(cones, on_circle[:, None] * np.exp(1j * spread[:, None] * np.array([-1, 0, 1])))
+def _jabr_cuts(violation: Violation, radius: Floats, settings: CutSettings, count: int) -> Cuts:
+    negligible = UNCUT_SHARE * settings.tolerance / max(violation.jabr_count, 1)
+    cones = _most_violated(violation.missing_losses, negligible, settings.jabr_share)
+    offsets = np.append(0, ring(RING_POINTS, GOLDEN_TURN * count))
+    return Cuts.at(cones, violation.point[cones, None] + radius[cones, None] * offsets)
+
+
+def _rating_cuts(cuts: Cuts, violation: Violation, radius: Floats, settings: CutSettings) -> Cuts:
+    overload = violation.overload
+    only_seeded = ~has_fan(cuts, violation)
+    overloaded = _most_violated(overload, settings.tolerance, settings.limit_share)
+    nearly_overloaded = (overload > -NEAR_RATING / 2) & (overload <= 0)
+    ratings = np.concatenate([overloaded, np.flatnonzero(only_seeded & nearly_overloaded)])
+
+    cones = ratings + violation.jabr_count
+    later_angle = np.minimum(radius[cones], WIDEST_FAN_ANGLE)
+    angle = np.where(only_seeded[ratings], FIRST_FAN_ANGLE, later_angle)
+    return rating_fan(violation, cones, angle)
+
+
+def has_fan(cuts: Cuts, violation: Violation) -> Mask:
+    """Return whether each rating cone has more cuts than its seeds."""
+    counts = np.bincount(cuts.cone, minlength=len(violation.point))
+    return counts[violation.jabr_count :] > len(RATING_SEEDS)
+
+
+def rating_fan(violation: Violation, cones: Ints, angle: Floats) -> Cuts:
+    """Return three tangents to each rating: one facing the flow, and one `angle` to either side.
+
+    A rating cone has ℓ = 1, so its tangent points lie on a circle of radius 1/√u. Since
+    excess + 1 = |point|²·u, dividing a point by √(excess + 1) puts it on that circle.
+    """
+    on_circle = violation.point[cones] / np.sqrt(violation.excess[cones] + 1)
+    rotations = np.exp(1j * angle[:, None] * FAN_SIDES)
+    return Cuts.at(cones, on_circle[:, None] * rotations)
 
 
 def retire(cuts: Cuts, duals: Floats, violation: Violation, max_age: int) -> Cuts:
-    """Age the slack cuts, and drop old ones that a nearer cut shields.
+    """Age the slack cuts, and drop those that have been slack for `max_age` rounds.
 
-    Dropping every old cut would open the way back to where the solution came from. So a cone
-    keeps its outermost cuts as a fence, and a rating, whose cuts are few, keeps them all.
+    Dropping every old cut would open the way back to where the solution came from. So a Jabr cone
+    keeps its outermost cuts, and a rating, whose cuts are few, keeps them all.
     """
-    total = sum_into(duals, cuts.cone, len(violation.point))
-    age = np.where(duals > 1e-3 * total[cuts.cone], 0, cuts.age + 1)
-    offset = cuts.point - violation.point[cuts.cone]
-    kept = (age < max_age) | (cuts.cone >= len(violation.hidden))
-    starts = np.flatnonzero(np.diff(cuts.cone, prepend=-1))
-    for side in (offset.real, -offset.real, offset.imag, -offset.imag):
-        kept |= side == np.repeat(
-            np.maximum.reduceat(side, starts), np.diff(starts, append=len(side))
-        )
+    cone_duals = sum_into(duals, cuts.cone, len(violation.point))
+    binding = duals > SLACK_DUAL_SHARE * cone_duals[cuts.cone]
+    age = np.where(binding, 0, cuts.age + 1)
+    of_rating = cuts.cone >= violation.jabr_count
+    kept = (age < max_age) | of_rating | _outermost(cuts, violation)
     return replace(cuts, age=age)[kept]
 
 
-def _worst(violations: Floats, least: float, share: float) -> Ints:
-    violated = np.flatnonzero(violations > least)
-    return violated[np.argsort(-violations[violated])[: int(np.ceil(share * len(violated)))]]
+def _outermost(cuts: Cuts, violation: Violation) -> Mask:
+    """Return whether each cut is its cone's farthest in one of the directions ±p and ±q."""
+    offset = cuts.point - violation.point[cuts.cone]
+    first_cuts = np.flatnonzero(np.diff(cuts.cone, prepend=-1))
+    cuts_per_cone = np.diff(first_cuts, append=len(cuts))
+    outermost = np.zeros(len(cuts), bool)
+    for distance in (offset.real, -offset.real, offset.imag, -offset.imag):
+        farthest = np.maximum.reduceat(distance, first_cuts)
+        outermost |= distance == np.repeat(farthest, cuts_per_cone)
+    return outermost
+
+
+def _most_violated(violations: Floats, negligible: float, share: float) -> Ints:
+    """Return the positions of the worst `share` of the violations that are not negligible."""
+    violated = np.flatnonzero(violations > negligible)
+    worst_first = violated[np.argsort(-violations[violated])]
+    return worst_first[: int(np.ceil(share * len(violated)))]
 
 
 def _not_parallel(old: Cuts, new: Cuts, parallel: float) -> Cuts:
-    """The new cuts whose cosine to every old cut of their cone is at most 1 − `parallel`."""
-    first, last = (np.searchsorted(old.cone, new.cone, side) for side in ("left", "right"))
-    candidate, within = expand(last - first)
-    ours, theirs = (n / np.linalg.norm(n, axis=1)[:, None] for n in (new.normals(), old.normals()))
-    apart = ours[candidate] - theirs[first[candidate] + within]
-    too_near = np.einsum("ij,ij->i", apart, apart) < 2 * parallel  # ‖x − y‖² = 2(1 − cos)
-    return new[np.bincount(candidate[too_near], minlength=len(new)) == 0]
+    """Return the new cuts whose cosine to every old cut of their cone is at most 1 − `parallel`.
+
+    For unit normals x and y, ‖x − y‖² = 2(1 − cos), which stays accurate where the cosine is all
+    but one.
+    """
+    first_old = np.searchsorted(old.cone, new.cone, "left")
+    past_last_old = np.searchsorted(old.cone, new.cone, "right")
+    new_of_pair, rank = expand(past_last_old - first_old)
+    old_of_pair = first_old[new_of_pair] + rank
+
+    difference = _unit_normals(new)[new_of_pair] - _unit_normals(old)[old_of_pair]
+    too_near = np.einsum("ij,ij->i", difference, difference) < 2 * parallel
+    return new[np.bincount(new_of_pair[too_near], minlength=len(new)) == 0]
+
+
+def _unit_normals(cuts: Cuts) -> Floats:
+    normals = cuts.normals()
+    return normals / np.linalg.norm(normals, axis=1)[:, None]

@@ -2,7 +2,8 @@
 
     ℓ ≥ 2(a·p + b·q) − (a² + b²)·u,
 
-because (p − a·u)² + (q − b·u)² ≥ 0. So a cut is a cone and a point a + jb, and none is invalid.
+because (p − a·u)² + (q − b·u)² ≥ 0. A cut is therefore a cone and a tangent point a + jb, and
+every such pair is a valid cut.
 """
 
 from __future__ import annotations
@@ -11,36 +12,46 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cppa.program.affine import Floats, Ints, Mask, Phasors, sum_into
-from cppa.program.program import Program, touching
+from cppa.program.arrays import Floats, Ints, Mask, Phasors, sum_into
+from cppa.program.cones import tangent_points
+from cppa.program.program import Program
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.solution import Solution
 
-FARTHEST = 1e4  # per unit; beyond it a cut is still valid but ruins the scaling
+ROWS_PER_CONE = 4  # p, q, u and ℓ
+ELL = 3  # the position of ℓ among them
+# In per unit. A tangent farther out is still valid, but its a² + b² ruins the program's scaling.
+FARTHEST_TANGENT = 1e4
 
 
 @dataclass(frozen=True)
 class Cuts:
-    """Tangents, sorted by cone. `age` counts the rounds for which each has been slack."""
+    """Tangents, sorted by cone. Each array has one entry for each cut."""
 
-    cone: Ints
-    point: Phasors
-    age: Ints
+    cone: Ints  # its position among the program's cones
+    point: Phasors  # a + jb
+    age: Ints  # the number of rounds for which the cut has been slack
 
     @staticmethod
     def at(cones: Ints, points: Phasors) -> Cuts:
-        """New cuts: `points` has one entry, or one row of entries, for each of `cones`."""
-        points = points.reshape(len(cones), -1) if len(cones) else points.reshape(0, 0)
-        cone, point = np.repeat(cones, points.shape[1]), points.ravel()
-        usable = np.abs(point) < FARTHEST  # which NaN is not
+        """Return new cuts. `points` has one entry, or one row of entries, for each of `cones`."""
+        points_per_cone = points.size // len(cones) if len(cones) else 0
+        cone = np.repeat(cones, points_per_cone)
+        point = points.ravel()
+        usable = np.abs(point) < FARTHEST_TANGENT  # which also leaves out NaN
         return Cuts(cone, point, np.zeros(len(cone), np.int64))[usable]._sorted()
 
     @staticmethod
     def final(program: Program, solution: Solution) -> Cuts:
-        """One tangent to each cone: the one that has the cone's duals, or else the nearest."""
+        """Return the one tangent to each cone that has the cone's duals.
+
+        A cut with dual z has the cone duals (z_p, z_q, z_u, z_ℓ) = z·(−2a, −2b, a² + b², 1), so
+        a + jb = −(z_p + j·z_q) / (2·z_ℓ). A cone without duals gets the tangent at the solution.
+        """
         duals = solution.cone_duals
-        point = touching(program.cone_values(solution.x))[0]
-        np.divide(duals[:, 0] + 1j * duals[:, 1], -2 * duals[:, 3], point, where=duals[:, 3] > 0)
+        point, _ = tangent_points(program.cone_values(solution.x))
+        flow_duals = duals[:, 0] + 1j * duals[:, 1]
+        np.divide(flow_duals, -2 * duals[:, ELL], out=point, where=duals[:, ELL] > 0)
         return Cuts(np.arange(len(point)), point, np.zeros(len(point), np.int64))
 
     def __len__(self) -> int:
@@ -50,41 +61,56 @@ class Cuts:
         return Cuts(self.cone[chosen], self.point[chosen], self.age[chosen])
 
     def __add__(self, other: Cuts) -> Cuts:
-        cone, point = np.append(self.cone, other.cone), np.append(self.point, other.point)
-        return Cuts(cone, point, np.append(self.age, other.age))._sorted()
+        both = Cuts(
+            cone=np.append(self.cone, other.cone),
+            point=np.append(self.point, other.point),
+            age=np.append(self.age, other.age),
+        )
+        return both._sorted()
 
     def _sorted(self) -> Cuts:
         return self[np.argsort(self.cone, kind="stable")]
 
     def normals(self) -> Floats:
-        """Each cut's coefficients on (p, q, u, ℓ), as a row that must be at most zero."""
-        a, b = self.point.real, self.point.imag
-        return np.column_stack([2 * a, 2 * b, -(a**2 + b**2), np.full(len(a), -1.0)])
+        """Return each cut's coefficients on (p, q, u, ℓ), in the form "at most zero".
+
+        The shape is (cuts, 4), and a row is (2a, 2b, −(a² + b²), −1).
+        """
+        a = self.point.real
+        b = self.point.imag
+        return np.column_stack([2 * a, 2 * b, -(a**2 + b**2), np.full(len(self), -1.0)])
 
     def linearise(self, program: Program) -> Program:
-        """The linear program that has these cuts in place of `program`'s cones."""
+        """Return the linear program that has these cuts in place of `program`'s cones."""
         return program.with_cuts(program.cones.combined(self.cone, self.normals()))
 
     def duals(self, linear: Solution) -> Floats:
-        """The cuts' duals in a solution of the linear program."""
+        """Return the cuts' duals in a solution of the linear program, whose last rows they are."""
         return linear.z[len(linear.z) - len(self) :]
 
     def lift(self, program: Program, linear: Solution) -> Solution:
-        """A solution of the linear program as one of `program`, each cone's duals summed."""
+        """Return a solution of the linear program as one of the conic `program`.
+
+        A cone's four duals are −Σ z·normal over its cuts, where z is a cut's dual.
+        """
         weighted = -self.normals() * self.duals(linear)[:, None]
-        cone_duals = [sum_into(part, self.cone, len(program.cones) // 4) for part in weighted.T]
-        return replace(
-            linear, z=linear.z[: len(program.inequalities)], cone_duals=np.column_stack(cone_duals)
-        )
+        cone_duals = [sum_into(column, self.cone, cone_count(program)) for column in weighted.T]
+        own_duals = linear.z[: len(program.inequalities)]
+        return replace(linear, z=own_duals, cone_duals=np.column_stack(cone_duals))
+
+
+def cone_count(program: Program) -> int:
+    """Return the number of the program's cones."""
+    return len(program.cones) // ROWS_PER_CONE
 
 
 def check_tangents(program: Program, solution: Solution) -> Residuals:
     """Check a solution of a conic program as one of the linear program of its final cuts."""
     linear = Cuts.final(program, solution).linearise(program)
-    z = np.append(solution.z, solution.cone_duals[:, 3])
-    return check(linear, Solution(solution.x, solution.y, z))
+    row_duals = np.append(solution.z, solution.cone_duals[:, ELL])
+    return check(linear, Solution(solution.x, solution.y, row_duals))
 
 
 def ring(count: int, turn: float = 0.0) -> Phasors:
-    """`count` points spread evenly on the unit circle, the first at `turn` of a full circle."""
+    """Return `count` points evenly spread on the unit circle, the first at the angle 2π·turn."""
     return np.exp(2j * np.pi * (np.arange(count) / count + turn))

@@ -17,7 +17,7 @@ from cppa.ac.point import OperatingPoint
 from cppa.explain.offers import generator_offers, load_bids
 from cppa.model.grid import Elements, Grid
 from cppa.model.market import commitment_range
-from cppa.program.affine import Floats, Mask
+from cppa.program.arrays import Floats, Mask
 
 TOTALS = ("mwp", "gloc", "lloc", "rdc", "rdc_fixed_payments")
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from cppa.ac.point import OperatingPoint
 from cppa.model.grid import Elements, Grid
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.results.result import Result
 
 

@@ -18,7 +18,8 @@ from cppa.settings import Settings, parse_settings
 from cppa.settlement.accounts import TOTALS, settle
 from cppa.settlement.allocation import bus_prices, cleared_point
 from cppa.settlement.outcome import Redispatch
-from cppa.solvers.chain import Infeasible, SolverChain, Unsolved
+from cppa.solvers.chain import SolverChain
+from cppa.solvers.outcomes import Infeasible, Unsolved
 from cppa.solvers.solution import Failure
 
 TAKEN_OVER = ("case", "model", "rule", "interval_hours", "outages", "settings")
