@@ -1,9 +1,13 @@
 """`cppa explain`: why one bus has the price that it has."""
 
+from __future__ import annotations
+
 import argparse
 from typing import TYPE_CHECKING, Any
 
 import cppa
+from cppa.cli.arguments import Commands, add_command
+from cppa.cli.terminal import say
 from cppa.errors import InputError
 
 if TYPE_CHECKING:
@@ -11,14 +15,16 @@ if TYPE_CHECKING:
 
     from cppa.explain.bus import Explanation
 
-SHOWN = 10
-SMALLEST = 0.00005  # $/MWh, below which a contribution would print as zero
+SHOWN_LIMITS = 10
+SMALLEST_CONTRIBUTION = 0.00005  # $/MWh, below which a contribution would print as zero
+# For each column of prices: what the text calls it, and its unit.
+PRICE_NAMES = {"price_p": ("price", "$/MWh"), "price_q": ("reactive price", "$/MVArh")}
 
 
-def add_parser(commands: Any) -> argparse.ArgumentParser:
+def add_parser(commands: Commands) -> argparse.ArgumentParser:
     """Declare the command's arguments."""
     about = "split the price at a bus, and show the limits that matter most there"
-    parser = commands.add_parser("explain", help=about, description=about.capitalize() + ".")
+    parser = add_command(commands, "explain", about)
     parser.add_argument("folder", metavar="DIR", help="results of `cppa price`")
     parser.add_argument("--bus", metavar="N", type=int, required=True, help="the file's bus number")
     return parser
@@ -30,70 +36,81 @@ def run(options: argparse.Namespace) -> int:
 
     result = cppa.load_result(options.folder)
     try:
-        found = explain_bus(result, options.bus)
+        explanation = explain_bus(result, options.bus)
     except InputError as error:
         raise InputError(f"{options.folder}: {error}") from None
-    print("{case}: {model} under {rule}, bus {bus}".format(bus=options.bus, **result.summary))
-    if found.prices["price_p"] is None:
-        if "price_p_min" in found.prices:
-            print("It has no price: neither one MW more nor one MW less can be had there.")
-            return 0
-        print("It has no price: it is out of service, or no seller and buyer are connected to it.")
+    say("{case}: {model} under {rule}, bus {bus}".format(bus=options.bus, **result.summary))
+    if explanation.prices["price_p"] is None:
+        say(f"It has no price: {_why_no_price(explanation)}")
         return 0
-    _print_price(found)
-    if found.parts:
-        _print_contributions(found.network)
+
+    _print_prices(explanation)
+    _print_ranges(explanation)
+    if explanation.parts:
+        _print_contributions(explanation.network)
     else:
-        nearest = found.network.head(SHOWN)
-        _print_limits(
-            "Nearest binding limits, and how many branches away", nearest, "{branches_away:4}  "
+        title = "Nearest binding limits, and how many branches away"
+        _print_limits(title, explanation.network.head(SHOWN_LIMITS), prefix="{branches_away:4}  ")
+    _print_limits("Generators and links at a limit at this bus", explanation.own)
+    if not explanation.parts:
+        say(
+            f"\nNo split into energy, loss, congestion and voltage: {_why_no_parts(result.summary)}"
         )
-    _print_limits("Generators and links at a limit at this bus", found.own, "")
-    if not found.parts:
-        print(f"\nNo split into energy, loss, congestion and voltage: {_why_not(result.summary)}")
     return 0
 
 
-def _print_price(found: "Explanation") -> None:
+def _print_prices(explanation: Explanation) -> None:
+    from cppa.results.schemas import PRICE_PARTS
+
+    say(f"  {'price':12}{explanation.prices['price_p']:z14,.4f} $/MWh")
+    if parts := explanation.parts:
+        remarks = {"energy": f"  the price at the reference, bus {parts['reference']}"}
+        for part in PRICE_PARTS:
+            say(f"    {part:10}{parts[part]:z14,.4f}{remarks.get(part, '')}")
+    if explanation.prices["price_q"] is not None:
+        say(f"  {'reactive':12}{explanation.prices['price_q']:z14,.4f} $/MVArh")
+
+
+def _print_ranges(explanation: Explanation) -> None:
     from cppa.explain.bus import describe_range
-    from cppa.explain.parts import PARTS
 
-    print(f"  {'price':12}{found.prices['price_p']:z14,.4f} $/MWh")
-    if found.parts:
-        notes = {"energy": f"  the price at the reference, bus {found.parts['reference']}"}
-        for part in PARTS:
-            print(f"    {part:10}{found.parts[part]:z14,.4f}{notes.get(part, '')}")
-    if found.prices["price_q"] is not None:
-        print(f"  {'reactive':12}{found.prices['price_q']:z14,.4f} $/MVArh")
-    for product, what, unit in (("p", "price", "$/MWh"), ("q", "reactive price", "$/MVArh")):
-        low, high = (found.prices.get(f"price_{product}_{end}") for end in ("min", "max"))
+    for column, (name, unit) in PRICE_NAMES.items():
+        low = explanation.prices.get(f"{column}_min")
+        high = explanation.prices.get(f"{column}_max")
         if low is not None and high is not None:
-            print(f"\nThe {what} is not unique: {describe_range(low, high)} {unit} clears.")
+            say(f"\nThe {name} is not unique: {describe_range(low, high)} {unit} clears.")
 
 
-def _print_contributions(limits: "pl.DataFrame") -> None:
-    felt = limits.filter(limits["contribution"].abs() >= SMALLEST)
-    _print_limits("Limits in this price, $/MWh", felt.head(SHOWN), "{contribution:+12,.4f}  ")
-    if felt.height > SHOWN:
-        others = limits["contribution"][SHOWN:]
-        print(f"  {others.sum():+12,.4f}  {others.len()} others")
+def _print_contributions(limits: pl.DataFrame) -> None:
+    visible = limits.filter(limits["contribution"].abs() >= SMALLEST_CONTRIBUTION)
+    title = "Limits in this price, $/MWh"
+    _print_limits(title, visible.head(SHOWN_LIMITS), prefix="{contribution:+12,.4f}  ")
+    if visible.height > SHOWN_LIMITS:
+        others = limits["contribution"][SHOWN_LIMITS:]
+        say(f"  {others.sum():+12,.4f}  {others.len()} others")
 
 
-def _print_limits(title: str, limits: "pl.DataFrame", lead: str) -> None:
-    print(f"\n{title}:" + ("" if limits.height else " none"))
+def _print_limits(title: str, limits: pl.DataFrame, prefix: str = "") -> None:
+    """Print a line for each limit, which begins with the template `prefix` filled from its row."""
+    say(f"\n{title}:" if limits.height else f"\n{title}: none")
     for limit in limits.iter_rows(named=True):
-        print(f"  {lead.format(**limit)}{_describe(limit)}")
+        say(f"  {prefix.format(**limit)}{_describe(limit)}")
 
 
 def _describe(limit: dict[str, Any]) -> str:
     if limit["kind"] == "reactive_supply":
         return f"the price of reactive power that holds the voltage at {limit['element']}"
-    return (
-        "{kind} of {element}, {limit:zg} {limit_unit}, shadow price {shadow_price:,.4f} {unit}"
-    ).format(**limit)
+    line = "{kind} of {element}, {limit:zg} {limit_unit}, shadow price {shadow_price:,.4f} {unit}"
+    return line.format(**limit)
 
 
-def _why_not(summary: dict[str, Any]) -> str:
+def _why_no_price(explanation: Explanation) -> str:
+    if "price_p_min" in explanation.prices:
+        return "neither one MW more nor one MW less can be had there."
+    return "it is out of service, or no seller and buyer are connected to it."
+
+
+def _why_no_parts(summary: dict[str, Any]) -> str:
     if summary["model"] in ("cp", "soc") and not summary["settings"].get("loops"):
         return "this model has no angles.\nPrice with --loops, --model dc or --model ac to get one."
     return "the network's equations are too nearly singular at this point."
