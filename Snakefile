@@ -4,19 +4,19 @@
 #   snakemake --cores --configfile study.yaml     your own; see docs/reference/config.md
 
 
+from cppa.study import tree
 from cppa.study.plan import resources
-from cppa.study.plan import tasks as plan
 from cppa.study.run.session import TRIGGER, make_plan, open_session
 
-study = make_plan(workflow.overwrite_configfiles, workflow.config_settings.config)
-session = open_session(study, main=workflow.is_main_process)
+plan = make_plan(workflow.overwrite_configfiles, workflow.config_settings.config)
+session = open_session(plan, main=workflow.is_main_process)
 
 
 def if_stale(output):
     """An input that makes a job run again unless the output folder's records vouch for it."""
 
     def trigger(wildcards):
-        stale = study.path(output, **wildcards) in session.stale
+        stale = plan.path(output, **wildcards) in session.stale
         return str(TRIGGER) if stale else ancient(str(TRIGGER))
 
     return trigger
@@ -37,8 +37,8 @@ localrules:
 
 rule all:
     input:
-        study.path("report.html"),
-        study.path("tables"),
+        plan.path(tree.REPORT),
+        plan.path(tree.TABLES),
 
 
 include: "rules/cases.smk"

@@ -1,66 +1,66 @@
 # The solves: each case intact, under its outages, and redispatched on the AC grid.
 
-PARSED = {"case": study.path(plan.CASE), "facts": study.path(plan.FACTS)}
+STORED_CASE = {"case": plan.path(tree.CASE), "facts": plan.path(tree.FACTS)}
 
 
 def solver_threads(wildcards):
-    return study.threads(**wildcards)
+    return plan.threads(**wildcards)
 
 
 rule price:
     input:
-        **PARSED,
-        trigger=if_stale(plan.RESULT),
+        **STORED_CASE,
+        trigger=if_stale(tree.RESULT),
     output:
-        directory(study.path(plan.RESULT)),
+        directory(plan.path(tree.RESULT)),
     log:
-        study.path("logs/price/{case}/{rule}-{model}.log"),
+        plan.path("logs/price/{case}/{rule}-{model}.log"),
     threads: solver_threads
     resources:
         mem_mb=resources.solve_mb,
         runtime=resources.solve_minutes,
     params:
-        task=lambda wildcards: study.price(**wildcards),
+        task=lambda wildcards: plan.price(**wildcards),
     script:
         "../scripts/price.py"
 
 
 rule sweep:
     input:
-        **PARSED,
-        outages=study.path(plan.OUTAGES),
-        pools=lambda wildcards: study.pools(**wildcards),
-        trigger=if_stale(plan.SWEEP),
+        **STORED_CASE,
+        outages=plan.path(tree.OUTAGES),
+        pools=lambda wildcards: plan.pools(**wildcards),
+        trigger=if_stale(tree.SWEEP),
     output:
-        directory(study.path(plan.SWEEP)),
+        directory(plan.path(tree.SWEEP)),
     log:
-        study.path("logs/sweep/{case}/{rule}-{model}-{group}-{batch}.log"),
+        plan.path("logs/sweep/{case}/{rule}-{model}-{group}-{batch}.log"),
     threads: solver_threads
     resources:
         mem_mb=resources.sweep_mb,
         runtime=lambda wildcards, input, attempt: resources.sweep_minutes(
-            wildcards, input, attempt, study.sweep(**wildcards)["batches"]
+            wildcards, input, attempt, plan.sweep(**wildcards)["batches"]
         ),
     params:
-        task=lambda wildcards: study.sweep(**wildcards),
+        task=lambda wildcards: plan.sweep(**wildcards),
     script:
         "../scripts/sweep.py"
 
 
 rule redispatch:
     input:
-        **PARSED,
-        result=study.path(plan.RESULT),
-        trigger=if_stale(plan.REDISPATCH),
+        **STORED_CASE,
+        result=plan.path(tree.RESULT),
+        trigger=if_stale(tree.REDISPATCH),
     output:
-        directory(study.path(plan.REDISPATCH)),
+        directory(plan.path(tree.REDISPATCH)),
     log:
-        study.path("logs/redispatch/{case}/{rule}-{model}.log"),
+        plan.path("logs/redispatch/{case}/{rule}-{model}.log"),
     threads: solver_threads
     resources:
         mem_mb=resources.redispatch_mb,
         runtime=resources.redispatch_minutes,
     params:
-        task=lambda wildcards: study.redispatch(**wildcards),
+        task=lambda wildcards: plan.redispatch(**wildcards),
     script:
         "../scripts/redispatch.py"

@@ -3,72 +3,72 @@
 
 rule aggregate:
     input:
-        study.results(),
-        trigger=if_stale("summary"),
+        plan.results(),
+        trigger=if_stale(tree.SUMMARY),
     output:
-        directory(study.path("summary")),
+        directory(plan.path(tree.SUMMARY)),
     log:
-        study.path("logs/aggregate.log"),
+        plan.path("logs/aggregate.log"),
     threads: 1
     resources:
         mem_mb=resources.light_mb,
         runtime=resources.light_minutes,
     params:
-        task=lambda wildcards: study.aggregate(),
+        task=lambda wildcards: plan.aggregate(),
     script:
         "../scripts/aggregate.py"
 
 
 rule write_tables:
     input:
-        summary=study.path("summary"),
-        trigger=if_stale("tables"),
+        summary=plan.path(tree.SUMMARY),
+        trigger=if_stale(tree.TABLES),
     output:
-        directory(study.path("tables")),
+        directory(plan.path(tree.TABLES)),
     log:
-        study.path("logs/write_tables.log"),
+        plan.path("logs/write_tables.log"),
     threads: 1
     resources:
         mem_mb=resources.light_mb,
         runtime=resources.light_minutes,
     params:
-        task=lambda wildcards: study.presentation(),
+        task=lambda wildcards: plan.write_tables(),
     script:
         "../scripts/write_tables.py"
 
 
 rule draw_figures:
     input:
-        summary=study.path("summary"),
-        trigger=if_stale("figures"),
+        summary=plan.path(tree.SUMMARY),
+        trigger=if_stale(tree.FIGURES),
     output:
-        directory(study.path("figures")),
+        directory(plan.path(tree.FIGURES)),
     log:
-        study.path("logs/draw_figures.log"),
+        plan.path("logs/draw_figures.log"),
     threads: 1
     resources:
         mem_mb=resources.light_mb,
         runtime=resources.light_minutes,
     params:
-        task=lambda wildcards: study.presentation(),
+        task=lambda wildcards: plan.draw_figures(),
     script:
         "../scripts/draw_figures.py"
 
 
 rule write_report:
     input:
-        summary=study.path("summary"),
-        figures=study.path("figures"),
-        trigger=if_stale("report.html"),
+        summary=plan.path(tree.SUMMARY),
+        figures=plan.path(tree.FIGURES),
+        trigger=if_stale(tree.REPORT),
     output:
-        study.path("report.html"),
+        plan.path(tree.REPORT),
     log:
-        study.path("logs/write_report.log"),
+        plan.path("logs/write_report.log"),
     threads: 1
     resources:
         mem_mb=resources.light_mb,
         runtime=resources.light_minutes,
     params:
-        task=lambda wildcards: study.report(),
+        task=lambda wildcards: plan.write_report(),
     script:
         "../scripts/write_report.py"

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 with job(snakemake) as task:
     result = load_result(snakemake.input.result)
-    if result.welfare is None:  # nothing to settle, which is a row of the table like any other
+    if result.welfare is None:  # There is nothing to settle, and the table gets a row that says so.
         outcome = Redispatch(result.summary | {"message": "the run gave no prices"}, {})
     else:
         outcome = redispatch(load_case(snakemake.input.case), result, task["solver"])

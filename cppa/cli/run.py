@@ -6,6 +6,7 @@ from pathlib import Path
 from cppa.study.packaged import STARTER, WORKFLOW
 
 OWN_CONFIG = Path("config.yaml")
+# Snakemake wants to be told how many cores to use, and each of these arguments tells it.
 SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile")
 
 
@@ -53,14 +54,17 @@ def run(options: argparse.Namespace) -> int:
     from cppa.readers.paths import resolve_path
     from cppa.study.run.launcher import launch
 
-    given = options.configfile or [OWN_CONFIG if OWN_CONFIG.is_file() else STARTER]
-    files = [resolve_path(path) for path in given]
-    arguments = [*(f"--profile={profile}" for profile in options.profile), *options.passed_on]
+    default = OWN_CONFIG if OWN_CONFIG.is_file() else STARTER
+    files = [resolve_path(path) for path in options.configfile or [default]]
+    arguments = [f"--profile={profile}" for profile in options.profile]
+    arguments += options.passed_on
     if not any(argument.startswith(SETS_CORES) for argument in arguments):
         arguments.insert(0, "--cores=all")
     return launch(files, options.config, arguments)
 
 
 def _own_or_shipped(given: str) -> Path:
-    path = Path(given)
-    return WORKFLOW / path if not path.exists() and (WORKFLOW / path).exists() else path
+    """The user's own file of this name, or else the one that comes with cppa."""
+    own = Path(given)
+    shipped = WORKFLOW / own
+    return shipped if shipped.exists() and not own.exists() else own

@@ -24,7 +24,7 @@ STAGES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "ac": (("ac",), ("casadi", "pyomo")),
     "sweep": (("study/tables.py", "study/jobs/sweeps.py"), ()),
     "redispatch": (("settlement",), ()),
-    "aggregate": (("study/jobs/aggregate.py", "study/tables.py"), ()),
+    "aggregate": (("study/jobs/aggregate.py", "study/jobs/distances.py", "study/tables.py"), ()),
     "report": (("report",), ("matplotlib",)),
 }
 

@@ -3,5 +3,7 @@
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
-WORKFLOW = PACKAGE / "workflow" if (PACKAGE / "workflow").is_dir() else PACKAGE.parent
+_INSTALLED = PACKAGE / "workflow"
+WORKFLOW = _INSTALLED if _INSTALLED.is_dir() else PACKAGE.parent
+DEFAULT_STUDY = WORKFLOW / "config" / "config.yaml"
 STARTER = WORKFLOW / "config" / "starter.yaml"

@@ -14,15 +14,18 @@ from typing import Any
 
 from cppa.errors import InputError
 from cppa.storage.files import atomic_file, stamp
+from cppa.study.tree import RECORDS
 
 Task = dict[str, Any]
-RECORDS = "records"
+
 SUBMITTED = "submitted.json"
+DIGEST_DIGITS = 16  # Two tasks then have the same digest with a chance of one in 2⁶⁴.
 
 
 def task_digest(*tasks: Task) -> str:
-    """Changes with anything in these tasks."""
-    return hashlib.sha256(json.dumps(tasks, sort_keys=True).encode()).hexdigest()[:16]
+    """A short hash that changes with anything in these tasks."""
+    text = json.dumps(tasks, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:DIGEST_DIGITS]
 
 
 class Records:
@@ -42,7 +45,8 @@ class Records:
     def begin(self, job: str, task: Task) -> None:
         """Withdraw the job's record, and refuse a task that is not the one submitted."""
         (self.folder / f"{job}.json").unlink(missing_ok=True)
-        if self._read(SUBMITTED).get("jobs", {}).get(job) != task_digest(task):
+        submitted = self._read(SUBMITTED).get("jobs", {})
+        if submitted.get(job) != task_digest(task):
             raise InputError(
                 f"{job}: the config, a case or cppa itself has changed since this run began; "
                 "run it again"
@@ -53,6 +57,7 @@ class Records:
         self._write(f"{job}.json", task=task)
 
     def _read(self, name: str) -> dict[str, Any]:
+        """A record that is missing or damaged is empty, and so vouches for nothing."""
         with suppress(OSError, ValueError):
             found = json.loads((self.folder / name).read_bytes())
             if isinstance(found, dict):

@@ -17,13 +17,16 @@ from cppa.errors import InputError
 from cppa.readers.paths import resolve_path
 from cppa.readers.text import File, is_unicode, read_text
 
+# A few lines of aliases can stand for billions of values, so a config's size has limits. They lie
+# far above what a study of thousands of cases needs.
 MAX_CHARACTERS = 2_000_000
-MAX_VALUES = 200_000  # counted with every alias written out
+MAX_VALUES = 200_000
 MAX_DEPTH = 20
+
 NULLS = ("", "~", "null", "Null", "NULL")
 PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
 
-Place = tuple[str | int, ...]
+Place = tuple[str | int, ...]  # The keys and list indices that lead to a value.
 
 
 @dataclass
@@ -49,13 +52,14 @@ def read_document(path: Path) -> Document:
     root = _compose(text, path)
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path}: not a config, which has keys such as `cases:` at its top level")
-    builder = _Builder(Document(path))
-    builder.document.data = builder.build(root, ())
-    return builder.document
+    document = Document(path)
+    document.data = _Builder(document).build(root, ())
+    return document
 
 
 def _compose(text: str, path: Path) -> yaml.Node | None:
-    text = re.sub(r"\t[ \t]*(?=#|$)", " ", text, flags=re.M)  # PyYAML refuses even these
+    # PyYAML refuses a tab even before a comment or at the end of a line, where it does no harm.
+    text = re.sub(r"\t[ \t]*(?=#|$)", " ", text, flags=re.M)
     try:
         return yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
@@ -81,6 +85,8 @@ def _explain(error: yaml.MarkedYAMLError) -> str:
 
 @dataclass
 class _Builder:
+    """Turns PyYAML's nodes into data, and notes their lines in `document` as it goes."""
+
     document: Document
     values: int = 0
 
@@ -92,7 +98,8 @@ class _Builder:
             raise self.fault(node, f"the tag {node.tag} is not allowed in a config")
         self.document.lines.setdefault(place, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
-            return None if node.style is None and node.value in NULLS else node.value.strip()
+            is_quoted = node.style is not None
+            return node.value.strip() if is_quoted or node.value not in NULLS else None
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, (*place, index)) for index, item in enumerate(node.value)]
         return self.mapping(node, place)
@@ -108,8 +115,14 @@ class _Builder:
                 raise self.fault(key, f"`{key.value}` is given twice, first on line {first}")
             self.document.lines[here] = key.start_mark.line + 1
             built[key.value] = self.build(value, here)
-        merged = built.pop("<<", [])
-        for inherited in merged if isinstance(merged, list) else [merged]:
+        return self.with_inherited(built, node)
+
+    def with_inherited(self, built: dict[str, Any], node: yaml.Node) -> dict[str, Any]:
+        """Act on YAML's merge key. A mapping's own keys win, and then the earlier parent's."""
+        parents = built.pop("<<", [])
+        if not isinstance(parents, list):
+            parents = [parents]
+        for inherited in parents:
             if not isinstance(inherited, dict):
                 raise self.fault(node, "`<<` must name a mapping")
             built = inherited | built

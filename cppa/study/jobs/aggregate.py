@@ -1,146 +1,146 @@
 """Every stored run of a study, gathered into the few long tables that the report is made from."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from itertools import groupby
-from operator import itemgetter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from cppa import Result, distance, load_result
 from cppa.case.checks import in_service
 from cppa.case.store import load_case
+from cppa.results.result import Result, load_result
 from cppa.storage.folders import read_summary, write_folder
-from cppa.study.jobs.sweeps import read_sweep, sweep_method
-from cppa.study.tables import TABLES, frame, run_record
+from cppa.study.jobs.distances import Prices, distance_by_round, outage_rows, with_distances
+from cppa.study.jobs.sweeps import sweep_method
+from cppa.study.tables import TABLES, Row, frame, run_figures
 
+# A branch counts as congested from this share of its rating, which allows for solvers' tolerances.
 AT_RATING = 0.999
+# A large grid has thousands of binding limits, and a report shows only the costliest of a run.
 LIMITS_KEPT = 20
 
-Row = dict[str, Any]
-Piece = tuple[str, list[Row] | pl.DataFrame]
+Listing = dict[str, Any]  # What `Plan.aggregate` says of one case.
+Output = dict[str, str]  # The wildcards of one job, and the `path` of its output.
 
 
-def aggregate(cases: list[dict[str, Any]], folder: Path) -> None:
-    """Write the summary of the cases that `Plan.aggregate` lists."""
-    pieces = {name: [frame([], schema)] for name, schema in TABLES.items()}
-    notes: dict[str, Any] = {"versions": {}, "settings": []}
-    for case in cases:
-        pieces["cases"].append(frame([_case_row(case)], TABLES["cases"]))
-        for rule, runs in groupby(case["runs"], itemgetter("rule")):
-            results = {run["model"]: load_result(run["path"]) for run in runs}
-            keys = {"case": case["name"], "rule": rule}
-            for name, rows in _pieces(case, rule, results):
-                table = rows if isinstance(rows, pl.DataFrame) else frame(rows, TABLES[name])
-                pieces[name].append(_conformed(table, keys, TABLES[name]))
-            for model, result in results.items():
-                notes["versions"] |= result.summary["versions"]
-                notes["settings"].append({**result.summary["settings"], **keys, "model": model})
-    tables = {name: pl.concat(parts) for name, parts in pieces.items()}
-    write_folder(folder, "study", notes, tables)
+class _Summary:
+    """The summary as it is gathered. `keys` are columns that hold one value for a whole piece."""
+
+    def __init__(self) -> None:
+        self.notes: dict[str, Any] = {"versions": {}, "settings": []}
+        self._pieces = {name: [frame([], schema)] for name, schema in TABLES.items()}
+
+    def add_rows(self, name: str, rows: Iterable[Row], keys: Row) -> None:
+        self._pieces[name].append(frame((row | keys for row in rows), TABLES[name]))
+
+    def add_table(self, name: str, table: pl.DataFrame, keys: Row) -> None:
+        keyed = table.with_columns(**{key: pl.lit(value) for key, value in keys.items()})
+        columns = [pl.col(column).cast(dtype) for column, dtype in TABLES[name].items()]
+        self._pieces[name].append(keyed.select(columns))
+
+    def write(self, folder: Path) -> None:
+        tables = {name: pl.concat(pieces) for name, pieces in self._pieces.items()}
+        write_folder(folder, "study", self.notes, tables)
 
 
-def _case_row(entry: dict[str, Any]) -> Row:
-    case = load_case(entry["case"])
-    counts = {name: in_service(case, name).height for name in ("branches", "generators", "loads")}
-    buses = case.buses.filter("in_service", ~pl.col("internal")).height
-    facts = {"interval_hours": case.interval_hours, "assumptions": list(case.assumptions)}
-    ends = in_service(case, "branches").select(pl.concat_list("from_bus", "to_bus")).to_series()
-    return {
-        **entry,
-        "case": entry["name"],
-        "buses": buses,
-        **counts,
-        **facts,
-        "ends": ends.to_list(),
+def aggregate(cases: list[Listing], folder: Path) -> None:
+    """Write to `folder` the summary of the cases that `Plan.aggregate` lists."""
+    summary = _Summary()
+    for listing in cases:
+        _add_case(summary, listing)
+        for rule, outputs in _by_rule(listing["outputs"]):
+            keys = {"case": listing["name"], "rule": rule}
+            results = {run["model"]: load_result(run["path"]) for run in outputs["price"]}
+            _add_runs(summary, results, keys)
+            _add_settlements(summary, outputs["redispatch"], keys)
+            _add_outages(summary, outputs["sweep"], _prices(results), keys)
+    summary.write(folder)
+
+
+def _by_rule(outputs: Mapping[str, list[Output]]) -> Iterator[tuple[str, dict[str, list[Output]]]]:
+    """Each pricing rule of a case, with the outputs that were made under it."""
+    for rule in _grouped(outputs["price"], "rule"):
+        yield rule, {kind: _grouped(made, "rule")[rule] for kind, made in outputs.items()}
+
+
+def _grouped(outputs: Iterable[Output], wildcard: str) -> dict[str, list[Output]]:
+    groups = defaultdict(list)
+    for output in outputs:
+        groups[output[wildcard]].append(output)
+    return groups
+
+
+def _prices(results: Mapping[str, Result]) -> Prices:
+    return {model: result.tables.get("prices") for model, result in results.items()}
+
+
+def _add_case(summary: _Summary, listing: Listing) -> None:
+    case = load_case(listing["path"])
+    branches = in_service(case, "branches")
+    row = {
+        "folder": listing["folder"],
+        "network": listing["network"],
+        "scenario": listing["goc2_scenario"],
+        "buses": case.buses.filter("in_service", ~pl.col("internal")).height,
+        "branches": branches.height,
+        "generators": in_service(case, "generators").height,
+        "loads": in_service(case, "loads").height,
+        "interval_hours": case.interval_hours,
+        "assumptions": list(case.assumptions),
+        "ends": [list(ends) for ends in branches.select("from_bus", "to_bus").rows()],
     }
+    summary.add_rows("cases", [row], {"case": listing["name"]})
 
 
-def _pieces(case: dict[str, Any], rule: str, results: dict[str, Result]) -> Iterator[Piece]:
-    prices = {model: result.tables.get("prices") for model, result in results.items()}
-    rows = {model: run_record(result) | _last_round(result) for model, result in results.items()}
-    yield "runs", _compared(rows, prices)
+def _add_runs(summary: _Summary, results: Mapping[str, Result], keys: Row) -> None:
+    """Add the runs of one intact case under one rule, which are keyed by their models."""
+    prices = _prices(results)
+    rows = {
+        model: run_figures(result) | {"last_seconds": _seconds_of_last_round(result)}
+        for model, result in results.items()
+    }
+    summary.add_rows("runs", with_distances(rows, prices), keys)
     for model, result in results.items():
-        yield "methods", [{"model": model, "group": "none", "method": result.summary.get("method")}]
-        for name, table in _details(result, prices.get("soc")):
-            yield name, table.with_columns(model=pl.lit(model))
-    settled = (job for job in case["redispatches"] if job["rule"] == rule)
-    yield (
-        "settlements",
-        [read_summary(Path(job["path"]), "redispatch") | job for job in settled],
-    )
-    batches: dict[tuple[str, int], dict[str, Path]] = defaultdict(dict)
-    for job in case["sweeps"]:
-        if job["rule"] == rule:
-            batches[job["group"], job["batch"]][job["model"]] = Path(job["path"])
-    for (group, batch), folders in batches.items():
-        yield "outages", [row | {"group": group} for row in _outage_rows(folders, prices)]
-        used = {model: sweep_method(folder) for model, folder in folders.items() if batch == 1}
-        yield "methods", [{"model": m, "group": group, "method": used[m]} for m in used]
+        run = keys | {"model": model}
+        summary.notes["versions"] |= result.summary["versions"]
+        summary.notes["settings"].append(result.summary["settings"] | run)
+        summary.add_rows("methods", [{"group": "none", "method": result.summary["method"]}], run)
+        if "prices" in result.tables:
+            _add_priced_run(summary, result, prices.get("soc"), run)
 
 
-def _last_round(result: Result) -> Row:
-    ends = result.tables["history"]["seconds"].to_list() if "history" in result.tables else []
-    return {"last_seconds": ends[-1] - ends[-2] if len(ends) > 1 else None}
+def _seconds_of_last_round(result: Result) -> float | None:
+    if "history" not in result.tables or result.history.height < 2:
+        return None
+    elapsed = result.history["seconds"]
+    return elapsed[-1] - elapsed[-2]
 
 
-def _details(result: Result, soc: pl.DataFrame | None) -> Iterator[tuple[str, pl.DataFrame]]:
-    tables = result.tables
-    if "prices" not in tables:
-        return
-    yield "prices", result.prices
-    yield "congested", result.flows.filter(pl.col("loading") >= AT_RATING)
-    if "limits" in tables:
-        # Units at their bounds are the rule, so the network's own limits come first.
-        of_a_unit = pl.col("kind").str.starts_with("generator")
-        ranked = tables["limits"].sort(of_a_unit, -pl.col("worth"), maintain_order=True)
-        yield "limits", ranked.head(LIMITS_KEPT)
+def _add_priced_run(summary: _Summary, result: Result, soc: pl.DataFrame | None, run: Row) -> None:
+    summary.add_table("prices", result.prices, run)
+    summary.add_table("congested", result.flows.filter(pl.col("loading") >= AT_RATING), run)
+    if "limits" in result.tables:
+        # Most units are at a bound, so the network's own limits come first.
+        is_a_units = pl.col("kind").str.starts_with("generator")
+        ranked = result.tables["limits"].sort(is_a_units, -pl.col("worth"), maintain_order=True)
+        summary.add_table("limits", ranked.head(LIMITS_KEPT), run)
     if soc is not None and result.summary["model"] == "cp":
-        rounds = tables["round_prices"].partition_by("round", as_dict=True)
-        rows = [{"round": key[0], "delta_soc": distance(at, soc)} for key, at in rounds.items()]
-        yield "rounds", frame(rows, TABLES["rounds"])
+        summary.add_rows("rounds", distance_by_round(result, soc), run)
 
 
-def _outage_rows(
-    folders: dict[str, Path], intact: Mapping[str, pl.DataFrame | None]
-) -> Iterator[Row]:
-    """Walk through one batch under all of its models at once."""
-    for outcomes in zip(*map(read_sweep, folders.values()), strict=True):
-        rows, prices = (
-            dict(zip(folders, part, strict=True)) for part in zip(*outcomes, strict=True)
-        )
-        for row in _compared(rows, prices):
-            before = intact[row["model"]]
-            yield row | {
-                "stale_delta_soc": _distance(before, prices.get("soc")),
-                "change": _distance(before, prices[row["model"]]),
-            }
+def _add_settlements(summary: _Summary, redispatches: list[Output], keys: Row) -> None:
+    for output in redispatches:
+        row = read_summary(Path(output["path"]), "redispatch")
+        summary.add_rows("settlements", [row], keys | {"model": output["model"]})
 
 
-def _compared(rows: dict[str, Row], prices: Mapping[str, pl.DataFrame | None]) -> list[Row]:
-    """Each model's row, with its distances to soc and ac where those were run."""
-    compared = []
-    for model, row in rows.items():
-        soc, ac = (None if model == other else prices.get(other) for other in ("soc", "ac"))
-        distances = {
-            "delta_soc": _distance(prices[model], soc),
-            "delta_q_soc": _distance(prices[model], soc, "price_q"),
-            "delta_ac": _distance(prices[model], ac),
-        }
-        if distances["delta_soc"] is not None and (welfare := rows["soc"]["welfare"]):
-            distances["gap_percent"] = 100 * (row["welfare"] - welfare) / abs(welfare)
-        compared.append({**row, "model": model, **distances})
-    return compared
-
-
-def _distance(
-    prices: pl.DataFrame | None, others: pl.DataFrame | None, column: str = "price_p"
-) -> float | None:
-    return None if prices is None or others is None else distance(prices, others, column)
-
-
-def _conformed(table: pl.DataFrame, keys: Row, schema: Mapping[str, Any]) -> pl.DataFrame:
-    keyed = table.with_columns(**{name: pl.lit(value) for name, value in keys.items()})
-    return keyed.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
+def _add_outages(summary: _Summary, sweeps: list[Output], intact: Prices, keys: Row) -> None:
+    for group, of_group in _grouped(sweeps, "group").items():
+        group_keys = keys | {"group": group}
+        for batch in _grouped(of_group, "batch").values():
+            folders = {output["model"]: Path(output["path"]) for output in batch}
+            summary.add_rows("outages", outage_rows(folders, intact), group_keys)
+        for model, batches in _grouped(of_group, "model").items():
+            method = sweep_method(Path(batches[0]["path"]))
+            summary.add_rows("methods", [{"model": model, "method": method}], group_keys)

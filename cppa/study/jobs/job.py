@@ -7,26 +7,27 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from cppa.errors import InputError
-from cppa.study.provenance import Records
+from cppa.errors import BAD_INPUT, InputError
+from cppa.study.provenance import Records, Task
+from cppa.study.tree import LOGS
 
-BAD_INPUT = 2
-MARK = "bad input: "  # starts the last entry of the log of a job that was refused
+REFUSED = "bad input: "  # This starts the last entry in the log of a job that refused its input.
 
 
 @contextmanager
-def job(snakemake: Any) -> Iterator[dict[str, Any]]:
+def job(snakemake: Any) -> Iterator[Task]:
     """Yield the job's task, send what is printed meanwhile to its log, and record its end."""
-    log, task = Path(snakemake.log[0]), snakemake.params.task
-    name = log.as_posix().rpartition(f"logs/{snakemake.rule}")[2].removesuffix(".log")
-    records = Records(log.parents[1 + name.count("/")])
+    log = Path(snakemake.log[0])
+    task = snakemake.params.task
+    output, name = _output_and_name(log, snakemake.rule)
+    records = Records(output)
     with log.open("w", buffering=1, encoding="utf-8") as file, redirect_stdout(file):
         try:
-            records.begin(snakemake.rule + name, task)
+            records.begin(name, task)
             yield task
-            records.finish(snakemake.rule + name, task)
+            records.finish(name, task)
         except InputError as error:
-            print(f"{MARK}{error}")
+            print(f"{REFUSED}{error}")
             sys.exit(BAD_INPUT)
         except Exception:
             traceback.print_exc(file=file)
@@ -34,7 +35,18 @@ def job(snakemake: Any) -> Iterator[dict[str, Any]]:
 
 
 def refusals(logs: Path, since: float) -> list[str]:
-    """What the jobs that have run since that time found wrong with their input."""
-    recent = (log for log in sorted(logs.rglob("*.log")) if log.stat().st_mtime >= since)
-    found = (log.read_text(encoding="utf-8").partition(MARK)[2].strip() for log in recent)
-    return list(dict.fromkeys(filter(None, found)))
+    """What the jobs that have run since that time found wrong with their input, each once."""
+    causes = []
+    for log in sorted(logs.rglob("*.log")):
+        if log.stat().st_mtime < since:
+            continue
+        cause = log.read_text(encoding="utf-8").partition(REFUSED)[2].strip()
+        if cause and cause not in causes:
+            causes.append(cause)
+    return causes
+
+
+def _output_and_name(log: Path, rule: str) -> tuple[Path, str]:
+    """The study's folder and the job's name, from a log at `OUTPUT/logs/NAME.log`."""
+    output, _, rest = log.as_posix().rpartition(f"{LOGS}/{rule}")
+    return Path(output), rule + rest.removesuffix(".log")

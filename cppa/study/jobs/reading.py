@@ -10,40 +10,52 @@ from cppa.errors import InputError
 from cppa.readers import read_case
 from cppa.storage.files import atomic_file, stamp
 from cppa.study.sources.archive import unpack_scenario
-from cppa.study.sources.download import digest, discard, fetch, verify
-from cppa.study.sources.find import Source, case_files
+from cppa.study.sources.download import discard, fetch
+from cppa.study.sources.source import Source, case_files, digest, verify
 
 
 def store_case(source: Source, name: str, target: Path, facts: Path) -> None:
-    """Check and read a case, and write it with the facts by which later jobs are sized."""
+    """Check and read a case, and store it at `target`.
+
+    The JSON file `facts` gets the number of buses, by which later jobs are sized, and the hash of
+    the download that was read.
+    """
     path = Path(source.path)
     if source.url:
-        fetch(source.url, path, source.path_sha256)  # again, in case it was deleted or replaced
+        fetch(source.url, path, source.path_sha256)  # It may have been deleted or replaced since.
     else:
         verify([path], source.path_sha256, source.path)
+
     try:
-        case = replace(_read(source, target.parent / "source"), name=name)
+        case = _read(source, scratch=target.parent / "source")
     except InputError as error:
-        if source.url and not source.path_sha256 and discard(path):
+        if _is_unpinned_download(source) and discard(path):
             note = f"{source.url}: the download may be incomplete, so it has not been kept"
             raise InputError(*error.problems, note) from None
         raise
+    case = replace(case, name=name)
     print(case, *case.assumptions, sep="\n")
     save_case(case, target)
-    found = {"buses": case.buses.height, "download": digest([path]) if source.url else None}
+
+    download = digest([path]) if source.url else None
+    content = {**stamp("study"), "buses": case.buses.height, "download": download}
     with atomic_file(facts) as draft:
-        draft.write_text(json.dumps({**stamp("study"), **found}))
+        draft.write_text(json.dumps(content))
 
 
 def was_read_from(source: Source, facts: Path) -> bool:
     """False if a download that has no expected hash is not the file that the case was read from."""
     path = Path(source.path)
-    if not source.url or source.path_sha256 or not path.is_file():
+    if not (_is_unpinned_download(source) and path.is_file()):
         return True
     try:
         return json.loads(facts.read_bytes())["download"] == digest([path])
     except (OSError, ValueError, KeyError, TypeError):
         return False
+
+
+def _is_unpinned_download(source: Source) -> bool:
+    return bool(source.url) and not source.path_sha256
 
 
 def _read(source: Source, scratch: Path) -> Case:

@@ -1,27 +1,31 @@
 """Which outages a case is priced under. Each function gives named sets of elements."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from cppa.case.checks import in_service
-from cppa.case.islands import bus_rows
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, resolve_outages
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
 OutageSets = dict[str, list[str]]
 
+# In floating point 0.29 × 100 is just under 29, which would otherwise be rounded down to 28.
+ROUNDING_SLACK = 1e-9
+
 
 def select_outages(case: Case, group: str, options: dict[str, Any]) -> pl.DataFrame:
-    """One row for each set of a group: its name as `outage`, and its `elements`."""
-    choose: Any = {"listed": listed, "stress": stress, "n-1": n_minus_1}[group]
-    sets = choose(case, **options)
+    """One row for each set of a group, with its name as `outage` and its `elements`."""
+    selectors: dict[str, Callable[..., OutageSets]] = {
+        "listed": listed,
+        "stress": stress,
+        "n-1": n_minus_1,
+    }
+    sets = selectors[group](case, **options)
     return pl.DataFrame(
         {"outage": list(sets), "elements": list(sets.values())},
         schema={"outage": pl.String, "elements": pl.List(pl.String)},
@@ -29,12 +33,13 @@ def select_outages(case: Case, group: str, options: dict[str, Any]) -> pl.DataFr
 
 
 def listed(case: Case, named: Sequence[str], outages: Sequence[Sequence[str]]) -> OutageSets:
-    """Contingencies of the case by name, or `all` of them, then the config's own sets."""
+    """The case's contingencies by name, or `all` of them, and then the config's own sets."""
     if [name.lower() for name in named] == ["all"]:
         named = case.contingencies["name"].unique(maintain_order=True).to_list()
+    alone = [[name] for name in named]
     sets: OutageSets = {}
     problems: list[str] = []
-    for names in (*([name] for name in named), *outages):
+    for names in [*alone, *outages]:
         try:
             sets[" + ".join(names)] = resolve_outages(case, names)
         except InputError as error:
@@ -45,16 +50,21 @@ def listed(case: Case, named: Sequence[str], outages: Sequence[Sequence[str]]) -
 
 
 def stress(case: Case, share: float, sets: int, seed: int, islands: bool) -> OutageSets:
-    """Up to `share` of the branches at once, and at least one, from the case's own list if any."""
+    """Seeded sets, each of up to `share` of the branches and of at least one.
+
+    They are drawn from the branches that the case's contingencies name, or from all if those name
+    none. Unless `islands` is true, a branch whose loss would split the grid is passed over.
+    """
     branches = in_service(case, "branches").with_columns(name=BRANCH_NAME)
-    own = branches["name"].is_in(case.contingencies["outage"].implode()).to_numpy()
-    candidates = np.flatnonzero(own) if own.any() else np.arange(branches.height)
-    count = max(1, int(share * branches.height + 1e-9))
+    is_named = branches["name"].is_in(case.contingencies["outage"].implode()).to_numpy()
+    candidates = np.flatnonzero(is_named) if is_named.any() else np.arange(branches.height)
+    count = max(1, int(share * branches.height + ROUNDING_SLACK))
     drawn = {}
     for draw in range(seed, seed + sets):
         order = np.random.default_rng(draw).permutation(candidates)
         if not islands:
-            order = order[~_needed(case, branches, order)[order]]
+            must_stay = _spanning_forest(case, branches, order)
+            order = order[~must_stay[order]]
         if not len(order):
             raise InputError(
                 f"{case.name}: no branch can go out without splitting the grid; "
@@ -65,27 +75,41 @@ def stress(case: Case, share: float, sets: int, seed: int, islands: bool) -> Out
 
 
 def n_minus_1(case: Case, generators: bool, sample: int | None, seed: int) -> OutageSets:
-    """Each branch, and each unit if asked, on its own; or a seeded sample of them."""
+    """Each branch on its own, and each unit if `generators` is true; or a seeded sample of them."""
     names = in_service(case, "branches").select(name=BRANCH_NAME)
     if generators:
-        names = pl.concat([names, in_service(case, "generators").select(name=GENERATOR_NAME)])
-    rows = np.sort(np.random.default_rng(seed).permutation(names.height)[:sample])
+        units = in_service(case, "generators").select(name=GENERATOR_NAME)
+        names = pl.concat([names, units])
+    shuffled = np.random.default_rng(seed).permutation(names.height)
+    rows = np.sort(shuffled[:sample])
     return {name: [name] for name in names["name"].gather(rows)}
 
 
-def _needed(case: Case, branches: pl.DataFrame, order: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """The branches that must stay, were those in `order` taken out in turn but never a last link.
+def _spanning_forest(
+    case: Case, branches: pl.DataFrame, order: NDArray[np.int64]
+) -> NDArray[np.bool_]:
+    """Which branches stay, if the rows in `order` go out in turn but never a last connection.
 
-    That is the reverse-delete algorithm, so they form the minimum spanning forest in which a
-    branch weighs more the earlier its turn.
+    That is the reverse-delete algorithm. So the branches that stay form the minimum spanning
+    forest in which a branch weighs more the earlier its turn comes. The result has one entry for
+    each row of `branches`.
     """
-    weight = np.arange(1.0, branches.height + 1)
+    # SciPy is slow to import, and only stress sets need it.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import minimum_spanning_tree
+
+    from cppa.case.islands import bus_rows
+
+    weight = np.arange(1.0, branches.height + 1)  # No two are equal, so a weight names its branch.
     weight[order] = branches.height + np.arange(len(order), 0, -1)
-    ends = np.sort([bus_rows(case, branches[end].to_numpy()) for end in ("from_bus", "to_bus")], 0)
+    from_rows = bus_rows(case, branches["from_bus"].to_numpy())
+    to_rows = bus_rows(case, branches["to_bus"].to_numpy())
+    ends = np.sort([from_rows, to_rows], axis=0).astype(np.int32)
+
     # A sparse matrix would add up parallel branches, so only the lightest of each goes in.
     by_weight = np.argsort(weight)
-    lightest = by_weight[np.unique(ends[:, by_weight], axis=1, return_index=True)[1]]
-    graph = coo_array(
-        (weight[lightest], ends[:, lightest].astype(np.int32)), shape=(case.buses.height,) * 2
-    )
+    _, firsts = np.unique(ends[:, by_weight], axis=1, return_index=True)
+    lightest = by_weight[firsts]
+    buses = case.buses.height
+    graph = coo_array((weight[lightest], ends[:, lightest]), shape=(buses, buses))
     return np.isin(weight, minimum_spanning_tree(graph).data)

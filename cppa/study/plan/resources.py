@@ -1,6 +1,7 @@
 """The memory and time that a cluster job asks for: more for a larger grid, doubled on a retry.
 
-Snakemake passes each function the arguments it names, once the job's inputs exist.
+Snakemake passes each function the arguments that it names, once the job's inputs exist. The
+figures are ceilings with room to spare, since a job that passes its request is killed.
 """
 
 import json
@@ -9,70 +10,77 @@ from typing import Any
 
 import polars as pl
 
+# What every job asks for, to start Python and to compile the solver if it must.
 START_MB = 1000
 START_MINUTES = 10
-# For each thousand buses. These are ceilings with room to spare, not forecasts.
+# What one cold solve adds to that for each thousand buses.
 MB = {"dc": 60, "soc": 150, "cp": 200, "ac": 400}
 MINUTES = {"dc": 0.2, "soc": 0.5, "cp": 2.0, "ac": 6.0}
-WARM_SHARE = 0.1  # of a cold run's time
-INTEGER_FACTOR = 4
+# A warm solve of cp or ac is allowed this share of a cold one's time.
+WARM_SHARE = 0.1
+# The rule ip solves again for each commitment that it tries.
+IP_FACTOR = 4
 
 
 def solve_mb(wildcards: Any, input: Any, attempt: int) -> int:
-    """For pricing."""
-    return _raised(START_MB + MB[_model(wildcards)] * _thousands(input), attempt)
-
-
-def sweep_mb(wildcards: Any, input: Any, attempt: int, threads: int) -> int:
-    """For a sweep, which has a process of its own and with several threads one for each."""
-    return solve_mb(wildcards, input, attempt) * (1 if threads == 1 else threads + 1)
+    """The memory for pricing."""
+    return _for_attempt(START_MB + MB[_model(wildcards)] * _thousands_of_buses(input), attempt)
 
 
 def solve_minutes(wildcards: Any, input: Any, attempt: int) -> int:
-    """For pricing."""
-    return _raised(START_MINUTES + _one_solve(wildcards, input), attempt)
+    """The time for pricing."""
+    return _for_attempt(START_MINUTES + _cold_minutes(wildcards, input), attempt)
+
+
+def sweep_mb(wildcards: Any, input: Any, attempt: int, threads: int) -> int:
+    """The memory for a sweep, which with several threads starts a process for each."""
+    processes = 1 if threads == 1 else threads + 1
+    return processes * solve_mb(wildcards, input, attempt)
 
 
 def sweep_minutes(wildcards: Any, input: Any, attempt: int, batches: int) -> int:
-    """For one batch of a sweep."""
-    with Path(input.outages).open("rb") as file:  # on FileNotFoundError, Snakemake asks again later
+    """The time for one batch of a sweep."""
+    # Python opens the file, since on its FileNotFoundError Snakemake asks again later.
+    with Path(input.outages).open("rb") as file:
         outages = pl.read_parquet(file).height / batches
     share = WARM_SHARE if _model(wildcards) in ("cp", "ac") else 1
-    return _raised(START_MINUTES + max(1, outages * share) * _one_solve(wildcards, input), attempt)
+    cold_solves = max(1, outages * share)
+    return _for_attempt(START_MINUTES + cold_solves * _cold_minutes(wildcards, input), attempt)
 
 
 def redispatch_mb(wildcards: Any, input: Any, attempt: int) -> int:
-    """For an AC redispatch."""
-    return _raised(START_MB + MB["ac"] * _thousands(input), attempt)
+    """The memory for an AC redispatch."""
+    return _for_attempt(START_MB + MB["ac"] * _thousands_of_buses(input), attempt)
 
 
 def redispatch_minutes(wildcards: Any, input: Any, attempt: int) -> int:
-    """For an AC redispatch."""
-    return _raised(START_MINUTES + MINUTES["ac"] * _thousands(input), attempt)
+    """The time for an AC redispatch."""
+    return _for_attempt(START_MINUTES + MINUTES["ac"] * _thousands_of_buses(input), attempt)
 
 
 def light_mb(wildcards: Any, attempt: int) -> int:
-    """For a job that solves nothing."""
-    return _raised(2 * START_MB, attempt)
+    """The memory for a job that solves nothing, but may hold a large case's text or tables."""
+    return _for_attempt(2 * START_MB, attempt)
 
 
 def light_minutes(wildcards: Any, attempt: int) -> int:
-    """For a job that solves nothing."""
-    return _raised(START_MINUTES, attempt)
+    """The time for a job that solves nothing."""
+    return _for_attempt(START_MINUTES, attempt)
 
 
-def _one_solve(wildcards: Any, input: Any) -> float:
-    factor = INTEGER_FACTOR if wildcards.rule == "ip" else 1
-    return factor * MINUTES[_model(wildcards)] * _thousands(input)
+def _cold_minutes(wildcards: Any, input: Any) -> float:
+    factor = IP_FACTOR if wildcards.rule == "ip" else 1
+    return factor * MINUTES[_model(wildcards)] * _thousands_of_buses(input)
 
 
 def _model(wildcards: Any) -> str:
     return wildcards.model.partition("+")[0]
 
 
-def _thousands(input: Any) -> float:
-    return json.loads(Path(input.facts).read_text())["buses"] / 1000
+def _thousands_of_buses(input: Any) -> float:
+    facts = json.loads(Path(input.facts).read_text())
+    return facts["buses"] / 1000
 
 
-def _raised(amount: float, attempt: int) -> int:
+def _for_attempt(amount: float, attempt: int) -> int:
     return round(amount * 2 ** (attempt - 1))

@@ -1,71 +1,97 @@
-"""What each job of a study is given: its paths, and one plain dict of only its own settings.
+"""The Plan of a study: its jobs, and the task that each of them is given.
 
-A job runs again when that dict changes, so whatever is left out of it can change freely. Its key
-`after` is a digest of the tasks whose outputs it reads.
+A task is a plain dict of all that a job's result depends on, and the job runs again when it
+changes. Its key `code` is the fingerprint of the code that the job calls, and its key `after` is
+a digest of the tasks whose outputs it reads.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from cppa.study.config.schema import Contingencies, model_settings
+from cppa.study import tree
+from cppa.study.config.schema import Design
+from cppa.study.config.values import model_settings
 from cppa.study.fingerprint import fingerprint
 from cppa.study.jobs.reading import was_read_from
-from cppa.study.plan.study import Study, StudyCase
+from cppa.study.plan.settings import run_settings, solving_stages, sweep_settings
+from cppa.study.plan.study import Study
 from cppa.study.provenance import Task, task_digest
+from cppa.study.sources.source import Source
 
-# The output tree, below the study's output folder.
-CASE = "cases/{case}/case.parquet"
-FACTS = "cases/{case}/facts.json"
-OUTAGES = "cases/{case}/outages/{group}.parquet"
-RESULT = "cases/{case}/{rule}/{model}"
-REDISPATCH = "cases/{case}/{rule}/redispatch/{model}"
-SWEEP = "cases/{case}/{rule}/outages/{group}/{model}/{batch}"
-RECEIPT = "downloads/{key}.fetched"
-NAME_PARTS = ("rule", "model", "group", "batch")  # of a solve's log, in order
+Wildcards = dict[str, str]
+
+# The rules that solve, and the path of each one's output.
+SOLVES = {"price": tree.RESULT, "redispatch": tree.REDISPATCH, "sweep": tree.SWEEP}
 
 
 @dataclass(frozen=True)
 class Job:
-    """`name` is that of its log. It is not `intact` if a file that it read has been replaced."""
+    """One job. `name` is that of its log, such as `price/demo/ch-cp`.
+
+    `source_changed` says that a download has been replaced since the job read it. The task cannot
+    show that, since it is made before the file is there.
+    """
 
     name: str
     output: str
     task: Task
-    intact: bool = True
+    source_changed: bool = False
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Methods named after a rule take its wildcards and return its task."""
+    """What the rules ask about a study.
+
+    A method that is named after a rule takes that rule's wildcards and returns its task.
+    """
 
     study: Study
 
     def path(self, pattern: str, **wildcards: Any) -> str:
         """A path of the output tree, with its wildcards filled in if any are given."""
-        return str(self.study.output / (pattern.format(**wildcards) if wildcards else pattern))
+        below = pattern.format(**wildcards) if wildcards else pattern
+        return str(self.study.output / below)
 
     def threads(self, case: str, **_: str) -> int:
         """The most threads that a solver may use on this case."""
-        return self.study.cases[case].design.settings.threads
+        return self._design(case).settings.threads
 
     def receipts(self, case: str) -> list[str]:
-        """The download that a case waits for, if any."""
-        source = self.study.cases[case].source
-        return [self.path(RECEIPT, key=Path(source.path).parent.name)] if source.url else []
+        """The download that a case waits for, if there is one."""
+        key = self.study.cases[case].source.download_key
+        return [self.path(tree.RECEIPT, key=key)] if key else []
 
     def pools(self, case: str, rule: str, model: str, **_: str) -> list[str]:
         """The cold result that a sweep starts from. Every model but dc starts warm."""
         warm = model_settings(model)["model"] != "dc"
-        return [self.path(RESULT, case=case, rule=rule, model=model)] if warm else []
+        return [self.path(tree.RESULT, case=case, rule=rule, model=model)] if warm else []
+
+    def results(self) -> list[str]:
+        """Everything that the aggregation reads."""
+        paths = []
+        for case in self.study.cases:
+            paths.append(self.path(tree.CASE, case=case))
+            for rule_name in SOLVES:
+                paths += [output["path"] for output in self._outputs(case, rule_name)]
+        return paths
+
+    def jobs(self) -> Iterator[Job]:
+        """Every job of the study."""
+        for key in self._downloads:
+            yield Job(f"download/{key}", self.path(tree.RECEIPT, key=key), self.download(key))
+        yield from self._jobs_of_cases
+        yield Job("aggregate", self.path(tree.SUMMARY), self.aggregate())
+        yield Job("write_tables", self.path(tree.TABLES), self.write_tables())
+        yield Job("draw_figures", self.path(tree.FIGURES), self.draw_figures())
+        yield Job("write_report", self.path(tree.REPORT), self.write_report())
 
     def download(self, key: str) -> Task:
-        sources = (case.source for case in self.study.cases.values() if case.source.url)
-        source = next(source for source in sources if Path(source.path).parent.name == key)
+        source = self._downloads[key]
         return {"url": source.url, "path": source.path, "sha256": source.path_sha256}
 
     def read_case(self, case: str) -> Task:
@@ -73,162 +99,119 @@ class Plan:
         return _task(["read"], name=entry.name, source=asdict(entry.source))
 
     def select_outages(self, case: str, group: str) -> Task:
-        options = _groups(self.study.cases[case].design.contingencies)[group]
-        return _task(["select"], options=options, after=self._case_digest(case))
+        options = self._design(case).contingencies.groups()[group]
+        return _task(["select"], after=[self.read_case(case)], options=options)
 
     def price(self, case: str, rule: str, model: str) -> Task:
-        settings = self._settings(case, rule, model)
-        return _task(_stages(settings), settings=settings, after=self._case_digest(case))
+        settings = run_settings(self._design(case), rule, model)
+        return _task(solving_stages(settings), after=[self.read_case(case)], settings=settings)
 
     def sweep(self, case: str, rule: str, model: str, group: str, batch: str) -> Task:
-        contingencies = self.study.cases[case].design.contingencies
-        settings = self._settings(case, rule, model)
-        if settings["model"] == "cp":
-            the_papers = "method" in model_settings(model)
-            settings["rounds"] = contingencies.rounds or (1 if the_papers else None)
-            if settings["rounds"]:
-                settings["method"] = "rounds"
-        share = {"batch": int(batch), "batches": _batches(contingencies, group)}
-        after = task_digest(self.select_outages(case, group), self.price(case, rule, model))
-        return _task([*_stages(settings), "sweep"], settings=settings, after=after, **share)
+        design = self._design(case)
+        settings = sweep_settings(design, rule, model)
+        return _task(
+            [*solving_stages(settings), "sweep"],
+            after=[self.select_outages(case, group), self.price(case, rule, model)],
+            settings=settings,
+            batch=int(batch),
+            batches=design.contingencies.batches(group),
+        )
 
     def redispatch(self, case: str, rule: str, model: str) -> Task:
         return _task(
             ["solve", "cuts", "ac", "redispatch"],
-            solver=self.study.cases[case].design.solvers.get("ac"),
-            after=task_digest(self.price(case, rule, model)),
+            after=[self.price(case, rule, model)],
+            solver=self._design(case).solvers.get("ac"),
         )
 
     def aggregate(self) -> Task:
-        cases = [self._records(case, entry) for case, entry in self.study.cases.items()]
-        after = task_digest(*(job.task for job in self._case_jobs))
-        return _task(["aggregate"], cases=cases, after=after)
+        return _task(
+            ["aggregate"],
+            after=[job.task for job in self._jobs_of_cases],
+            cases=[self._listing(case) for case in self.study.cases],
+        )
 
-    def presentation(self) -> Task:
-        return _task(["report"], after=task_digest(self.aggregate()))
+    def write_tables(self) -> Task:
+        return _task(["report"], after=[self.aggregate()])
 
-    def report(self) -> Task:
-        return _task(["report"], title=self.study.title, after=task_digest(self.aggregate()))
+    def draw_figures(self) -> Task:
+        return _task(["report"], after=[self.aggregate()])
 
-    def jobs(self) -> Iterator[Job]:
-        """Every job of the study."""
-        sources = (case.source for case in self.study.cases.values() if case.source.url)
-        for key in {Path(source.path).parent.name for source in sources}:
-            yield Job(f"download/{key}", self.path(RECEIPT, key=key), self.download(key))
-        yield from self._case_jobs
-        yield Job("aggregate", self.path("summary"), self.aggregate())
-        yield Job("write_tables", self.path("tables"), self.presentation())
-        yield Job("draw_figures", self.path("figures"), self.presentation())
-        yield Job("write_report", self.path("report.html"), self.report())
+    def write_report(self) -> Task:
+        return _task(["report"], after=[self.aggregate()], title=self.study.title)
 
-    def results(self) -> list[str]:
-        """Everything that the aggregation reads."""
-        return [
-            path
-            for case in self.aggregate()["cases"]
-            for path in (
-                case["case"],
-                *(job["path"] for kind in ("runs", "redispatches", "sweeps") for job in case[kind]),
-            )
-        ]
+    def _design(self, case: str) -> Design:
+        return self.study.cases[case].design
 
     @cached_property
-    def _case_jobs(self) -> list[Job]:
-        jobs = []
-        for case, entry in self.study.cases.items():
-            intact = was_read_from(entry.source, Path(self.path(FACTS, case=case)))
-            stored = self.path(CASE, case=case)
-            jobs.append(Job(f"read_case/{case}", stored, self.read_case(case), intact))
-            for group in _groups(entry.design.contingencies):
-                path, task = (
-                    self.path(OUTAGES, case=case, group=group),
-                    self.select_outages(case, group),
-                )
-                jobs.append(Job(f"select_outages/{case}/{group}", path, task))
-            records = self._records(case, entry)
-            for rule, kind in (
-                ("price", "runs"),
-                ("redispatch", "redispatches"),
-                ("sweep", "sweeps"),
-            ):
-                for record in records[kind]:
-                    wildcards = {key: str(record[key]) for key in NAME_PARTS if key in record}
-                    name = f"{rule}/{case}/{'-'.join(wildcards.values())}"
-                    jobs.append(Job(name, record["path"], getattr(self, rule)(case, **wildcards)))
-        return jobs
+    def _downloads(self) -> dict[str, Source]:
+        sources = (case.source for case in self.study.cases.values())
+        return {source.download_key: source for source in sources if source.download_key}
 
-    def _case_digest(self, case: str) -> str:
-        return task_digest(self.read_case(case))
+    @cached_property
+    def _jobs_of_cases(self) -> list[Job]:
+        return [job for case in self.study.cases for job in self._jobs_of(case)]
 
-    def _settings(self, case: str, rule: str, label: str) -> dict[str, Any]:
-        design = self.study.cases[case].design
-        settings = design.settings.model_dump(exclude={"threads"})
-        settings |= {"rule": rule, **model_settings(label)}
-        model = settings["model"]
-        settings["solver"] = design.solvers.get(model, settings["solver"])
-        if model != "cp":
-            del settings["rounds"]
-        if model != "cp" and not settings["loops"]:
-            del settings["method"]
-        if model in ("dc", "soc") and not settings["loops"]:
-            del settings["cuts"]
-            if rule == "ch":  # one solve, with no round to withhold
-                del settings["time_limit"]
-        return settings
+    def _jobs_of(self, case: str) -> Iterator[Job]:
+        facts = Path(self.path(tree.FACTS, case=case))
+        changed = not was_read_from(self.study.cases[case].source, facts)
+        stored = self.path(tree.CASE, case=case)
+        yield Job(f"read_case/{case}", stored, self.read_case(case), changed)
 
-    def _records(self, case: str, entry: StudyCase) -> dict[str, Any]:
-        design, contingencies = entry.design, entry.design.contingencies
-        groups = _groups(contingencies)
-        swept = contingencies.models if groups else []
-        # A model that prices the outages also prices the intact grid, to be compared with.
-        models = list(dict.fromkeys([*design.models, *swept]))
-        settled = design.models if design.redispatch else []
+        for group in self._design(case).contingencies.groups():
+            output = self.path(tree.OUTAGES, case=case, group=group)
+            yield Job(f"select_outages/{case}/{group}", output, self.select_outages(case, group))
 
-        def jobs(pattern: str, **choices: Any) -> Iterator[dict[str, Any]]:
-            for values in product(design.rules, *choices.values()):
-                wildcards = dict(zip(("rule", *choices), values, strict=True))
-                yield {**wildcards, "path": self.path(pattern, case=case, **wildcards)}
+        for rule_name, pattern in SOLVES.items():
+            for wildcards in _solves(self._design(case))[rule_name]:
+                name = f"{rule_name}/{case}/{'-'.join(wildcards.values())}"
+                output = self.path(pattern, case=case, **wildcards)
+                yield Job(name, output, getattr(self, rule_name)(case, **wildcards))
 
-        batches = {group: range(1, _batches(contingencies, group) + 1) for group in groups}
+    def _listing(self, case: str) -> dict[str, Any]:
+        """What the aggregation is told of a case: its names, and where its results are."""
+        entry = self.study.cases[case]
         return {
             "name": entry.name,
             "folder": case,
             "network": entry.network,
-            "scenario": entry.source.scenario,
-            "case": self.path(CASE, case=case),
-            "runs": list(jobs(RESULT, model=models)),
-            "redispatches": list(jobs(REDISPATCH, model=settled)),
-            "sweeps": [
-                job
-                for group in groups
-                for job in jobs(SWEEP, group=[group], batch=batches[group], model=swept)
-            ],
+            "goc2_scenario": entry.source.goc2_scenario,
+            "path": self.path(tree.CASE, case=case),
+            "outputs": {rule_name: self._outputs(case, rule_name) for rule_name in SOLVES},
         }
 
-
-def _groups(contingencies: Contingencies) -> dict[str, dict[str, Any]]:
-    """The kinds of outage that are asked for, each with what selects it."""
-    groups = {}
-    if contingencies.named or contingencies.outages:
-        groups["listed"] = contingencies.model_dump(include={"named", "outages"})
-    if contingencies.stress:
-        groups["stress"] = contingencies.stress.model_dump()
-    if contingencies.n_minus_1:
-        groups["n-1"] = contingencies.n_minus_1.model_dump(exclude={"batches"})
-    return groups
+    def _outputs(self, case: str, rule_name: str) -> list[dict[str, str]]:
+        """The wildcards and the `path` of each output that one rule makes for a case."""
+        return [
+            {**wildcards, "path": self.path(SOLVES[rule_name], case=case, **wildcards)}
+            for wildcards in _solves(self._design(case))[rule_name]
+        ]
 
 
-def _batches(contingencies: Contingencies, group: str) -> int:
-    return contingencies.n_minus_1.batches if group == "n-1" and contingencies.n_minus_1 else 1
+def _solves(design: Design) -> dict[str, list[Wildcards]]:
+    """For each rule of SOLVES, the wildcards of its jobs, in the order of their logs' names."""
+    contingencies = design.contingencies
+    outage_models = contingencies.models if contingencies.groups() else []
+    # A model that prices the outages also prices the intact grid, to be compared with.
+    intact_models = list(dict.fromkeys([*design.models, *outage_models]))
+    settled_models = design.models if design.redispatch else []
+
+    sweeps = []
+    for group in contingencies.groups():
+        batches = [str(batch + 1) for batch in range(contingencies.batches(group))]
+        sweeps += _product(rule=design.rules, model=outage_models, group=[group], batch=batches)
+    return {
+        "price": _product(rule=design.rules, model=intact_models),
+        "redispatch": _product(rule=design.rules, model=settled_models),
+        "sweep": sweeps,
+    }
 
 
-def _stages(settings: dict[str, Any]) -> list[str]:
-    """The stages whose code a run may call. The loops' Newton method is that of ac."""
-    exact = settings["model"] == "ac" or settings["loops"]
-    direct = settings["model"] in ("dc", "soc") and settings["rule"] == "ch"
-    return ["solve", *([] if direct else ["cuts"]), *(["ac"] if exact else [])]
+def _product(**choices: Iterable[str]) -> list[Wildcards]:
+    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
 
 
-def _task(stages: list[str], **content: Any) -> Task:
-    """Snakemake compares the text of a parameter, so the keys are put in order."""
-    return json.loads(json.dumps({**content, "code": fingerprint(*stages)}, sort_keys=True))
+def _task(stages: list[str], after: Iterable[Task] = (), **content: Any) -> Task:
+    task = {**content, "code": fingerprint(*stages), "after": task_digest(*after)}
+    # Snakemake compares the text of a parameter, so the keys are put in order.
+    return json.loads(json.dumps(task, sort_keys=True))

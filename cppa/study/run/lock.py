@@ -8,11 +8,11 @@ lack it, and there a file that names its holder stands in.
 import errno
 import os
 import socket
-from contextlib import suppress
 from pathlib import Path
 
 from cppa.errors import InputError
 
+# Only these errors of `flock` mean that another process has the lock.
 HELD = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES)
 
 
@@ -20,7 +20,7 @@ class Lock:
     """Takes the lock on an existing file, or raises InputError if another run has it."""
 
     def __init__(self, path: Path) -> None:
-        import fcntl  # not on Windows, where the rest of the package works
+        import fcntl  # Windows lacks it, and the rest of the package works there.
 
         self._busy = f"{path.parent}: another run is writing here; let it finish first"
         self._holder = path.with_name(f"{path.name}.holder")
@@ -30,30 +30,36 @@ class Lock:
         except OSError as error:
             if error.errno in HELD:
                 raise InputError(self._busy) from None
-            self._claim()
+            self._claim_by_file()
 
     def release(self) -> None:
         """Let the next run in."""
         self._holder.unlink(missing_ok=True)
         os.close(self._descriptor)
 
-    def _claim(self) -> None:
-        with suppress(FileNotFoundError):
-            host, _, process = self._holder.read_text().partition(" ")
-            if host == socket.gethostname() and process.isdigit() and not _is_running(int(process)):
-                self._holder.unlink()
+    def _claim_by_file(self) -> None:
+        if self._holder_has_ended():
+            self._holder.unlink(missing_ok=True)
         try:
             with self._holder.open("x") as file:
                 file.write(f"{socket.gethostname()} {os.getpid()}")
         except FileExistsError:
             raise InputError(f"{self._busy}, or if it was killed, delete {self._holder}") from None
 
+    def _holder_has_ended(self) -> bool:
+        """This can be known only of a process on the same host."""
+        try:
+            host, _, process = self._holder.read_text().partition(" ")
+        except FileNotFoundError:
+            return False
+        return host == socket.gethostname() and process.isdigit() and not _is_running(int(process))
+
 
 def _is_running(process: int) -> bool:
     try:
-        os.kill(process, 0)  # which sends nothing
+        os.kill(process, 0)  # The signal 0 sends nothing.
     except ProcessLookupError:
         return False
-    except PermissionError:
+    except PermissionError:  # It runs under another user.
         pass
     return True

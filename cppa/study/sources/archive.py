@@ -9,18 +9,19 @@ from pathlib import Path
 from cppa.errors import InputError
 from cppa.readers.text import DAMAGED_ARCHIVE, open_member
 from cppa.storage.files import atomic_file
-from cppa.study.config.schema import scenario_in
+from cppa.study.sources.names import goc2_scenario_in
 
 FILES = ("case.con", "case.json", "case.raw")
-MAX_MEMBER_BYTES = 2**30
+MAX_MEMBER_BYTES = 2**30  # A small zip can unpack to enough to fill the disk.
+# Where a scenario's folder may lie: below a network's, below a wrapper too, or in the collection.
+DEPTHS = ("*/*", "*/*/*", "*")
 
 
 def scenario_folder(collection: Path, scenario: str) -> Path:
     """The folder of a scenario in an unpacked collection."""
-    patterns = ("*/*", "*/*/*", "*")
-    folders = [path for pattern in patterns for path in sorted(collection.glob(pattern))]
+    folders = [path for pattern in DEPTHS for path in sorted(collection.glob(pattern))]
     for folder in folders:
-        if scenario_in(str(folder)) == scenario and folder.is_dir():
+        if goc2_scenario_in(str(folder)) == scenario and folder.is_dir():
             return folder
     raise _absent(collection, scenario, map(str, folders))
 
@@ -35,14 +36,7 @@ def unpack_scenario(archive: Path, scenario: str, folder: Path) -> None:
             for name in FILES:
                 (folder / name).unlink(missing_ok=True)
             for name, member in members.items():
-                if member.file_size > MAX_MEMBER_BYTES:
-                    raise InputError(f"{archive}: {member.filename} unpacks to over 1 GiB")
-                with (
-                    open_member(zipped, member, f"{archive}/{member.filename}") as packed,
-                    atomic_file(folder / name) as draft,
-                    draft.open("wb") as file,
-                ):
-                    shutil.copyfileobj(packed, file)
+                _unpack(zipped, member, archive, folder / name)
     except InputError:
         raise
     except (*DAMAGED_ARCHIVE, OSError) as error:
@@ -50,16 +44,28 @@ def unpack_scenario(archive: Path, scenario: str, folder: Path) -> None:
 
 
 def _members(zipped: zipfile.ZipFile, scenario: str) -> dict[str, zipfile.ZipInfo]:
-    return {
-        name: member
-        for member in zipped.infolist()
-        for name in FILES
-        if member.filename.lower().endswith(name) and scenario_in(member.filename) == scenario
-    }
+    """The scenario's members, by the names in FILES."""
+    members = {}
+    for member in zipped.infolist():
+        if goc2_scenario_in(member.filename) == scenario:
+            members |= {name: member for name in FILES if member.filename.lower().endswith(name)}
+    return members
+
+
+def _unpack(zipped: zipfile.ZipFile, member: zipfile.ZipInfo, archive: Path, target: Path) -> None:
+    if member.file_size > MAX_MEMBER_BYTES:
+        raise InputError(f"{archive}: {member.filename} unpacks to over 1 GiB")
+    with (
+        open_member(zipped, member, f"{archive}/{member.filename}") as packed,
+        atomic_file(target) as draft,
+        draft.open("wb") as file,
+    ):
+        shutil.copyfileobj(packed, file)
 
 
 def _absent(collection: Path, scenario: str, names: Iterable[str]) -> InputError:
-    present = sorted({found for name in names if (found := scenario_in(name))})
+    present = sorted({found for name in names if (found := goc2_scenario_in(name))})
+    if not present:
+        return InputError(f"{collection} has no {scenario}; it holds no GOC2 scenario at all")
     nearest = ", ".join(get_close_matches(scenario, present, cutoff=0))
-    others = f"the nearest are {nearest}" if nearest else "it holds no GOC2 scenario at all"
-    return InputError(f"{collection} has no {scenario}; {others}")
+    return InputError(f"{collection} has no {scenario}; the nearest are {nearest}")

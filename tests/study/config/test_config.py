@@ -172,7 +172,7 @@ def test_the_shipped_configs_load(path):
 def test_the_paper_config_names_the_scenarios_that_were_published():
     published = (ROOT / "cppa/report/published.csv").read_text().splitlines()[1:]
     cases = load_study([ROOT / "config/paper.yaml"]).cases.values()
-    assert {case.source.scenario for case in cases} == {row.split(",")[1] for row in published}
+    assert {case.source.goc2_scenario for case in cases} == {row.split(",")[1] for row in published}
     assert len({Path(case.source.path) for case in cases}) == 1
 
 

@@ -1,0 +1,95 @@
+"""The kinds of value in a config, each of which takes the forms that people type."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from cppa.study.sources.names import goc2_scenario_in, is_address
+
+# What may follow a model's name after a +, and the settings that each option stands for.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "loops": {"loops": True},
+    "i2": {"i2": True},
+    "rounds": {"method": "rounds"},
+}
+ALLOWED_OPTIONS = {"cp": set(OPTIONS), "soc": {"loops", "i2"}, "dc": set(), "ac": set()}
+ON = ("true", "yes", "on")
+OFF = ("false", "no", "off")
+
+
+def model_settings(label: str) -> dict[str, Any]:
+    """The settings that a label such as `cp+loops` stands for."""
+    model, *options = label.split("+")
+    settings: dict[str, Any] = {"model": model}
+    for option in options:
+        settings |= OPTIONS[option]
+    return settings
+
+
+def as_list(given: Any) -> Any:
+    """One item may stand for a list of one, and nothing for an empty list."""
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | dict) else given
+
+
+def as_words(given: Any) -> Any:
+    """`CP, dc` means `[cp, dc]`, and a word that is given twice counts once."""
+    words = given.split(",") if isinstance(given, str) else as_list(given)
+    if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
+        return words
+    return list(dict.fromkeys(word.strip().lower() for word in words))
+
+
+def as_switch(given: Any) -> Any:
+    """`true` turns a block on with its defaults, and `false` turns it off."""
+    word = str(given).lower() if isinstance(given, str | bool) else ""
+    if word in ON:
+        return {}
+    return None if word in OFF else given
+
+
+def _as_share(given: Any) -> Any:
+    percent = re.fullmatch(r"(\d*\.?\d+)\s*%", given) if isinstance(given, str) else None
+    return float(percent[1]) / 100 if percent else given
+
+
+def _model_label(text: str) -> str:
+    model, *options = (word.strip() for word in text.split("+"))
+    if model not in ALLOWED_OPTIONS or not set(options) <= ALLOWED_OPTIONS[model]:
+        raise ValueError(
+            f"{text!r} is no model: use cp, soc, dc, ac, cp+rounds, or cp or soc +loops or +i2"
+        )
+    in_order = [option for option in OPTIONS if option in options]
+    return "+".join([model, *in_order])
+
+
+def _goc2_scenario(text: str) -> str:
+    if scenario := goc2_scenario_in(text):
+        return scenario
+    raise ValueError(f"{text!r} is not a network and scenario such as C2FEN00617/scenario_005")
+
+
+def _address(text: str) -> str:
+    if not is_address(text):
+        raise ValueError(f"{text!r} does not start with https:// or http://; a file goes in `path`")
+    return text
+
+
+def _sha256(text: str) -> str:
+    digits = text.lower().removeprefix("sha256:")
+    if not re.fullmatch("[0-9a-f]{64}", digits):
+        raise ValueError(f"{text!r} is not a sha256, which has 64 hexadecimal digits")
+    return digits
+
+
+Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+Address = Annotated[str, AfterValidator(_address)]
+Goc2Scenario = Annotated[str, AfterValidator(_goc2_scenario)]
+Sha256 = Annotated[str, AfterValidator(_sha256)]
+Share = Annotated[float, BeforeValidator(_as_share)]
+Names = Annotated[list[Text], BeforeValidator(as_list)]
+NameSets = Annotated[list[Annotated[Names, Field(min_length=1)]], BeforeValidator(as_list)]
+ModelLabel = Annotated[str, AfterValidator(_model_label)]
+ModelLabels = Annotated[list[ModelLabel], BeforeValidator(as_words)]

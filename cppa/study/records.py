@@ -1,5 +1,0 @@
-"""Moved to cppa.study.tables."""
-
-from cppa.study.tables import TABLES, frame
-
-__all__ = ["TABLES", "frame"]
