@@ -13,7 +13,7 @@ from polars import col
 from cppa.case.checks import ELEMENT, in_service
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case
-from cppa.readers.ids import KEY, LARGEST_BUS, plain_id
+from cppa.readers.ids import IS_ADDED, KEY, LARGEST_BUS, plain_id
 from cppa.readers.offers import floored_at_zero
 
 FIELDS = {
@@ -126,7 +126,8 @@ def _blocks(blocks: Any, place: str, diagnostics: Diagnostics) -> list[tuple[flo
 def _check_match(case: Case, entries: pl.DataFrame, name: str, diagnostics: Diagnostics) -> None:
     every = pl.lit(True)
     unknown = entries.join(getattr(case, name), on=KEY, how="anti", maintain_order="left")
-    missing = in_service(case, name).join(entries, on=KEY, how="anti", maintain_order="left")
+    in_file = in_service(case, name).filter(~IS_ADDED)
+    missing = in_file.join(entries, on=KEY, how="anti", maintain_order="left")
     repeated = ~pl.struct(KEY).is_first_distinct()
     diagnostics.refuse_rows(entries, repeated, f"{ELEMENT[name]}: duplicate, listed more than once")
     diagnostics.refuse_rows(unknown, every, f"{ELEMENT[name]}: is not in the RAW file")

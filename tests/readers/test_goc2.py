@@ -94,7 +94,6 @@ def test_several_events_and_no_file(tmp_path, demo):
     ("old", "new", "cause"),
     [
         ("CIRCUIT 1", "CIRCUIT 3", "the nearest are 1-3-1, 1-3-2"),
-        ("REMOVE UNIT 1 FROM BUS 2", "SET BUS 2 LOAD TO 0", "line 14: cannot read"),
         ("END\nCONT", "CONT", "LINE_1_3_1 has no END"),
         ("UNIT_5", "UNIT_2", "taken"),
         ("END\nEND", "END", "cut off"),

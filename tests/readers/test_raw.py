@@ -160,29 +160,12 @@ def test_impedance_correction(code, factor, read):
 
 
 @pytest.mark.parametrize(
-    ("section", "record"),
-    [
-        ("two-terminal DC", "'POLE', {}, 5, 100, 500\n1, 2\n2, 2"),
-        ("VSC DC", "'POLE', {}, 0.7\n1, 1\n2, 2"),
-        ("multi-terminal DC", "'POLE', 2, 1, 1, {}\n1\n2\n1\n1, 2"),
-        ("FACTS", "'POLE', 4, 0, {}"),
-        ("GNE", "'POLE', 'MODEL', 1, 4, 2, 0, 0\n{}, 1, 4\n0, 1.5"),
-        ("induction machine", "4, '1', {}"),
-    ],
-)
-def test_unmodelled_equipment_is_refused_only_if_active(section, record, read, demo, tmp_path):
-    assert_same(read(added(section, record.format(0))), demo)
-    message = refusal(write_scenario(tmp_path, raw=added(section, record.format(1))))
-    assert section in message and f"{record.partition(',')[0]} is active" in message
-
-
-@pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("100.0, 33", "100.0, 35", "save it as revision 33"),
+        ("100.0, 33", "100.0, 36", "cppa reads revisions 23 and 29 to 35"),
         ("0, 100.0, 33", "1, 100.0, 33", "IC is 1"),
         ("0 / end of load data\n", "", "line 24: 28 fields"),
-        ("0 / end of FACTS data\n", "", "FACTS device 9"),
+        ("0 / end of FACTS data\n", "", "a section's closing 0?"),
         ("0 / end of FACTS data\n", "0\n0\n", "a 0 too many"),
         ("0 / end of FACTS data\n", "0\n0\n0\n", "a 0 too many"),
         ("0 / end of owner data\n0 / end of FACTS data\n", "", "where owner data has 2"),

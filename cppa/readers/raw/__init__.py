@@ -1,132 +1,128 @@
-"""A PSS/E RAW network as a Case without bids: loads are firm, and units stay as they are."""
+"""A PSS/E RAW network as a Case without bids: loads are firm, and units stay as they are.
 
-from math import inf
-from typing import Any
+`records` cuts the text into tables, by the `layout` of the revision that `header` finds. The
+other modules each turn one kind of equipment into rows of a Case. The file's ids are made upper
+case, so the lower-case ids that are given to added units, loads and shunts cannot clash with them.
+"""
 
 import polars as pl
 from polars import col
 
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.tables import Case, complete_table, make_case
-from cppa.readers.raw.layout import SHUNT_BLOCKS
-from cppa.readers.raw.records import read_records
+from cppa.case.schema import complete_table
+from cppa.case.tables import Case, assemble_case
+from cppa.readers.ids import POSITION_IN_CORRIDOR
+from cppa.readers.raw.branches import convert_branches, without_self_loops
+from cppa.readers.raw.buses import GENERATOR_BUS, convert_buses, convert_sites
+from cppa.readers.raw.dc_lines import convert_two_terminal_lines, convert_vsc_lines
+from cppa.readers.raw.facts import convert_facts
+from cppa.readers.raw.injections import convert_loads, convert_shunts
+from cppa.readers.raw.multi_terminal import convert_multi_terminal_lines
+from cppa.readers.raw.records import Records, read_records
+from cppa.readers.raw.repeats import rename_repeated_circuits, rename_repeated_ids
+from cppa.readers.raw.substations import resolve_substations
 from cppa.readers.raw.transformers import convert_transformers
+from cppa.readers.raw.units import convert_units
 
-REFERENCE, DISCONNECTED = 3, 4
-
-_ATTACHED = {"bus": col("I"), "in_service": col("STATUS") == 1}
-
-
-def read_raw(text: str, name: str, diagnostics: Diagnostics) -> tuple[Case, pl.Series]:
-    """The network, and each generator's output in the file, from which it ramps."""
-    base_mva, records = read_records(text, diagnostics)
-    _check_codes(records, diagnostics)
-    stars, windings = convert_transformers(records, base_mva, diagnostics)
-    parts = {
-        "buses": [_buses(records["bus"]), stars],
-        "branches": [_lines(records["branch"]), windings],
-        "loads": [_loads(records["load"], diagnostics)],
-        "generators": [_generators(records["generator"], diagnostics)],
-        "shunts": _shunts(records),
-    }
-    tables: dict[str, Any] = {
-        table: pl.concat(complete_table(table, part) for part in pieces)
-        for table, pieces in parts.items()
-    }
-    tables["branches"] = tables["branches"].with_columns(col("rating").replace(0.0, inf))
-    return make_case(name, base_mva, **tables), records["generator"]["PG"]
+# The section and field of each code, with its least and its greatest value.
+CODES = (
+    ("bus", "IDE", 1, 4),
+    ("load", "STATUS", 0, 1),
+    ("fixed shunt", "STATUS", 0, 1),
+    ("generator", "STATUS", 0, 1),
+    ("branch", "STATUS", 0, 1),
+    ("switching device", "STATUS", 0, 2),
+    ("transformer", "CW", 1, 3),
+    ("transformer", "CZ", 1, 3),
+    ("transformer", "CM", 1, 2),
+    ("transformer", "STATUS", 0, 4),
+    ("two-terminal DC line", "MDC", 0, 2),
+    ("VSC DC line", "MDC", 0, 1),
+    ("switched shunt", "STATUS", 0, 1),
+)
+# In these sections, a minus sign on a bus number only marks the metered end.
+METERED_SECTIONS = ("branch", "switching device", "transformer", "transformer adjustment")
 
 
-def _check_codes(records: dict[str, pl.DataFrame], diagnostics: Diagnostics) -> None:
-    codes = [(name, "STATUS", 0, 1) for name in ("load", "fixed shunt", "generator", "branch")]
-    codes += [("switched shunt", "STATUS", 0, 1), ("bus", "IDE", 1, 4)]
-    codes += [("transformer", *code) for code in (("CW", 1, 3), ("CZ", 1, 3), ("CM", 1, 2))]
-    for section, field, low, high in [*codes, ("transformer", "STATUS", 0, 4)]:
+def read_raw(
+    text: str, name: str, diagnostics: Diagnostics, goc2: bool = True
+) -> tuple[Case, pl.Series]:
+    """Read the network of a RAW file.
+
+    Parameters
+    ----------
+    text
+        The whole file, of revision 23 or of 29 to 35.
+    name
+        The name of the case.
+    diagnostics
+        Takes what is assumed and what is refused.
+    goc2
+        Whether the file belongs to a GOC2 scenario. The competition has rules of its own for
+        ratings, impedance correction and switched shunts.
+
+    Returns
+    -------
+    case
+        The network, not yet checked.
+    output
+        Each unit's MW in the file, from which it ramps or at which it is held.
+    """
+    header, records = read_records(text, diagnostics)
+    records = _tidy(records, goc2, diagnostics)
+    stars, windings = convert_transformers(records, header.base_mva, goc2, diagnostics)
+    facts = convert_facts(records, diagnostics)
+    branch_parts = convert_branches(header, records, windings, goc2, diagnostics)
+    branches = _stack("branches", *branch_parts, facts.branches)
+    branches = rename_repeated_circuits(branches, diagnostics)
+    shunt_parts = convert_shunts(records, goc2)
+    if not goc2:
+        branches, charging = without_self_loops(branches, header.base_mva, diagnostics)
+        shunt_parts.append(charging)
+    loads = _stack("loads", *convert_loads(records, header.base_mva, diagnostics))
+    units = _stack("generators", convert_units(records, goc2, diagnostics), facts.generators)
+    case = assemble_case(
+        name,
+        header.base_mva,
+        buses=_stack("buses", convert_buses(records, diagnostics), stars),
+        branches=branches,
+        generators=units,
+        loads=loads,
+        shunts=_stack("shunts", *shunt_parts),
+        links=_stack("links", _dc_lines(records, diagnostics), facts.links),
+        sites=convert_sites(records),
+    )
+    output = records["generator"]["PG"].extend_constant(0.0, facts.generators.height)
+    return case, output
+
+
+def _tidy(records: Records, goc2: bool, diagnostics: Diagnostics) -> Records:
+    """Check the codes, and give each record its true buses and an id of its own."""
+    # Older versions mark a generator bus that is at a reactive limit by the type −2.
+    records["bus"] = records["bus"].with_columns(col("IDE").replace(-GENERATOR_BUS, GENERATOR_BUS))
+    for section, field, low, high in CODES:
         cause = f"line {{line}}: {section} field {field} is {{{field}}}, not {low} to {high}"
         diagnostics.refuse_rows(records[section], ~col(field).is_between(low, high), cause)
+    for section in METERED_SECTIONS:
+        records[section] = records[section].with_columns(col("^[IJK]$").abs())
+    records = resolve_substations(records, diagnostics)
+    if not goc2:  # a scenario's JSON file names units and loads by the ids as they are
+        for section in ("load", "fixed shunt", "generator"):
+            records[section] = rename_repeated_ids(records[section], section, diagnostics)
+    return records
 
 
-def _buses(buses: pl.DataFrame) -> pl.DataFrame:
-    return buses.select(
-        bus="I",
-        name="NAME",
-        in_service=col("IDE") != DISCONNECTED,
-        reference=col("IDE") == REFERENCE,
-        v_min="NVLO",
-        v_max="NVHI",
+def _dc_lines(records: Records, diagnostics: Diagnostics) -> pl.DataFrame:
+    """DC lines of every kind, with the circuit ids DC1, DC2 and so on between two buses."""
+    links = _stack(
+        "links",
+        convert_two_terminal_lines(records, diagnostics),
+        convert_vsc_lines(records, diagnostics),
+        *convert_multi_terminal_lines(records, diagnostics),
     )
+    return links.with_columns(circuit="DC" + POSITION_IN_CORRIDOR)
 
 
-def _lines(lines: pl.DataFrame) -> pl.DataFrame:
-    return lines.select(
-        from_bus=col("I").abs(),  # a minus sign marks the metered end
-        to_bus=col("J").abs(),
-        circuit="CKT",
-        in_service=col("STATUS") == 1,
-        r="R",
-        x="X",
-        b="B",
-        g_from="GI",
-        b_from="BI",
-        g_to="GJ",
-        b_to="BJ",
-        rating="RATEA",
-        limits_current=True,
-    )
-
-
-def _loads(loads: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
-    diagnostics.assume_rows(
-        loads,
-        (col("STATUS") == 1) & ((col("IP") != 0) | (col("IQ") != 0)),
-        "constant-current load is taken as constant power, at 1 p.u. voltage",
-        "bus {I}",
-    )
-    return loads.select(**_ATTACHED, id="ID", p=col("PL") + col("IP"), q=col("QL") + col("IQ"))
-
-
-def _generators(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
-    diagnostics.refuse_rows(
-        units,
-        col("PB") > col("PT"),
-        "line {line}: unit gen-{I}-{ID}: its minimum PB {PB:g} is above its maximum PT {PT:g}",
-    )
-    diagnostics.assume_rows(
-        units,
-        col("WMOD") > 1,
-        "reactive limits are QB and QT, not the power factor that WMOD asks for",
-        "gen-{I}-{ID}",
-    )
-    return units.select(
-        bus="I",
-        id="ID",
-        was_on=col("STATUS") == 1,
-        p_min=pl.min_horizontal("PB", "PT"),
-        p_max="PT",
-        q_min="QB",
-        q_max="QT",
-    )
-
-
-def _shunts(records: dict[str, pl.DataFrame]) -> list[pl.DataFrame]:
-    """Fixed shunts, switched shunts and the constant-admittance part of loads.
-
-    Ids from the file are upper case, so the lower-case ids made here cannot clash with them.
-    """
-    fixed = records["fixed shunt"].select(**_ATTACHED, id="ID", g="GL", b="BL")
-    admittances = records["load"].filter((col("YP") != 0) | (col("YQ") != 0))
-    loads = admittances.select(**_ATTACHED, id="load " + col("ID"), g="YP", b="YQ")
-    sizes = [col(f"N{k}") * col(f"B{k}") for k in SHUNT_BLOCKS]
-    blocks = [  # the first empty block ends the list
-        size * pl.all_horizontal(earlier != 0 for earlier in sizes[: place + 1])
-        for place, size in enumerate(sizes)
-    ]
-    switched = records["switched shunt"].select(
-        **_ATTACHED,
-        id=pl.lit("switched"),
-        b="BINIT",
-        switched=True,
-        b_min=pl.sum_horizontal(block.clip(upper_bound=0) for block in blocks),
-        b_max=pl.sum_horizontal(block.clip(lower_bound=0) for block in blocks),
-    )
-    return [fixed, switched, loads]
+def _stack(table: str, *parts: pl.DataFrame) -> pl.DataFrame:
+    """One of a Case's tables, from parts that each have some of its columns."""
+    return pl.concat(complete_table(table, part) for part in parts)

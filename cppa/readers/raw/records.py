@@ -1,212 +1,205 @@
-"""The text of a PSS/E RAW file (revision 33), cut into sections of typed records.
+"""The text of a PSS/E RAW file, cut into sections of typed records.
 
-No library on PyPI reads all that pricing needs (impedance correction, blank fields, the state of
-unmodelled equipment) and also reports faults by line.
+No library on PyPI reads all that pricing needs (revision 23, impedance correction, blank fields,
+the settings of converters) and also reports faults by line.
 """
 
-import re
+from collections import defaultdict, deque
 from collections.abc import Iterator
-from math import ceil, isfinite
-from typing import Any
+from math import ceil
 
 import polars as pl
 
 from cppa.case.diagnostics import Diagnostics
-from cppa.readers.ids import LARGEST_BUS, plain_id
-from cppa.readers.raw.layout import HEADER, SECTIONS, UNMODELLED, Field, Layout
-from cppa.readers.text import numbered_lines
+from cppa.readers.raw.fields import Line, parse_number, split_lines, typed_table
+from cppa.readers.raw.header import Header, read_header
+from cppa.readers.raw.layout import section_order, sections
 
-REVISION = 33
-LONGEST_LINE = 2000
-DTYPES = {int: pl.Int64, float: pl.Float64, str: pl.String}
+Records = dict[str, pl.DataFrame]
 
-Line = tuple[int, list[str]]
-
-# A quote closes a name only where a field can end, so apostrophes inside names survive.
-_FIELD_END = r"""(?=\s*(?:[,/]|$)|\s+(?:['"]|[-+.\d][^\s,/'"]*(?:[\s,/]|$)))"""
-_FIELD = re.compile(
-    rf"""(/.*|'.{{0,80}}?'{_FIELD_END}|".{{0,80}}?"{_FIELD_END}|[^\s,/]+|(?=,))\s*,?\s*"""
-)
-_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
-_HOW_TO_CONVERT = (
-    "save it as revision 33 (in PSS/E: File > Save > Power Flow Raw Data, version 33), or convert "
-    "it with MATPOWER's psse2mpc and give cppa the MATPOWER case"
-)
+GNE_VALUES_PER_LINE = 10
+MOST_REAL_POINTS = 11  # of an impedance correction table, before revision 34
+# Some writers number these from 0, and leave the quotes off their names.
+GROUPINGS = ("area", "zone", "owner")
 
 
-def read_records(text: str, diagnostics: Diagnostics) -> tuple[float, dict[str, pl.DataFrame]]:
-    """The system's MVA base, and a table for each section that pricing uses."""
-    lines = _lines(text, diagnostics)
-    base_mva, lines = _read_header(lines, diagnostics)
-    records = _split_sections(lines, diagnostics)
-    tables = {}
-    for name, layouts in SECTIONS.items():
-        if layouts:
-            parts = [
-                _typed([record[part] for record in records[name]], layout, name, diagnostics)
-                for part, layout in enumerate(layouts)
-            ]
-            tables[name] = parts[0].hstack([c for part in parts[1:] for c in part.drop("line")])
-    return base_mva, tables
+def read_records(text: str, diagnostics: Diagnostics) -> tuple[Header, Records]:
+    """The file's header, and a table for each kind of record, with the format's field names."""
+    header, lines = read_header(list(split_lines(text, diagnostics)), text, diagnostics)
+    splitter = _Splitter(lines, header.revision, diagnostics)
+    splitter.read_sections()
+    tables = {
+        name: typed_table(name, splitter.records[name], *section, diagnostics)
+        for name, section in sections(header.revision).items()
+        if section.used
+    }
+    return header, tables
 
 
-def split_fields(line: str) -> list[str]:
-    """The fields of a line, parted by commas or blanks, up to a `/` comment."""
-    fields = _FIELD.findall(line.strip())
-    return fields[:-1] if fields and fields[-1].startswith("/") else fields
+class _Splitter:
+    """Takes a file's lines in order, and gathers them into records by kind."""
 
+    def __init__(self, lines: list[Line], revision: int, diagnostics: Diagnostics) -> None:
+        self.lines = deque(lines)
+        self.revision = revision
+        self.diagnostics = diagnostics
+        self.records: dict[str, list[list[Line]]] = defaultdict(list)
+        self.widths = {
+            name: [len(layout.split()) for layout in section.layouts]
+            for name, section in sections(revision).items()
+        }
 
-def _lines(text: str, diagnostics: Diagnostics) -> Iterator[Line]:
-    for number, line in numbered_lines(text, diagnostics.source):
-        if len(line) > LONGEST_LINE:
-            diagnostics.stop(f"line {number}: longer than the limit of {LONGEST_LINE} characters")
-        if not line.startswith("@!"):
-            yield number, split_fields(line)
+    def read_sections(self) -> None:
+        """Read each section up to its terminator, until the file or its Q ends them."""
+        order = section_order(self.revision)
+        for position, name in enumerate(order):
+            # Many writers know nothing of the sections that follow the switched shunts.
+            if not self.lines and position > order.index("switched shunt"):
+                self._note_early_end(name)
+                return
+            if name == "switching device" and self._transformer_is_next():
+                continue
+            while not self._closes(name, first := self._next_in_section(name)):
+                if first.is_end:
+                    return
+                self._read_record(name, first)
+        self._check_nothing_follows()
 
+    def _next_in_section(self, name: str) -> Line:
+        if not self.lines:
+            self.diagnostics.stop(
+                f"cut off: the file ends in the {name} data, with no closing 0 or Q"
+            )
+        return self.lines.popleft()
 
-def _read_header(lines: Iterator[Line], diagnostics: Diagnostics) -> tuple[float, Iterator[Line]]:
-    first = next(lines, (1, []))
-    header = _typed([first], HEADER, "header", diagnostics)
-    diagnostics.raise_problems()
-    _, change, base_mva, revision = header.row(0)
-    if revision is None:
-        diagnostics.assume(f"the RAW file states no revision, and is read as {REVISION}")
-    elif revision != REVISION:
-        diagnostics.stop(f"line {first[0]}: revision {revision} is not read; {_HOW_TO_CONVERT}")
-    if change:
-        diagnostics.stop(f"line {first[0]}: IC is {change}: it holds changes to a case, not a case")
-    if base_mva <= 0:
-        diagnostics.stop(f"line {first[0]}: SBASE is {base_mva:g}, and must be above 0")
-    return base_mva, _after_titles(lines, first[0])
+    def _closes(self, name: str, line: Line) -> bool:
+        is_group_zero = name in GROUPINGS and (line.is_quoted(1) or line.is_quoted(4))
+        return line.is_terminator and not is_group_zero
 
+    def _transformer_is_next(self) -> bool:
+        """Whether the writer has left out the section of switching devices."""
+        return bool(self.lines) and self.lines[0].is_number(2) and self.lines[0].is_quoted(3)
 
-def _after_titles(lines: Iterator[Line], header: int) -> Iterator[Line]:
-    """Skip the two title lines, which may be blank, or be pushed down by blank lines."""
-    titles = 2
-    for number, fields in lines:
-        is_bus = len(fields) > 1 and _integer(fields[0]) > 0 and fields[1][:1] in "'\""
-        is_bus = is_bus or (len(fields) > 3 and _integer(fields[0]) > 0 < _integer(fields[3]))
-        if titles and (number <= header + 2 or not is_bus):
-            titles -= 1
-        elif fields:
-            titles = 0
-            yield number, fields
+    def _note_early_end(self, name: str) -> None:
+        if self.revision in (29, 30):
+            self.diagnostics.assume(f"the RAW file ends before its {name} data, taken as none")
 
+    def _check_nothing_follows(self) -> None:
+        for line in self.lines:
+            if line.is_end:
+                return
+            if not line.is_terminator or self.records["induction machine"]:
+                self.diagnostics.stop(
+                    f"line {line.number}: more follows the last section; is there a 0 too many?"
+                )
 
-def _split_sections(lines: Iterator[Line], diagnostics: Diagnostics) -> dict[str, list[list[Line]]]:
-    records: dict[str, list[list[Line]]] = {name: [] for name in SECTIONS}
-    for name in SECTIONS:
-        for line in lines:
-            opening = line[1][0]
-            if opening.upper() == "Q":
-                return records
-            if opening.strip("'\" ") == "0":
-                break
-            records[name].append(_record(name, line, lines, diagnostics))
+    def _read_record(self, name: str, first: Line) -> None:
+        match name:
+            case "transformer" if first.integer(2):
+                self._add(name, first, *self._take(4, name, first))
+            case "transformer":
+                no_third_winding = Line(first.number, [])
+                self._add(name, first, *self._take(3, name, first), no_third_winding)
+            case "two-terminal DC line" | "VSC DC line":
+                converters = self._take(2, name, first)
+                if any(len(line.fields) == 1 and line.is_terminator for line in converters):
+                    self.diagnostics.stop(
+                        f"line {first.number}: this {name} lacks a converter; is the section's "
+                        "closing 0 missing?"
+                    )
+                self._add(name, first, *converters)
+            case "impedance correction":
+                self._read_correction_table(first)
+            case "multi-terminal DC line":
+                self._read_multi_terminal_line(first)
+            case "GNE device":
+                self._read_gne_device(first)
+            case "substation":
+                self._read_substation(first)
+            case _:
+                self._add(name, first)
+
+    def _take(self, count: int, name: str, first: Line) -> list[Line]:
+        """The next lines of the record that `first` opens."""
+        if count > len(self.lines):
+            self.diagnostics.stop(f"line {first.number}: cut off in the middle of this {name}")
+        return [self.lines.popleft() for _ in range(count)]
+
+    def _add(self, name: str, *record: Line) -> None:
+        for line, width in zip(record, self.widths[name], strict=True):
+            self._check_width(name, line, width)
+        self.records[name].append(list(record))
+
+    def _check_width(self, name: str, line: Line, width: int) -> None:
+        if len(line.fields) <= width or (name in GROUPINGS and line.is_word(width - 1)):
+            return
+        self.diagnostics.stop(
+            f"line {line.number}: {len(line.fields)} fields, where {name} data has {width} in "
+            f"revision {self.revision}; is a section's closing 0 missing, or a quote, or is the "
+            "file of another revision than its header says?"
+        )
+
+    def _read_correction_table(self, first: Line) -> None:
+        """From revision 34 on, factors are complex and a table runs on until a factor of 0."""
+        name = "impedance correction"
+        values = first.fields[1:]
+        if self.revision < 34:
+            point_size = 2
+            self._check_width(name, first, 1 + point_size * MOST_REAL_POINTS)
         else:
-            if name in ("GNE device", "induction machine") and not records[name]:
-                return records  # many writers know nothing of the last two sections
-            diagnostics.stop(f"cut off: the file ends in the {name} data, with no closing 0 or Q")
-    for number, fields in lines:
-        if fields[0].upper() == "Q":
-            break
-        if fields[0] != "0" or records["induction machine"]:
-            diagnostics.stop(
-                f"line {number}: more follows the last section; is there a 0 too many?"
+            point_size = 3
+            # A line that opens a table or closes the section has one field more than whole points.
+            while self.lines and len(self.lines[0].fields) % point_size == 0:
+                if not any(parse_number(part, float) for part in values[-2:]):
+                    break
+                values += self.lines.popleft().fields
+        for start in range(0, len(values), point_size):
+            point = values[start : start + point_size]
+            self._add(name, Line(first.number, [first.text(0), *point]))
+
+    def _read_multi_terminal_line(self, first: Line) -> None:
+        for place, part in enumerate(("converter", "bus", "link"), start=1):
+            for line in self._take(first.integer(place), "multi-terminal DC line", first):
+                if part == "link" and self.revision <= 30:
+                    # The metered end MET was added to the middle of this record in revision 31.
+                    line = Line(line.number, [*line.fields[:3], "1", *line.fields[3:]])
+                self._add(f"multi-terminal DC {part}", first, line)
+
+    def _read_gne_device(self, first: Line) -> None:
+        """Pass over a device whose model is a user's own code, or refuse it if it is active."""
+        place = f"line {first.number}"
+        if first.integer(1) >= 0:  # a number, where its model is named
+            self.diagnostics.stop(f"{place}: not a GNE device; is there a 0 too many above it?")
+        counts_at = 3 + max(first.integer(2, default=1), 0)
+        if first.text(counts_at + 3):  # some writers put the status, owner and meter on this line
+            counts_at = len(first.fields) - 6
+            status = first.integer(counts_at + 3)
+        else:
+            status = self._take(1, "GNE device", first)[0].integer(0, default=1)
+        for count_at in range(counts_at, counts_at + 3):
+            values = max(first.integer(count_at), 0)
+            self._take(ceil(values / GNE_VALUES_PER_LINE), "GNE device", first)
+        if status:
+            self.diagnostics.refuse(
+                f"{place}: GNE device {first.text(0)} is active, and its model is not in the "
+                "file; switch it off, or replace it by loads and generators"
             )
-    return records
 
+    def _read_substation(self, first: Line) -> None:
+        for line in self._until_terminator():
+            self._add("substation node", first, line)
+        for line in self._until_terminator():
+            self._add("substation switch", first, line)
+        for line in self._until_terminator():
+            # Only a branch or a transformer has far ends, which come before its id.
+            far_ends = {"B": 1, "2": 1, "3": 2}.get(line.text(2).strip("'\" ").upper(), 0)
+            before_id = 3 + far_ends
+            fields = [*line.fields[:before_id], *["0"] * (2 - far_ends), line.text(before_id)]
+            self._add("substation terminal", first, Line(line.number, fields))
 
-def _record(name: str, first: Line, lines: Iterator[Line], diagnostics: Diagnostics) -> list[Line]:
-    if name == "GNE device" and _at(first[1], 1) >= 0:  # a number, where its model is named
-        diagnostics.stop(f"line {first[0]}: not a GNE device; is there a 0 too many above it?")
-    record = [first]
-    for _ in range(_length(name, first[1]) - 1):
-        if (line := next(lines, None)) is None:
-            diagnostics.stop(f"line {first[0]}: cut off in the middle of this {name}")
-        record.append(line)
-    for (number, fields), layout in zip(record, SECTIONS[name], strict=False):
-        if any(fields[len(layout) :]):
-            diagnostics.stop(
-                f"line {number}: {len(fields)} fields, where {name} data has {len(layout)} in "
-                f"revision {REVISION}; is a section's closing 0 missing, or a quote?"
-            )
-    if name in UNMODELLED:
-        part, place, default = UNMODELLED[name]
-        if _at(record[part][1], place, default) != 0:
-            diagnostics.refuse(
-                f"line {first[0]}: {name} {first[1][0]} is active, and cppa does not model it; "
-                "switch it off, or replace it by loads and generators"
-            )
-    return record + [(first[0], [])] * (len(SECTIONS[name]) - len(record))
-
-
-def _length(name: str, fields: list[str]) -> int:
-    """How many lines the record has that starts with these fields."""
-    match name:
-        case "transformer":
-            return 5 if _at(fields, 2) else 4
-        case "two-terminal DC line" | "VSC DC line":
-            return 3
-        case "multi-terminal DC line":
-            return 1 + sum(max(_at(fields, place), 0) for place in (1, 2, 3))
-        case "GNE device":
-            counts = 3 + max(_at(fields, 2, 1), 0)
-            return 2 + sum(ceil(max(_at(fields, counts + k), 0) / 10) for k in range(3))
-    return 1
-
-
-def _at(fields: list[str], place: int, default: int = 0) -> int:
-    return _integer(fields[place]) if place < len(fields) and fields[place] else default
-
-
-def _integer(text: str) -> int:
-    """A whole number, or -1 for anything else."""
-    value = _number(text, int)
-    return -1 if value is None else int(value)
-
-
-def _number(text: str, kind: type) -> float | None:
-    """A finite number of this kind, Fortran's 1.0D-3 included, or None."""
-    if not _NUMBER.fullmatch(text := text.strip("'\" ")):
-        return None
-    value = float(text.lower().replace("d", "e"))
-    if kind is int:
-        return int(value) if value.is_integer() and abs(value) < LARGEST_BUS else None
-    return value if isfinite(value) else None
-
-
-def _typed(
-    lines: list[Line], layout: Layout, section: str, diagnostics: Diagnostics
-) -> pl.DataFrame:
-    """Lines as a table. A faulty field is reported, and its default stands in for it."""
-    columns = [pl.Series("line", [number for number, _ in lines], dtype=pl.Int64)]
-    for place, field in enumerate(layout):
-        if field:
-            texts = [fields[place] if place < len(fields) else "" for _, fields in lines]
-            values = _values(texts, field, section, lines, diagnostics)
-            columns.append(pl.Series(field.name, values, dtype=DTYPES[field.kind]))
-    return pl.DataFrame(columns)
-
-
-def _values(
-    texts: list[str], field: Field, section: str, lines: list[Line], diagnostics: Diagnostics
-) -> list[Any]:
-    if field.kind is str:
-        return list(map(plain_id if field.default == "1" else _plain_name, texts))
-    meaning = {text: _number(text, field.kind) for text in set(texts)}
-    optional = field.default is not ...
-    if faulty := {
-        text for text, value in meaning.items() if value is None and (text or not optional)
-    }:
-        kind = "a whole number" if field.kind is int else "a number"
-        for (number, _), text in zip(lines, texts, strict=True):
-            if text in faulty:
-                cause = f"is '{text}', not {kind}" if text else "is missing"
-                diagnostics.refuse(f"line {number}: {section} field {field.name} {cause}")
-    stand_in = field.default if optional else field.kind(1)
-    return [stand_in if (value := meaning[text]) is None else value for text in texts]
-
-
-def _plain_name(text: str) -> str:
-    return text[1:-1].replace("''", "'").strip() if text[:1] in "'\"" else text
+    def _until_terminator(self) -> Iterator[Line]:
+        while not (line := self._next_in_section("substation")).is_terminator:
+            if line.is_end:
+                self.lines.appendleft(line)
+                return
+            yield line

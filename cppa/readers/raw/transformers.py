@@ -5,190 +5,210 @@ That is a branch with tap t1/t2 and impedance z·t2². Three windings meet at a 
 through its own ratio and its share of the pairs' impedances, z1 = (z12 + z31 − z23)/2.
 """
 
-import numpy as np
 import polars as pl
 from polars import col
 
 from cppa.case.diagnostics import Diagnostics
-from cppa.readers.raw.layout import CORRECTION_POINTS
+from cppa.readers.raw.buses import at_bus, first_free_number
+from cppa.readers.raw.layout import WINDING_PAIRS, WINDINGS
+from cppa.readers.raw.records import Records
 
 WATTS_PER_MW = 1e6
-STAR_VOLTAGE = (0.5, 1.5)  # a star point has no limits of its own, and these do not bind
-BY_TAP, BY_ANGLE = 1, 3
+# A star point has no voltage limits of its own, and these are too wide to bind.
+STAR_V_MIN = 0.5
+STAR_V_MAX = 1.5
+
 BUS_OF_WINDING = {1: "I", 2: "J", 3: "K"}
 STATUS_WITHOUT_WINDING = {1: 4, 2: 2, 3: 3}
+# The two pairs that a winding belongs to, and then the pair of the other two windings.
 PAIRS_OF_WINDING = {1: ("12", "31", "23"), 2: ("12", "23", "31"), 3: ("23", "31", "12")}
 
-_THREE = col("K") != 0
-_PLACE = "line {line}: transformer {I}-{J}-{CKT}"
+# The codes CW, CZ and CM say in which units a record gives its figures.
+_RATIO_IN_KV = col("CW") == 2
+_RATIO_ON_NOMINAL_VOLTAGE = col("CW") == 3
+_IMPEDANCE_ON_SYSTEM_BASE = col("CZ") == 1
+_IMPEDANCE_FROM_LOAD_LOSS = col("CZ") == 3
+_MAGNETISING_FROM_NO_LOAD_LOSS = col("CM") == 2
+
+_THREE_WINDINGS = col("K") != 0
+_NAME = "transformer {I}-{J}-{CKT}"
+_PLACE = f"line {{line}}: {_NAME}"
 
 
 def convert_transformers(
-    records: dict[str, pl.DataFrame], base_mva: float, diagnostics: Diagnostics
+    records: Records, base_mva: float, goc2: bool, diagnostics: Diagnostics
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The star buses and the branches that stand for a file's transformers."""
-    buses, units = records["bus"], records["transformer"]
-    if units.is_empty():
+    """The star buses, and the branches that stand for the transformers before correction."""
+    transformers = records["transformer"]
+    if transformers.is_empty():
         return pl.DataFrame(), pl.DataFrame()
-    units = _with_ratios(units.with_columns(col("I", "J", "K").abs()), buses, diagnostics)
-    units = _with_impedances(units, base_mva, diagnostics)
-    three = units.filter(_THREE).with_columns(star=pl.int_range(pl.len()) + _free_number(records))
-    legs = [_two_windings(units.filter(~_THREE), diagnostics)]
-    legs += [_winding(three, k) for k in BUS_OF_WINDING if three.height]
-    branches = pl.concat(legs, how="diagonal").sort("line", maintain_order=True)
-    stars = three.select(
+    transformers = transformers.with_columns(col("^SBASE..$").fill_null(base_mva))
+    if not goc2:
+        transformers = _without_zero_ratios(transformers, diagnostics)
+    for winding in WINDINGS:
+        transformers = _with_ratio(transformers, winding, records, diagnostics)
+    for pair in WINDING_PAIRS:
+        transformers = _with_impedance(transformers, pair, base_mva, diagnostics)
+    transformers = _with_magnetising_admittance(transformers, base_mva, diagnostics)
+    branches = _two_winding_branches(transformers.filter(~_THREE_WINDINGS), diagnostics)
+    three_winding = transformers.filter(_THREE_WINDINGS)
+    if three_winding.is_empty():
+        return pl.DataFrame(), branches
+    diagnostics.assume_rows(
+        three_winding,
+        (col("ZCOD") == 1) & pl.any_horizontal(col("^TAB.$") != 0),
+        "impedance correction applies to each winding, not to the pairs as ZCOD asks",
+        _NAME,
+    )
+    star_numbers = first_free_number(records) + pl.int_range(pl.len())
+    three_winding = three_winding.with_columns(star=star_numbers)
+    legs = [_star_branches(three_winding, winding) for winding in WINDINGS]
+    branches = pl.concat([branches, *legs], how="diagonal").sort("line", maintain_order=True)
+    return _star_buses(three_winding), branches
+
+
+def _without_zero_ratios(transformers: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
+    """MATPOWER writes its own tap of 0, which means none, into the files that it saves."""
+    ratios = col("^WINDV.$")
+    diagnostics.assume_rows(
+        transformers, pl.any_horizontal(ratios == 0), "a WINDV of 0 is the nominal ratio", _NAME
+    )
+    return transformers.with_columns(ratios.replace(0.0, None))
+
+
+def _with_ratio(
+    transformers: pl.DataFrame, winding: int, records: Records, diagnostics: Diagnostics
+) -> pl.DataFrame:
+    """Add a winding's `ratio` and `nominal` voltage, in per unit of its bus's base voltage."""
+    given = col(f"WINDV{winding}")
+    rated_kv = col(f"NOMV{winding}")
+    bus_kv = col("kv")
+    nominal = pl.when(rated_kv == 0).then(1.0).otherwise(rated_kv / bus_kv)
+    ratio = (
+        pl.when(_RATIO_IN_KV)
+        .then((given / bus_kv).fill_null(1.0))
+        .when(_RATIO_ON_NOMINAL_VOLTAGE)
+        .then(given.fill_null(1.0) * nominal)
+        .otherwise(given.fill_null(1.0))
+    )
+    transformers = transformers.with_columns(
+        kv=at_bus(records, BUS_OF_WINDING[winding], "BASKV", default=1.0)
+    )
+    unusable = ~ratio.is_finite() | (ratio <= 0)
+    diagnostics.refuse_rows(
+        transformers,
+        unusable & (_THREE_WINDINGS | (winding < 3)),
+        f"{_PLACE}: winding {winding} has no ratio above 0: WINDV{winding} is {{WINDV{winding}}} "
+        "with CW {CW}, at a bus of {kv:g} kV",
+    )
+    return transformers.with_columns(
+        pl.when(unusable).then(1.0).otherwise(ratio).alias(f"ratio{winding}"),
+        nominal.alias(f"nominal{winding}"),
+    )
+
+
+def _with_impedance(
+    transformers: pl.DataFrame, pair: str, base_mva: float, diagnostics: Diagnostics
+) -> pl.DataFrame:
+    """Add the `r` and `x` between a pair of windings, in per unit on the system's base.
+
+    With CZ = 3, R is the load loss in W and X is |z|, so r = loss / SBASE and x = √(|z|² − r²).
+    """
+    own_base = col(f"SBASE{pair}")
+    given_r = col(f"R{pair}")
+    given_x = col(f"X{pair}")
+    from_loss = _IMPEDANCE_FROM_LOAD_LOSS
+    r = pl.when(from_loss).then(given_r / WATTS_PER_MW / own_base).otherwise(given_r)
+    x = pl.when(from_loss).then(_imaginary_part(given_x, r)).otherwise(given_x).fill_null(0.0)
+    exists = _THREE_WINDINGS | (pair == "12")
+    for faulty, cause in (
+        (given_x.is_null(), f"X{pair} is missing"),
+        (~_IMPEDANCE_ON_SYSTEM_BASE & (own_base <= 0), f"SBASE{pair} must be above 0"),
+        (from_loss & (r > given_x.abs()), f"load loss R{pair} exceeds what X{pair} allows"),
+    ):
+        diagnostics.refuse_rows(transformers, exists & faulty, f"{_PLACE}: {cause}")
+    scale = pl.when(_IMPEDANCE_ON_SYSTEM_BASE).then(1.0).otherwise(base_mva / own_base)
+    return transformers.with_columns((r * scale).alias(f"r{pair}"), (x * scale).alias(f"x{pair}"))
+
+
+def _with_magnetising_admittance(
+    transformers: pl.DataFrame, base_mva: float, diagnostics: Diagnostics
+) -> pl.DataFrame:
+    """Add `g_from` and `b_from`, in per unit on the system's base.
+
+    With CM = 2, MAG1 is the no-load loss in W, and MAG2 the exciting current in per unit on
+    SBASE12, both at the first winding's nominal voltage.
+    """
+    from_loss = _MAGNETISING_FROM_NO_LOAD_LOSS
+    conductance = col("MAG1") / WATTS_PER_MW / base_mva / col("nominal1") ** 2
+    magnitude = col("MAG2").abs() * col("SBASE12") / base_mva / col("nominal1") ** 2
+    diagnostics.assume_rows(
+        transformers,
+        from_loss & (conductance > magnitude),
+        "the exciting current is too small for the no-load loss, so only the loss counts",
+        _NAME,
+    )
+    susceptance = -_imaginary_part(magnitude, conductance)
+    return transformers.with_columns(
+        g_from=pl.when(from_loss).then(conductance).otherwise("MAG1"),
+        b_from=pl.when(from_loss).then(susceptance).otherwise("MAG2"),
+    )
+
+
+def _imaginary_part(magnitude: pl.Expr, real: pl.Expr) -> pl.Expr:
+    """√(magnitude² − real²), with the sign that the magnitude was written with."""
+    return (magnitude**2 - real**2).clip(lower_bound=0).sqrt() * magnitude.sign()
+
+
+def _winding_columns(winding: int) -> dict[str, pl.Expr]:
+    """What a branch takes from the winding at its from end. The first has the magnetising."""
+    return {
+        "line": col("line"),
+        "from_bus": col(BUS_OF_WINDING[winding]),
+        "circuit": col("CKT"),
+        "shift": col(f"ANG{winding}"),
+        "rating": col(f"RATA{winding}"),
+        "ratio": col(f"ratio{winding}"),
+        "control": col(f"COD{winding}").abs(),
+        "table": col(f"TAB{winding}"),
+        "g_from": col("g_from") if winding == 1 else pl.lit(0.0),
+        "b_from": col("b_from") if winding == 1 else pl.lit(0.0),
+    }
+
+
+def _two_winding_branches(transformers: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
+    diagnostics.refuse_rows(
+        transformers, col("STATUS") > 1, f"{_PLACE}: two windings, but STAT {{STATUS}}"
+    )
+    return transformers.select(
+        **_winding_columns(1),
+        to_bus="J",
+        in_service=col("STATUS") == 1,
+        r=col("r12") * col("ratio2") ** 2,
+        x=col("x12") * col("ratio2") ** 2,
+        tap=col("ratio1") / col("ratio2"),
+    )
+
+
+def _star_branches(transformers: pl.DataFrame, winding: int) -> pl.DataFrame:
+    """The branch from one winding's bus to the star bus, for each three-winding transformer."""
+    one, other, opposite = PAIRS_OF_WINDING[winding]
+    return transformers.select(
+        **_winding_columns(winding),
+        to_bus="star",
+        in_service=~col("STATUS").is_in([0, STATUS_WITHOUT_WINDING[winding]]),
+        r=(col(f"r{one}") + col(f"r{other}") - col(f"r{opposite}")) / 2,
+        x=(col(f"x{one}") + col(f"x{other}") - col(f"x{opposite}")) / 2,
+        tap=f"ratio{winding}",
+    )
+
+
+def _star_buses(transformers: pl.DataFrame) -> pl.DataFrame:
+    return transformers.select(
         bus="star",
         name=pl.format("star of {}-{}-{}-{}", "I", "J", "K", "CKT"),
         in_service=col("STATUS") != 0,
         internal=True,
-        v_min=STAR_VOLTAGE[0],
-        v_max=STAR_VOLTAGE[1],
+        v_min=STAR_V_MIN,
+        v_max=STAR_V_MAX,
     )
-    return stars, _corrected(branches, records["impedance correction"], diagnostics)
-
-
-def _free_number(records: dict[str, pl.DataFrame]) -> int:
-    """Past every bus that the file names, lest a mistyped one be taken for a star bus."""
-    named = [table[end] for table in records.values() for end in "IJK" if end in table.columns]
-    return int(np.abs(pl.concat(named).to_numpy()).max()) + 1
-
-
-def _with_ratios(
-    units: pl.DataFrame, buses: pl.DataFrame, diagnostics: Diagnostics
-) -> pl.DataFrame:
-    """Each winding's ratio `t` and its `nominal` voltage, in per unit of its bus's base."""
-    bases = buses.unique("I", keep="first")
-    for k, end in BUS_OF_WINDING.items():
-        base_kv = col(end).replace_strict(bases["I"], bases["BASKV"], default=1.0)
-        given, rated = col(f"WINDV{k}"), col(f"NOMV{k}")
-        nominal = pl.when(rated == 0).then(1.0).otherwise(rated / col("kv"))
-        ratio = (
-            pl.when(col("CW") == 2)
-            .then((given / col("kv")).fill_null(1.0))
-            .when(col("CW") == 3)
-            .then(given.fill_null(1.0) * nominal)
-            .otherwise(given.fill_null(1.0))
-        )
-        units = units.with_columns(kv=base_kv)
-        units = units.with_columns(ratio.alias(f"t{k}"), nominal.alias(f"nominal{k}"))
-        unusable = ~col(f"t{k}").is_finite() | (col(f"t{k}") <= 0)
-        diagnostics.refuse_rows(
-            units,
-            unusable & (_THREE | (k < 3)),
-            f"{_PLACE}: winding {k} has no ratio above 0: WINDV{k} is {{WINDV{k}}} with CW {{CW}}, "
-            "at a bus of {kv:g} kV",
-        )
-        units = units.with_columns(pl.when(unusable).then(1.0).otherwise(f"t{k}").alias(f"t{k}"))
-    return units
-
-
-def _with_impedances(
-    units: pl.DataFrame, base_mva: float, diagnostics: Diagnostics
-) -> pl.DataFrame:
-    """Each pair's `r` and `x` and the magnetising admittance, on the system's base."""
-    units = units.with_columns(col("^SBASE..$").fill_null(base_mva))
-    for pair in ("12", "23", "31"):
-        own_base, given_r, given_x = (col(f"{field}{pair}") for field in ("SBASE", "R", "X"))
-        used, from_test = _THREE | (pair == "12"), col("CZ") == 3
-        r = pl.when(from_test).then(given_r / WATTS_PER_MW / own_base).otherwise(given_r)
-        x = pl.when(from_test).then(_other_side(given_x, r)).otherwise(given_x).fill_null(0.0)
-        scale = pl.when(col("CZ") == 1).then(1.0).otherwise(base_mva / own_base)
-        for faulty, cause in (
-            (given_x.is_null(), f"X{pair} is missing"),
-            ((col("CZ") > 1) & (own_base <= 0), f"SBASE{pair} must be above 0"),
-            (from_test & (r > given_x.abs()), f"load loss R{pair} exceeds what X{pair} allows"),
-        ):
-            diagnostics.refuse_rows(units, used & faulty, f"{_PLACE}: {cause}")
-        units = units.with_columns((r * scale).alias(f"r{pair}"), (x * scale).alias(f"x{pair}"))
-    from_test = col("CM") == 2
-    g = col("MAG1") / WATTS_PER_MW / base_mva / col("nominal1") ** 2
-    y = col("MAG2").abs() * col("SBASE12") / base_mva / col("nominal1") ** 2
-    diagnostics.assume_rows(
-        units,
-        from_test & (g > y),
-        "the exciting current is too small for the no-load loss, so only the loss counts",
-        "transformer {I}-{J}-{CKT}",
-    )
-    return units.with_columns(
-        g_from=pl.when(from_test).then(g).otherwise("MAG1"),
-        b_from=pl.when(from_test).then(-_other_side(y, g)).otherwise("MAG2"),
-    )
-
-
-def _other_side(magnitude: pl.Expr, real: pl.Expr) -> pl.Expr:
-    return (magnitude**2 - real**2).clip(lower_bound=0).sqrt() * magnitude.sign()
-
-
-def _of_winding(k: int) -> dict[str, pl.Expr]:
-    return {
-        "line": col("line"),
-        "from_bus": col(BUS_OF_WINDING[k]),
-        "circuit": col("CKT"),
-        "shift": col(f"ANG{k}"),
-        "rating": col(f"RATA{k}"),
-        "ratio": col(f"t{k}"),
-        "control": col(f"COD{k}").abs(),
-        "table": col(f"TAB{k}"),
-        **{shunt: col(shunt) if k == 1 else pl.lit(0.0) for shunt in ("g_from", "b_from")},
-    }
-
-
-def _two_windings(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
-    diagnostics.refuse_rows(
-        units, col("STATUS") > 1, f"{_PLACE}: two windings, but STAT {{STATUS}}"
-    )
-    return units.select(
-        **_of_winding(1),
-        to_bus="J",
-        in_service=col("STATUS") == 1,
-        r=col("r12") * col("t2") ** 2,
-        x=col("x12") * col("t2") ** 2,
-        tap=col("t1") / col("t2"),
-    )
-
-
-def _winding(units: pl.DataFrame, k: int) -> pl.DataFrame:
-    one, other, opposite = PAIRS_OF_WINDING[k]
-    return units.select(
-        **_of_winding(k),
-        **{z: (col(z + one) + col(z + other) - col(z + opposite)) / 2 for z in "rx"},
-        to_bus="star",
-        in_service=~col("STATUS").is_in([0, STATUS_WITHOUT_WINDING[k]]),
-        tap=f"t{k}",
-    )
-
-
-def _corrected(
-    branches: pl.DataFrame, tables: pl.DataFrame, diagnostics: Diagnostics
-) -> pl.DataFrame:
-    """Scale r and x by the correction table's factor at the winding's ratio or angle."""
-    controlled = col("control").is_in([BY_TAP, BY_ANGLE])
-    diagnostics.assume_rows(
-        branches,
-        (col("table") != 0) & ~controlled,
-        "impedance correction is not applied where COD is not ±1 or ±3",
-        "transformer {from_bus}-{to_bus}-{circuit}",
-    )
-    branches = branches.with_columns(table=col("table") * controlled)
-    diagnostics.refuse_rows(
-        branches,
-        (col("table") != 0) & ~col("table").is_in(tables["I"].implode()),
-        "line {line}: there is no impedance correction table {table}",
-    )
-    repeated = ~col("I").is_first_distinct()
-    diagnostics.refuse_rows(
-        tables, repeated, "line {line}: duplicate impedance correction table {I}"
-    )
-    setting = np.where(branches["control"] == BY_ANGLE, branches["shift"], branches["ratio"])
-    numbers, factor = branches["table"].to_numpy(), np.ones(branches.height)
-    for table in tables.filter(col("I").is_in(branches["table"].implode())).iter_rows(named=True):
-        points = np.array([(table[f"T{k}"], table[f"F{k}"]) for k in CORRECTION_POINTS])
-        points = points[np.logical_and.accumulate(points[:, 1] != 0)]
-        if len(points) == 0 or (np.diff(points[:, 0]) <= 0).any():
-            diagnostics.refuse(
-                f"line {table['line']}: the table's points must rise from left to right"
-            )
-        else:
-            rows = numbers == table["I"]
-            factor[rows] = np.interp(setting[rows], *points.T)
-    return branches.with_columns(col("r", "x") * pl.Series(factor))

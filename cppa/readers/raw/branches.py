@@ -1,0 +1,113 @@
+"""The lines and switching devices of a RAW file, and all branches in one table."""
+
+from math import inf
+
+import polars as pl
+from polars import col
+
+from cppa.case.diagnostics import Diagnostics
+from cppa.case.schema import complete_table
+from cppa.readers.raw.correction import correct_impedances
+from cppa.readers.raw.header import Header
+from cppa.readers.raw.records import Records
+
+_ENDS = {"from_bus": col("I"), "to_bus": col("J"), "circuit": col("CKT")}
+
+
+def convert_branches(
+    header: Header,
+    records: Records,
+    windings: pl.DataFrame,
+    goc2: bool,
+    diagnostics: Diagnostics,
+) -> list[pl.DataFrame]:
+    """Lines, switching devices and transformers, in that order in every revision.
+
+    `windings` are the branches that `convert_transformers` made.
+    """
+    is_transformer = (col("RATIO") != 0) | (col("ANGLE") != 0)
+    lines = [
+        _branch_records(records["branch"].filter(~is_transformer)),
+        _switching_devices(records["switching device"]),
+    ]
+    if header.revision == 23:
+        windings = _tapped_branches(records["branch"].filter(is_transformer), records, diagnostics)
+    transformers = correct_impedances(windings, records["impedance correction"], goc2, diagnostics)
+    # The competition limits the current on lines and the MVA on transformers, whatever the header.
+    on_lines = goc2 or header.line_ratings_limit_current
+    on_transformers = not goc2 and header.transformer_ratings_limit_current
+    return [*(_rated(part, on_lines) for part in lines), _rated(transformers, on_transformers)]
+
+
+def _rated(branches: pl.DataFrame, limits_current: bool) -> pl.DataFrame:
+    return complete_table("branches", branches).with_columns(
+        col("rating").replace(0.0, inf), limits_current=limits_current
+    )
+
+
+def _branch_records(branches: pl.DataFrame) -> pl.DataFrame:
+    return branches.with_columns(
+        **_ENDS,
+        in_service=col("STATUS") == 1,
+        r="R",
+        x="X",
+        b="B",
+        g_from="GI",
+        b_from="BI",
+        g_to="GJ",
+        b_to="BJ",
+        rating="RATEA",
+    )
+
+
+def _switching_devices(devices: pl.DataFrame) -> pl.DataFrame:
+    """A device of status 2 is stuck closed."""
+    return devices.select(**_ENDS, in_service=col("STATUS") != 0, x="X", rating="RATEA")
+
+
+def _tapped_branches(
+    branches: pl.DataFrame, records: Records, diagnostics: Diagnostics
+) -> pl.DataFrame:
+    """The transformers of revision 23, which are branches with a ratio at their first bus.
+
+    The tools that still write this revision put the magnetising susceptance in B. The states
+    that they solved balance only if it is at the first bus, as MAG2 is in later revisions.
+    """
+    diagnostics.assume_rows(
+        branches,
+        col("B") != 0,
+        "a transformer's B is its magnetising susceptance, at its first bus",
+        "{I}-{J}-{CKT}",
+    )
+    branches = branches.with_columns(BI=col("BI") + col("B"), B=0.0)
+    key = ["I", "J", "CKT"]
+    adjustments = records["transformer adjustment"].drop("line")
+    from_either_end = pl.concat([adjustments, adjustments.with_columns(I="J", J="I")])
+    adjusted = branches.join(
+        from_either_end.unique(key, keep="first"), on=key, how="left", maintain_order="left"
+    )
+    ratio = col("RATIO").replace(0.0, 1.0)
+    return _branch_records(adjusted).with_columns(
+        tap=ratio, ratio=ratio, shift="ANGLE", table=col("TABLE").fill_null(0), control=0
+    )
+
+
+def without_self_loops(
+    branches: pl.DataFrame, base_mva: float, diagnostics: Diagnostics
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The branches but for lines from a bus to itself, and the shunts that those amount to."""
+    is_loop = (col("from_bus") == col("to_bus")) & (col("tap") == 1) & (col("shift") == 0)
+    diagnostics.assume_rows(
+        branches,
+        is_loop,
+        "a line with both ends at one bus carries nothing, so only its charging is kept",
+        "{from_bus}-{to_bus}-{circuit}",
+    )
+    shunts = branches.filter(is_loop).select(
+        "in_service",
+        bus="from_bus",
+        id="line " + col("circuit"),
+        g=(col("g_from") + col("g_to")) * base_mva,
+        b=(col("b") + col("b_from") + col("b_to")) * base_mva,
+    )
+    return branches.filter(~is_loop), shunts
