@@ -23,6 +23,7 @@ ROW_SCHEMA: Schema = {
     "price_move": pl.Float64,
     "bus": pl.Int64,
     "bus_name": pl.String,
+    "mean_move": pl.Float64,
     "mean_price": pl.Float64,
     "shed_load": pl.Float64,
     "surplus": pl.Float64,
@@ -69,12 +70,12 @@ def rank_outages(rows: Iterable[dict[str, Any]] | pl.DataFrame) -> pl.DataFrame:
 
 
 def _price_move(base: Result, result: Result) -> dict[str, Any]:
-    """The largest move of a price in either direction, and how many buses lost their price."""
+    """The largest and the mean size of a price move, and how many buses lost their price."""
     before = base.nodes.select("bus", "name", before="price_p").drop_nulls("before")
     after = result.prices.select("bus", after="price_p")
     both = before.join(after, "bus", "left", maintain_order="left")
     moves = both["after"] - both["before"]
-    found: dict[str, Any] = {"unpriced_buses": moves.null_count()}
+    found: dict[str, Any] = {"mean_move": moves.abs().mean(), "unpriced_buses": moves.null_count()}
     largest = moves.abs().arg_max()
     if largest is not None:
         found["price_move"] = moves[largest]
