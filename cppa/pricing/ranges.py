@@ -11,21 +11,28 @@ import numpy as np
 import polars as pl
 
 from cppa.explain.bus import describe_range
+from cppa.model.grid import Grid
 from cppa.model.solution import ClearingSolution
-from cppa.program.arrays import Floats
+from cppa.program.arrays import Floats, Ints, Mask
+from cppa.program.program import Program
 from cppa.results.tables import bus_table, is_priced
-from cppa.solvers.check import check
 from cppa.solvers.face import DualFace
 from cppa.solvers.newton.symbolic import SymbolicFactorisation
+from cppa.solvers.shifted import check_duals, shifted_duals
 from cppa.solvers.solution import Solution
 from cppa.solvers.tangent import convexified
 
+# Arrays of prices have one column for each priced bus. Their first row is active power, and their
+# second, under a model that has it, is reactive power.
+PRODUCTS = ("p", "q")
 # A range counts from this share of a typical price. Narrower ones are common on real grids, at
 # the end of any unloaded line whose two voltages are both at their limit.
-LEAST_WIDTH = {"p": 1e-3, "q": 1e-2}
-# What each product's prices count for in the sum that is made greatest.
-WEIGHT = {"p": 1.0, "q": 1e-3}
-TIE_BREAK = 1e-4  # how much more the lowest bus number counts than the highest
+LEAST_WIDTH = np.array([[1e-3], [1e-2]])
+# What each product's prices count for in the sum that is made greatest. Active power comes first.
+WEIGHT = np.array([[1.0], [1e-3]])
+# Where one price can rise only as another falls, the lowest bus number counts this much more than
+# the highest, so that the choice does not depend on the solver.
+TIE_BREAK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -37,68 +44,103 @@ class Choice:
     warnings: list[str] = field(default_factory=list)
 
 
-def choose_prices(cleared: ClearingSolution, analysis: SymbolicFactorisation) -> Choice:
-    """Find the range of every price, and move to the set that the rule above names."""
-    grid = cleared.clearing.grid
-    program, solution = cleared.exact or (cleared.clearing.program, cleared.solution)
-    products = [name for name in "pq" if f"balance_{name}" in program.equalities.blocks]
-    buses = np.flatnonzero(is_priced(cleared))
-    rows = np.array([program.equalities.blocks[f"balance_{n}"].start + buses for n in products])
-    face = DualFace.of(program, solution, rows.ravel(), analysis)
-    if face is None:
-        return Choice(cleared)
+@dataclass(frozen=True)
+class _Ranges:
+    """The ends of each price's range in $/MWh or $/MVArh, and whether it is wide enough to tell."""
+
+    lowest: Floats
+    highest: Floats
+    wide: Mask
+
+    @property
+    def direction(self) -> Floats:
+        """1 where more can be had, −1 where only less can, and 0 where neither can."""
+        return np.select([np.isfinite(self.highest), np.isfinite(self.lowest)], [1.0, -1.0], 0.0)
+
+
+def choose_prices(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choice:
+    """Find the range of every price, and move to the set that values one more MW at every bus."""
     try:
-        down, up = (moves.reshape(rows.shape) for moves in face.ranges(rows.ravel()))
-        wide = up - down > np.array([[LEAST_WIDTH[name]] for name in products])
-        if not wide.any():
-            return Choice(cleared)
-        rank = np.argsort(np.argsort(grid.buses["bus"][buses]))
-        weights = np.outer([WEIGHT[name] for name in products], 1 - TIE_BREAK * rank / len(buses))
-        signs = np.select([np.isfinite(up), np.isfinite(down)], [1.0, -1.0], 0.0)
-        chosen = _checked(cleared, face.moved(rows.ravel(), (weights * signs).ravel()))
+        return _choose(cleared, symbolic)
     except ArithmeticError:
         return Choice(cleared, {}, ["some prices may not be unique; their ranges were not found"])
 
-    def everywhere(values: Floats | float) -> Floats:
-        full = np.full(len(grid.buses), np.nan)
-        full[buses] = values
-        return full
 
-    per_mwh = program.cost_scale / grid.base
-    columns = {f"price_{name}_{end}": everywhere(np.nan) for name in "pq" for end in ("min", "max")}
-    for k, name in enumerate(products):
-        for end, moves in (("min", down[k]), ("max", up[k])):
-            ends = solution.y[rows[k]] / grid.base + per_mwh * moves
-            columns[f"price_{name}_{end}"] = everywhere(np.where(wide[k], ends, np.nan))
-    table = bus_table(grid, **columns).filter(pl.any_horizontal(pl.exclude("bus").is_not_null()))
-    if chosen:
-        chosen = replace(chosen, untraded=everywhere(signs[0]) == 0)
+def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choice:
+    grid = cleared.clearing.grid
+    program, solution = cleared.exact or (cleared.clearing.program, cleared.solution)
+    buses = np.flatnonzero(is_priced(cleared))
+    rows = _balance_rows(program, buses)
+    face = DualFace.of(program, solution, rows.ravel(), symbolic)
+    if face is None:
+        return Choice(cleared)
+    down, up = (moves.reshape(rows.shape) for moves in face.ranges())
+    ranges = _Ranges(
+        lowest=(solution.y[rows] + program.cost_scale * down) / grid.base,
+        highest=(solution.y[rows] + program.cost_scale * up) / grid.base,
+        wide=up - down > LEAST_WIDTH[: len(rows)],
+    )
+    if not ranges.wide.any():
+        return Choice(cleared)
+
+    rank = np.argsort(np.argsort(grid.buses["bus"][buses]))
+    weights = WEIGHT[: len(rows)] * (1 - TIE_BREAK * rank / len(buses)) * ranges.direction
+    convex, moved = convexified(program, face.moved(weights.ravel()))
+    chosen = _checked(cleared, convex, moved)
+    if chosen is None:
+        shifted = shifted_duals(convex, moved, rows[ranges.wide], weights[ranges.wide])
+        chosen = shifted and _checked(cleared, convex, shifted)
+
+    untraded = np.zeros(len(grid.buses), bool)
+    untraded[buses] = ranges.direction[0] == 0
+    given = replace(chosen or cleared, untraded=untraded)
+    table = _range_table(grid, buses, ranges)
     if table.is_empty():  # only buses of a reader's own making have a range
-        return Choice(chosen or cleared)
-    return Choice(chosen or cleared, {"price_ranges": table}, [_warning(table, chosen is not None)])
+        return Choice(given)
+    return Choice(given, {"price_ranges": table}, [_warning(table, chosen is not None)])
 
 
-def _checked(cleared: ClearingSolution, moved: Solution) -> ClearingSolution | None:
-    """The same point with other duals, if they pass the check."""
-    program = cleared.exact[0] if cleared.exact else cleared.clearing.program
-    convex, solution = convexified(program, moved)
-    residuals = replace(check(convex, solution), primal=cleared.residuals.primal)
+def _balance_rows(program: Program, buses: Ints) -> Ints:
+    """The equalities whose duals are the prices of these buses."""
+    blocks = program.equalities.blocks
+    names = (f"balance_{product}" for product in PRODUCTS)
+    return np.array([blocks[name].start + buses for name in names if name in blocks])
+
+
+def _checked(
+    cleared: ClearingSolution, program: Program, solution: Solution
+) -> ClearingSolution | None:
+    """The same point with other duals of a convex program, if they pass the check."""
+    residuals = check_duals(program, solution, cleared.residuals.primal)
     if not residuals.passed:
         return None
-    clearing = replace(cleared.clearing, program=convex)
+    clearing = replace(cleared.clearing, program=program)
     return replace(cleared, clearing=clearing, solution=solution, residuals=residuals, exact=None)
 
 
-def _warning(table: pl.DataFrame, chosen: bool) -> str:
+def _range_table(grid: Grid, buses: Ints, ranges: _Ranges) -> pl.DataFrame:
+    """The table `price_ranges`: a row for each bus with a wide range, and null for narrow ones."""
+    columns = {}
+    for row, product in enumerate(PRODUCTS):
+        for end, prices in (("min", ranges.lowest), ("max", ranges.highest)):
+            column = np.full(len(grid.buses), np.nan)
+            if row < len(prices):
+                column[buses] = np.where(ranges.wide[row], prices[row], np.nan)
+            columns[f"price_{product}_{end}"] = column
+    return bus_table(grid, **columns).filter(pl.any_horizontal(pl.exclude("bus").is_not_null()))
+
+
+def _warning(table: pl.DataFrame, follows_the_rule: bool) -> str:
+    """Say how many prices are not unique, with the widest range as an example."""
     active = table["price_p_min"].count() > 0
     product, what, unit = ("p", "price", "MW") if active else ("q", "reactive price", "MVAr")
     ranges = table.select("bus", low=f"price_{product}_min", high=f"price_{product}_max")
-    ranges = ranges.drop_nulls().sort(pl.col("low") - pl.col("high"), maintain_order=True)
-    bus, low, high = ranges.row(0)
-    where = f"{ranges.height} buses" if ranges.height > 1 else "1 bus"
+    widest_first = ranges.drop_nulls().sort(pl.col("low") - pl.col("high"), maintain_order=True)
+    bus, low, high = widest_first.row(0)
+    where = f"{widest_first.height} buses" if widest_first.height > 1 else "1 bus"
     given = (
         f"those given value one more {unit}, or the last {unit} where no more can be had"
-        if chosen
+        if follows_the_rule
         else "those given are one valid set"
     )
     return (

@@ -6,10 +6,10 @@ from math import inf
 import polars as pl
 import pytest
 from ac_cases import DEMO, awkward_case, edited, pglib_case, table
-from awkward_markets import examine
+from examine_markets import TWO_OPTIMA, examine
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.program.affine import Affine
 from cppa.program.builder import Builder
 from cppa.program.keys import mix
@@ -17,10 +17,14 @@ from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
 
 
+def faults(seed):
+    return [(checked, found) for checked, found in examine(seed)[1] if found != TWO_OPTIMA]
+
+
 @pytest.mark.parametrize("first", range(0, 90, 30))
 def test_generated_markets_hold_every_property(first):
-    faults = [fault for seed in range(first, first + 30) for fault in examine(seed)[1]]
-    assert [fault for fault in faults if "local optimum" not in fault] == []
+    for seed in range(first, first + 30):
+        assert faults(seed) == [], f"seed {seed}"
 
 
 @pytest.mark.parametrize("settings", [{"method": "rounds"}, {"solver": "clarabel", "model": "soc"}])
@@ -53,7 +57,7 @@ def test_a_stand_in_for_no_limit_is_no_limit(name, row, column, settings):
 
 
 def test_an_external_grid_with_stepped_costs_and_no_lower_limit():
-    case = make_case(
+    case = assemble_case(
         "external",
         buses={"bus": [1]},
         generators={"bus": [1], "p_min": -1e9, "p_max": 1e9, "p_origin": -1e9, "on_cost": -2e10},
@@ -67,7 +71,7 @@ def test_an_external_grid_with_stepped_costs_and_no_lower_limit():
 
 def one_bus(demand, **generators):
     loads = {"bus": [1], "p": demand}
-    return make_case(
+    return assemble_case(
         "one bus", buses={"bus": [1]}, generators={"bus": 1, **generators}, loads=loads
     )
 
@@ -101,7 +105,7 @@ def test_ch_is_the_convex_hull_of_a_quadratic_cost(p_min, p_max, demand, price, 
 def triangle(third_unit):
     """The relaxation steers cheap power round the weak line. On the AC grid, 3 needs its own."""
     units = [(1, "1", 400.0, 8.0, 0.0, False), (3, "1", 200.0, 25.0, 700.0, True)]
-    return make_case(
+    return assemble_case(
         "triangle",
         buses={"bus": [1, 2, 3]},
         branches={"from_bus": [1, 2, 1], "to_bus": [2, 3, 3], "x": 0.05, "rating": [inf, inf, 40]},

@@ -5,9 +5,10 @@ from math import inf
 
 import pytest
 from ac_cases import pglib_case, table
+from awkward_markets import market
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.cli import main
 
 WAYS = [
@@ -22,7 +23,7 @@ WAYS = [
 
 def lossless(demand, p_min=0.0, **line):
     """80 MW at 12 on bus 1, and 120 MW at 35 on bus 3 with the demand."""
-    return make_case(
+    return assemble_case(
         "steps",
         buses={"bus": [1, 2, 3]},
         branches={"from_bus": [1, 2], "to_bus": [2, 3], "x": 0.01, **line},
@@ -64,8 +65,44 @@ def test_only_the_bus_between_two_full_lines_has_a_range(tmp_path, capsys):
         assert ("any price from 12 to 35 $/MWh clears" in capsys.readouterr().out) == (bus == "2")
 
 
+LOSSY_WAYS = [settings for settings in WAYS if settings.get("model") != "dc"]
+
+
+@pytest.mark.parametrize("settings", LOSSY_WAYS, ids=str)
+def test_a_unit_at_its_maximum_behind_a_line_of_the_same_rating(settings):
+    """The line carries no reactive power at bus 1, so its rating and the unit's limit are one.
+
+    One more MW there sends one less, which saves 2·r·p / V² of it in losses at 1.1 per unit.
+    """
+    case = assemble_case(
+        "just full",
+        buses={"bus": [1, 2]},
+        branches={"from_bus": [1], "to_bus": [2], "r": 0.01, "x": 0.05, "rating": 100.0},
+        generators=table(
+            "bus p_max q_min q_max cost_p",
+            (1, 100.0, -300.0, 300.0, 30.0),
+            (2, 200.0, -300.0, 300.0, 50.0),
+        ),
+        loads={"bus": [2], "p": 198.0},
+    )
+    result = cppa.price(case, **settings)
+    one_more = 50 * (1 - 2 * 0.01 / 1.1**2)
+    assert result.prices["price_p"].to_list() == pytest.approx([one_more, 50], abs=2e-3)
+    ranges = result.tables["price_ranges"].select("bus", "price_p_min", "price_p_max")
+    assert ranges.rows() == [pytest.approx((1, 30, one_more), abs=0.01)]
+
+
+@pytest.mark.parametrize("settings", LOSSY_WAYS, ids=str)
+@pytest.mark.parametrize(("seed", "price"), [(682, 20), (809, 10), (1108, 10)])
+def test_a_step_with_lossy_lines_that_carry_nothing(seed, price, settings):
+    """A unit at its minimum serves all the load at its own bus. The next MW has no losses."""
+    result = cppa.price(market(seed), **settings)
+    assert result.prices["price_p"].to_numpy() == pytest.approx(price, abs=2e-3)
+    assert result.tables["price_ranges"].height == result.prices.height
+
+
 def test_a_market_with_no_room_either_way_has_no_price():
-    case = make_case(
+    case = assemble_case(
         "fixed",
         buses={"bus": [1]},
         generators={"bus": [1], "p_min": 50.0, "p_max": 50.0, "cost_p": 10.0},

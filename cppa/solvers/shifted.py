@@ -1,0 +1,61 @@
+"""Other duals for a point that is already solved: those of the program with its equalities shifted.
+
+The linear programs of `face.py` keep each cone's tangent where it was. A large move of the duals
+magnifies the tangents' small errors, and can then fail the check. Solving again, with a little more
+demand where the duals should rise, lets the tangents follow.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cppa.program.arrays import Floats, Ints
+from cppa.program.program import Program
+from cppa.solvers.check import Residuals, check
+from cppa.solvers.clarabel import solve_clarabel
+from cppa.solvers.dependence import NEAR
+from cppa.solvers.solution import Failure, Solution
+
+# The shift must carry the point past every row that counts as binding. A larger one would show
+# as a gap at the point that is not shifted.
+SHIFT = 2 * NEAR
+# The duals are found to about the solver's gap over the shift, so that gap must be very small.
+PRECISE = {
+    "tol_feas": 1e-10,
+    "tol_gap_abs": 1e-10,
+    "tol_gap_rel": 1e-10,
+    "static_regularization_constant": 1e-9,
+}
+# Variables. A solve of this size takes a second or two, and larger ones seldom reach that gap.
+LARGEST_PROGRAM = 20_000
+
+
+def shifted_duals(
+    program: Program, solution: Solution, rows: Ints, weights: Floats
+) -> Solution | None:
+    """The same point of a convex program, with the duals y that make weights·y[rows] greatest.
+
+    They are unchecked. None if the program is too large, or the solver fails.
+    """
+    if program.size > LARGEST_PROGRAM or not weights.any():
+        return None
+    constant = program.equalities.constant.copy()
+    constant[rows] += SHIFT * weights / np.abs(weights).max()
+    shifted = replace(program, equalities=replace(program.equalities, constant=constant))
+    found = solve_clarabel(shifted, threads=1, near=solution.x, **PRECISE)
+    if isinstance(found, Failure):
+        return None
+    return replace(solution, y=found.y, z=found.z, cone_duals=found.cone_duals)
+
+
+def check_duals(program: Program, solution: Solution, primal: float) -> Residuals:
+    """Check new duals for a point of a convex program whose `primal` residual is known.
+
+    Rounds of cuts leave the point just outside some cones, within their own tolerance. That makes
+    it cheaper than the duals' bound, which is no fault of theirs, so it is left out of the gap.
+    """
+    residuals = check(program, solution)
+    saving = -float(np.sum(solution.cone_duals * program.cone_values(solution.x)))
+    cost = max(abs(program.objective(solution.x)), program.cost_scale)
+    gap = float(np.maximum(residuals.gap - max(saving, 0) / cost, 0))
+    return replace(residuals, primal=primal, gap=gap)
