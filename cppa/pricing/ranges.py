@@ -68,7 +68,7 @@ def choose_prices(cleared: ClearingSolution, symbolic: SymbolicFactorisation) ->
 
 def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choice:
     grid = cleared.clearing.grid
-    program, solution = cleared.exact or (cleared.clearing.program, cleared.solution)
+    program, solution = _problem_priced(cleared)
     buses = np.flatnonzero(is_priced(cleared))
     rows = _balance_rows(program, buses)
     face = DualFace.of(program, solution, rows.ravel(), symbolic)
@@ -98,6 +98,20 @@ def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choic
     if table.is_empty():  # only buses of a reader's own making have a range
         return Choice(given)
     return Choice(given, {"price_ranges": table}, [_warning(table, chosen is not None)])
+
+
+def _problem_priced(cleared: ClearingSolution) -> tuple[Program, Solution]:
+    """The program whose duals the prices stand for, and its solution.
+
+    Rounds with the loop law approach the AC problem. Its Jabr cones are equations, whose duals can
+    pass below zero where those of a round's own cones would stop.
+    """
+    if cleared.exact:
+        return cleared.exact
+    program = cleared.clearing.program
+    if cleared.clearing.linearisation:
+        program = replace(program, tight=program.cones.blocks["jabr"].stop)
+    return program, cleared.solution
 
 
 def _balance_rows(program: Program, buses: Ints) -> Ints:

@@ -101,6 +101,13 @@ def test_a_step_with_lossy_lines_that_carry_nothing(seed, price, settings):
     assert result.tables["price_ranges"].height == result.prices.height
 
 
+@pytest.mark.parametrize("method", ["newton", "rounds"])
+def test_the_last_megawatt_under_the_loop_law_can_have_a_negative_price(method):
+    """The one unit offers at −5, and costs 100 $/h for its 50 MW. The load takes them all."""
+    result = cppa.price(market(959), loops=True, method=method)
+    assert result.prices["price_p"].to_numpy() == pytest.approx(-5 + 100 / 50, abs=1e-3)
+
+
 def test_a_market_with_no_room_either_way_has_no_price():
     case = assemble_case(
         "fixed",
