@@ -16,9 +16,10 @@ from cppa.model.solution import ClearingSolution
 from cppa.program.program import Program
 from cppa.results.tables import price_table
 from cppa.settings import Model, Settings
-from cppa.solvers.chain import Solved, checked, clarabel_attempts
+from cppa.solvers.chain import clarabel_attempts
 from cppa.solvers.check import check
 from cppa.solvers.clarabel import solve_clarabel
+from cppa.solvers.outcomes import Solved, checked
 from cppa.solvers.solution import Failure, Solution
 
 Solver = Callable[[Program], Solution | Failure]

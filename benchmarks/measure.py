@@ -19,7 +19,7 @@ from polar import Polar
 import cppa
 from cppa.case.islands import find_islands
 from cppa.case.outages import BRANCH_NAME, apply_outages
-from cppa.study.selection import stress
+from cppa.study.jobs.selection import stress
 
 Row = dict[str, Any]
 # For each of our runs: its settings, and the library whose prices it is held against.

@@ -10,7 +10,7 @@ from time import perf_counter
 from pglib import path_of
 
 import cppa
-from cppa.study.selection import n_minus_1
+from cppa.study.jobs.selection import n_minus_1
 
 
 def main() -> None:

@@ -15,8 +15,10 @@ import cppa
 from cppa.case.outages import BRANCH_NAME
 from cppa.model.grid import Grid, make_grid
 from cppa.model.market import add_market, typical_price
-from cppa.program.affine import Affine, sum_into
-from cppa.program.program import Builder, Rows
+from cppa.program.affine import Affine
+from cppa.program.arrays import sum_into
+from cppa.program.builder import Builder
+from cppa.program.program import Rows
 from cppa.results.tables import bus_table
 from cppa.solvers.ipopt import QUIET, thread_limit
 

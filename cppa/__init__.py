@@ -8,44 +8,51 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cppa.case.build import make_case
     from cppa.case.store import save_case
     from cppa.case.tables import Case
     from cppa.errors import InputError
     from cppa.pricing.run import price, sweep
     from cppa.readers import read_case
+    from cppa.results.compare import Comparison, compare, distance
     from cppa.results.result import Result, load_result
-    from cppa.results.tables import distance
+    from cppa.screening.run import Screen, load_screen, screen
     from cppa.settlement import Redispatch, load_redispatch, redispatch
 
 __all__ = [
     "Case",
+    "Comparison",
     "InputError",
     "Redispatch",
     "Result",
+    "Screen",
+    "compare",
     "distance",
     "load_redispatch",
     "load_result",
+    "load_screen",
+    "make_case",
     "price",
     "read_case",
     "redispatch",
     "save_case",
+    "screen",
     "sweep",
 ]
 
-_HOMES = {
-    "Case": "case.tables",
-    "InputError": "errors",
-    "Result": "results.result",
-    "Redispatch": "settlement",
-    "distance": "results.tables",
-    "load_redispatch": "settlement",
-    "redispatch": "settlement",
-    "load_result": "results.result",
-    "price": "pricing.run",
-    "read_case": "readers",
-    "save_case": "case.store",
-    "sweep": "pricing.run",
+_NAMES_IN = {
+    "case.build": ("make_case",),
+    "case.store": ("save_case",),
+    "case.tables": ("Case",),
+    "errors": ("InputError",),
+    "pricing.run": ("price", "sweep"),
+    "readers": ("read_case",),
+    "results.compare": ("Comparison", "compare", "distance"),
+    "results.result": ("Result", "load_result"),
+    "screening.run": ("Screen", "load_screen", "screen"),
+    "settlement": ("Redispatch", "load_redispatch", "redispatch"),
 }
+_HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
-from cppa.explain.multipliers import SIDES, Multipliers, is_binding, network_multipliers
+from cppa.explain.multipliers import Multipliers, is_binding, network_multipliers
 from cppa.explain.offers import generator_offers
 from cppa.model.grid import Elements
+from cppa.model.network.limits import SIDES
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats, Ints
+from cppa.program.arrays import Floats, Ints
 
 BUS_NAME = pl.format("bus {}", "bus")
 SHUNT_NAME = pl.format("shunt-{}-{}", "bus", "id")

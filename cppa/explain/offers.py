@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cppa.model.grid import Elements, Grid
-from cppa.model.market import Curves, merit_order
-from cppa.program.affine import Floats, sum_into
+from cppa.model.market.offers import MeritOrder, merit_order
+from cppa.program.arrays import Floats, sum_into
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Offers:
     linear: Floats
     square: Floats
     origin: Floats  # where a participant's blocks begin
-    blocks: Curves
+    blocks: MeritOrder
 
     def cost(self, quantity: Floats) -> Floats:
         """The cost of these quantities."""
@@ -74,7 +74,7 @@ def load_bids(grid: Grid) -> Offers:
     return Offers(lower, upper, zero, zero, zero, _blocks(grid, loads, "bid", zero, upper))
 
 
-def _blocks(grid: Grid, owners: Elements, kind: str, origin: Floats, upper: Floats) -> Curves:
+def _blocks(grid: Grid, owners: Elements, kind: str, origin: Floats, upper: Floats) -> MeritOrder:
     """The blocks from the origin to just past the range, so that one with no width has a slope."""
     blocks = merit_order(grid, owners, kind, origin, origin, upper + grid.base)
     first = np.searchsorted(blocks.owner, blocks.owner)  # blocks of no width have left gaps

@@ -9,7 +9,7 @@ from cppa.explain.limits import BUS_NAME, NETWORK_KINDS
 from cppa.explain.multipliers import Multipliers
 from cppa.explain.stationarity import Stationarity, loss_gradient, stationarity
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 from cppa.results.tables import bus_table, is_priced
 from cppa.solvers.check import TOLERANCE
 

@@ -7,11 +7,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from cppa.model.grid import Grid
-from cppa.model.network.base import AcNetwork
+from cppa.model.network.branch_flow import AcNetwork
 from cppa.model.network.laplacian import WeightedLaplacian
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats
-from cppa.program.program import touching
+from cppa.program.arrays import Floats
+from cppa.program.cones import tangent_points
 from cppa.results.tables import branch_loading
 
 # Above any of these, prices are usually more than 2% from AC's; see docs/background/accuracy.md.
@@ -54,7 +54,7 @@ def diagnose_relaxation(cleared: ClearingSolution) -> RelaxationDiagnostics | No
     grid, network, x = cleared.clearing.grid, cleared.clearing.network, cleared.solution.x
     if not isinstance(network, AcNetwork):
         return None
-    invented = np.maximum(-touching(network.series(x))[1], 0) * grid.base
+    invented = np.maximum(-tangent_points(network.series(x))[1], 0) * grid.base
     across = np.angle(network.product(x))
     return RelaxationDiagnostics(
         invented_losses=float(np.abs(grid.impedance.real) @ invented),

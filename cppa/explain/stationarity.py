@@ -14,9 +14,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from cppa.case.islands import components
 from cppa.explain.multipliers import Multipliers, weighted_cones
 from cppa.model.grid import Grid
-from cppa.model.network.base import AcNetwork
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats, Ints, Mask
+from cppa.program.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -46,33 +45,28 @@ class Stationarity:
 
 
 def stationarity(cleared: ClearingSolution, blocks: list[Multipliers]) -> Stationarity:
-    """The system of a clearing whose network has angles."""
-    grid, network, program = (
-        cleared.clearing.grid,
-        cleared.clearing.network,
-        cleared.clearing.program,
-    )
+    """The system at a solution, given the multipliers of its network's limits."""
+    clearing = cleared.clearing
+    grid = clearing.grid
+    network = clearing.network
+    equalities = clearing.program.equalities
     assert network.angle is not None
-    equalities, size = program.equalities, len(grid.buses)
+    bus_count = len(grid.buses)
+    ties = network.ties(grid)
+    branches = _without_idle_ties(grid, ties)
+    held = _held_buses(cleared, blocks, ties) if network.reactive else np.empty(0, np.int64)
+    flow = network.power_flow(branches, ~np.isin(np.arange(bus_count), held))
 
     def rows(block: str) -> csr_array:
         return equalities.matrix[equalities.blocks[block]]
 
-    if isinstance(network, AcNetwork):
-        ties = grid.impedance == 0
-        needed, held = _without_idle_ties(grid, ties), _held_buses(cleared, blocks, ties)
-        laws = [rows("balance_q"), rows("voltage_drop")[needed], _cone_tangents(cleared)]
-        laws += [
-            rows(n)[needed[network.branches_of[n]]] for n in ("loop", "parallel_c", "parallel_s")
-        ]
-        free = [network.p[needed], network.q[needed], network.ell]
-        free.append(network.w[~np.isin(np.arange(size), held)])
-    else:
-        needed, held = _without_idle_ties(grid, grid.impedance.imag == 0), np.empty(0, np.int64)
-        laws, free = [rows("ohm")[needed]], [network.p_from[needed]]
-    variables = np.concatenate([quantity.columns for quantity in (network.angle, *free)])
-    conditions = vstack([rows("balance_p"), *laws], "csr").T.tocsr()[variables]
-    known = eye_array(conditions.shape[1], format="csr")[np.append(grid.references, size + held)]
+    laws = [rows("balance_p"), *(rows(block)[kept] for block, kept in flow.equations.items())]
+    if network.reactive:
+        laws += [_cone_tangents(cleared), rows("loop")[branches[grid.leads]]]
+    variables = np.concatenate([unknown.columns for unknown in (network.angle, *flow.unknowns)])
+    conditions = vstack(laws, "csr").T.tocsr()[variables]
+    known_duals = np.append(grid.references, bus_count + held)
+    known = eye_array(conditions.shape[1], format="csr")[known_duals]
     return Stationarity(vstack([conditions, known], "csr"), variables, held, grid.base)
 
 

@@ -1,24 +1,27 @@
-"""The clearing problem: the market and a network, joined by the balance rows."""
+"""The clearing model: the market and a network, joined by a balance at each bus."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cppa.model.grid import Grid
-from cppa.model.market import Market, add_market, typical_price
-from cppa.model.network.base import AcNetwork, Network, withdrawal
+from cppa.model.market import Market, add_market
+from cppa.model.market.offers import typical_price
+from cppa.model.network.base import Network
+from cppa.model.network.branch_flow import AcNetwork
+from cppa.model.network.current_bound import add_current_bound
 from cppa.model.network.dc import add_dc
 from cppa.model.network.jabr import add_jabr
 from cppa.model.network.loop_law import (
     Linearisation,
-    add_current_bound,
     add_exact_angles,
     add_loops,
-    angle_law,
+    exact_loop_law,
     penalty_cost,
 )
-from cppa.program.affine import Floats
-from cppa.program.program import Builder, Nodes, Program
+from cppa.program.arrays import Floats
+from cppa.program.builder import Builder
+from cppa.program.program import Nodes, Program
 from cppa.settings import Settings
 
 
@@ -35,11 +38,17 @@ class ClearingModel:
     program: Program
     linearisation: Linearisation | None = None
 
+    @property
+    def ac_network(self) -> AcNetwork:
+        """The network, for code that only runs on a model with voltages and reactive power."""
+        assert isinstance(self.network, AcNetwork)
+        return self.network
+
     def welfare(self, x: Floats) -> float:
         """Value less cost at a point, in $ for the interval."""
         cost = self.program.objective(x)
-        if self.linearisation and isinstance(self.network, AcNetwork):
-            cost -= penalty_cost(self.network, self.linearisation).at(x).sum()
+        if self.linearisation:
+            cost -= penalty_cost(self.ac_network, self.linearisation).at(x).sum()
         return -cost * self.grid.case.interval_hours
 
 
@@ -51,30 +60,30 @@ def build_clearing(
 ) -> ClearingModel:
     """Build the convex problem that `settings` describe; for cp and ac, that is the conic one.
 
-    `commitment` fixes the units, and `linearisation` adds the loop rows.
+    `commitment` fixes the units, and `linearisation` adds the loop law's tangent at that point.
     """
     builder = Builder()
     market = add_market(builder, grid, settings.model != "dc", commitment)
     if settings.model == "dc":
-        return _joined(builder, grid, market, add_dc(builder, grid))
+        return _join(builder, grid, market, add_dc(builder, grid))
     network = _add_relaxation(builder, grid, settings)
     if linearisation:
         network = add_loops(builder, grid, network, linearisation)
-    return replace(_joined(builder, grid, market, network), linearisation=linearisation)
+    return replace(_join(builder, grid, market, network), linearisation=linearisation)
 
 
 def build_ac_clearing(
     grid: Grid, settings: Settings, commitment: Floats | None = None
 ) -> ClearingModel:
-    """Build the AC problem: the conic one with its Jabr cones as equations, and the angle law."""
+    """Build the AC problem: the conic one with its Jabr cones as equations, and the loop law."""
     builder = Builder()
     market = add_market(builder, grid, True, commitment)
     network = add_exact_angles(builder, grid, _add_relaxation(builder, grid, settings))
-    clearing = _joined(builder, grid, market, network)
+    clearing = _join(builder, grid, market, network)
     program = replace(
         clearing.program,
         tight=len(network.branches_of["jabr"]),
-        angles=angle_law(grid, network, builder.size),
+        angles=exact_loop_law(grid, network, builder.size),
     )
     return replace(clearing, program=program)
 
@@ -84,23 +93,21 @@ def _add_relaxation(builder: Builder, grid: Grid, settings: Settings) -> AcNetwo
     return add_current_bound(builder, grid, network) if settings.i2 else network
 
 
-def _joined(builder: Builder, grid: Grid, market: Market, network: Network) -> ClearingModel:
-    """Add the balance rows, and finish the Program."""
-    taken = withdrawal(grid, network.p_from, network.p_to, network.shunt_p)
-    builder.zero("balance_p", grid.buses.keys, market.withdrawal_p + taken)
-    if isinstance(network, AcNetwork):
-        taken = withdrawal(grid, network.q_from, network.q_to, network.shunt_q)
-        builder.zero("balance_q", grid.buses.keys, market.withdrawal_q + taken)
+def _join(builder: Builder, grid: Grid, market: Market, network: Network) -> ClearingModel:
+    """Add the balances, by which all withdrawals from a bus sum to zero, and finish the Program."""
+    by_market = {"p": market.withdrawal_p, "q": market.withdrawal_q}
+    for product, by_network in network.withdrawals(grid).items():
+        builder.zero(f"balance_{product}", grid.buses.keys, by_market[product] + by_network)
     program = builder.program(typical_price(grid) * grid.base)
     nodes = _nodes(grid, network, program)
     return ClearingModel(grid, market, network, replace(program, nodes=nodes))
 
 
 def _nodes(grid: Grid, network: Network, program: Program) -> Nodes:
-    """Only voltages and balances tie one bus to another."""
-    size = len(grid.buses)
-    variables = np.full((2, size), -1)
+    """Each bus's voltage variables and balances, which are all that ties one bus to another."""
+    bus_count = len(grid.buses)
+    variables = np.full((2, bus_count), -1)
     for columns, voltage in zip(variables, network.voltages(), strict=False):
         columns[voltage.rows] = voltage.columns
     balances = np.flatnonzero(program.equalities.named("balance"))
-    return Nodes(grid.buses.keys, variables, balances.reshape(-1, size))
+    return Nodes(grid.buses.keys, variables, balances.reshape(-1, bus_count))

@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from cppa.case.islands import bus_rows, components, find_islands
 from cppa.case.tables import Case
 from cppa.errors import InputError
+from cppa.model.keys import branch_keys, participant_keys
 from cppa.model.scale import choose_base, demands, without_vast_limits
-from cppa.program.affine import Floats, Ints, Keys, Mask, Phasors
-from cppa.program.keys import branch_keys, distinct, mix, participant_keys
+from cppa.program.arrays import Floats, Ints, Keys, Mask, Phasors
+from cppa.program.keys import distinct, mix
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,17 @@ class Grid:
 
     @cached_property
     def leader(self) -> Ints:
-        """For each branch, the one of least impedance among those that join the same buses."""
-        start, end = self.branches.bus, self.branches.to_bus
-        pair = np.minimum(start, end) * len(self.buses) + np.maximum(start, end)
+        """For each branch, the one of least impedance among those that join the same buses.
+
+        Parallel branches have the same voltages at their ends, so the leader stands for them all.
+        """
+        low_end = np.minimum(self.branches.bus, self.branches.to_bus)
+        high_end = np.maximum(self.branches.bus, self.branches.to_bus)
+        pair = low_end * len(self.buses) + high_end
         order = np.lexsort((self.branches.keys, np.abs(self.impedance), pair))
-        first = np.diff(pair[order], prepend=-1) != 0
+        first_of_pair = np.diff(pair[order], prepend=-1) != 0
         leader = np.empty(len(pair), np.int64)
-        leader[order] = order[first][np.cumsum(first) - 1]
+        leader[order] = order[first_of_pair][np.cumsum(first_of_pair) - 1]
         return leader
 
     @cached_property
@@ -92,8 +97,9 @@ class Grid:
     @cached_property
     def region(self) -> Ints:
         """For each bus, a label shared by islands that DC links join."""
-        ends = self.island[self.links.bus], self.island[self.links.to_bus]
-        return components(self.island.max(initial=-1) + 1, *ends)[self.island]
+        from_island = self.island[self.links.bus]
+        to_island = self.island[self.links.to_bus]
+        return components(self.island.max(initial=-1) + 1, from_island, to_island)[self.island]
 
 
 def make_grid(case: Case) -> Grid:
@@ -139,16 +145,18 @@ def _elements(case: Case, table: pl.DataFrame, live: Mask, position: Ints) -> El
 
 
 def _in_use(case: Case, island: Ints, live: Mask) -> Mask:
-    """Buses of regions that have a generator or a load that cannot go to zero."""
-    firm = ((pl.col("p") != 0) | (pl.col("q") != 0)) & (
-        (pl.col("t_min") > 0) | (pl.col("t_max") < 0)
-    )
-    sources = case.generators.filter("in_service"), case.loads.filter("in_service", firm)
-    anchors = np.concatenate([_ends(case, table)[0] for table in sources])
+    """The buses of regions that have a generator, or a load that cannot go to zero."""
+    takes_power = (pl.col("p") != 0) | (pl.col("q") != 0)
+    firm = takes_power & ((pl.col("t_min") > 0) | (pl.col("t_max") < 0))
+    region = _regions(case, island, live)
+    participants = case.generators.filter("in_service"), case.loads.filter("in_service", firm)
+    buses = np.concatenate([_ends(case, table)[0] for table in participants])
+    return np.isin(region, region[buses[live[buses]]])
+
+
+def _regions(case: Case, island: Ints, live: Mask) -> Ints:
+    """For each of the Case's buses, a label shared by islands that DC links join."""
     start, end = _ends(case, case.links.filter("in_service"))
     joined = live[start] & live[end]
-    labels = components(
-        max(island.max(initial=0), 0) + 1, island[start[joined]], island[end[joined]]
-    )
-    region = labels[island]
-    return np.isin(region, region[anchors[live[anchors]]])
+    island_count = island.max(initial=0) + 1
+    return components(island_count, island[start[joined]], island[end[joined]])[island]

@@ -13,10 +13,13 @@ import polars as pl
 from polars import col
 
 from cppa.case.tables import Case
-from cppa.program.affine import Floats
+from cppa.program.arrays import Floats
 
-LARGEST_BASE = 100.0  # MVA
-# A limit counts as none from this many per unit, and this many times the whole demand.
+LARGEST_BASE = 100.0  # MVA, the usual base of a transmission grid
+# The base is at most this many times a typical demand, so that flows in per unit are not tiny.
+MOST_BASE_PER_DEMAND = 30
+# A limit on power counts as none from this many per unit, and this many times the whole demand.
+# Left finite, its distance would be the largest number in the problem and set the solver's scale.
 VAST = 1e4
 VAST_DEMANDS = 100.0
 VAST_VOLTAGE = 100.0  # per unit
@@ -30,7 +33,8 @@ def demands(case: Case) -> Floats:
     external grid, counts only in a market that has no other buyer.
     """
     units = case.generators.filter("in_service")
-    p_min, p_max = units["p_min"].to_numpy(), units["p_max"].to_numpy()
+    p_min = units["p_min"].to_numpy()
+    p_max = units["p_max"].to_numpy()
     buying = np.minimum(-p_min, np.maximum(p_max, 0).sum())
     limited = (buying > 0) & (buying < VAST * LARGEST_BASE)
     loads = np.abs(case.loads["p"].to_numpy()[case.loads["in_service"].to_numpy()])
@@ -42,7 +46,7 @@ def choose_base(sizes: Floats) -> float:
     """The power of ten from 3 to 30 times a typical demand, and at most LARGEST_BASE."""
     if not len(sizes):
         return LARGEST_BASE
-    return min(LARGEST_BASE, 10.0 ** np.floor(np.log10(30 * sizes.mean())))
+    return min(LARGEST_BASE, 10.0 ** np.floor(np.log10(MOST_BASE_PER_DEMAND * sizes.mean())))
 
 
 def vast_power(base: float, demand: float) -> float:
@@ -53,9 +57,10 @@ def vast_power(base: float, demand: float) -> float:
 def without_vast_limits(case: Case, base: float, demand: float) -> Case:
     """The case with each stand-in for "no limit" made infinite.
 
-    Where the model needs a number, all stand-ins become the same one, which is far out of reach.
+    Where the model needs a number, all stand-ins become the same one, which is too far to bind.
     """
-    vast, far = vast_power(base, demand), VAST_DEMANDS * max(demand, base)
+    vast = vast_power(base, demand)
+    far = VAST_DEMANDS * max(demand, base)
     bounds = {
         "buses": {"v_max": VAST_VOLTAGE},
         "branches": {"rating": vast, "angle_min": -VAST_ANGLE, "angle_max": VAST_ANGLE},
@@ -88,5 +93,6 @@ def without_vast_limits(case: Case, base: float, demand: float) -> Case:
 
 
 def _either_way(size: float, *quantities: str) -> dict[str, float]:
+    """The bounds beyond which the lower and upper limits of these quantities count as none."""
     lower = {f"{name}_min": -size for name in quantities}
     return lower | {f"{name}_max": size for name in quantities}

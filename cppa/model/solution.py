@@ -1,11 +1,11 @@
-"""A solved clearing problem, before it is turned into tables."""
+"""A solved clearing model, before it is turned into tables."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cppa.model.clearing import ClearingModel
-from cppa.program.affine import Floats, Mask
+from cppa.program.arrays import Floats, Mask
 from cppa.program.program import Program
 from cppa.solvers.check import Residuals
 from cppa.solvers.solution import Solution

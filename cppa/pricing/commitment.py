@@ -1,4 +1,4 @@
-"""The mixed-integer problem of the ip rule, by outer approximation.
+"""The mixed-integer problem of the ip rule, by generalised Benders decomposition (Geoffrion, 1972).
 
 The relaxation is rounded first, which is often optimal already. Otherwise its prices rule out
 switching most units, and a master problem without the network gives a lower bound and the next
@@ -8,43 +8,37 @@ Under ac or with loops, each try is on the AC network, so the commitment found i
 carry. The bounds then come from local optima. They guide the search, but prove nothing.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from cppa.model.clearing import ClearingModel
-from cppa.model.market import commitment_range
+from cppa.model.market.units import commitment_range
+from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
 from cppa.pricing.master import Master, switching_costs
-from cppa.pricing.rounds import CommitmentResult, InfeasibleClearing, NoAcPoint, RoundLoop
-from cppa.program.affine import Floats
-from cppa.solvers.chain import Infeasible, OutOfReach, Unsolved
+from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.program.arrays import Floats
+from cppa.solvers.outcomes import Infeasible, LocallyInfeasible, Unsolved
 
+# Each try costs a solve of the whole network, and a gap that so many leave open closes slowly.
 MOST_TRIES = 50
-MOST_ENUMERATED = 64  # commitments, to prove that none is feasible
+# Up to so many commitments are each solved, to prove that none is feasible.
+MOST_ENUMERATED = 64
+# For each master problem, once there is a commitment to fall back on.
 MASTER_SECONDS = 120.0
 
 
-def commit(rounds: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
-    """The stage of the best commitment found, with its relative gap."""
+def commit(loop: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
+    """The result of the best commitment found, with its relative gap."""
     if not relaxed.cleared.clearing.program.integer.any():
         return replace(relaxed, mip_gap=0.0)
-    search = _Search(rounds, relaxed)
-    proposal: Floats | None = relaxed.cleared.commitment
-    stopped = None
-    while proposal is not None:
-        search.attempt(np.abs(proposal.round()))
-        if search.best and not search.closed() and rounds.seconds_left() <= 0:
-            stopped = "time limit"
-            break
-        proposal = None if search.closed() else search.propose()
-        if len(search.master.tried) >= MOST_TRIES:
-            stopped = f"{MOST_TRIES} commitments tried"
-            break
-    refusal = None if search.best else search.refusal()
-    if not search.best:  # the search for a proof may yet have found one
-        assert refusal is not None
-        raise refusal
+    search = _Search(loop, relaxed)
+    stopped = search.run()
+    if search.best is None and search.exhausted() and search.can_enumerate():
+        search.try_the_rest()
+    if search.best is None:
+        raise search.refusal()
     stopped = None if search.closed() else stopped or "the gap could not be closed"
     # Short of convergence a commitment's cost is understated, and so would its gap be.
     proved = not (search.best.stopped or search.local)
@@ -52,89 +46,115 @@ def commit(rounds: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
     return replace(search.best, stopped=stopped or search.best.stopped, mip_gap=gap)
 
 
-@dataclass
 class _Search:
-    rounds: RoundLoop
-    relaxed: CommitmentResult
-    best: CommitmentResult | None = None
-    bound: float = -np.inf  # on the cost of commitments not yet tried
-    doubt: float = np.inf  # the bound when a commitment could be neither solved nor refuted
-    refuted: list[InfeasibleClearing] = field(default_factory=list)
-    unreached: list[NoAcPoint] = field(default_factory=list)
+    """What is known so far of the commitments: the best one, and bounds on the others."""
 
-    def __post_init__(self) -> None:
-        cleared = self.relaxed.cleared
-        self.bound, self.master = cleared.cost, Master(cleared.clearing, cleared.solution.x)
-        self.master.add_benders_cut(cleared.clearing, cleared.solution.x, cleared.solution.y)
-        self.local = self.rounds.settings.model == "ac" or self.rounds.settings.loops
-        self.scale = max(abs(cleared.cost), cleared.clearing.program.cost_scale)
+    def __init__(self, loop: RoundLoop, relaxed: CommitmentResult) -> None:
+        self.loop = loop
+        self.relaxed = relaxed.cleared
+        self.master = Master(self.relaxed.clearing, self.relaxed.solution.x)
+        self.master.add_optimality_cut(self.relaxed.clearing, self.relaxed.solution)
+        self.local = loop.settings.model == "ac" or loop.settings.loops
+        self.scale = max(abs(self.relaxed.cost), self.relaxed.clearing.program.cost_scale)
+        self.best: CommitmentResult | None = None
+        self.untried_bound = self.relaxed.cost
+        self.unresolved_bound = np.inf  # on those that were neither solved nor proved infeasible
+        self.infeasible: list[InfeasibleClearing] = []
+        self.without_ac_point: list[NoAcPoint] = []
+
+    def run(self) -> str | None:
+        """Try commitments until none that is left can be better, or name the limit that was hit."""
+        proposal: Floats | None = self.relaxed.commitment
+        while proposal is not None:
+            self.attempt(np.abs(proposal.round()))
+            if self.best and not self.closed() and self.loop.seconds_left() <= 0:
+                return "time limit"
+            proposal = None if self.closed() else self.propose()
+            if len(self.master.tried) >= MOST_TRIES:
+                return f"{MOST_TRIES} commitments tried"
+        return None
 
     def cost(self) -> float:
+        """That of the best commitment, in $/h."""
         return self.best.cleared.cost if self.best else np.inf
 
     def gap(self) -> float:
-        return max(self.cost() - min(self.bound, self.doubt), 0) / self.scale
+        """By what share of the cost another commitment may be better."""
+        bound = min(self.untried_bound, self.unresolved_bound)
+        return max(self.cost() - bound, 0) / self.scale
 
     def closed(self) -> bool:
-        return self.best is not None and self.gap() <= self.rounds.settings.mip_gap
+        """Whether the best commitment is optimal to within `mip_gap`."""
+        return self.best is not None and self.gap() <= self.loop.settings.mip_gap
 
     def attempt(self, commitment: Floats) -> None:
         """Solve at one commitment, and learn from the outcome."""
         self.master.tried.append(commitment)
         try:
-            stage = self.rounds.clear(commitment)
-        except InfeasibleClearing as refuted:
-            self._learn_shortfall(refuted.clearing, refuted.proof)
-            self.refuted.append(refuted)
+            result = self.loop.clear(commitment)
+        except InfeasibleClearing as failure:
+            self._learn_shortfall(failure.clearing, failure.proof)
+            self.infeasible.append(failure)
         except NoAcPoint as failure:
             self._learn_shortfall(failure.clearing, failure.nearest)
-            self.unreached.append(failure)
+            self.without_ac_point.append(failure)
         except Unsolved:
-            self.doubt = min(self.doubt, self.bound)
+            self.unresolved_bound = min(self.unresolved_bound, self.untried_bound)
         else:
-            found = stage.cleared.solution
-            self.master.add_benders_cut(stage.cleared.clearing, found.x, found.y)
-            self.best = stage if stage.cleared.cost < self.cost() else self.best
+            self.master.add_optimality_cut(result.cleared.clearing, result.cleared.solution)
+            if result.cleared.cost < self.cost():
+                self.best = result
 
-    def _learn_shortfall(self, clearing: ClearingModel, ending: Infeasible | OutOfReach) -> None:
-        found = ending.solved.solution
-        self.master.add_benders_cut(clearing, found.x, found.y, ending.elastic.misses(found.x))
+    def _learn_shortfall(
+        self, clearing: ClearingModel, outcome: Infeasible | LocallyInfeasible
+    ) -> None:
+        solution = outcome.solved.solution
+        self.master.add_feasibility_cut(clearing, solution, outcome.elastic.violations(solution.x))
 
     def propose(self) -> Floats | None:
         """Raise the bound, and give the most promising commitment that is left."""
         program, market = self.master.build()
-        cleared, whole = self.relaxed.cleared, np.flatnonzero(program.integer)
-        losses = switching_costs(cleared.clearing.program, cleared.solution.x, cleared.solution.y)
-        room = self.cost() - cleared.cost
-        program.lower[whole[-losses > room]], program.upper[whole[losses > room]] = 1, 0
-        seconds = min(MASTER_SECONDS, max(self.rounds.seconds_left(), 1)) if self.best else np.inf
-        found = self.rounds.solvers.solve_integer(
-            program, self.rounds.settings.mip_gap * self.scale / 2, seconds
-        )
-        self.bound = max(self.bound, found.bound)
+        # A unit that loses more by switching than the gap that is left stays as it is.
+        losses = switching_costs(self.relaxed.clearing.program, self.relaxed.solution)
+        room = self.cost() - self.relaxed.cost
+        commitments = np.flatnonzero(program.integer)
+        program.lower[commitments[-losses > room]] = 1
+        program.upper[commitments[losses > room]] = 0
+
+        seconds = min(MASTER_SECONDS, max(self.loop.seconds_left(), 1)) if self.best else np.inf
+        absolute_gap = self.loop.settings.mip_gap * self.scale / 2
+        found = self.loop.solvers.solve_integer(program, absolute_gap, seconds)
+        self.untried_bound = max(self.untried_bound, found.bound)
         return None if found.x is None or self.closed() else market.commitment.at(found.x)
 
-    def refusal(self) -> InfeasibleClearing | Unsolved:
-        """Why there is no commitment: with a proof, for the one that came nearest, if confirmed."""
-        if self.unreached:
-            return min(self.unreached, key=lambda failure: failure.nearest.shortfall)
-        exhausted = self.refuted and self.doubt == self.bound == np.inf
-        if exhausted and self._all_refuted():
-            return min(self.refuted, key=lambda refuted: refuted.proof.shortfall)
-        return Unsolved(f"no feasible commitment was found in {len(self.master.tried)} tries")
+    def exhausted(self) -> bool:
+        """Whether every try was proved infeasible, and the master problem has none left."""
+        proved = bool(self.infeasible) and not self.without_ac_point
+        return proved and self.unresolved_bound == self.untried_bound == np.inf
 
-    def _all_refuted(self) -> bool:
-        """Whether the commitments not yet tried have no solution either.
+    def can_enumerate(self) -> bool:
+        """Whether there are few enough commitments to solve them all."""
+        lower, upper = commitment_range(self.loop.grid.generators)
+        return 2 ** int((lower < upper).sum()) <= MOST_ENUMERATED
 
-        A few are each refuted by a checked proof. Beyond that it rests on the master's bound.
-        """
-        lower, upper = commitment_range(self.rounds.grid.generators)
+    def try_the_rest(self) -> None:
+        """Solve at every commitment not yet tried, so that no solver's word is taken for them."""
+        lower, upper = commitment_range(self.loop.grid.generators)
         free = np.flatnonzero(lower < upper)
-        if 2 ** len(free) > MOST_ENUMERATED:
-            return not self.local and self.rounds.solvers.refutes(self.master.build()[0])
         for choice in product((0.0, 1.0), repeat=len(free)):
             commitment = lower.copy()
             commitment[free] = choice
             if not any(np.array_equal(commitment, tried) for tried in self.master.tried):
                 self.attempt(commitment)
-        return len(self.refuted) == len(self.master.tried)
+
+    def refusal(self) -> InfeasibleClearing | Unsolved:
+        """Why there is no commitment, told by the one that came nearest."""
+        if self.without_ac_point:
+            return min(self.without_ac_point, key=lambda failure: failure.nearest.shortfall)
+        if self.exhausted() and (self.can_enumerate() or self._master_is_infeasible()):
+            return min(self.infeasible, key=lambda failure: failure.proof.shortfall)
+        return Unsolved(f"no feasible commitment was found in {len(self.master.tried)} tries")
+
+    def _master_is_infeasible(self) -> bool:
+        program, _ = self.master.build()
+        return not self.local and self.loop.solvers.proves_integer_infeasible(program)

@@ -26,12 +26,12 @@ class Direct:
     def solve(self, clearing: ClearingModel, solvers: SolverChain) -> ClearingSolution:
         """Solve from the restart point. The first solve leaves its own for all later ones."""
         program = clearing.program
-        judge = check_tangents if self.settings.model == "cp" else check
+        checker = check_tangents if self.settings.model == "cp" else check
         if program.angles is None:
-            solved = solvers.solve(program, self.restart, lambda found: judge(program, found))
+            solved = solvers.solve(program, self.restart, lambda found: checker(program, found))
             cleared = ClearingSolution(clearing, solved.solution, solved.residuals, solved.solver)
         else:
-            cleared = clear_ac(clearing, self.settings, solvers, self.restart, judge)
+            cleared = clear_ac(clearing, self.settings, solvers, self.restart, checker)
         if self.settings.model == "cp":
             self.cuts = Cuts.final(cleared.clearing.program, cleared.solution)
         if not self._solved:

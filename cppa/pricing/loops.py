@@ -1,68 +1,104 @@
-"""Moving the point about which Kirchhoff's voltage law is linearised, until it stays still."""
+"""The loop law under the method rounds: its linearisation moves until it stays still."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from cppa.errors import InputError
 from cppa.model.grid import Grid
-from cppa.model.network.base import AcNetwork
-from cppa.model.network.jabr import per_impedance
+from cppa.model.keys import branch_keys
+from cppa.model.network.branch_flow import per_impedance
 from cppa.model.network.loop_law import Linearisation
 from cppa.model.solution import ClearingSolution
-from cppa.program.affine import Floats
-from cppa.program.keys import branch_keys, find
-from cppa.program.program import touching
+from cppa.pricing.separators import Change
+from cppa.program.arrays import Floats
+from cppa.program.cones import tangent_points
+from cppa.program.keys import find
 
-# Penalties, as shares of the value of the power that a slack cone wastes.
+# The law's error is a sum over all branches, and moves prices less than hidden losses do, so it
+# may be this many times the tolerance.
+LOOP_ALLOWANCE = 10.0
+
+# A cone is slack if its fictitious losses are above this, in per unit, and its dual is below this
+# share of what those losses are worth. The solver's own tolerance leaves less than either.
+SLACK_LOSSES = 1e-5
+SLACK_DUAL = 1e-4
+# A slack cone's first penalty, as a share of what its losses are worth. Closing one cone often
+# opens its neighbour, so it is also at least this share of the highest penalty so far.
 FIRST_PENALTY = 0.1
-CONTAGION = 0.3  # of the highest penalty so far: closing one cone often opens its neighbour
-GROWTH, MARGIN, DECAY = 4.0, 1.5, 0.7
+SHARE_OF_HIGHEST = 0.3
+GROWTH = 4.0  # of the penalty in each round that its cone stays slack
+MARGIN = 1.5  # a closed cone keeps this many times the penalty that it needs, or it opens again
+DECAY = 0.7  # a penalty falls to no less than this share in a round, or it would oscillate
+
 STORED = ("c", "s", "a", "b", "penalty")
+LEAST_STORED_PRODUCT = 0.01  # |c| + |s| is near 1, and the tangent at a tiny one has no meaning
 
 
-def relinearise(cleared: ClearingSolution) -> tuple[Linearisation, float]:
-    """The next linearisation, and how far this solution is from AC, as a share of demand.
+@dataclass
+class LoopLawSeparator:
+    """The loop law as a `Separator`. Its rows are the law's tangents at `point`."""
 
-    That distance adds the flow misrouted by the linearisation, the losses invented on slack
-    cones, and the penalties' pull towards the old point.
-    """
-    clearing, x = cleared.clearing, cleared.solution.x
-    grid, network, old = clearing.grid, clearing.network, clearing.linearisation
-    assert old is not None and isinstance(network, AcNetwork) and network.angle is not None
-    product, angle = network.product(x), network.angle.at(x)
-    across = angle[grid.branches.bus] - angle[grid.branches.to_bus]
-    misrouted = np.abs(np.angle(product * np.exp(-1j * across))) * per_impedance(grid)
-    current, excess = touching(network.series(x))
-    penalty, invented = _penalties(cleared, old.penalty, excess)
-    held = old.penalty / clearing.program.cost_scale * np.abs(current - old.current) ** 2
-    error = (misrouted[grid.leads].sum() + invented + held.sum()) / grid.demand
-    return Linearisation(product, current, penalty), float(error)
+    point: Linearisation
+
+    def violation(self, cleared: ClearingSolution) -> float:
+        """How far a solution is from an AC power flow, as a share of demand.
+
+        That adds the flow which the tangents misroute, the fictitious losses on slack cones, and
+        the penalties' pull towards the old point. The point moves to the solution at once, so that
+        the next commitment and the next warm start also begin from there.
+        """
+        clearing = cleared.clearing
+        grid = clearing.grid
+        network = clearing.ac_network
+        x = cleared.solution.x
+        assert network.angle is not None
+        old = self.point
+
+        product = network.product(x)
+        angle = network.angle.at(x)
+        across = angle[grid.branches.bus] - angle[grid.branches.to_bus]
+        misrouted = np.abs(np.angle(product * np.exp(-1j * across))) * per_impedance(grid)
+        current, excess = tangent_points(network.series(x))
+        penalty, fictitious = _next_penalties(cleared, old.penalty, excess)
+        pull = old.penalty / clearing.program.cost_scale * np.abs(current - old.current) ** 2
+
+        self.point = Linearisation(product, current, penalty)
+        error = (misrouted[grid.leads].sum() + fictitious + pull.sum()) / grid.demand
+        return float(error) / LOOP_ALLOWANCE
+
+    def add_rows(self, last_round: bool) -> Change:
+        """The tangents at the new point replace the old ones."""
+        return Change.REWRITTEN
 
 
-def _penalties(cleared: ClearingSolution, old: Floats, excess: Floats) -> tuple[Floats, float]:
-    """The next penalties, and the losses that slack cones invent now.
+def _next_penalties(
+    cleared: ClearingSolution, penalties: Floats, excess: Floats
+) -> tuple[Floats, float]:
+    """Each branch's next penalty, and the fictitious losses on the cones that are slack now.
 
     A slack cone's penalty grows until it closes. A closed one's falls to a margin above what it
-    needs, which is the penalty less the cone's dual, since any surplus holds the flow back.
+    needs, which is the penalty less the cone's dual, since any more would hold the flow back.
     """
-    grid, scale = cleared.clearing.grid, cleared.clearing.program.cost_scale
-    coned = cleared.clearing.network.branches_of["jabr"]
-    size, dual, was = (
-        np.abs(grid.impedance[coned]),
-        cleared.solution.cone_duals[: len(coned), 3],
-        old[coned],
-    )
-    worth = size * np.maximum(
-        np.abs(cleared.prices("p"))[grid.branches.bus[coned]] * grid.base, scale
-    )
-    invented = size * -excess[coned]
-    slack = (invented > 1e-5) & (dual < 1e-4 * worth)
-    opening = worth * max(FIRST_PENALTY, CONTAGION * np.max(was / worth, initial=0))
-    penalty = np.zeros(len(old))
-    penalty[coned] = np.where(
-        slack, np.maximum(GROWTH * was, opening), np.maximum(MARGIN * (was - dual), DECAY * was)
-    )
-    return penalty, float(invented[slack].sum())
+    clearing = cleared.clearing
+    grid = clearing.grid
+    coned = clearing.network.branches_of["jabr"]
+    impedance = np.abs(grid.impedance[coned])
+    dual = cleared.solution.cone_duals[: len(coned), 3]
+    old = penalties[coned]
+
+    price = np.abs(cleared.prices("p"))[grid.branches.bus[coned]] * grid.base
+    worth = impedance * np.maximum(price, clearing.program.cost_scale)  # of one unit of ℓ
+    fictitious = impedance * -excess[coned]
+    slack = (fictitious > SLACK_LOSSES) & (dual < SLACK_DUAL * worth)
+
+    first = worth * max(FIRST_PENALTY, SHARE_OF_HIGHEST * np.max(old / worth, initial=0))
+    if_slack = np.maximum(GROWTH * old, first)
+    if_closed = np.maximum(MARGIN * (old - dual), DECAY * old)
+    new = np.zeros(len(penalties))
+    new[coned] = np.where(slack, if_slack, if_closed)
+    return new, float(fictitious[slack].sum())
 
 
 def to_table(grid: Grid, point: Linearisation) -> pl.DataFrame:
@@ -84,12 +120,15 @@ def from_table(grid: Grid, table: pl.DataFrame) -> Linearisation:
     if {"from_bus", "to_bus", "circuit", *STORED} - set(table.columns):
         raise InputError("the earlier result's linearisation.parquet is damaged: it lacks columns")
     table = table.drop_nulls().filter(
-        pl.all_horizontal(pl.col(STORED).is_finite()), pl.col("c").abs() + pl.col("s").abs() > 0.01
+        pl.all_horizontal(pl.col(STORED).is_finite()),
+        pl.col("c").abs() + pl.col("s").abs() > LEAST_STORED_PRODUCT,
     )
-    known, row = find(grid.branches.keys, branch_keys(table))
-    same_way = grid.branches["from_bus"][known] == table["from_bus"].to_numpy()[row]
-    branch, point = np.flatnonzero(known)[same_way], Linearisation.flat(grid)
-    c, s, a, b, penalty = (table[name].to_numpy()[row[same_way]] for name in STORED)
-    point.product[branch], point.current[branch] = c + 1j * s, (a + 1j * b) / grid.base
-    point.penalty[branch] = np.maximum(penalty, 0) * grid.base**2
+    known, rows = find(grid.branches.keys, branch_keys(table))
+    same_way = grid.branches["from_bus"][known] == table["from_bus"].to_numpy()[rows]
+    branches = np.flatnonzero(known)[same_way]
+    c, s, a, b, penalty = (table[name].to_numpy()[rows[same_way]] for name in STORED)
+    point = Linearisation.flat(grid)
+    point.product[branches] = c + 1j * s
+    point.current[branches] = (a + 1j * b) / grid.base
+    point.penalty[branches] = np.maximum(penalty, 0) * grid.base**2
     return point

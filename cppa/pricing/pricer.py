@@ -1,31 +1,28 @@
 """One case with its settings and its warm start, priced under any outages."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from time import perf_counter
-from typing import Any
 
 import numpy as np
-import polars as pl
 from threadpoolctl import ThreadpoolController
 
 from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.tables import Case
-from cppa.cuts.cutter import Cutter
-from cppa.explain import explain_tables
 from cppa.model.grid import make_grid
-from cppa.pricing.ranges import choose_prices
-from cppa.pricing.rounds import CommitmentResult, InfeasibleClearing, NoAcPoint, Round, RoundLoop
+from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
+from cppa.pricing.priced import priced_result
+from cppa.pricing.rounds import RoundLoop
 from cppa.pricing.rules import clear
 from cppa.pricing.shortfall import diagnose, diagnose_ac
-from cppa.pricing.summary import priced_figures, run_summary
-from cppa.pricing.warm import Tables, start, warm_tables
-from cppa.results import tables
+from cppa.pricing.summary import run_summary
+from cppa.pricing.warm import Tables, start
 from cppa.results.result import Result
 from cppa.settings import OWN_SOLVER, Settings
-from cppa.solvers.chain import SolverChain, Unsolved
-from cppa.solvers.newton.kkt import SymbolicFactorisation, runs_compiled
+from cppa.solvers.chain import SolverChain
+from cppa.solvers.newton.symbolic import SymbolicFactorisation, runs_compiled
+from cppa.solvers.outcomes import Unsolved
 
 Progress = Callable[[str], None] | None
 Outages = Iterable[str] | str
@@ -40,98 +37,65 @@ class Pricer:
     settings: Settings
     warm: Tables | None
     warnings: list[str]  # about the case, for every result
-    analysis: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
+    symbolic: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
 
-    @property
-    def _may_compile(self) -> bool:
-        """A library's quick solve is not kept waiting for the compiler."""
-        settings = self.settings
-        own = settings.solver == "interior" or (
-            settings.solver == "auto" and settings.model != "dc"
-        )
-        return own or settings.model == "ac"
-
-    def analyse(self) -> None:
-        """Order the intact grid, whose pattern holds that of every outage."""
+    def prepare(self) -> None:
+        """Order the intact grid's Newton system, whose pattern holds that of every outage."""
         if self.settings.chosen_method() and self.settings.solver in OWN_SOLVER:
-            rounds = self._rounds(self.case, self.analysis)
+            loop = self._round_loop(self.case, self.symbolic)
             with np.errstate(all="ignore"):
-                program = start(rounds, {}).program
-                rounds.solvers.analyse(program, for_cuts=isinstance(rounds.solver, Cutter))
+                loop.solvers.prepare(start(loop, {}).program, for_cuts=loop.cutter is not None)
 
     def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         """Price with these outages. Only a `complete` result explains itself and leaves a start."""
-        settings = self.settings
         if self._may_compile:
             runs_compiled(self.case.buses.height)  # loading code is no part of `seconds`
-        with _thread_pools().limit(limits=settings.threads), np.errstate(all="ignore"):
+        with _thread_pools().limit(limits=self.settings.threads), np.errstate(all="ignore"):
             started = perf_counter()
             names = resolve_outages(self.case, outages)
             case = apply_outages(self.case, names)
-            rounds = self._rounds(case, self.analysis.fork(), progress, started)
-            result = self._result(rounds, names, complete)
-            result.summary["warnings"] += self.warnings
-            return result
+            loop = self._round_loop(case, self.symbolic.fork(), progress, started)
+            result = self._clear(loop, complete)
+        result.summary.update(outages=names, warm=self.warm is not None, case_digest=self.digest)
+        result.summary["warnings"] += self.warnings
+        return result
 
-    def _result(self, rounds: RoundLoop, outages: list[str], complete: bool) -> Result:
-        def summary(status: str, message: str = "") -> dict[str, Any]:
-            facts = {"outages": outages, "warm": self.warm is not None, "case_digest": self.digest}
-            return run_summary(rounds, status, message) | facts
+    @property
+    def _may_compile(self) -> bool:
+        """Whether cppa's own solver goes first. A library's quick solve waits for no compiler."""
+        if self.settings.solver == "auto":
+            return self.settings.model != "dc"
+        return self.settings.solver == "interior" or self.settings.model == "ac"
 
-        try:
-            first = start(rounds, self.warm or {})
-            stage = clear(rounds, first)
-        except InfeasibleClearing as refuted:
-            proved = summary("infeasible")
-            proved["message"], frames = diagnose(refuted, rounds.settings, complete)
-            return Result(proved, frames)
-        except NoAcPoint as failure:
-            message, frames = diagnose_ac(failure)
-            return Result(summary("failed", message), frames)
-        except Unsolved as failure:
-            return Result(summary("failed", str(failure)), {})
-        choice = choose_prices(stage.cleared, rounds.solvers.analysis)
-        stage = replace(stage, cleared=choice.cleared)
-        rounds.prices[stage.round.round - 1] = stage.cleared.prices("p")
-        prices = tables.price_table(stage.cleared)
-        priced = summary("limit" if stage.stopped else "optimal")
-        frames = {"prices": prices, **choice.tables, **_solution_tables(rounds, stage)}
-        if complete:
-            frames |= explain_tables(stage.cleared) | warm_tables(rounds, stage, first)
-        priced |= priced_figures(stage, prices, self.settings)
-        priced["warnings"] += choice.warnings
-        return Result(priced, frames)
-
-    def _rounds(
+    def _round_loop(
         self,
         case: Case,
-        analysis: SymbolicFactorisation,
+        symbolic: SymbolicFactorisation,
         progress: Progress = None,
         started: float = 0,
     ) -> RoundLoop:
-        settings, solver = self.settings, self.settings.solver
-        if settings.model == "ac" and solver not in OWN_SOLVER:
-            solver = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
-        analysis.may_compile = self._may_compile
-        solvers = SolverChain(solver, settings.threads, analysis)
+        settings = self.settings
+        first = settings.solver
+        if settings.model == "ac" and first not in OWN_SOLVER:
+            first = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
+        symbolic.may_compile = self._may_compile
+        solvers = SolverChain(first, settings.threads, symbolic)
         return RoundLoop(make_grid(case), settings, solvers, settings.rounds, progress, started)
 
-
-def _solution_tables(rounds: RoundLoop, stage: CommitmentResult) -> Tables:
-    priced = tables.is_priced(stage.cleared)
-    by_round = [
-        tables.bus_table(rounds.grid, price_p=np.where(priced, prices, np.nan)).select(
-            pl.lit(line.round, pl.Int64).alias("round"), pl.all()
-        )
-        for line, prices in zip(rounds.history, rounds.prices, strict=True)
-    ]
-    return {
-        "dispatch": tables.dispatch_table(stage.cleared),
-        "flows": tables.flow_table(stage.cleared),
-        "voltages": tables.voltage_table(stage.cleared),
-        "history": pl.DataFrame(rounds.history, schema=Round._fields, orient="row"),
-        "round_prices": pl.concat(by_round),
-    }
+    def _clear(self, loop: RoundLoop, complete: bool) -> Result:
+        try:
+            first = start(loop, self.warm or {})
+            outcome = clear(loop, first)
+        except InfeasibleClearing as failure:
+            summary = run_summary(loop, "infeasible")  # the diagnosis is no part of `seconds`
+            diagnosis = diagnose(failure, self.settings, complete)
+            return Result(summary | {"message": diagnosis.message}, diagnosis.tables)
+        except NoAcPoint as failure:
+            diagnosis = diagnose_ac(failure)
+            return Result(run_summary(loop, "failed", diagnosis.message), diagnosis.tables)
+        except Unsolved as failure:
+            return Result(run_summary(loop, "failed", str(failure)), {})
+        return priced_result(loop, outcome, first, complete)
 
 
 @cache

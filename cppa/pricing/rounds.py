@@ -1,6 +1,7 @@
-"""The round loop: solve, look at what is violated, add cuts or linearise again, and repeat.
+"""The round loop: solve, measure what is violated, add rows against it, and repeat.
 
-Under the method newton, and under dc, soc and ac, one solve leaves nothing violated.
+With cones as the only constraints that are separated, this is the paper's Algorithm 1. Under the
+method newton, and under dc, soc and ac, one solve leaves nothing violated.
 """
 
 from collections.abc import Callable
@@ -11,20 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from cppa.cuts.cutter import Cutter
-from cppa.cuts.separation import Violation
-from cppa.cuts.tangents import Cuts
 from cppa.model.clearing import ClearingModel, build_ac_clearing, build_clearing
 from cppa.model.grid import Grid
 from cppa.model.network.loop_law import Linearisation
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.direct import Direct
-from cppa.pricing.loops import relinearise
-from cppa.program.affine import Floats
+from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
+from cppa.pricing.loops import LoopLawSeparator
+from cppa.pricing.separators import Change, ConeSeparator, Separator
+from cppa.program.arrays import Floats
 from cppa.settings import Method, Settings
-from cppa.solvers.chain import Infeasible, OutOfReach, SolverChain, Unsolved
+from cppa.solvers.chain import SolverChain
+from cppa.solvers.outcomes import Infeasible, LocallyInfeasible
 
-MOST_ROUNDS = 60  # for one commitment, unless `rounds` says otherwise
-LOOP_ALLOWANCE = 10.0  # the loop error sums over all branches, and moves prices less than losses
+# For one commitment, unless the setting `rounds` says otherwise. Runs that converge take under 30.
+MOST_ROUNDS = 60
+# The violation must fall below this share of its least so far to count as progress.
+PROGRESS = 0.8
 
 
 class Round(NamedTuple):
@@ -47,28 +51,12 @@ class Round(NamedTuple):
 
 @dataclass(frozen=True)
 class CommitmentResult:
-    """The answer for one commitment, or for relaxed ones. `stopped` names the limit it hit."""
+    """The answer for one commitment, or for relaxed ones. `stopped` names the limit that it hit."""
 
     cleared: ClearingSolution
     round: Round
     stopped: str | None = None
     mip_gap: float | None = None
-
-
-class InfeasibleClearing(Exception):
-    """A clearing problem is infeasible: `proof` is for it, with `cuts` in place of its cones."""
-
-    def __init__(self, proof: Infeasible, clearing: ClearingModel, cuts: Cuts | None) -> None:
-        super().__init__()
-        self.proof, self.clearing, self.cuts = proof, clearing, cuts
-
-
-class NoAcPoint(Unsolved):
-    """No point of an AC clearing was found. `nearest` has the least shortfall that was."""
-
-    def __init__(self, nearest: OutOfReach, clearing: ClearingModel) -> None:
-        super().__init__(*nearest.args)
-        self.nearest, self.clearing = nearest, clearing
 
 
 @dataclass
@@ -78,10 +66,9 @@ class RoundLoop:
     grid: Grid
     settings: Settings
     solvers: SolverChain
-    most: int | None = None  # rounds in all
+    most_rounds: int | None = None  # over all commitments
     progress: Callable[[str], None] | None = None
     started: float = field(default_factory=perf_counter)
-    linearisation: Linearisation | None = None
     history: list[Round] = field(default_factory=list)
     prices: list[Floats] = field(default_factory=list)  # of each round
 
@@ -89,58 +76,79 @@ class RoundLoop:
         self.use(self.settings.chosen_method())
 
     def use(self, method: Method | None) -> None:
-        """Go on by this method, with no start."""
+        """Go on by this method, from a cold start."""
         settings = self.settings
         self.method = method
-        cutting = settings.model == "cp" and self.method == "rounds"
-        self.solver = Cutter(settings.cuts) if cutting else Direct(settings)
+        self.cutter: Cutter | None = None
+        self.loop_law: LoopLawSeparator | None = None
+        self.separators: list[Separator] = []
+        if settings.model == "cp":
+            self.cutter = Cutter(settings.cuts) if method == "rounds" else None
+            self.separators.append(ConeSeparator(self.cutter))
+        if settings.loops and method == "rounds":
+            self.loop_law = LoopLawSeparator(Linearisation.flat(self.grid))
+            self.separators.append(self.loop_law)
+        self.solver = self.cutter or Direct(settings)
 
     def seconds_left(self) -> float:
-        """Until the time limit."""
+        """The seconds until the time limit."""
         return (self.settings.time_limit or np.inf) - (perf_counter() - self.started)
 
     def build(self, commitment: Floats | None) -> ClearingModel:
-        """The clearing problem, at the current linearisation if it has one.
+        """The clearing model, with the loop law at its current linearisation if it has one.
 
-        Loops that are linearised afresh at every step make the AC problem itself.
+        A loop law that is linearised afresh at every Newton step makes the AC problem itself.
         """
-        if self.settings.model == "ac" or (self.settings.loops and self.method == "newton"):
+        if self.loop_law:
+            return build_clearing(self.grid, self.settings, commitment, self.loop_law.point)
+        if self.settings.model == "ac" or self.settings.loops:
             return build_ac_clearing(self.grid, self.settings, commitment)
-        return build_clearing(self.grid, self.settings, commitment, self.linearisation)
+        return build_clearing(self.grid, self.settings, commitment)
 
     def clear(
         self, commitment: Floats | None, clearing: ClearingModel | None = None
     ) -> CommitmentResult:
-        """Run rounds until nothing is violated or a limit is hit, or raise Refuted or Unsolved."""
+        """Run rounds until nothing is violated or a limit is hit.
+
+        `clearing` is the model for this commitment, if it has been built already. Raises
+        InfeasibleClearing or Unsolved.
+        """
         clearing = clearing or self.build(commitment)
-        lines: list[Round] = []
-        best: CommitmentResult | None = None  # the least violated so far
-        may_regress = self.linearisation is not None  # so may a round after cuts were dropped
+        rounds: list[Round] = []
+        best: CommitmentResult | None = None
+        only_added = True  # so far, in which case the latest round is the best
         while True:
-            try:
-                cleared = self.solver.solve(clearing, self.solvers)
-            except Infeasible as proof:
-                cuts = self.solver.cuts if isinstance(self.solver, Cutter) else None
-                raise InfeasibleClearing(proof, clearing, cuts) from None
-            except OutOfReach as nearest:
-                raise NoAcPoint(nearest, clearing) from None
-            stage = CommitmentResult(cleared, self.record(cleared, self._violation(cleared)))
-            lines.append(stage.round)
-            if not (best and may_regress and best.round.violation < stage.round.violation):
-                best = stage
-            if stage.round.violation <= self.settings.cuts.tolerance:
-                return stage
-            if stopped := self._limit_hit(lines):
+            cleared = self._solve(clearing)
+            violations = [separator.violation(cleared) for separator in self.separators]
+            latest = CommitmentResult(cleared, self._record(cleared, max(violations, default=0.0)))
+            rounds.append(latest.round)
+            if latest.round.violation <= self.settings.cuts.tolerance:
+                return latest
+            if best is None or only_added or latest.round.violation <= best.round.violation:
+                best = latest
+            if stopped := self._limit_hit(rounds):
                 return replace(best, stopped=stopped)
-            if isinstance(self.solver, Cutter):
-                may_regress |= self.solver.renew(drop=len(self.history) + 1 != self.most)
-            if self.linearisation:
+            last_round = len(self.history) + 1 == self.most_rounds
+            changes = {separator.add_rows(last_round) for separator in self.separators}
+            only_added &= changes == {Change.ADDED}
+            if Change.REWRITTEN in changes:
                 clearing = self.build(commitment)
 
-    def record(self, cleared: ClearingSolution, violation: float) -> Round:
+    def _solve(self, clearing: ClearingModel) -> ClearingSolution:
+        try:
+            return self.solver.solve(clearing, self.solvers)
+        except Infeasible as proof:
+            cuts = self.cutter.cuts if self.cutter else None
+            raise InfeasibleClearing(proof, clearing, cuts) from None
+        except LocallyInfeasible as nearest:
+            raise NoAcPoint(nearest, clearing) from None
+
+    def _record(self, cleared: ClearingSolution, violation: float) -> Round:
         """Add a checked solution to the history."""
-        if len(self.history) == self.most:  # fixing commitments after the last round belongs to it
-            del self.history[-1], self.prices[-1]
+        if len(self.history) == self.most_rounds:
+            # Fixing the commitments after the last round counts as part of that round.
+            self.history.pop()
+            self.prices.pop()
         line = Round(
             round=len(self.history) + 1,
             welfare=cleared.clearing.welfare(cleared.solution.x),
@@ -156,30 +164,30 @@ class RoundLoop:
             self.progress(str(line))
         return line
 
-    def _violation(self, cleared: ClearingSolution) -> float:
-        """What is left to mend. With loops, this also moves the linearisation to the solution."""
-        cut = self.settings.model == "cp"
-        size = Violation.of(cleared.clearing, cleared.solution).size if cut else 0.0
-        if self.linearisation:
-            self.linearisation, error = relinearise(cleared)
-            size = max(size, error / LOOP_ALLOWANCE)
-        return size
-
-    def _limit_hit(self, lines: list[Round]) -> str | None:
-        """A stall needs both a still objective and no fall in the violation: the objective alone
-        can sit still for many rounds far from the answer."""
-        if len(self.history) == self.most or (not self.most and len(lines) == MOST_ROUNDS):
+    def _limit_hit(self, rounds: list[Round]) -> str | None:
+        """Why no round may follow these, which are those of the current commitment."""
+        if self.most_rounds:
+            out_of_rounds = len(self.history) == self.most_rounds
+        else:
+            out_of_rounds = len(rounds) == MOST_ROUNDS
+        if out_of_rounds:
             return "round limit"
         if self.seconds_left() <= 0:
             return "time limit"
+        return "stalled" if self._stalled(rounds) else None
+
+    def _stalled(self, rounds: list[Round]) -> bool:
+        """Whether of late neither the welfare has moved nor the violation fallen.
+
+        The welfare alone will not do: it can sit still for many rounds far from the answer.
+        """
         rules = self.settings.cuts
-        before, since = lines[: -rules.stall_rounds], lines[-rules.stall_rounds :]
-        if not before:
-            return None
-        moved = abs(since[-1].welfare - before[-1].welfare) > rules.stall_tolerance * abs(
-            before[-1].welfare
-        )
-        tighter = min(line.violation for line in since) < 0.8 * min(
-            line.violation for line in before
-        )
-        return None if moved or tighter else "stalled"
+        earlier = rounds[: -rules.stall_rounds]
+        recent = rounds[-rules.stall_rounds :]
+        if not earlier:
+            return False
+        change = abs(recent[-1].welfare - earlier[-1].welfare)
+        moved = change > rules.stall_tolerance * abs(earlier[-1].welfare)
+        least_earlier = min(line.violation for line in earlier)
+        least_recent = min(line.violation for line in recent)
+        return not moved and least_recent >= PROGRESS * least_earlier

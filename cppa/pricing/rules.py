@@ -1,27 +1,28 @@
-"""From a model and a rule to one checked solution."""
+"""From a clearing model and a pricing rule to one checked solution."""
 
 from cppa.model.clearing import ClearingModel
 from cppa.pricing.commitment import commit
-from cppa.pricing.rounds import CommitmentResult, InfeasibleClearing, RoundLoop
-from cppa.solvers.chain import SolverChain, Unsolved
+from cppa.pricing.failures import InfeasibleClearing
+from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.solvers.chain import SolverChain
+from cppa.solvers.outcomes import Unsolved
 
 
-def clear(rounds: RoundLoop, first: ClearingModel) -> CommitmentResult:
-    """Clear the market, starting from `first`, or raise Refuted or Unsolved."""
+def clear(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
+    """Clear the market, starting from `first`, or raise InfeasibleClearing or Unsolved."""
     try:
-        return _apply_rule(rounds, first)
+        return _apply_rule(loop, first)
     except (InfeasibleClearing, Unsolved):
-        if not rounds.linearisation:
+        if not loop.loop_law:
             raise
-    # The loop rows of a round are an approximation, so its failure proves nothing. The Newton
-    # method solves the problem that the rounds were approaching, or lets the relaxation refute it.
-    failed = rounds.solvers
-    rounds.solvers = SolverChain("auto", failed.threads, fallbacks=failed.fallbacks + 1)
-    rounds.linearisation = None
-    rounds.use("newton")
-    return _apply_rule(rounds, rounds.build(None))
+    # A round's loop law is an approximation, so its failure proves nothing. The Newton method
+    # solves the problem that the rounds were approaching, or proves its relaxation infeasible.
+    failed = loop.solvers
+    loop.solvers = SolverChain("auto", failed.threads, fallbacks=failed.fallbacks + 1)
+    loop.use("newton")
+    return _apply_rule(loop, loop.build(None))
 
 
-def _apply_rule(rounds: RoundLoop, first: ClearingModel) -> CommitmentResult:
-    relaxed = rounds.clear(None, first)
-    return commit(rounds, relaxed) if rounds.settings.rule == "ip" else relaxed
+def _apply_rule(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
+    relaxed = loop.clear(None, first)
+    return commit(loop, relaxed) if loop.settings.rule == "ip" else relaxed

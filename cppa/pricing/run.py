@@ -26,12 +26,42 @@ def price(
 ) -> Result:
     """Clear the market and price every bus.
 
-    `warm` is an earlier result, or its folder, to start from. `outages` names branches
-    ("1-2-1"), units ("gen-3-1") or contingencies to take out. `progress` is given one line of
-    text a round. `settings` are `model`, `rule` and the others in docs/reference/settings.md.
+    Parameters
+    ----------
+    case
+        The grid with its offers and bids, from `read_case` or `make_case`.
+    warm
+        An earlier result on the same grid, or its folder. Starting from it saves time and gives
+        the same prices.
+    outages
+        What to take out of service first: branches such as `"1-2-1"`, units such as `"gen-3-1"`,
+        or the names of the case's contingencies.
+    progress
+        A function that is called with one line of text for each round, such as `print`.
+    **settings
+        Any of the settings, such as `model="ac"`, `rule="ip"` or `shortage_price=1000`.
 
-    Bad input raises InputError. A case that is infeasible or cannot be solved gives a Result
-    without prices, whose status and message say why.
+    Returns
+    -------
+    Result
+        The prices and all other tables. A case that is infeasible or cannot be solved is no
+        error: its Result has no prices, and its status and message say why.
+
+    Raises
+    ------
+    InputError
+        If the case, an outage, a setting or the earlier result is at fault.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> case = cppa.read_case("resources/demo")
+    >>> base = cppa.price(case, model="ac")
+    >>> base.prices.columns
+    ['bus', 'price_p', 'price_q']
+    >>> after = cppa.price(case, model="ac", warm=base, outages=["1-3-2"])
+    >>> after.welfare < base.welfare
+    True
     """
     return _pricer(case, warm, settings).price(outages, progress, complete=True)
 
@@ -39,13 +69,43 @@ def price(
 def sweep(
     case: Case, outage_sets: Iterable[Outages], *, warm: Warm = None, **settings: Any
 ) -> Iterator[Result]:
-    """Price the case once for each set of outages, in order, as `price` would but faster.
+    """Price a case once for each set of outages, as `price` would but faster.
 
-    The runs share one ordering and use as many cores as `threads` allows. Their Results have no
-    pool and no explanation.
+    The runs share one symbolic factorisation, and use as many cores as `threads` allows.
+
+    Parameters
+    ----------
+    case
+        The grid with its offers and bids.
+    outage_sets
+        For each run, one name or a list of names, as `price` takes them in `outages`.
+    warm
+        The result of the intact case, or its folder, from which every run starts.
+    **settings
+        Any of the settings, as for `price`.
+
+    Returns
+    -------
+    Iterator[Result]
+        One result for each set, in order. To save time they have no warm start, price parts or
+        accounts, and their `limits` are only those of the network.
+
+    Raises
+    ------
+    InputError
+        If the case, a setting or the earlier result is at fault, or when a set is reached that
+        names something which the case does not have.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> case = cppa.read_case("resources/demo")
+    >>> results = cppa.sweep(case, ["1-3-1", ["1-3-2", "gen-8-1"]], model="dc")
+    >>> [result.summary["outages"] for result in results]
+    [['1-3-1'], ['1-3-2', 'gen-8-1']]
     """
     pricer = _pricer(case, warm, settings)
-    pricer.analyse()
+    pricer.prepare()
     return price_each(pricer, outage_sets)
 
 
@@ -57,4 +117,5 @@ def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
         warm = load_result(resolve_path(warm))
     if warm:
         check_warm(warm, case, settings)
-    return Pricer(case, case_digest(case), settings, warm.tables if warm else None, notes)
+    warm_tables = warm.tables if warm else None
+    return Pricer(case, case_digest(case), settings, warm_tables, notes)

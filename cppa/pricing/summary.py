@@ -10,33 +10,37 @@ import polars as pl
 
 from cppa.case.outages import BRANCH_NAME
 from cppa.explain.relaxation import RelaxationDiagnostics, diagnose_relaxation
+from cppa.model.market.links import delivered
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.results.accounts import TOTALS
 from cppa.settings import Settings
 from cppa.solvers.check import TOLERANCE
 
 LIBRARIES = ("cppa", "clarabel", "highspy", "qdldl", "casadi", "numba")
 
 
-def run_summary(rounds: RoundLoop, status: str, message: str) -> dict[str, Any]:
+def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, Any]:
     """The summary as of now, with None for what only a priced run knows."""
-    case, settings = rounds.grid.case, rounds.settings
+    case = loop.grid.case
+    settings = loop.settings
     return {
         "status": status,
         "message": message,
         "case": case.name,
         "model": settings.model,
         "rule": settings.rule,
-        "method": rounds.method,
+        "method": loop.method,
         "buses": case.buses.height - int(case.buses["internal"].sum()),
         "interval_hours": case.interval_hours,
         **dict.fromkeys(("welfare", "mean_price", "std_price")),
-        "rounds": len(rounds.history),
-        "cuts": len(rounds.solver.cuts or ()),
-        "seconds": perf_counter() - rounds.started,
+        "rounds": len(loop.history),
+        "cuts": len(loop.solver.cuts or ()),
+        "seconds": perf_counter() - loop.started,
         **dict.fromkeys(("violation", "mip_gap", "residuals", "solver")),
-        "fallbacks": rounds.solvers.fallbacks,
+        "fallbacks": loop.solvers.fallbacks,
         **dict.fromkeys(figure.name for figure in fields(RelaxationDiagnostics)),
+        **dict.fromkeys(TOTALS),
         "warnings": [],
         "settings": settings.model_dump(),
         "versions": dict(_versions()),
@@ -44,42 +48,48 @@ def run_summary(rounds: RoundLoop, status: str, message: str) -> dict[str, Any]:
 
 
 def priced_figures(
-    stage: CommitmentResult, prices: pl.DataFrame, settings: Settings
+    outcome: CommitmentResult, prices: pl.DataFrame, settings: Settings
 ) -> dict[str, Any]:
     """What a run with prices adds to its summary."""
-    cleared, trust = stage.cleared, diagnose_relaxation(stage.cleared)
-    notes = [stage.stopped, "a local optimum" if settings.model == "ac" else None]
-    warnings = [
-        stage.stopped and f"these prices have not converged ({stage.stopped}) and may be far off",
-        trust and trust.warning(cleared.clearing.grid),
-        _link_warning(cleared),
-        prices["price_p"].count() == 0
-        and "no bus has a price, as nowhere can a seller reach a buyer",
-    ]
+    cleared = outcome.cleared
+    diagnostics = diagnose_relaxation(cleared)
+    notes = []
+    warnings = []
+    if outcome.stopped:
+        notes.append(outcome.stopped)
+        warnings.append(f"these prices have not converged ({outcome.stopped}) and may be far off")
+    if settings.model == "ac":
+        notes.append("a local optimum")
+    if diagnostics and (warning := diagnostics.warning(cleared.clearing.grid)):
+        warnings.append(warning)
+    if warning := _link_warning(cleared):
+        warnings.append(warning)
+    if prices["price_p"].count() == 0:
+        warnings.append("no bus has a price, as nowhere can a seller reach a buyer")
     return {
-        "message": ", ".join(filter(None, notes)),
-        "welfare": stage.round.welfare,
+        "message": ", ".join(notes),
+        "welfare": outcome.round.welfare,
         "mean_price": prices["price_p"].mean(),
         "std_price": prices["price_p"].std(ddof=0),
-        "cuts": stage.round.cuts,
-        "violation": stage.round.violation,
-        "mip_gap": stage.mip_gap,
+        "cuts": outcome.round.cuts,
+        "violation": outcome.round.violation,
+        "mip_gap": outcome.mip_gap,
         "residuals": cleared.residuals.errors(),
         "solver": cleared.solver,
-        **(asdict(trust) if trust else {}),
-        "warnings": list(filter(None, warnings)),
+        **(asdict(diagnostics) if diagnostics else {}),
+        "warnings": warnings,
     }
 
 
 def _link_warning(cleared: ClearingSolution) -> str | None:
     """MATPOWER's link loses a share of its flow whatever its sign, so backwards it gains."""
     grid = cleared.clearing.grid
-    links, sent = grid.links, cleared.clearing.market.link_p.at(cleared.solution.x)
-    made = -(sent * grid.base * links["loss_share"] + links["loss_fixed"])
+    sent = cleared.clearing.market.link_p
+    made = (delivered(grid, sent) - sent).at(cleared.solution.x) * grid.base
     making = made > TOLERANCE * grid.demand * grid.base
     if not making.any():
         return None
-    names = ", ".join(links.table.filter(making).select(BRANCH_NAME).to_series())
+    names = ", ".join(grid.links.table.filter(making).select(BRANCH_NAME).to_series())
     return (
         f"the DC link {names} delivers {made[making].sum():,.4g} MW more than it takes, since its "
         "losses are negative when it runs backwards, as in MATPOWER; give each direction a link "

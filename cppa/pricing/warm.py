@@ -3,14 +3,12 @@
 import polars as pl
 
 from cppa.case.tables import Case
-from cppa.cuts.cutter import Cutter
 from cppa.cuts.pool import check_pool, from_pool, to_pool
 from cppa.cuts.reroute import reroute_cuts
 from cppa.cuts.separation import seed
 from cppa.cuts.stencil import stencil_cuts
 from cppa.errors import InputError
 from cppa.model.clearing import ClearingModel
-from cppa.model.network.loop_law import Linearisation
 from cppa.pricing import loops
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
 from cppa.results.result import Result
@@ -21,6 +19,9 @@ from cppa.solvers.solution import Restart
 Tables = dict[str, pl.DataFrame]
 WARM_TABLES = ("pool", "restart", "linearisation")
 RESTART_SCHEMA = {"key": pl.UInt64, "value": pl.Float64}
+LARGEST_RESTART_VALUE = 1e15  # a stored value beyond it is damaged, and would overflow
+# A run within this many times the tolerance is near enough for a stencil around its flows.
+NEARLY_CONVERGED = 100
 
 
 def check_warm(warm: Result, case: Case, settings: Settings) -> None:
@@ -36,47 +37,47 @@ def check_warm(warm: Result, case: Case, settings: Settings) -> None:
         )
 
 
-def start(rounds: RoundLoop, tables: Tables) -> ClearingModel:
+def start(loop: RoundLoop, tables: Tables) -> ClearingModel:
     """Set up the first round, from what there is of an earlier result's WARM_TABLES."""
-    grid = rounds.grid
-    if rounds.settings.loops and rounds.method == "rounds":
-        stored = tables.get("linearisation")
-        rounds.linearisation = (
-            Linearisation.flat(grid) if stored is None else loops.from_table(grid, stored)
-        )
-    clearing = rounds.build(None)
-    restart = rounds.solver.restart = _restart(tables.get("restart"))
-    if isinstance(rounds.solver, Cutter) and "pool" in tables:
-        # Seeded first: a cone with only the cuts of its move would no longer count as bare.
+    if loop.loop_law and "linearisation" in tables:
+        loop.loop_law.point = loops.from_table(loop.grid, tables["linearisation"])
+    clearing = loop.build(None)
+    restart = _read_restart(tables.get("restart"))
+    loop.solver.restart = restart
+    if loop.cutter and "pool" in tables:
+        # Seeds come first, since a cone that has the cuts of an outage's move would get none.
         cuts = seed(clearing, from_pool(clearing, tables["pool"]))
-        rounds.solver.cuts = cuts + reroute_cuts(clearing, restart) if restart else cuts
+        loop.cutter.cuts = cuts + reroute_cuts(clearing, restart) if restart else cuts
     return clearing
 
 
-def warm_tables(rounds: RoundLoop, stage: CommitmentResult, first: ClearingModel) -> Tables:
-    """The tables that `start` reads. `first` is the clearing of the run's first round."""
-    tables, cuts, restart = {}, rounds.solver.cuts, rounds.solver.restart
-    point = rounds.linearisation or stage.cleared.clearing.linearisation
-    if point and rounds.settings.loops:
-        tables["linearisation"] = loops.to_table(rounds.grid, point)
-    converged = stage.round.violation < 100 * rounds.settings.cuts.tolerance
-    if cuts is not None and rounds.method == "newton":
-        cuts = stencil_cuts(stage.cleared, cuts)
-    elif cuts is not None and converged and len(rounds.history) > 1:
-        cuts = stencil_cuts(stage.cleared, cuts)
-        program = (rounds.build(None) if rounds.linearisation else first).program
-        if rounds.solvers.restarts:
-            restart = InteriorPoint(cuts.linearise(program), None, rounds.solvers.analysis).centre()
+def warm_tables(loop: RoundLoop, result: CommitmentResult, first: ClearingModel) -> Tables:
+    """The tables that `start` reads. `first` is the model of the run's first round."""
+    tables = {}
+    point = loop.loop_law.point if loop.loop_law else result.cleared.clearing.linearisation
+    if point and loop.settings.loops:
+        tables["linearisation"] = loops.to_table(loop.grid, point)
+
+    cuts = loop.solver.cuts
+    restart = loop.solver.restart
+    converged = result.round.violation < NEARLY_CONVERGED * loop.settings.cuts.tolerance
+    if cuts is not None and loop.method == "newton":
+        cuts = stencil_cuts(result.cleared, cuts)
+    elif cuts is not None and converged and len(loop.history) > 1:
+        cuts = stencil_cuts(result.cleared, cuts)
+        if loop.solvers.can_restart:  # the old point belongs to the cuts that were replaced
+            program = (loop.build(None) if loop.loop_law else first).program
+            restart = InteriorPoint(cuts.linearise(program), None, loop.solvers.symbolic).centre()
     if cuts is not None:
         tables["pool"] = to_pool(first, cuts)
-    if restart and rounds.method:
+    if restart and loop.method:
         tables["restart"] = pl.DataFrame([restart.keys, restart.values], RESTART_SCHEMA)
     return tables
 
 
-def _restart(table: pl.DataFrame | None) -> Restart | None:
-    """A point that is missing or unusable only costs time."""
+def _read_restart(table: pl.DataFrame | None) -> Restart | None:
+    """The stored point. One that is missing or unusable is no error, as it only costs time."""
     if table is None or dict(table.schema) != RESTART_SCHEMA:
         return None
-    table = table.drop_nulls().filter(pl.col("value").abs() < 1e15)
+    table = table.drop_nulls().filter(pl.col("value").abs() < LARGEST_RESTART_VALUE)
     return Restart(table["key"].to_numpy(), table["value"].to_numpy())

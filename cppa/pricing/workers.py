@@ -15,7 +15,7 @@ from time import perf_counter
 from cppa.pricing.pricer import Outages, Pricer
 from cppa.pricing.warm import WARM_TABLES
 from cppa.results.result import Result
-from cppa.solvers.newton.kkt import SymbolicFactorisation
+from cppa.solvers.newton.symbolic import SymbolicFactorisation
 
 # Seconds of pricing before workers are started. That is what starting them costs, so a short
 # sweep never pays it.
@@ -51,12 +51,8 @@ def _in_workers(pricer: Pricer, outage_sets: Iterator[Outages], count: int) -> I
 
     warm = pricer.warm and {name: pricer.warm[name] for name in WARM_TABLES if name in pricer.warm}
     settings = pricer.settings.model_copy(update={"threads": 1})
-    sent = replace(
-        pricer,
-        settings=settings,
-        warm=warm,
-        analysis=SymbolicFactorisation(order=pricer.analysis.order),
-    )
+    symbolic = SymbolicFactorisation(order=pricer.symbolic.order)
+    sent = replace(pricer, settings=settings, warm=warm, symbolic=symbolic)
     workers = ProcessPoolExecutor(
         count,
         timeout=IDLE_SECONDS,
@@ -82,7 +78,7 @@ def _in_workers(pricer: Pricer, outage_sets: Iterator[Outages], count: int) -> I
 def _receive(pricer: Pricer) -> None:
     global _pricer
     _pricer = pricer
-    pricer.analyse()
+    pricer.prepare()
 
 
 def _price(outages: Outages) -> Result:

@@ -8,7 +8,7 @@ from ac_cases import DEMO, awkward_case, clear, edited, pglib_case
 
 import cppa
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.explain import explain_tables
 from cppa.explain.limits import BUS_NAME, SHUNT_NAME, network_limits
 
@@ -49,7 +49,7 @@ def tightened(table, row, **limit):
 
 def long_line():
     """The far end's voltage limits what the cheap unit can send."""
-    return make_case(
+    return assemble_case(
         "long line",
         buses={"bus": [1, 2], "v_min": 0.95, "v_max": 1.05},
         branches={"from_bus": [1], "to_bus": [2], "r": 0.08, "x": 0.2},

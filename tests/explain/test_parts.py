@@ -7,7 +7,7 @@ from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case
 from pypower.api import ppoption, runpf
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.cli import main
 from cppa.explain import explain_tables, parts
 from cppa.explain.parts import PARTS, contributions
@@ -15,7 +15,7 @@ from cppa.explain.parts import PARTS, contributions
 
 def triangle():
     """Equal reactances, so 2/3 of a transfer takes the direct line. Line 1-3 is full."""
-    return make_case(
+    return assemble_case(
         "triangle",
         buses={"bus": [1, 2, 3]},
         branches={"from_bus": [1, 1, 2], "to_bus": [2, 3, 3], "x": 0.1, "rating": [500, 80, 500]},
@@ -43,7 +43,7 @@ def test_the_reference_is_the_cases_own():
 
 def test_losses_on_paper():
     """With the far end held at 1 p.u., one more MW loses 2·r·p more."""
-    case = make_case(
+    case = assemble_case(
         "line",
         buses=table("bus v_min v_max", (1, 0.9, 1.1), (2, 1.0, 1.0)),
         branches=table("from_bus to_bus r x", (1, 2, 0.02, 0.0)),

@@ -4,11 +4,11 @@ import pytest
 from ac_cases import table
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 
 
 def market(demand, generators, blocks=(), hours=1.0, **load):
-    return make_case(
+    return assemble_case(
         "paper",
         interval_hours=hours,
         buses={"bus": [1]},

@@ -8,7 +8,7 @@ import pytest
 from ac_cases import DEMO, pglib_case
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.cuts.pool import from_pool
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import make_grid
@@ -23,7 +23,7 @@ def random_case(rng):
         "r": (-0.01, 0.05), "x": (0.02, 0.3), "b": (0, 0.3), "tap": (0.9, 1.1), "shift": (-10, 10),
         "g_from": (0, 0.02), "b_from": (-0.05, 0.05), "g_to": (0, 0.02), "b_to": (-0.05, 0.05),
     }  # fmt: skip
-    return make_case(
+    return assemble_case(
         "random",
         base_mva=40.0,
         buses={"bus": [1, 2, 3, 4, 5]},

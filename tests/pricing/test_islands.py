@@ -7,14 +7,14 @@ import pytest
 from ac_cases import edited, pglib_case, table
 
 import cppa
-from cppa.case.tables import SCHEMA, make_case
+from cppa.case.schema import SCHEMA, assemble_case
 
 MODELS = [{"model": "dc"}, {"model": "soc"}, {"model": "cp"}, {"model": "cp", "loops": True}]
 
 
 def radial():
     """A unit at 1 feeds firm demand at 2, optional demand at 3 and an idle unit at 4."""
-    return make_case(
+    return assemble_case(
         "radial",
         buses={"bus": [1, 2, 3, 4, 5]},
         branches={"from_bus": [1, 1, 1], "to_bus": [2, 3, 4], "r": 0.01, "x": 0.1},
@@ -83,7 +83,7 @@ def test_limits_that_contradict_each_other_are_infeasible():
 
 def test_the_current_bound_exposes_power_that_the_relaxation_would_burn():
     # 50 MW must be made and 40 taken. Only a slack cone can lose the rest in this line.
-    case = make_case(
+    case = assemble_case(
         "surplus",
         buses={"bus": [1, 2]},
         branches={"from_bus": [1], "to_bus": [2], "r": 0.02, "x": 0.01, "rating": 60.0},

@@ -5,7 +5,7 @@ import pytest
 from ac_cases import DEMO, pglib_case, table
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 
 
 @pytest.mark.parametrize("name", ["case5_pjm", "case14_ieee", "case118_ieee", "case300_ieee"])
@@ -32,7 +32,7 @@ def test_loops_under_both_rules_warm_and_cold(rule):
 
 def triangle(dear_capacity):
     """Cheap power at 1 can reach 3 over a weak line or by way of 2, if flows could be steered."""
-    return make_case(
+    return assemble_case(
         "triangle",
         buses={"bus": [1, 2, 3]},
         branches=table(

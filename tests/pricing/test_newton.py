@@ -10,7 +10,7 @@ from ac_cases import DEMO, awkward_case, pglib_case, table
 from scipy.optimize import linprog
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.cuts.tangents import Cuts, check_tangents
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import make_grid
@@ -200,7 +200,7 @@ def test_without_an_ac_point_the_least_shortfall_is_given_and_is_enough(solver):
 @pytest.mark.parametrize("solver", ["auto", "ipopt"])
 def test_a_saddle_point_is_not_taken_for_an_optimum(solver):
     """A subsidised unit gains from losses. No reactive flow is stationary, and the worst choice."""
-    case = make_case(
+    case = assemble_case(
         "saddle",
         buses={"bus": [1, 2], "v_min": [1.0, 0.5], "v_max": [1.0, 1.5]},
         branches=table("from_bus to_bus r x", (1, 2, 0.05, 0.0)),
@@ -218,7 +218,7 @@ def test_a_saddle_point_is_not_taken_for_an_optimum(solver):
 
 
 def test_parallel_branches_of_tiny_impedance_lose_the_same():
-    case = make_case(
+    case = assemble_case(
         "twins",
         buses={"bus": [1, 2]},
         branches=table(

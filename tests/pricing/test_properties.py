@@ -9,7 +9,7 @@ import pytest
 from ac_cases import DEMO, awkward_case, edited, pglib_case
 
 import cppa
-from cppa.case.tables import SCHEMA, complete_table
+from cppa.case.schema import SCHEMA, complete_table
 
 TIGHT = {"cuts": {"tolerance": 1e-8}}
 

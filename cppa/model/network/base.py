@@ -1,23 +1,36 @@
-"""What a network model gives the market: quantities in per unit and radians."""
+"""The interface of a network model. Quantities are in per unit and radians."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from cppa.model.grid import Grid
-from cppa.program.affine import Affine, Floats, Ints, Phasors
-from cppa.program.program import Builder
+from cppa.model.network.limits import Limits
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, Ints, Mask
+from cppa.program.builder import Builder
+
+# |V|² in per unit. A bus with no lower limit can reach zero, by which a loading cannot be divided.
+LEAST_SQUARED_VOLTAGE = 1e-12
+
+
+class PowerFlow(NamedTuple):
+    """The equations of a power flow besides the active balances, and the unknowns that they fix."""
+
+    equations: dict[str, Mask]  # for blocks of the Program's equalities, the rows that count
+    unknowns: list[Affine]  # besides the angles
 
 
 @dataclass(frozen=True)
-class Network:
+class Network(ABC):
     """What every network model gives the market. A flow enters a branch at the end that names it.
 
     A model without reactive power has zero for it, and one per unit for every voltage.
     """
 
-    reactive: ClassVar[bool] = False  # whether buses have reactive balances and prices
+    reactive: ClassVar[bool]  # whether buses have reactive balances, and so reactive prices
 
     p_from: Affine
     p_to: Affine
@@ -29,49 +42,49 @@ class Network:
     angle: Affine | None  # at each bus; a relaxation has none
     branches_of: dict[str, Ints]  # for a named block of rows or cones, each member's branch
 
+    @abstractmethod
     def voltages(self) -> list[Affine]:
         """The variables that describe each bus's voltage."""
-        return [] if self.angle is None else [self.angle]
+
+    @abstractmethod
+    def limits(self, grid: Grid, x: Floats) -> list[Limits]:
+        """Every limit of the network, binding or not, at the point x."""
+
+    @abstractmethod
+    def ties(self, grid: Grid) -> Mask:
+        """Which branches have no impedance in this model, and so make their two buses one."""
+
+    @abstractmethod
+    def power_flow(self, branches: Mask, free_voltages: Mask) -> PowerFlow:
+        """The power flow over these branches, in which only these buses' voltages may move."""
 
     def magnitude(self, x: Floats) -> Floats:
-        """|V| at each bus, kept above zero so that it can divide."""
-        return np.sqrt(np.maximum(self.w.at(x), 1e-12))
+        """|V| at each bus."""
+        return np.sqrt(np.maximum(self.w.at(x), LEAST_SQUARED_VOLTAGE))
 
+    def withdrawals(self, grid: Grid) -> dict[str, Affine]:
+        """What branches and shunts take from each bus, of "p" and, if the model has it, of "q"."""
+        ends = np.concatenate([grid.branches.bus, grid.branches.to_bus])
 
-@dataclass(frozen=True)
-class AcNetwork(Network):
-    """A network in branch-flow variables, with reactive power and voltage magnitudes."""
+        def at_buses(at_from: Affine, at_to: Affine, shunt: Affine) -> Affine:
+            return Affine.stack([at_from, at_to]).sum_into(ends, len(grid.buses)) + shunt
 
-    reactive: ClassVar[bool] = True
-
-    p: Affine  # p + jq enters a branch's series impedance
-    q: Affine
-    u: Affine  # |V|² behind the tap
-    ell: Affine  # squared series current
-    c: Affine  # c + js = V_from·conj(V_to)
-    s: Affine
-
-    def voltages(self) -> list[Affine]:
-        """The variables that describe each bus's voltage."""
-        return [self.w, *super().voltages()]
-
-    def series(self, x: Floats) -> Floats:
-        """(p, q, u, ℓ) at a point, one row a branch."""
-        return np.column_stack([part.at(x) for part in (self.p, self.q, self.u, self.ell)])
-
-    def product(self, x: Floats) -> Phasors:
-        """c + js at a point."""
-        return self.c.at(x) + 1j * self.s.at(x)
+        taken = {"p": at_buses(self.p_from, self.p_to, self.shunt_p)}
+        if self.reactive:
+            taken["q"] = at_buses(self.q_from, self.q_to, self.shunt_q)
+        return taken
 
 
 def add_angles(builder: Builder, grid: Grid) -> Affine:
     """A voltage angle for each bus, zero at each island's reference."""
-    reach = np.full(len(grid.buses), np.inf)
-    reach[grid.references] = 0
-    return builder.variables("angle", grid.buses.keys, -reach, reach)
+    angle_bound = np.full(len(grid.buses), np.inf)
+    angle_bound[grid.references] = 0
+    return builder.variables("angle", grid.buses.keys, -angle_bound, angle_bound)
 
 
-def withdrawal(grid: Grid, at_from: Affine, at_to: Affine, shunt: Affine) -> Affine:
-    """What branches and shunts take from each bus."""
-    ends = np.concatenate([grid.branches.bus, grid.branches.to_bus])
-    return Affine.stack([at_from, at_to]).sum_into(ends, len(grid.buses)) + shunt
+def __getattr__(name: str) -> type:  # until its last user has moved
+    if name != "AcNetwork":
+        raise AttributeError(name)
+    from cppa.model.network.branch_flow import AcNetwork
+
+    return AcNetwork

@@ -1,32 +1,87 @@
 """The lossless DC network, in MATPOWER's convention: flow = (θf − θt − shift) / (x·tap)."""
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 import numpy as np
 
 from cppa.model.grid import Grid
-from cppa.model.network.base import Network, add_angles
-from cppa.program.affine import Affine, sum_into
-from cppa.program.program import Builder
+from cppa.model.network.base import Network, PowerFlow, add_angles
+from cppa.model.network.limits import SIDES, BoundLimits, Limits, RowLimits
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, Ints, Mask, sum_into
+from cppa.program.builder import Builder
+
+# Ohm's law is divided by the reactance, so that a miss is one in flow. Outside this range of
+# per-unit reactances the divisor is held, or the row would be badly scaled.
+SCALED_REACTANCES = (1e-3, 1)
+# Per unit. It stands in for no rating where that is multiplied by a reactance, which may be zero.
+ANY_FLOW = 1e9
 
 
-def add_dc(builder: Builder, grid: Grid) -> Network:
+@dataclass(frozen=True)
+class DcNetwork(Network):
+    """Active power only, with no losses."""
+
+    reactive: ClassVar[bool] = False
+
+    def voltages(self) -> list[Affine]:
+        """The angles."""
+        return [] if self.angle is None else [self.angle]
+
+    def limits(self, grid: Grid, x: Floats) -> list[Limits]:
+        """Ratings, which are the bounds of the flows, and angle limits."""
+        per_mw = np.full(len(grid.branches), 1 / grid.base)
+        limits: list[Limits] = [BoundLimits("rating", self.p_from, side, per_mw) for side in SIDES]
+        for block, branches in self.branches_of.items():
+            limits.append(RowLimits(block, block, branches, np.full(len(branches), np.radians(1))))
+        return limits
+
+    def ties(self, grid: Grid) -> Mask:
+        """The branches with no reactance."""
+        return grid.impedance.imag == 0
+
+    def power_flow(self, branches: Mask, free_voltages: Mask) -> PowerFlow:
+        """Ohm's law fixes each flow."""
+        return PowerFlow({"ohm": branches}, [self.p_from[branches]])
+
+
+def add_dc(builder: Builder, grid: Grid) -> DcNetwork:
     """Add angles and flows. A flow is a variable, so that zero reactance needs no special case."""
-    branches, shunts = grid.branches, grid.shunts
-    reactance, shift = grid.impedance.imag * branches["tap"], np.radians(branches["shift"])
+    branches = grid.branches
+    reactance = grid.impedance.imag * branches["tap"]
+    shift = np.radians(branches["shift"])
     angle = add_angles(builder, grid)
-    across = angle[branches.bus] - angle[branches.to_bus]
     flow = builder.variables("p", branches.keys, -grid.rating, grid.rating, keep_fixed=True)
-    scale = 1 / np.clip(np.abs(reactance), 1e-3, 1)
+    across = angle[branches.bus] - angle[branches.to_bus]
+    scale = 1 / np.clip(np.abs(reactance), *SCALED_REACTANCES)
     builder.zero("ohm", branches.keys, (across - shift - flow * reactance) * scale)
-    branches_of = {}
-    for name, sign in (("angle_min", -1.0), ("angle_max", 1.0)):
-        limit = sign * np.radians(branches[name])
-        reach = np.abs(reactance) * np.minimum(grid.rating, 1e9) + sign * shift
-        branches_of[name] = chosen = np.flatnonzero(limit < reach)  # the rest cannot bind
-        builder.nonpositive(
-            name, branches.keys[chosen], (flow * reactance + shift)[chosen] * sign - limit[chosen]
-        )
-    conductance = sum_into(shunts["g"] / grid.base, shunts.bus, len(grid.buses))
-    none, unit = Affine.of(0 * conductance), Affine.of(np.ones(len(conductance)))
-    return Network(
-        flow, -flow, 0.0 * flow, 0.0 * flow, Affine.of(conductance), none, unit, angle, branches_of
+    bus_count = len(grid.buses)
+    return DcNetwork(
+        p_from=flow,
+        p_to=-flow,
+        q_from=0.0 * flow,
+        q_to=0.0 * flow,
+        shunt_p=Affine.of(sum_into(grid.shunts["g"] / grid.base, grid.shunts.bus, bus_count)),
+        shunt_q=Affine.of(np.zeros(bus_count)),
+        w=Affine.of(np.ones(bus_count)),
+        angle=angle,
+        branches_of=_add_angle_limits(builder, grid, flow, reactance, shift),
     )
+
+
+def _add_angle_limits(
+    builder: Builder, grid: Grid, flow: Affine, reactance: Floats, shift: Floats
+) -> dict[str, Ints]:
+    """angle_min ≤ x·flow + shift ≤ angle_max, but for the limits that the rating implies."""
+    branches = grid.branches
+    across = flow * reactance + shift
+    branches_of = {}
+    for side, sign in SIDES.items():
+        block = f"angle_{side}"
+        limit = sign * np.radians(branches[block])
+        angle_bound = np.abs(reactance) * np.minimum(grid.rating, ANY_FLOW) + sign * shift
+        chosen = np.flatnonzero(limit < angle_bound)
+        builder.nonpositive(block, branches.keys[chosen], across[chosen] * sign - limit[chosen])
+        branches_of[block] = chosen
+    return branches_of

@@ -1,0 +1,51 @@
+"""Loads. Each takes a multiple t of its p and q, so that its power factor never changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cppa.model.grid import Grid
+from cppa.model.market.offers import merit_order
+from cppa.model.market.withdrawal import Withdrawal
+from cppa.program.affine import Affine
+from cppa.program.builder import Builder
+from cppa.program.keys import mix
+
+
+@dataclass(frozen=True)
+class Loads:
+    """What each load takes, in per unit."""
+
+    p: Affine
+    q: Affine
+
+    def withdrawals(self, grid: Grid) -> list[Withdrawal]:
+        """What the loads take from their buses."""
+        return [Withdrawal(grid.loads.bus, self.p, self.q)]
+
+
+def add_loads(builder: Builder, grid: Grid) -> Loads:
+    """Add the loads, with minus the value of their cleared bids as their cost.
+
+    A load with bids takes its floor t_min·p and its cleared blocks. For any other, t is a
+    variable from t_min to t_max, which for a firm load is the constant 1.
+    """
+    loads = grid.loads
+    base = grid.base
+    p = loads["p"]
+    q = loads["q"]
+    floor = np.maximum(loads["t_min"] * p, 0)
+    blocks = merit_order(grid, loads, "bid", np.zeros(len(p)), floor, loads["t_max"] * p)
+    block_keys = mix(loads.keys[blocks.owner], blocks.rank)
+    cleared = builder.variables("bid", block_keys, 0.0, blocks.width / base)
+    builder.minimise(cleared * (blocks.price * base))
+    builder.minimise(Affine.of(blocks.floor_cost))
+
+    bidding = blocks.has_blocks & (p > 0)
+    ranged = ~bidding & ((p != 0) | (q != 0))
+    multiple = builder.variables(
+        "load", loads.keys, ranged * loads["t_min"], ranged * loads["t_max"]
+    )
+    per_mw = np.divide(1, p, out=np.zeros(len(p)), where=bidding)
+    multiple += (cleared.sum_into(blocks.owner, len(p)) * base + floor) * per_mw
+    return Loads(multiple * (p / base), multiple * (q / base))

@@ -1,0 +1,43 @@
+"""The three forms in which a network model can hold its limits.
+
+A model describes its limits in these terms, and `explain` turns any of them into shadow prices.
+`kind` is the name that the table `limits` gives, and `owner` says for each limit which of the
+Grid's branches, buses or shunts it belongs to.
+"""
+
+from typing import NamedTuple
+
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, Ints
+
+SIDES = {"min": -1.0, "max": 1.0}
+
+
+class BoundLimits(NamedTuple):
+    """One side of the bounds of some variables, of which each owner has one."""
+
+    kind: str
+    variables: Affine
+    side: str
+    slope: Floats  # how far the bound moves for one MW or per unit on the limit
+
+
+class RowLimits(NamedTuple):
+    """A block of the Program's inequalities."""
+
+    kind: str
+    block: str
+    owner: Ints
+    slope: Floats  # how far the row moves for one MVA, MVAr or degree on the limit
+
+
+class ConeLimits(NamedTuple):
+    """A block of the Program's cones, each of which holds a flow within a circle."""
+
+    kind: str
+    block: str
+    owner: Ints
+    radius: Floats  # MVA
+
+
+Limits = BoundLimits | RowLimits | ConeLimits

@@ -1,0 +1,78 @@
+"""The Result of a run that has prices: its tables, and the figures of its summary."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cppa.explain.limits import network_limits
+from cppa.explain.tables import explain_tables
+from cppa.model.clearing import ClearingModel
+from cppa.model.solution import ClearingSolution
+from cppa.pricing.ranges import choose_prices
+from cppa.pricing.rounds import CommitmentResult, Round, RoundLoop
+from cppa.pricing.summary import priced_figures, run_summary
+from cppa.pricing.warm import Tables, warm_tables
+from cppa.results.accounts import account_tables, account_totals
+from cppa.results.result import Result
+from cppa.results.tables import (
+    bus_table,
+    dispatch_table,
+    flow_table,
+    is_priced,
+    price_table,
+    voltage_table,
+)
+
+
+def priced_result(
+    loop: RoundLoop, outcome: CommitmentResult, first: ClearingModel, complete: bool
+) -> Result:
+    """Turn a checked solution into a Result. `first` is the model of the run's first round.
+
+    Only a `complete` result explains its prices, says who pays, and leaves a warm start.
+    """
+    choice = choose_prices(outcome.cleared, loop.solvers.symbolic)
+    cleared = choice.cleared
+    outcome = replace(outcome, cleared=cleared)
+    loop.prices[outcome.round.round - 1] = cleared.prices("p")
+    prices = price_table(cleared)
+    summary = run_summary(loop, "limit" if outcome.stopped else "optimal")  # `seconds` ends here
+
+    tables = {
+        "prices": prices,
+        **choice.tables,
+        "dispatch": dispatch_table(cleared),
+        "flows": flow_table(cleared),
+        "voltages": voltage_table(cleared),
+        **_history_tables(loop, cleared),
+    }
+    if complete:
+        tables |= explain_tables(cleared)
+        tables |= account_tables(cleared, tables)
+        tables |= _site_tables(cleared)
+        tables |= warm_tables(loop, outcome, first)
+    else:
+        tables["limits"] = network_limits(cleared)
+    summary |= priced_figures(outcome, prices, loop.settings)
+    summary |= account_totals(cleared, tables)
+    summary["warnings"] += choice.warnings
+    return Result(summary, tables)
+
+
+def _history_tables(loop: RoundLoop, cleared: ClearingSolution) -> Tables:
+    priced = is_priced(cleared)
+    by_round = []
+    for line, prices in zip(loop.history, loop.prices, strict=True):
+        table = bus_table(loop.grid, price_p=np.where(priced, prices, np.nan))
+        by_round.append(table.select(pl.lit(line.round, pl.Int64).alias("round"), pl.all()))
+    return {
+        "history": pl.DataFrame(loop.history, schema=Round._fields, orient="row"),
+        "round_prices": pl.concat(by_round),
+    }
+
+
+def _site_tables(cleared: ClearingSolution) -> Tables:
+    """The buses' coordinates for the map, if the case has any."""
+    sites = cleared.clearing.grid.case.sites.select("bus", "x", "y").drop_nulls()
+    return {"sites": sites} if sites.height else {}
