@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from cppa.model.grid import Elements, Grid
+from cppa.model.market.links import delivered
 from cppa.model.solution import ClearingSolution
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Mask
@@ -143,15 +144,13 @@ def _link_flows(cleared: ClearingSolution) -> pl.DataFrame:
     """The market has what a link injects, and the table has what enters it, hence the signs."""
     grid = cleared.clearing.grid
     market = cleared.clearing.market
-    sent = _power(cleared, market.link_p)
-    delivered = sent * (1 - grid.links["loss_share"]) - grid.links["loss_fixed"]
     return _with_values(
         _labelled(grid.case.links, "link", "from_bus", "to_bus", "circuit"),
         grid.links,
         0.0,
-        p_from=sent,
+        p_from=_power(cleared, market.link_p),
         q_from=-_power(cleared, market.link_q_from),
-        p_to=-delivered,
+        p_to=-_power(cleared, delivered(grid, market.link_p)),
         q_to=-_power(cleared, market.link_q_to),
     )
 
@@ -186,9 +185,3 @@ def _with_values(
         full[elements.rows] = values
         table = table.with_columns(pl.Series(name, full, nan_to_null=True))
     return table
-
-
-def distance(prices: pl.DataFrame, others: pl.DataFrame, column: str = "price_p") -> float | None:
-    """δ: the mean absolute difference between two price tables, over buses priced in both."""
-    both = prices.select("bus", column).join(others.select("bus", other=column), "bus")
-    return both.select((pl.col(column) - pl.col("other")).abs().mean()).item()
