@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cppa.ac.point import OperatingPoint, ac_network
+from cppa.ac.point import OperatingPoint
 from cppa.model.clearing import ClearingModel
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, sum_into
@@ -15,6 +15,8 @@ from cppa.solvers.outcomes import Attempt
 from cppa.solvers.pyomo import solve_model
 from cppa.solvers.solution import Failure, Solution
 
+# By default Ipopt widens each bound by 1e-8. A large dual magnifies that into a gap in the check.
+# A solve that converges takes far fewer iterations than this, and a hopeless one should end soon.
 IPOPT: dict[str, Any] = {"max_iter": 400, "bound_relax_factor": 1e-10}
 # The Program is well scaled already, and MUMPS takes half the time when told so.
 QUICK = {
@@ -23,16 +25,23 @@ QUICK = {
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 0,
 }
+# After a failure, from a flat start: another way of lowering the barrier with a tighter tolerance,
+# and then a large first barrier with looser ones, for a problem that has little room inside.
 RETRIES: tuple[dict[str, Any], ...] = (
     {"mu_strategy": "adaptive", "tol": 1e-10},
     {"mu_init": 10.0, "nlp_scaling_method": "none", "bound_relax_factor": 1e-8, "tol": 1e-7},
 )
+# Per unit. It stands in for the range of a variable without bounds, when a start is shared out.
+WIDEST_RANGE = 1e3
 
 
 def ipopt_attempts(
     clearing: ClearingModel, settings: Settings, start: OperatingPoint | None = None
 ) -> Iterator[Attempt]:
-    """From quick to careful, after Knitro if that is named. Pyomo is loaded only for the first."""
+    """Ipopt's attempts from quick to careful, after Knitro's if that is the solver named.
+
+    Pyomo takes a second to load, so it is imported only when the first attempt is asked for.
+    """
     from cppa.ac.model import read_solution, translate_ac
 
     translation = translate_ac(clearing.program)
@@ -53,26 +62,28 @@ def ipopt_attempts(
 
 def _flat_start(clearing: ClearingModel) -> Floats:
     """Every variable in the middle of its range, or as near to zero as it may be; voltages at 1."""
-    program, network = clearing.program, ac_network(clearing)
+    program = clearing.program
     bounded = np.isfinite(program.lower) & np.isfinite(program.upper)
     x = (np.where(bounded, program.lower, 0) + np.where(bounded, program.upper, 0)) / 2
-    x[network.w.columns] = 1.0
+    x[clearing.ac_network.w.columns] = 1.0
     return np.clip(x, program.lower, program.upper)
 
 
 def _start_at(clearing: ClearingModel, point: OperatingPoint, x: Floats) -> Floats:
     """Move x to an operating point, a participant's blocks each in proportion to its width."""
-    market, network, program = clearing.market, ac_network(clearing), clearing.program
+    market = clearing.market
+    network = clearing.ac_network
     assert network.angle is not None
-    x, span = x.copy(), np.minimum(program.upper - program.lower, 1e3)
+    x = x.copy()
+    width = np.minimum(clearing.program.upper - clearing.program.lower, WIDEST_RANGE)
 
     def steer(quantity: Affine, target: Floats) -> None:
         """Give `quantity` its target, by the variables that no earlier call has set."""
-        room = quantity.weights * span[quantity.columns]
-        reach = sum_into(room * quantity.weights, quantity.rows, len(quantity))
-        step = np.divide(target - quantity.at(x), reach, np.zeros(len(reach)), where=reach > 0)
-        np.add.at(x, quantity.columns, room * step[quantity.rows])
-        span[quantity.columns] = 0
+        direction = quantity.weights * width[quantity.columns]
+        slope = sum_into(direction * quantity.weights, quantity.rows, len(quantity))
+        step = np.divide(target - quantity.at(x), slope, np.zeros(len(slope)), where=slope > 0)
+        np.add.at(x, quantity.columns, direction * step[quantity.rows])
+        width[quantity.columns] = 0
 
     steer(market.commitment, point.commitment)
     steer(market.generator_p, point.generation.real)

@@ -4,6 +4,8 @@ p² + q² = u·ℓ                                              for the cones `j
 θf − θt − shift = atan((x·p − r·q) / (u − r·p − x·q))      for the rows `loop`
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -13,7 +15,7 @@ from cppa.solvers.translation import Translation, constraints, quadruples
 
 
 def translate_ac(program: Program) -> Translation:
-    """The whole of a nonconvex Program."""
+    """A nonconvex Program with all its rows: the linear ones, the cones and the angle rows."""
     assert program.angles is not None
     translation = Translation(program)
     cones = quadruples(translation.rows(program.cones))
@@ -30,9 +32,12 @@ def translate_ac(program: Program) -> Translation:
 
 def read_solution(translation: Translation) -> Solution:
     """The solver's point. A multiplier μ of p² + q² − u·ℓ is the cone dual μ·(−2p, −2q, ℓ, u)."""
-    program, model = translation.program, translation.model
+    program = translation.program
+    model = translation.model
+    assert program.angles is not None
     p, q, u, ell = program.cone_values(translation.point()).T
     multipliers = translation.duals(model.cones, len(p))
-    found = translation.solution(np.column_stack([-2 * p, -2 * q, ell, u]) * multipliers[:, None])
-    angles = translation.duals(model.angles, len(program.angles or ()) // 4)
-    return Solution(found.x, np.append(found.y, angles), found.z, found.cone_duals)
+    cone_duals = np.column_stack([-2 * p, -2 * q, ell, u]) * multipliers[:, None]
+    angle_duals = translation.duals(model.angles, len(program.angles) // 4)
+    solution = translation.solution(cone_duals)
+    return replace(solution, y=np.append(solution.y, angle_duals))

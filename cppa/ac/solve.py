@@ -7,7 +7,8 @@ from itertools import chain
 import numpy as np
 
 from cppa.ac.ipopt import ipopt_attempts
-from cppa.ac.point import OperatingPoint, ac_network, power_flow_error
+from cppa.ac.point import OperatingPoint
+from cppa.ac.power_flow import power_flow_error
 from cppa.model.clearing import ClearingModel, build_ac_clearing
 from cppa.model.grid import Grid
 from cppa.model.network.loop_law import Linearisation
@@ -25,7 +26,8 @@ from cppa.solvers.outcomes import Attempt, Solved, checked
 from cppa.solvers.solution import Failure, Restart, Solution
 from cppa.solvers.tangent import convexified, penalties
 
-Check = Callable[[Program, Solution], Residuals]
+# The check of a convex program's solution: `check`, or under cp that of its final cuts.
+ConvexCheck = Callable[[Program, Solution], Residuals]
 
 
 def clear_ac(
@@ -33,18 +35,18 @@ def clear_ac(
     settings: Settings,
     solvers: SolverChain,
     restart: Restart | None = None,
-    first_order: Check = check,
+    first_order: ConvexCheck = check,
 ) -> ClearingSolution:
     """Solve an AC clearing by the interior-point method or by Ipopt, each the other's fallback.
 
-    Raises Infeasible if the relaxation is, and otherwise OutOfReach or Unsolved. The answer
-    solves the convex model with loops, linearised at that answer, and `first_order` checks that.
+    The answer solves the convex model with loops, linearised at that answer, and `first_order`
+    checks that. Raises Infeasible if the relaxation is, and else LocallyInfeasible or Unsolved.
     """
-    judge = _Judge(clearing, settings, solvers.symbolic, first_order)
+    checker = _AcChecker(clearing, settings, solvers.symbolic, first_order)
     attempts = ipopt_attempts(clearing, settings)
-    if not solvers.can_restart:
-        attempts = chain(attempts, [judge.own_attempt()])
-    return judge.cleared(solvers.solve(clearing.program, restart, judge, attempts))
+    if not solvers.can_restart:  # otherwise the chain itself begins with the interior-point method
+        attempts = chain(attempts, [_interior_attempt(checker)])
+    return _as_convex(clearing, solvers.solve(clearing.program, restart, checker, attempts))
 
 
 def solve_ac(
@@ -52,55 +54,65 @@ def solve_ac(
 ) -> ClearingSolution | Failure:
     """Maximise welfare under the AC equations, with commitments fixed or, if None, relaxed.
 
-    Ipopt goes first unless `solver` is interior. The optimum is local, and so is a Failure:
-    "seems infeasible" proves nothing.
+    Ipopt goes first, from `start` if there is one, unless `solver` is interior. The optimum is
+    local, and so is a Failure: "seems infeasible" proves nothing.
     """
     settings = settings.model_copy(update={"model": "ac", "loops": False, "i2": False})
     clearing = build_ac_clearing(grid, settings, commitment)
-    judge = _Judge(clearing, settings, SymbolicFactorisation(), check)
-    own, ipopt = [judge.own_attempt()], ipopt_attempts(clearing, settings, start)
+    checker = _AcChecker(clearing, settings, SymbolicFactorisation(), check)
+    interior = [_interior_attempt(checker)]
+    ipopt = ipopt_attempts(clearing, settings, start)
+    attempts = chain(interior, ipopt) if settings.solver == "interior" else chain(ipopt, interior)
     failures = []
-    for name, attempt in chain(own, ipopt) if settings.solver == "interior" else chain(ipopt, own):
-        answer = checked(name, attempt(), judge)
+    for name, attempt in attempts:
+        answer = checked(name, attempt(), checker)
         if isinstance(answer, Solved):
-            return judge.cleared(answer)
+            return _as_convex(clearing, answer)
         failures.append(answer)
-    accounts = dict.fromkeys(failure.detail or "no feasible point nearby" for failure in failures)
+    details = dict.fromkeys(failure.detail or "no feasible point nearby" for failure in failures)
     infeasible = any(failure.reason == "seems infeasible" for failure in failures)
-    return Failure("seems infeasible" if infeasible else "stopped", "; ".join(accounts))
+    return Failure("seems infeasible" if infeasible else "stopped", "; ".join(details))
 
 
-@dataclass
-class _Judge:
+@dataclass(frozen=True)
+class _AcChecker:
     """The check of an AC point: stationary, a power flow in complex arithmetic, and a minimum."""
 
     clearing: ClearingModel
     settings: Settings
-    analysis: SymbolicFactorisation
-    first_order: Check
+    symbolic: SymbolicFactorisation
+    first_order: ConvexCheck
 
     def __call__(self, solution: Solution) -> Residuals:
         program = self.clearing.program
-        self._convex = convexified(program, solution)
-        residuals = self.first_order(*self._convex)
+        residuals = self.first_order(*convexified(program, solution))
         error = power_flow_error(self.clearing, solution.x, self.settings.switched_shunts)
-        residuals = replace(residuals, primal=float(np.max([residuals.primal, error])))
-        if residuals.passed and not is_local_minimum(program, solution, self.analysis):
+        primal = float(np.maximum(residuals.primal, error))  # unlike `max`, this keeps a NaN
+        residuals = replace(residuals, primal=primal)
+        if residuals.passed and not is_local_minimum(program, solution, self.symbolic):
             return replace(residuals, saddle=True)
         return residuals
 
-    def own_attempt(self) -> Attempt:
-        """A cold solve by the interior-point method."""
-        program = self.clearing.program
-        return "interior", lambda: InteriorPoint(program, None, self.analysis).finish(self)
 
-    def cleared(self, solved: Solved) -> ClearingSolution:
-        """The solution that was judged last, as one of the convex model with loops."""
-        network, x = ac_network(self.clearing), solved.solution.x
-        penalty = np.zeros(len(self.clearing.grid.branches))
-        penalty[network.branches_of["jabr"]] = penalties(self.clearing.program, solved.solution)
-        point = Linearisation(network.product(x), tangent_points(network.series(x))[0], penalty)
-        program, solution = self._convex
-        clearing = replace(self.clearing, program=program, linearisation=point)
-        exact = self.clearing.program, solved.solution
-        return ClearingSolution(clearing, solution, solved.residuals, solved.solver, exact)
+def _interior_attempt(checker: _AcChecker) -> Attempt:
+    """A cold solve by the interior-point method."""
+    program = checker.clearing.program
+    return "interior", lambda: InteriorPoint(program, None, checker.symbolic).finish(checker)
+
+
+def _as_convex(clearing: ClearingModel, solved: Solved) -> ClearingSolution:
+    """A solution of the AC problem as one of the convex model with loops, linearised there."""
+    network = clearing.ac_network
+    x = solved.solution.x
+    penalty = np.zeros(len(clearing.grid.branches))
+    penalty[network.branches_of["jabr"]] = penalties(clearing.program, solved.solution)
+    current = tangent_points(network.series(x))[0]
+    linearisation = Linearisation(network.product(x), current, penalty)
+    program, solution = convexified(clearing.program, solved.solution)
+    return ClearingSolution(
+        replace(clearing, program=program, linearisation=linearisation),
+        solution,
+        solved.residuals,
+        solved.solver,
+        exact=(clearing.program, solved.solution),
+    )

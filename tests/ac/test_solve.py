@@ -9,8 +9,9 @@ from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case
 from pypower.api import ppoption, runopf
 
 from cppa.ac import ipopt, solve, solve_ac
-from cppa.ac.point import operating_point, power_flow_error
-from cppa.case.tables import make_case
+from cppa.ac.point import operating_point
+from cppa.ac.power_flow import power_flow_error
+from cppa.case.tables import assemble_case
 from cppa.model.grid import make_grid
 from cppa.readers import read_case
 from cppa.settings import Settings
@@ -57,7 +58,7 @@ def test_prices_are_the_slope_of_cost_on_an_awkward_grid(shunts, product, load):
 
 def test_a_negative_price_invents_no_losses():
     """The relaxation burns subsidised power in the line. In AC, the loss is r·|S|²/V²."""
-    case = make_case(
+    case = assemble_case(
         "subsidy",
         buses={"bus": [1, 2]},
         branches=table("from_bus to_bus r x", (1, 2, 0.02, 0.02)),
@@ -72,7 +73,7 @@ def test_a_negative_price_invents_no_losses():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_angle_limit_past_90_degrees_holds(sign):
     side = "angle_max" if sign > 0 else "angle_min"
-    case = make_case(
+    case = assemble_case(
         "shifted",
         buses={"bus": [1, 2], "v_min": 1.0, "v_max": 1.0},
         branches=table(f"from_bus to_bus x shift {side}", (1, 2, 0.1, sign * 150.0, sign * 153.0)),
