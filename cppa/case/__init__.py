@@ -1,1 +1,1 @@
-"""The Case, its checks, its outages and its Parquet store."""
+"""The Case, its checks, its edits and outages, and its stored form."""

@@ -9,21 +9,22 @@ import polars as pl
 
 from cppa.errors import InputError
 
-MOST_PROBLEMS = 1000
-NAMED_ROWS = 3
-SUGGESTIONS = 4
+MOST_PROBLEMS = 1000  # with this many, the file is of another kind, and reading on helps nobody
+NAMED_ROWS = 3  # enough examples to find the pattern in the file, on one line
+SUGGESTIONS = 4  # the nearest names that a message offers, which still fit on one line
+LONGEST_TEXT = 500  # a damaged file can hold a name of millions of characters
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Problems and assumptions gathered so far. New problems are laid at the door of `source`."""
+    """The problems and assumptions gathered so far. The message of a new problem names `source`."""
 
     source: str
     problems: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
 
     def about(self, source: str) -> "Diagnostics":
-        """The same lists, for what is found in another file."""
+        """Return a view of the same lists, for what is found in another file."""
         return replace(self, source=source)
 
     def refuse(self, cause: str) -> None:
@@ -56,20 +57,23 @@ class Diagnostics:
         rows = table.filter(where)
         if rows.height:
             names = [name.format_map(row) for row in rows.head(NAMED_ROWS).iter_rows(named=True)]
-            more = f" and {rows.height - NAMED_ROWS} more" if rows.height > NAMED_ROWS else ""
-            self.assume(f"{what}: {', '.join(names)}{more}")
+            self.assume(f"{what}: {first_few(names, rows.height)}")
 
 
-def printable(text: str, longest: int = 500) -> str:
-    """Text from a file, made short and unable to steer a terminal."""
+def printable(text: str, longest: int = LONGEST_TEXT) -> str:
+    """Return text from a file, cut short and without characters that could steer a terminal."""
     shown = "".join(char if char.isprintable() else " " for char in text[:longest])
     return shown if len(text) <= longest else f"{shown}..."
 
 
-def first_few(names: Sequence[object]) -> str:
-    """List the first few names and count the rest, as in "1, 2, 3 and 5 more"."""
+def first_few(names: Sequence[object], total: int | None = None) -> str:
+    """List the first few names and count the rest, as in "1, 2, 3 and 5 more".
+
+    `total` is the number of all the names, if only the first are given.
+    """
     listed = ", ".join(map(str, names[:NAMED_ROWS]))
-    return f"{listed} and {len(names) - NAMED_ROWS} more" if len(names) > NAMED_ROWS else listed
+    unlisted = (total or len(names)) - NAMED_ROWS
+    return f"{listed} and {unlisted} more" if unlisted > 0 else listed
 
 
 def nearest_names(typed: str, known: Iterable[str], what: str = "") -> str:

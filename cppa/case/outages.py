@@ -6,6 +6,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from cppa.case.diagnostics import SUGGESTIONS, printable
@@ -23,8 +24,11 @@ _BUS = r"(\d{1,15})"
 _GENERATOR = re.compile(rf"(?:GENERATOR|GEN|UNIT)(?:{_SEPARATOR})?{_BUS}(?:{_SEPARATOR}(.+))?")
 _BRANCH = re.compile(rf"{_BUS}{_SEPARATOR}{_BUS}(?:{_SEPARATOR}(.+))?")
 _THIRD_WINDING = re.compile(rf"{_BUS}{_SEPARATOR}(.+)")
-_ELEMENT_NAME = re.compile(r"(gen|\d+)-\d+-.+")
-_LONGEST_NAME = 200
+_EXACT_ELEMENT_NAME = re.compile(r"(gen|\d+)-\d+-.+")
+_LONGEST_NAME = 200  # a longer one is cut, which bounds the time spent on matching it
+# Suggestions come from this many elements by each bus typed. Comparing the spelling of all the
+# elements of a large grid would take seconds.
+_CANDIDATES_PER_BUS = 10
 _EXPECTED = {
     "outage": "branch (FROM-TO-CIRCUIT), unit (gen-BUS-ID) or contingency",
     "branch": "branch (FROM-TO-CIRCUIT)",
@@ -33,47 +37,47 @@ _EXPECTED = {
 
 
 def branch_names(case: Case) -> pl.Series:
-    """FROM-TO-CIRCUIT for each row of `case.branches`."""
+    """Return FROM-TO-CIRCUIT for each row of `case.branches`."""
     return case.branches.select(name=BRANCH_NAME).to_series()
 
 
 def generator_names(case: Case) -> pl.Series:
-    """gen-BUS-ID for each row of `case.generators`."""
+    """Return gen-BUS-ID for each row of `case.generators`."""
     return case.generators.select(name=GENERATOR_NAME).to_series()
 
 
 def apply_outages(case: Case, names: Iterable[str]) -> Case:
-    """The same case with these branches, links, units or contingencies out of service."""
-    out = resolve_outages(case, names)
-    if not out:
+    """Return the case with these branches, links, units or contingencies out of service."""
+    elements = resolve_outages(case, names)
+    if not elements:
         return case
 
-    def without(table: pl.DataFrame, name: pl.Expr) -> pl.DataFrame:
-        return table.with_columns(pl.col("in_service") & ~name.is_in(out))
+    def taken_out(table: pl.DataFrame, name: pl.Expr) -> pl.DataFrame:
+        return table.with_columns(pl.col("in_service") & ~name.is_in(elements))
 
     return replace(
         case,
-        branches=without(case.branches, BRANCH_NAME),
-        links=without(case.links, BRANCH_NAME),
-        generators=without(case.generators, GENERATOR_NAME),
+        branches=taken_out(case.branches, BRANCH_NAME),
+        links=taken_out(case.links, BRANCH_NAME),
+        generators=taken_out(case.generators, GENERATOR_NAME),
     )
 
 
 def resolve_outages(case: Case, names: Iterable[str]) -> list[str]:
-    """The elements that these names stand for, each once and spelled as the case spells it."""
-    elements = ElementFinder(case)
-    found: list[str] = []
+    """Return the elements that these names stand for, each once and as the case spells it."""
+    finder = ElementFinder(case)
+    elements: list[str] = []
     problems: list[str] = []
     for name in [names] if isinstance(names, str) else names:
         try:
-            events = elements.contingency(name)
+            events = finder.contingency(name)
             _refuse_unread(name, events)
-            found += events or elements.find(name)
+            elements += events or finder.find(name)
         except InputError as error:
             problems.append(f"{case.name}: {error}")
     if problems:
         raise InputError(*problems)
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(elements))
 
 
 def _refuse_unread(name: str, events: list[str]) -> None:
@@ -84,119 +88,147 @@ def _refuse_unread(name: str, events: list[str]) -> None:
 
 
 class ElementFinder:
-    """Finds a case's elements by name. It searches arrays, as a dictionary costs more to build."""
+    """Finds a case's elements and contingencies by their names, however those are typed.
+
+    It searches arrays, since a dictionary of all names would cost more to build than a few
+    searches do.
+    """
 
     def __init__(self, case: Case) -> None:
-        self.case = case
-        ends = ["from_bus", "to_bus", "circuit"]
-        self.joins = pl.concat([case.branches.select(ends), case.links.select(ends)])
-        self.start, self.end = self.joins["from_bus"].to_numpy(), self.joins["to_bus"].to_numpy()
-        self.unit_bus = case.generators["bus"].to_numpy()
+        self._case = case
+        columns = ["from_bus", "to_bus", "circuit"]
+        self._circuits = pl.concat([case.branches.select(columns), case.links.select(columns)])
+        self._from_bus = self._circuits["from_bus"].to_numpy()
+        self._to_bus = self._circuits["to_bus"].to_numpy()
+        self._unit_bus = case.generators["bus"].to_numpy()
 
     def contingency(self, name: str) -> list[str]:
-        """The events of the contingency of this name, if there is one."""
-        if name in self._events or _ELEMENT_NAME.fullmatch(name):  # spelled exactly, it is meant
-            return self._events.get(name, [])
-        return self._events_by_key.get(_key(name), [])
+        """Return the events of the contingency of this name, or none if there is no such one."""
+        if name in self._events:
+            return self._events[name]
+        if _EXACT_ELEMENT_NAME.fullmatch(name):  # "1-2-1" is the branch, not a contingency "1_2_1"
+            return []
+        return self._events_by_spelling.get(_spelling(name), [])
 
     def find(self, name: str, role: str = "outage") -> list[str]:
-        """The one element of this name, or the three windings of a transformer.
+        """Return the one element of this name, or the three windings of a transformer.
 
-        `role` is what an error calls the name.
+        `role` is what an error calls the name: "outage", "branch" or "unit".
         """
-        typed = _plain(name)
-        there: dict[str, str] = {}
-        wanted = None
+        typed = _unquoted(name)
+        by_label: dict[str, str] = {}  # the elements at the buses typed, by their id or circuit
+        label = None
         if match := _GENERATOR.fullmatch(typed):
-            there, wanted = self._units_at(int(match[1])), match[2]
+            by_label = self._units_at(int(match[1]))
+            label = match[2]
         elif match := _BRANCH.fullmatch(typed):
-            start, end, wanted = int(match[1]), int(match[2]), match[3]
-            there = self._circuits_between(start, end)
-            if wanted not in there and (windings := self._windings(start, end, wanted or "")):
+            buses = int(match[1]), int(match[2])
+            by_label = self._circuits_between(*buses)
+            label = match[3]
+            if label not in by_label and (windings := self._windings(*buses, label or "")):
                 return windings
-        if found := _pick(there, wanted):
-            return [found]
-        shown = printable(name, _LONGEST_NAME)
-        if there and wanted is None:
-            raise InputError(f"{role} '{shown}' could be any of {', '.join(there.values())}")
-        nearest = list(there.values())[:SUGGESTIONS] or self._nearest(typed)
-        raise InputError(
-            f"{role} '{shown}' names no {_EXPECTED[role]}"
-            + (f"; the nearest are {', '.join(nearest)}" if nearest else "")
-        )
+        if element := _pick(by_label, label):
+            return [element]
+
+        subject = f"{role} '{printable(name, _LONGEST_NAME)}'"
+        if by_label and label is None:
+            raise InputError(f"{subject} could be any of {', '.join(by_label.values())}")
+        nearest = list(by_label.values())[:SUGGESTIONS] or self._nearest(typed)
+        hint = f"; the nearest are {', '.join(nearest)}" if nearest else ""
+        raise InputError(f"{subject} names no {_EXPECTED[role]}{hint}")
 
     @cached_property
     def _events(self) -> dict[str, list[str]]:
         events: dict[str, list[str]] = {}
-        for name, outage in self.case.contingencies.iter_rows():
+        for name, outage in self._case.contingencies.iter_rows():
             events.setdefault(name, []).append(outage)
         return events
 
     @cached_property
-    def _events_by_key(self) -> dict[str, list[str]]:
-        """By name as people type it, leaving out the names that would then be confused."""
-        by_key: dict[str, list[str]] = {}
+    def _events_by_spelling(self) -> dict[str, list[str]]:
+        """The events by name as people type it. Names that would then be confused have none."""
+        by_spelling: dict[str, list[str]] = {}
         for name, events in self._events.items():
-            key = _key(name)
-            by_key[key] = [] if key in by_key else events
-        return by_key
+            spelling = _spelling(name)
+            by_spelling[spelling] = [] if spelling in by_spelling else events
+        return by_spelling
 
     def _units_at(self, bus: int) -> dict[str, str]:
-        ids = self.case.generators["id"]
-        units = [ids[int(row)] for row in (self.unit_bus == bus).nonzero()[0]]
-        return {unit.upper(): f"gen-{bus}-{unit}" for unit in units}
+        ids = self._case.generators["id"]
+        labels = [ids[int(row)] for row in np.flatnonzero(self._unit_bus == bus)]
+        return {label.upper(): f"gen-{bus}-{label}" for label in labels}
 
-    def _circuits_between(self, start: int, end: int) -> dict[str, str]:
+    def _circuits_between(self, one: int, other: int) -> dict[str, str]:
         return {
-            circuit.upper(): f"{one}-{other}-{circuit}"
-            for one, other, circuit in self._joins_at(start)
-            if {one, other} == {start, end}
+            circuit.upper(): f"{from_bus}-{to_bus}-{circuit}"
+            for from_bus, to_bus, circuit in self._circuits_at(one)
+            if {from_bus, to_bus} == {one, other}
         }
 
-    def _joins_at(self, bus: int) -> list[tuple[int, int, str]]:
-        rows = ((self.start == bus) | (self.end == bus)).nonzero()[0]
-        return [self.joins.row(int(row)) for row in rows]
+    def _circuits_at(self, bus: int) -> list[tuple[int, int, str]]:
+        rows = np.flatnonzero((self._from_bus == bus) | (self._to_bus == bus))
+        return [self._circuits.row(int(row)) for row in rows]
 
     def _windings(self, first: int, second: int, rest: str) -> list[str]:
-        """The branches that stand for the three-winding transformer I-J-K-CIRCUIT."""
-        if not (match := _THIRD_WINDING.fullmatch(rest)):
+        """Return the branches of the three-winding transformer I-J-K-CIRCUIT, if there is one.
+
+        `rest` is what was typed after the first two buses.
+        """
+        match = _THIRD_WINDING.fullmatch(rest)
+        if not match:
             return []
-        stars = self.case.buses.filter("internal")["bus"]
-        for _, star, circuit in self._joins_at(first):
-            if star in stars and circuit.upper() == match[2]:
-                legs = [bus for bus, _, _ in self._joins_at(star)]
-                if set(legs) == {first, second, int(match[1])}:
-                    return [f"{bus}-{star}-{circuit}" for bus in legs]
+        terminals = {first, second, int(match[1])}
+        star_buses = self._case.buses.filter("internal")["bus"]
+        for _, star, circuit in self._circuits_at(first):
+            if star in star_buses and circuit.upper() == match[2]:
+                joined = [bus for bus, _, _ in self._circuits_at(star)]
+                if set(joined) == terminals:
+                    return [f"{bus}-{star}-{circuit}" for bus in joined]
         return []
 
     def _nearest(self, typed: str) -> list[str]:
-        """Close names among the contingencies, and the elements at or near the buses typed."""
-        buses = [int(digits) for digits in re.findall(_BUS, typed)[:2]] or [0]
-        candidates = list(self._events) if re.search("[A-Z]", typed) else []
-        for bus in buses:
-            apart = pl.min_horizontal((pl.col("from_bus", "to_bus") - bus).abs())
-            joins = self.joins.bottom_k(10, by=apart).select(BRANCH_NAME)
-            units = self.case.generators.bottom_k(10, by=(pl.col("bus") - bus).abs())
-            candidates += [*joins.to_series(), *units.select(GENERATOR_NAME).to_series()]
-        by_key = {_key(name): name for name in candidates}
-        return [by_key[key] for key in get_close_matches(_key(typed), by_key, SUGGESTIONS, 0)]
+        """Return close names among the contingencies and the elements near the buses typed."""
+        has_letters = re.search("[A-Z]", typed)
+        candidates = list(self._events) if has_letters else []
+        buses = [int(digits) for digits in re.findall(_BUS, typed)[:2]]
+        for bus in buses or [0]:
+            candidates += self._names_near(bus)
+        by_spelling = {_spelling(name): name for name in candidates}
+        matches = get_close_matches(_spelling(typed), by_spelling, SUGGESTIONS, cutoff=0)
+        return [by_spelling[match] for match in matches]
+
+    def _names_near(self, bus: int) -> list[str]:
+        """Return the names of the circuits and units whose bus numbers are nearest to this one."""
+        circuit_distance = pl.min_horizontal((pl.col("from_bus", "to_bus") - bus).abs())
+        circuits = self._circuits.bottom_k(_CANDIDATES_PER_BUS, by=circuit_distance)
+        unit_distance = (pl.col("bus") - bus).abs()
+        units = self._case.generators.bottom_k(_CANDIDATES_PER_BUS, by=unit_distance)
+        return [
+            *circuits.select(BRANCH_NAME).to_series(),
+            *units.select(GENERATOR_NAME).to_series(),
+        ]
 
 
 Elements = ElementFinder
 
 
-def _pick(there: dict[str, str], wanted: str | None) -> str | None:
-    if wanted is None:
-        return next(iter(there.values())) if len(there) == 1 else None
-    if wanted in there:
-        return there[wanted]
-    unpadded = [name for key, name in there.items() if key.lstrip("0") == wanted.lstrip("0")]
-    return unpadded[0] if len(unpadded) == 1 else None
+def _pick(by_label: dict[str, str], label: str | None) -> str | None:
+    """Return the one element that has this label, ignoring leading zeros if need be."""
+    if label in by_label:
+        return by_label[label]
+    fits = [
+        name
+        for known, name in by_label.items()
+        if label is None or known.lstrip("0") == label.lstrip("0")
+    ]
+    return fits[0] if len(fits) == 1 else None
 
 
-def _plain(name: str) -> str:
+def _unquoted(name: str) -> str:
+    """Return a name in capitals, without the quotes, brackets and blanks around it."""
     return name[:_LONGEST_NAME].translate(_UNQUOTE).strip().strip("()").strip().upper()
 
 
-def _key(name: str) -> str:
-    return re.sub(_SEPARATOR, "-", _plain(name))
+def _spelling(name: str) -> str:
+    """Return what all the ways of typing a name have in common."""
+    return re.sub(_SEPARATOR, "-", _unquoted(name))

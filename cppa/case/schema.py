@@ -12,7 +12,7 @@ import polars as pl
 
 
 class Column(NamedTuple):
-    """A column's type, and its value where a reader gives none (`...`: it must be given)."""
+    """A column's type, and its default. The default `...` means that a value must be given."""
 
     dtype: type[pl.DataType]
     default: Any = ...
@@ -139,7 +139,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
 
 
 def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:
-    """One of a Case's tables, with its columns in order, typed, and defaulted where absent."""
+    """Return one of a Case's tables, with its columns in order, typed, and added where absent."""
     columns = SCHEMA[kind]
     table = given if isinstance(given, pl.DataFrame) else pl.DataFrame(given, strict=False)
     if table.is_empty():
@@ -149,6 +149,5 @@ def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.Dat
         for name, column in columns.items()
         if name not in table.columns and column.default is not ...
     ]
-    return table.with_columns(defaults).select(
-        pl.col(name).cast(column.dtype) for name, column in columns.items()
-    )
+    typed = [pl.col(name).cast(column.dtype) for name, column in columns.items()]
+    return table.with_columns(defaults).select(typed)

@@ -5,9 +5,16 @@ from pathlib import Path
 import polars as pl
 
 from cppa.case.checks import check_case
-from cppa.case.tables import SCHEMA, Case
+from cppa.case.schema import SCHEMA
+from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.storage.files import read_table, write_table
+
+
+def _records_type(table: str) -> pl.List:
+    fields = {name: column.dtype for name, column in SCHEMA[table].items()}
+    return pl.List(pl.Struct(fields))
+
 
 STORED = pl.Schema(
     {
@@ -15,16 +22,36 @@ STORED = pl.Schema(
         "base_mva": pl.Float64(),
         "interval_hours": pl.Float64(),
         "assumptions": pl.List(pl.String),
-        **{
-            table: pl.List(pl.Struct({name: column.dtype for name, column in columns.items()}))
-            for table, columns in SCHEMA.items()
-        },
+        **{table: _records_type(table) for table in SCHEMA},
     }
 )
 
 
 def save_case(case: Case, path: str | Path) -> None:
-    """Check a case and write it, whole or not at all."""
+    """Check a case and store it as one Parquet file, which `read_case` opens.
+
+    The file is written whole or not at all, and replaces any file at that path.
+
+    Parameters
+    ----------
+    case : Case
+        The case, whether it was read, made from tables or edited.
+    path : str or Path
+        Where to write it. Missing folders are made.
+
+    Raises
+    ------
+    InputError
+        If the case fails its checks, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> peak = cppa.read_case("resources/demo").scale_load(1.1)
+    >>> cppa.save_case(peak, "peak.parquet")
+    >>> cppa.read_case("peak.parquet").assumptions[-1]
+    'edit: load scaled by 1.1 for the whole grid: 7 loads, from 410 to 451 MW'
+    """
     case = check_case(case)
     row = pl.DataFrame(
         {
@@ -41,9 +68,10 @@ def save_case(case: Case, path: str | Path) -> None:
 def load_case(path: str | Path) -> Case:
     """Read a case written by `save_case`, and check it again."""
     row = read_table(Path(path), "case")
-    if "sites" not in row.columns:  # version 1
+    if "sites" not in row.columns:  # as in version 1 of the format
         row = row.with_columns(sites=pl.lit([], STORED["sites"]))
-    if row.schema != STORED or row.height != 1 or any(row.null_count().row(0)):
+    has_nulls = any(column.has_nulls() for column in row)
+    if row.schema != STORED or row.height != 1 or has_nulls:
         raise InputError(f"{path}: damaged, its columns are not those of a stored case")
     case = Case(
         name=row["name"].item(),

@@ -415,15 +415,19 @@ class Case:
 
 
 def case_digest(case: Case) -> str:
-    """A hash of everything that prices depend on, to tell whether two cases are the same."""
-    total = hashlib.sha256(repr((float(case.base_mva), float(case.interval_hours))).encode())
+    """Return a hash of all that prices depend on, to tell whether two cases are the same.
+
+    Stored results hold this digest, so the way it is computed must not change.
+    """
+    scalars = (float(case.base_mva), float(case.interval_hours))
+    digest = hashlib.sha256(repr(scalars).encode())
     for table in sorted(SCHEMA.keys() - {"contingencies", "sites"}):
         for column in getattr(case, table).drop("name", strict=False):
             if column.dtype == pl.String:
-                total.update(column.str.join("\n").item().encode())
+                digest.update(column.str.join("\n").item().encode())
             else:
-                total.update(column.to_numpy().astype("<f8").tobytes())
-    return total.hexdigest()[:16]
+                digest.update(column.to_numpy().astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
 
 
 def assemble_case(
@@ -433,7 +437,7 @@ def assemble_case(
     assumptions: tuple[str, ...] = (),
     **tables: pl.DataFrame | Mapping[str, Any],
 ) -> Case:
-    """Assemble a Case, unchecked, giving absent tables and columns their defaults."""
+    """Return an unchecked Case for a reader, with defaults for absent tables and columns."""
     complete = {table: complete_table(table, tables.pop(table, {})) for table in SCHEMA}
     if tables:
         raise TypeError(f"a Case has no table named {', '.join(tables)}")

@@ -12,13 +12,18 @@ import polars as pl
 
 from cppa.errors import InputError
 
+# The version of each format that this release writes. It also reads all earlier ones.
 VERSIONS = {"case": 2, "pool": 1, "result": 1, "redispatch": 1, "study": 1, "screen": 1}
-MOST_VALUES = 50_000_000  # a case of 80,000 buses has about 3 million
-STAGING = ".cppa-staging-"
+# Repeats pack so well that a small file could fill the memory. A case of 80,000 buses has about
+# 3 million values.
+MOST_VALUES = 50_000_000
+STAGING = ".cppa-staging-"  # begins the name of a folder in which files are being written
+STAMP_KEY = b"cppa"  # in a Parquet file's metadata
+FORMULA_START = r"^([=+\-@\t\r])"  # a spreadsheet evaluates a cell that begins so
 
 
 def stamp(kind: str) -> dict[str, Any]:
-    """The two keys that mark every stored file."""
+    """Return the two keys that mark every stored file."""
     return {"format": f"cppa-{kind}", "format_version": VERSIONS[kind]}
 
 
@@ -57,8 +62,8 @@ def write_table(table: pl.DataFrame, path: Path, kind: str) -> None:
 def read_table(path: Path, kind: str) -> pl.DataFrame:
     """Read a file written by `write_table`.
 
-    Arrow does the reading, as it verifies each page's checksum, and Polars can end the process
-    on a damaged page.
+    Arrow does the reading, because it verifies each page's checksum, whereas Polars can end the
+    process on a damaged page.
     """
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -70,16 +75,14 @@ def read_table(path: Path, kind: str) -> pl.DataFrame:
             path.open("rb") as file,
             pq.ParquetFile(file, page_checksum_verification=True) as stored,
         ):
-            found = json.loads((stored.metadata.metadata or {}).get(b"cppa", "null"))
-            check_stamp(found, kind, path)
-            groups = map(stored.metadata.row_group, range(stored.num_row_groups))
-            values = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
-            if values > MOST_VALUES:  # repeats pack so well that the file's size says nothing
+            key_values = stored.metadata.metadata or {}
+            check_stamp(json.loads(key_values.get(STAMP_KEY, "null")), kind, path)
+            if _count_values(stored.metadata) > MOST_VALUES:
                 raise InputError(f"{path}: too large, over the limit of {MOST_VALUES} values")
             table = stored.read(use_threads=False)
             table.validate(full=True)
             if table.num_rows != stored.metadata.num_rows:
-                raise ValueError
+                raise ValueError("rows are missing")
             return pl.DataFrame(table)
     except InputError:
         raise
@@ -87,13 +90,22 @@ def read_table(path: Path, kind: str) -> pl.DataFrame:
         raise InputError(f"{path}: cut off or damaged, not a whole Parquet file") from None
 
 
+def _count_values(metadata: Any) -> int:
+    """Return how many values a Parquet file says that it holds."""
+    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    return sum(
+        group.column(index).num_values for group in groups for index in range(group.num_columns)
+    )
+
+
 def write_csv(table: pl.DataFrame, path: Path) -> None:
     """Write CSV in which no text from a case file can act as a spreadsheet formula."""
-    table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'${1}")).write_csv(path)
+    quoted = pl.col(pl.String).str.replace(FORMULA_START, "'${1}")
+    table.with_columns(quoted).write_csv(path)
 
 
 def write_parquet(table: pl.DataFrame, path: Path, kind: str) -> None:
-    """Write in place, with a stamp and a checksum on each page."""
+    """Write a stamped Parquet file with a checksum on each page. This write is not atomic."""
     import pyarrow.parquet as pq
 
     arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
@@ -104,7 +116,7 @@ def write_parquet(table: pl.DataFrame, path: Path, kind: str) -> None:
         ) as writer,
     ):
         writer.write_table(arrow)
-        writer.add_key_value_metadata({"cppa": json.dumps(stamp(kind))})
+        writer.add_key_value_metadata({STAMP_KEY: json.dumps(stamp(kind))})
 
 
 def flush(path: Path) -> None:

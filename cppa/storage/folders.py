@@ -28,9 +28,10 @@ from cppa.storage.files import (
     writing,
 )
 
-OPTIONAL = ("restart",)  # only saves time, so users may delete it
+OPTIONAL = ("restart",)  # tables that only save time, so that users may delete them
 SUMMARY = "summary.json"
 PREVIOUS = ".cppa-previous"
+INCOMING = ".incoming"  # in PREVIOUS, the list of the new files, which an undo must remove
 
 
 def write_folder(
@@ -52,17 +53,15 @@ def write_folder(
         _recover(folder)
         old = _own_files(folder, kind)
         for name in set(names) - set(old):
-            if os.path.lexists(folder / name) and not _is_stamped(folder / name, kind):
-                raise InputError(
-                    f"{folder / name}: cppa did not write this and will not replace it"
-                )
+            _refuse_foreign_file(folder / name, kind)
         with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as scratch:
             staging = Path(scratch)
             for name, table in tables.items():
                 write_parquet(table, staging / f"{name}.parquet", _kind_of(name, kind))
             for name, write in others.items():
                 write(staging / name)
-            (staging / SUMMARY).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
+            text = json.dumps(content, indent=2, allow_nan=False)
+            (staging / SUMMARY).write_text(f"{text}\n")
             _swap(folder, staging, old, [*names, SUMMARY])
 
 
@@ -77,7 +76,7 @@ def check_folder(folder: Path, kind: str) -> None:
 
 
 def content_of(folder: Path) -> Path:
-    """Where a folder's whole content is: in the folder, unless a writer was killed there."""
+    """Return where a folder's whole content is: in itself, unless a writer was killed there."""
     return folder / PREVIOUS if (folder / PREVIOUS).is_dir() else folder
 
 
@@ -98,7 +97,7 @@ def read_summary(folder: Path, kind: str) -> dict[str, Any]:
 
 
 def read_folder(folder: Path, kind: str) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:
-    """The summary and the tables that `write_folder` was given."""
+    """Return the summary and the tables that `write_folder` was given."""
     summary = read_summary(folder, kind)
     paths = [content_of(folder) / name for name in summary["files"] if name.endswith(".parquet")]
     tables = {
@@ -106,12 +105,13 @@ def read_folder(folder: Path, kind: str) -> tuple[dict[str, Any], dict[str, pl.D
         for path in paths
         if path.exists() or path.stem not in OPTIONAL
     }
-    own = {"files", *stamp(kind)}
-    return {key: value for key, value in summary.items() if key not in own}, tables
+    for added_key in ("files", *stamp(kind)):
+        del summary[added_key]
+    return summary, tables
 
 
 def _kind_of(table: str, folder_kind: str) -> str:
-    """A pool or a case keeps its own format inside a folder of another kind."""
+    """Return the kind that a table is stamped with. One that has its own format keeps it."""
     return table if table in VERSIONS else folder_kind
 
 
@@ -119,16 +119,18 @@ def _is_plain_name(name: Any) -> bool:
     return isinstance(name, str) and name not in ("", "..") and Path(name).name == name
 
 
-def _is_stamped(path: Path, kind: str) -> bool:
-    """Whether cppa wrote this Parquet file as part of a folder whose summary is gone."""
+def _refuse_foreign_file(path: Path, kind: str) -> None:
+    """Refuse to replace a file that no summary lists, unless it bears cppa's stamp."""
+    if not os.path.lexists(path):
+        return
     try:
         read_table(path, _kind_of(path.stem, kind))
     except InputError:
-        return False
-    return True
+        raise InputError(f"{path}: cppa did not write this and will not replace it") from None
 
 
 def _own_files(folder: Path, kind: str) -> list[str]:
+    """Return the names of the files that an earlier `write_folder` left in this folder."""
     if not os.path.lexists(folder / SUMMARY):
         return []
     try:
@@ -139,11 +141,12 @@ def _own_files(folder: Path, kind: str) -> list[str]:
 
 
 def _swap(folder: Path, staging: Path, old: list[str], new: list[str]) -> None:
+    """Replace the `old` files by the `new` ones in `staging`, or leave the old ones whole."""
     backup = staging / PREVIOUS
     backup.mkdir()
     for name in old:
         _link(folder / name, backup / name)
-    (backup / ".incoming").write_text(json.dumps(new))
+    (backup / INCOMING).write_text(json.dumps(new))
     for name in new:
         flush(staging / name)
     backup.rename(folder / PREVIOUS)
@@ -152,7 +155,7 @@ def _swap(folder: Path, staging: Path, old: list[str], new: list[str]) -> None:
             (staging / name).replace(folder / name)
         for name in set(old) - set(new):
             (folder / name).unlink()
-        (folder / PREVIOUS).rename(backup)
+        (folder / PREVIOUS).rename(backup)  # this commits the change
     finally:
         _restore(folder)
 
@@ -162,12 +165,13 @@ def _restore(folder: Path) -> None:
     backup = folder / PREVIOUS
     if not backup.is_dir():
         return
-    old = [path.name for path in backup.iterdir() if path.name != ".incoming"]
-    incoming = filter(_is_plain_name, json.loads((backup / ".incoming").read_text()))
-    for name in {*incoming, *old}:
+    old = [path.name for path in backup.iterdir() if path.name != INCOMING]
+    incoming = json.loads((backup / INCOMING).read_text())
+    for name in {*filter(_is_plain_name, incoming), *old}:
         (folder / name).unlink(missing_ok=True)
     for name in old:
         _link(backup / name, folder / name)
+    # The backup is moved away before it is deleted, so that no reader finds half of it.
     with tempfile.TemporaryDirectory(prefix=STAGING, dir=folder) as waste:
         backup.rename(Path(waste, PREVIOUS))
 

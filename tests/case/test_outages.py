@@ -3,7 +3,7 @@ from case_files import DEMO
 
 from cppa import InputError, read_case
 from cppa.case.outages import apply_outages, branch_names, generator_names, resolve_outages
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def test_an_outage_changes_only_what_it_names(demo):
 
 def test_links_and_odd_ids():
     ends = {"from_bus": [1], "to_bus": [2]}
-    case = make_case(
+    case = assemble_case(
         "link",
         buses={"bus": [1, 2]},
         branches={**ends, "circuit": ["a-"], "x": [0.1]},

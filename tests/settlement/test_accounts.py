@@ -9,7 +9,7 @@ from ac_cases import DEMO, edited, table
 from scipy.optimize import linprog
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.model.grid import make_grid
 from cppa.settlement import redispatch
 from cppa.settlement.accounts import TOTALS, settle
@@ -21,7 +21,7 @@ def market(resistance=0.0, demand=120.0):
 
     Demand bids 100 $/MWh, across a line whose far end is held at 1 p.u.
     """
-    return make_case(
+    return assemble_case(
         "paper",
         interval_hours=0.5,
         buses=table("bus v_min v_max", (1, 0.9, 1.1), (2, 1.0, 1.0)),
@@ -103,7 +103,7 @@ def test_a_unit_at_its_floor_forgoes_only_a_stop_it_may_make(may_stop, forgone):
 
 def test_quadratic_costs_and_demand_without_a_bid():
     """0.1·p² meets 100 MW at 20 $/MWh. Making 1 MW of losses too forgoes 0.1 $/h."""
-    case = make_case(
+    case = assemble_case(
         "smooth",
         buses=market().buses,
         branches=market(resistance=0.01).branches,

@@ -6,7 +6,7 @@ import pytest
 from ac_cases import DEMO, edited, pglib_path, table
 
 import cppa
-from cppa.case.tables import make_case
+from cppa.case.tables import assemble_case
 from cppa.cli import main
 from cppa.settlement import load_redispatch, redispatch, run
 from cppa.settlement.accounts import TOTALS
@@ -72,7 +72,7 @@ def test_the_priced_folder_is_not_overwritten(priced):
 @pytest.mark.parametrize(("model", "code"), [("dc", 3), ("soc", 2)])
 def test_a_market_short_of_reactive_power(model, code, tmp_path):
     """DC clears it, and redispatch proves it infeasible. SOC leaves no prices to settle."""
-    case = make_case(
+    case = assemble_case(
         "no reactive power",
         buses={"bus": [1, 2]},
         branches=table("from_bus to_bus x", (1, 2, 0.1)),
