@@ -4,9 +4,12 @@ Values are converted one at a time. A cast by Polars would be quicker, but it tu
 bus 1 and id 1.0 into "1.0" without a word, and it needs PyArrow to read a pandas frame.
 """
 
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
+from itertools import compress
 from math import isnan
 from numbers import Real
 from typing import Any
@@ -22,11 +25,11 @@ Columns = dict[str, list[Any]]
 # Other tools' names for our columns, which their spelling would not lead to.
 SYNONYMS = {
     "rating": ("limit", "capacity", "rate_a", "s_nom", "s_max", "mva"),
-    "cost_p": ("marginal_cost", "price", "offer"),
+    "cost_p": ("cost", "marginal_cost", "price", "offer"),
     "p": ("demand", "load", "pd", "p_set", "p_mw", "mw"),
     "q": ("qd", "q_set", "q_mvar", "mvar"),
-    "p_max": ("p_nom", "capacity", "max_p_mw", "p", "mw"),
-    "p_min": ("min_p_mw",),
+    "p_max": ("p_nom", "capacity", "max", "max_p_mw", "p", "mw"),
+    "p_min": ("min", "min_p_mw"),
     "in_service": ("status",),
     "x": ("reactance", "x_pu", "lon", "longitude"),
     "y": ("lat", "latitude"),
@@ -38,6 +41,7 @@ SYNONYMS = {
 }
 LIKENESS = 0.7  # difflib's ratio, from which an unknown name is taken for a misspelling
 LARGEST_BUS = 2**53  # beyond this, a float no longer holds every whole number
+WHOLE_NUMBER = re.compile(r"[+-]?[0-9]+(\.0*)?")
 FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -57,7 +61,7 @@ def read_columns(
         else:
             absent = [column for column in known if column not in names.values()]
             _report_unknown(str(label), table, absent, diagnostics)
-    return columns
+    return _without_empty_rows(columns)
 
 
 def nearest_column(name: str, known: Collection[str], likeness: float = 0.0) -> str | None:
@@ -79,15 +83,13 @@ def as_text(value: Any) -> str:
 
 def as_bus(value: Any) -> int | str:
     """Return a bus number, or the text of a bus name."""
-    try:
+    if isinstance(value, str) and not WHOLE_NUMBER.fullmatch(value.strip()):
+        return value.strip()
+    with suppress(ValueError):
         number = _as_number(value)
-    except ValueError:
-        if isinstance(value, str):
-            return value.strip()
-        raise ValueError("a bus number or name") from None
-    if not number.is_integer() or abs(number) >= LARGEST_BUS:
-        raise ValueError("a bus number or name")
-    return int(number)
+        if number.is_integer() and abs(number) < LARGEST_BUS:
+            return int(number)
+    raise ValueError("a bus number or name")
 
 
 def _as_number(value: Any) -> float:
@@ -117,7 +119,7 @@ def _convert(
     values: list[Any], convert: Callable[[Any], Any], place: str, diagnostics: Diagnostics
 ) -> list[Any]:
     converted = []
-    for row, value in enumerate(values, 1):
+    for row, value in enumerate(values):
         try:
             converted.append(None if _is_absent(value) else convert(value))
         except ValueError as expected:
@@ -131,7 +133,16 @@ def _is_absent(value: Any) -> bool:
         return not value.strip()
     if isinstance(value, float | np.floating):
         return isnan(value)
-    return value is None or type(value).__name__ == "NAType"  # pandas.NA, without importing pandas
+    return value is None or type(value).__name__ == "NAType"  # pandas need not be installed
+
+
+def _without_empty_rows(columns: Columns) -> Columns:
+    """Drop the blank lines of a sheet, unless the rows are numbered by their position."""
+    if columns.keys().isdisjoint(BUS_COLUMNS):
+        return columns
+    rows = zip(*columns.values(), strict=True)
+    is_filled = [any(value is not None for value in row) for row in rows]
+    return {name: list(compress(values, is_filled)) for name, values in columns.items()}
 
 
 def _report_unknown(label: str, table: str, absent: list[str], diagnostics: Diagnostics) -> None:

@@ -31,15 +31,15 @@ def fill_gaps(name: str, table: pl.DataFrame, diagnostics: Diagnostics) -> pl.Da
     filled = []
     for label, column in SCHEMA[name].items():
         if column.default is ...:
-            require(name, table[label], diagnostics)
+            _require(name, table[label], diagnostics)
         elif column.default is not None:
             filled.append(col(label).fill_null(column.default))
     return table.with_columns(filled)
 
 
-def require(name: str, column: pl.Series, diagnostics: Diagnostics) -> None:
+def _require(name: str, column: pl.Series, diagnostics: Diagnostics) -> None:
     """Refuse a column that has gaps."""
-    rows = column.is_null().arg_true() + 1
+    rows = column.is_null().arg_true()
     if len(rows) == len(column) > 0:
         diagnostics.refuse(f"{name}: the column `{column.name}` must be given")
     elif len(rows):
@@ -92,7 +92,7 @@ def default_block_owners(
             at_bus[bus].append((side, label))
     kinds = []
     ids = []
-    for row, (kind, bus, label) in enumerate(blocks.select("kind", "bus", "id").iter_rows(), 1):
+    for row, (kind, bus, label) in enumerate(blocks.select("kind", "bus", "id").iter_rows()):
         if kind is None or label is None:
             wanted = "offer" if kind == "offer_q" else kind
             fits = [

@@ -1,14 +1,18 @@
 """A case in a dozen lines, for a person to hold against what they expect of it."""
 
+from html import escape
+
 import polars as pl
 from polars import col
 
-from cppa.case.checks import LEAST_DEMAND, MOST_DEMAND, in_service
+from cppa.case.checks import LEAST_DEMAND, MOST_DEMAND, check_case, in_service
 from cppa.case.diagnostics import figure, first_few, printable
 from cppa.case.islands import find_islands
 from cppa.case.tables import Case
+from cppa.errors import InputError
 
 SHOWN_ISLANDS = 10  # a grid in pieces can have thousands, and the largest tell the story
+SHOWN_NOTES = 6  # assumptions or problems in a notebook, so that the summary stays short
 EQUIPMENT = ("buses", "branches", "generators", "loads", "shunts", "links")
 
 Row = tuple[str, str]  # a label and its text
@@ -21,12 +25,38 @@ def describe(case: Case) -> str:
     return "\n".join([f"{printable(case.name)}: read with no problems", *lines])
 
 
+def describe_as_html(case: Case) -> str:
+    """Return the same summary as a table for a notebook, or the problems of a faulty case."""
+    try:
+        rows = _facts(check_case(case))
+    except InputError as error:
+        rows = [("problem", problem) for problem in error.problems[:SHOWN_NOTES]]
+    # The last assumptions are shown, since they include the edits.
+    if len(case.assumptions) > SHOWN_NOTES:
+        rows.append(("assumed", f"{len(case.assumptions) - SHOWN_NOTES} more in `assumptions`"))
+    rows += [("assumed", line) for line in case.assumptions[-SHOWN_NOTES:]]
+    left = 'style="text-align: left"'
+    body = "".join(
+        f"<tr><th {left}>{label}</th><td {left}>{escape(printable(text))}</td></tr>"
+        for label, text in rows
+    )
+    # The two classes keep MathJax from reading the text between two dollar signs as a formula.
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'
+        f"<caption {left}><b>Case {escape(printable(case.name))}</b></caption>{body}</table>"
+    )
+
+
 def _facts(case: Case) -> list[Row]:
     islands = _islands(case)
     switchable = in_service(case, "generators")["may_switch"].sum()
     capacity = figure(islands["capacity"].sum())
     rows = [("interval", f"{case.interval_hours:g} h"), ("base", f"{case.base_mva:g} MVA")]
     rows += [(name, _count(case, name)) for name in EQUIPMENT if getattr(case, name).height]
+    for label in ("area", "zone"):
+        names = case.sites[label].drop_nulls().unique(maintain_order=True).to_list()
+        if names:
+            rows.append((f"{label}s", printable(first_few(names))))
     rows += [
         ("contingencies", str(case.contingencies["name"].n_unique())),
         ("demand", _demand(case, islands)),

@@ -68,6 +68,11 @@ class Case:
             f"{self.generators.height} generators, {self.loads.height} loads>"
         )
 
+    def _repr_html_(self) -> str:
+        from cppa.case.overview import describe_as_html  # which itself imports this module
+
+        return describe_as_html(self)
+
     def scale_load(
         self,
         factor: float,

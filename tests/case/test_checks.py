@@ -1,6 +1,7 @@
 from dataclasses import replace
 from math import inf, nan
 
+import polars as pl
 import pytest
 from case_files import DEMO, assert_same
 
@@ -52,6 +53,19 @@ def edited(case, name, row, **values):
 def test_what_the_model_cannot_take(table, row, values, cause, demo):
     with pytest.raises(InputError, match=cause):
         check_case(edited(demo, table, row, **values))
+
+
+@pytest.mark.parametrize(
+    ("sites", "cause"),
+    [
+        ({"bus": [1, 1], "zone": ["a", "b"]}, "site of bus 1: duplicate"),
+        ({"bus": [99]}, "there is no bus 99"),
+        ({"bus": [1], "x": [nan]}, "x is nan"),
+    ],
+)
+def test_sites_are_checked(sites, cause, demo):
+    with pytest.raises(InputError, match=cause):
+        check_case(replace(demo, sites=pl.DataFrame(sites)))
 
 
 @pytest.mark.parametrize(

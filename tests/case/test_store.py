@@ -38,8 +38,27 @@ def test_an_edited_case_is_typed_and_checked_before_it_is_saved_or_priced(tmp_pa
                 use(replace(demo, branches=branches))
 
 
-def test_version_1_stays_readable(demo):
-    assert_same(read_case(Path(__file__).with_name("demo_v1.parquet")), demo)
+def test_version_1_opens_whole_with_no_sites(demo):
+    """Every stored value is compared with the file as Polars alone reads it."""
+    path = Path(__file__).with_name("demo_v1.parquet")
+    case, stored = read_case(path), pl.read_parquet(path).row(0, named=True)
+    assert "sites" not in stored and case.sites.is_empty()
+    assert case.sites.schema == demo.sites.schema
+    for name, value in stored.items():
+        found = getattr(case, name)
+        found = found.to_dicts() if isinstance(found, pl.DataFrame) else found
+        assert found == (tuple(value) if name == "assumptions" else value)
+    assert_same(replace(case, sites=demo.sites), demo)
+
+
+def test_version_2_opens_with_its_sites():
+    case = read_case(Path(__file__).with_name("three_buses_v2.parquet"))
+    assert case.sites.rows() == [
+        (1, "West", "Coast", 400.0, -4.5, 55.5),
+        (3, "East", None, 132.0, None, None),
+    ]
+    assert case.assumptions[-1].startswith("edit: load scaled by 1.5")
+    assert price(case, model="dc").prices["price_p"].to_list() == pytest.approx([20, 30, 40])
 
 
 def test_refusals(tmp_path, demo, monkeypatch):

@@ -124,8 +124,8 @@ def find_buses(case: Case, names: Iterable[int | str]) -> list[int]:
 
 def blocks_of(owners: pl.DataFrame, *kinds: str) -> pl.Expr:
     """Return the condition that a block is of these kinds and belongs to one of the `owners`."""
-    names = owners.select(GENERATOR_NAME).to_series().implode()
-    return col("kind").is_in(kinds) & GENERATOR_NAME.is_in(names)
+    owner = pl.format("{} {}", "bus", "id")
+    return col("kind").is_in(kinds) & owner.is_in(owners.select(owner).to_series().implode())
 
 
 def update(table: pl.DataFrame, rows: pl.Series | pl.Expr, **values: pl.Expr) -> pl.DataFrame:
