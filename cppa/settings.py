@@ -11,6 +11,8 @@ Rule = Literal["ch", "ip"]
 SwitchedShunts = Literal["fixed", "continuous", "ignore"]
 Method = Literal["newton", "rounds"]
 OWN_SOLVER = ("auto", "interior")  # the values of `solver` that put cppa's own method first
+# $/MWh. Markets' highest are near 1e5. Far beyond that, rounding would swamp the offers' costs.
+HIGHEST_PENALTY = 1e7
 
 
 class StrictModel(BaseModel):
@@ -54,6 +56,15 @@ class Settings(StrictModel):
     switched_shunts: SwitchedShunts = Field("fixed", description="how switched shunts count")
     loops: bool = Field(False, description="add Kirchhoff's voltage law to cp or soc")
     i2: bool = Field(False, description="add the current bound to cp or soc")
+    shortage_price: float | None = Field(
+        None, gt=0, le=HIGHEST_PENALTY, description="$/MWh at which firm load may be shed"
+    )
+    surplus_price: float | None = Field(
+        None, ge=0, le=HIGHEST_PENALTY, description="$/MWh charged for output that nobody takes"
+    )
+    overload_price: float | None = Field(
+        None, gt=0, le=HIGHEST_PENALTY, description="$/MVAh at which a rating may be exceeded"
+    )
     method: Literal["auto", "newton", "rounds"] = Field(
         "auto", description="how cp moves its cuts: at every step of one solve, or in rounds"
     )

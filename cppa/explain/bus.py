@@ -37,7 +37,8 @@ def explain_bus(result: Result, bus: int) -> Explanation:
     if bus not in numbers:
         nearest = sorted(sorted(numbers, key=lambda number: abs(number - bus))[:3])
         raise InputError(f"no bus {bus}; the nearest numbers are {', '.join(map(str, nearest))}")
-    prices, limits = result.prices.row(numbers.index(bus), named=True), result.tables["limits"]
+    prices = result.prices.row(numbers.index(bus), named=True)
+    limits = result.tables["limits"]
     if "price_ranges" in result.tables:
         prices |= next(result.tables["price_ranges"].filter(bus=bus).iter_rows(named=True), {})
     of_network = pl.col("kind").is_in(list(NETWORK_KINDS))
@@ -52,9 +53,12 @@ def explain_bus(result: Result, bus: int) -> Explanation:
 
 def describe_range(low: float, high: float) -> str:
     """A range of prices in words."""
-    ends = [f"from {round(low, 4):z,g}"] * int(np.isfinite(low))
-    ends += [f"{'to' if ends else 'up to'} {round(high, 4):z,g}"] * int(np.isfinite(high))
-    return " ".join(["any price", *ends])
+    words = ["any price"]
+    if np.isfinite(low):
+        words.append(f"from {round(low, 4):z,g}")
+    if np.isfinite(high):
+        words.append(f"{'to' if np.isfinite(low) else 'up to'} {round(high, 4):z,g}")
+    return " ".join(words)
 
 
 def _by_distance(result: Result, limits: pl.DataFrame, bus: int) -> pl.DataFrame:

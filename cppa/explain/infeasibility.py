@@ -11,6 +11,7 @@ import polars as pl
 from cppa.explain.limits import network_limits
 from cppa.model.clearing import ClearingModel
 from cppa.model.grid import Grid
+from cppa.model.penalties import Penalties
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
 from cppa.solvers.elastic import LEAST_PROVEN_SHORTFALL, Elastic
@@ -18,7 +19,7 @@ from cppa.solvers.elastic import LEAST_PROVEN_SHORTFALL, Elastic
 MOST_NAMED = 5  # buses or limits in a message; the tables have them all
 # An interior point misses every balance by a little. A miss is listed from this many per unit,
 # and from this share of the largest.
-LEAST_MISS = LEAST_PROVEN_SHORTFALL / 10
+LEAST_MISS = LEAST_PROVEN_SHORTFALL / 100
 LEAST_SHARE = 1e-4
 
 
@@ -45,6 +46,17 @@ def explain_shortfall(cleared: ClearingSolution, elastic: Elastic) -> Diagnosis:
     )
     message = _message(shortfalls, obstacles, _cut_off(grid, shortfalls))
     return Diagnosis(message, {"shortfalls": shortfalls, "obstacles": obstacles})
+
+
+def remedies(penalties: Penalties) -> str:
+    """The end of a message: the settings that might give prices, and that are not in use."""
+    actions = ("shed load", "dump output", "exceed ratings")
+    unused = [
+        f"{name}_price to {action}"
+        for name, price, action in zip(Penalties._fields, penalties, actions, strict=True)
+        if price is None
+    ]
+    return f". For prices all the same, set {', or '.join(unused)}" if unused else ""
 
 
 def _shortfalls(clearing: ClearingModel, misses: Floats) -> pl.DataFrame:

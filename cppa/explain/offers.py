@@ -38,7 +38,8 @@ class Offers:
 
     def best_profit(self, income: Floats) -> Floats:
         """The greatest income·quantity − cost within the range."""
-        blocks, margin = self.blocks, income - self.linear
+        blocks = self.blocks
+        margin = income - self.linear
         stepped = self.origin + self._total(blocks.width * (blocks.price < margin[blocks.owner]))
         smooth = np.where(margin > 0, self.upper, self.lower)
         np.divide(margin, 2 * self.square, out=smooth, where=self.square > 0)
@@ -46,6 +47,7 @@ class Offers:
         return income * best - self.cost(best)
 
     def _starts(self) -> Floats:
+        """The quantity at which each block begins."""
         blocks = self.blocks
         before = np.cumsum(blocks.width) - blocks.width
         return self.origin[blocks.owner] + before - before[np.arange(len(before)) - blocks.rank]
@@ -59,9 +61,11 @@ def generator_offers(grid: Grid, product: str) -> Offers:
 
     A range without end stops at the whole market's demand, so that every profit is finite.
     """
-    units, whole = grid.generators, grid.demand * grid.base
-    lower, upper, origin = (units[f"{product}_{part}"] for part in ("min", "max", "origin"))
-    lower, upper = np.where(np.isinf(lower), -whole, lower), np.where(np.isinf(upper), whole, upper)
+    units = grid.generators
+    whole_demand = grid.demand * grid.base
+    lower = np.nan_to_num(units[f"{product}_min"], neginf=-whole_demand)
+    upper = np.nan_to_num(units[f"{product}_max"], posinf=whole_demand)
+    origin = units[f"{product}_origin"]
     blocks = _blocks(grid, units, "offer" if product == "p" else "offer_q", origin, upper)
     return Offers(lower, upper, units[f"cost_{product}"], units[f"cost_{product}2"], origin, blocks)
 
@@ -70,7 +74,9 @@ def load_bids(grid: Grid) -> Offers:
     """Minus the value of what each load takes. Without blocks, that is zero."""
     loads = grid.loads
     ends = np.stack([loads["t_min"], loads["t_max"]]) * loads["p"]
-    lower, upper, zero = ends.min(axis=0), ends.max(axis=0), np.zeros(len(loads))
+    lower = ends.min(axis=0)
+    upper = ends.max(axis=0)
+    zero = np.zeros(len(loads))
     return Offers(lower, upper, zero, zero, zero, _blocks(grid, loads, "bid", zero, upper))
 
 

@@ -7,7 +7,6 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from cppa.model.grid import Grid
-from cppa.model.network.branch_flow import AcNetwork
 from cppa.model.network.laplacian import WeightedLaplacian
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
@@ -15,16 +14,20 @@ from cppa.program.cones import tangent_points
 from cppa.results.tables import branch_loading
 
 # Above any of these, prices are usually more than 2% from AC's; see docs/background/accuracy.md.
-INVENTED_P, INVENTED_Q = 0.001, 0.1  # shares of demand
-LOOP_LOADING = 1.03
+MOST_FICTITIOUS_P = 0.001  # as a share of demand
+MOST_FICTITIOUS_Q = 0.1
+MOST_LOOP_LOADING = 1.03
 
 
 @dataclass(frozen=True)
 class RelaxationDiagnostics:
-    """A solution with no invented losses and no mismatch is an AC power flow."""
+    """A solution with no fictitious losses and no angle mismatch is an AC power flow.
 
-    invented_losses: float  # MW lost on slack cones, beyond what the flows would lose
-    invented_losses_q: float  # MVAr
+    The fields' names are keys of a result's summary.
+    """
+
+    invented_losses: float  # fictitious MW: lost on slack cones, beyond what the flows would lose
+    invented_losses_q: float  # the same in MVAr
     angle_mismatch: float  # degrees, the most by which angles fail to add up around a loop
     loop_loading: float  # the highest share of a limit in use, once flows undo that mismatch
 
@@ -33,12 +36,13 @@ class RelaxationDiagnostics:
 
         A mismatch alone does no harm, however large. It matters where it hides congestion.
         """
-        demand, faults = grid.demand * grid.base, []
-        if self.invented_losses > INVENTED_P * demand:
-            faults.append(f"invents {self.invented_losses:,.2f} MW of losses")
-        elif self.invented_losses_q > INVENTED_Q * demand:
-            faults.append(f"invents {self.invented_losses_q:,.1f} MVAr of reactive losses")
-        if self.loop_loading > LOOP_LOADING:
+        demand = grid.demand * grid.base
+        faults = []
+        if self.invented_losses > MOST_FICTITIOUS_P * demand:
+            faults.append(f"has {self.invented_losses:,.2f} MW of fictitious losses")
+        elif self.invented_losses_q > MOST_FICTITIOUS_Q * demand:
+            faults.append(f"has {self.invented_losses_q:,.1f} MVAr of fictitious reactive losses")
+        if self.loop_loading > MOST_LOOP_LOADING:
             faults.append(
                 f"leaves angles up to {self.angle_mismatch:.1f} degrees apart around loops "
                 f"(real flows would take a branch to {self.loop_loading:.0%} of its limit)"
@@ -50,15 +54,18 @@ class RelaxationDiagnostics:
 
 
 def diagnose_relaxation(cleared: ClearingSolution) -> RelaxationDiagnostics | None:
-    """None for dc, which has neither losses nor a mismatch."""
-    grid, network, x = cleared.clearing.grid, cleared.clearing.network, cleared.solution.x
-    if not isinstance(network, AcNetwork):
+    """The diagnostics, or None under dc, which has neither losses nor a mismatch."""
+    if not cleared.clearing.network.reactive:
         return None
-    invented = np.maximum(-tangent_points(network.series(x))[1], 0) * grid.base
+    grid = cleared.clearing.grid
+    network = cleared.clearing.ac_network
+    x = cleared.solution.x
+    _, excess = tangent_points(network.series(x))
+    fictitious_current = np.maximum(-excess, 0) * grid.base
     across = np.angle(network.product(x))
     return RelaxationDiagnostics(
-        invented_losses=float(np.abs(grid.impedance.real) @ invented),
-        invented_losses_q=float(np.abs(grid.impedance.imag) @ invented),
+        invented_losses=float(np.abs(grid.impedance.real) @ fictitious_current),
+        invented_losses_q=float(np.abs(grid.impedance.imag) @ fictitious_current),
         angle_mismatch=float(np.degrees(_largest_mismatch(grid, across))),
         loop_loading=_loop_loading(cleared, across),
     )
@@ -67,30 +74,41 @@ def diagnose_relaxation(cleared: ClearingSolution) -> RelaxationDiagnostics | No
 def _loop_loading(cleared: ClearingSolution, across: Floats) -> float:
     """Add the DC loop flows that make the angles add up, and look at ratings and angle limits."""
     grid = cleared.clearing.grid
-    branches, anchors = grid.branches, np.zeros(len(grid.buses))
-    anchors[grid.references] = 1
-    springs = WeightedLaplacian(grid, anchors)
-    real = springs.angles(springs.incidence.T @ (springs.stiffness * across))
-    limit = np.radians(np.where(real > 0, branches["angle_max"], branches["angle_min"]))
-    angles = np.divide(real, limit, out=np.zeros(len(real)), where=real * limit > 0)
-    loading = branch_loading(cleared, (real - across) * springs.stiffness)
-    return float(np.max(np.maximum(loading, angles), initial=0))
+    grounding = np.zeros(len(grid.buses))
+    grounding[grid.references] = 1
+    laplacian = WeightedLaplacian(grid, grounding)
+    real = laplacian.angles(laplacian.incidence.T @ (laplacian.admittance * across))
+    limit = np.radians(np.where(real > 0, grid.branches["angle_max"], grid.branches["angle_min"]))
+    angle_loading = np.divide(real, limit, out=np.zeros(len(real)), where=real * limit > 0)
+    loading = branch_loading(cleared, (real - across) * laplacian.admittance)
+    # An overload that is paid for is no fault of the relaxation's.
+    loading /= 1 + cleared.clearing.network.overload.at(cleared.solution.x) / grid.rating
+    return float(np.max(np.maximum(loading, angle_loading), initial=0))
 
 
 def _largest_mismatch(grid: Grid, across: Floats) -> float:
-    """Over the loops that each branch closes with the spanning tree of least impedance."""
-    size, leaders = len(grid.buses), np.flatnonzero(grid.leads)
-    start, end, across = grid.branches.bus[leaders], grid.branches.to_bus[leaders], across[leaders]
+    """In radians, over the loops that each branch closes with the tree of least impedance."""
+    leaders = np.flatnonzero(grid.leads)
+    start = grid.branches.bus[leaders]
+    end = grid.branches.to_bus[leaders]
+    across = across[leaders]
+
     # One more node, joined to each island's reference, makes the forest a single tree.
-    ends = np.append(start, grid.references), np.append(end, np.full(len(grid.references), size))
+    root = len(grid.buses)
+    ends = np.append(start, grid.references), np.append(end, np.full(len(grid.references), root))
     lengths = 1 + np.append(np.abs(grid.impedance[leaders]), np.zeros(len(grid.references)))
-    graph = coo_array((lengths, np.array(ends, np.int32)), shape=(size + 1, size + 1))
-    parent = breadth_first_order(minimum_spanning_tree(graph), size, directed=False)[1]
-    parent[size] = size
-    angle = np.zeros(size + 1)  # relative to the parent, and after the loop to the root
-    below, above = parent[start] == end, parent[end] == start
-    angle[start[below]], angle[end[above]] = across[below], -across[above]
-    while (parent != size).any():
-        angle, parent = angle + angle[parent], parent[parent]
+    graph = coo_array((lengths, np.array(ends, np.int32)), shape=(root + 1, root + 1))
+    _, parent = breadth_first_order(minimum_spanning_tree(graph), root, directed=False)
+    parent[root] = root
+
+    # Each bus's angle relative to its parent's, and then, by pointer jumping, to the root's.
+    angle = np.zeros(root + 1)
+    start_is_child = parent[start] == end
+    end_is_child = parent[end] == start
+    angle[start[start_is_child]] = across[start_is_child]
+    angle[end[end_is_child]] = -across[end_is_child]
+    while (parent != root).any():
+        angle = angle + angle[parent]
+        parent = parent[parent]
     mismatch = np.angle(np.exp(1j * (angle[start] - angle[end] - across)))
     return float(np.abs(mismatch).max(initial=0))

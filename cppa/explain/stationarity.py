@@ -3,27 +3,36 @@
 At an optimum the Lagrangian is flat in each of the network's variables. Given the duals of the
 limits, the price at each island's reference and the reactive price at each bus that holds its
 voltage, these conditions fix all other duals. Their matrix is a transposed power-flow Jacobian.
+
+A relaxation has no loop law, and so fewer duals than conditions. Its solution also meets the
+conditions with that law's tangent added, at duals of zero, so the same system serves it.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array, vstack
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, hstack, vstack
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from cppa.case.islands import components
 from cppa.explain.multipliers import Multipliers, weighted_cones
 from cppa.model.grid import Grid
+from cppa.model.network.branch_flow import per_impedance
+from cppa.model.network.laplacian import incidence_matrix
+from cppa.model.network.loop_law import linearised_angle
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats, Ints, Mask
+
+LEAST_COMMITMENT = 1e-6  # below it a unit is off, and holds no voltage
 
 
 @dataclass(frozen=True)
 class Stationarity:
     """matrix·duals = right-hand side. The first duals are the prices of the grid's buses.
 
-    The equations are one for each of `variables`, then one that gives each reference its price,
-    then one that gives each of the `held` buses its reactive price.
+    The equations are one for each of `variables`, then for a relaxation one for each angle that
+    it lacks, then one that gives each reference its price, and last one that gives each of the
+    `held` buses its reactive price.
     """
 
     matrix: csr_array
@@ -39,18 +48,17 @@ class Stationarity:
 
     def given(self, prices: Floats, product: str) -> csr_array:
         """The right-hand sides, one a row, of the references' "p" or the held buses' "q" prices."""
-        size, count = self.matrix.shape[0], len(prices)
-        first = len(self.variables) if product == "p" else size - count
-        return csr_array((prices, (np.arange(count), first + np.arange(count))), (count, size))
+        size = self.matrix.shape[0]
+        end = size - len(self.held) if product == "p" else size
+        place = np.arange(len(prices)), np.arange(end - len(prices), end)
+        return csr_array((prices, place), (len(prices), size))
 
 
 def stationarity(cleared: ClearingSolution, blocks: list[Multipliers]) -> Stationarity:
     """The system at a solution, given the multipliers of its network's limits."""
-    clearing = cleared.clearing
-    grid = clearing.grid
-    network = clearing.network
-    equalities = clearing.program.equalities
-    assert network.angle is not None
+    grid = cleared.clearing.grid
+    network = cleared.clearing.network
+    equalities = cleared.clearing.program.equalities
     bus_count = len(grid.buses)
     ties = network.ties(grid)
     branches = _without_idle_ties(grid, ties)
@@ -62,12 +70,32 @@ def stationarity(cleared: ClearingSolution, blocks: list[Multipliers]) -> Statio
 
     laws = [rows("balance_p"), *(rows(block)[kept] for block, kept in flow.equations.items())]
     if network.reactive:
-        laws += [_cone_tangents(cleared), rows("loop")[branches[grid.leads]]]
-    variables = np.concatenate([unknown.columns for unknown in (network.angle, *flow.unknowns)])
-    conditions = vstack(laws, "csr").T.tocsr()[variables]
+        laws.append(_cone_tangents(cleared))
+    if "loop" in equalities.blocks:
+        laws.append(rows("loop")[branches[grid.leads]])
+    unknowns = flow.unknowns if network.angle is None else [network.angle, *flow.unknowns]
+    variables = np.concatenate([unknown.columns for unknown in unknowns])
+    jacobian = vstack(laws, "csr")[:, variables]
+    if network.angle is None:
+        jacobian = _with_loop_law(cleared, jacobian, variables, branches & grid.leads)
     known_duals = np.append(grid.references, bus_count + held)
-    known = eye_array(conditions.shape[1], format="csr")[known_duals]
-    return Stationarity(vstack([conditions, known], "csr"), variables, held, grid.base)
+    known = eye_array(jacobian.shape[0], format="csr")[known_duals]
+    return Stationarity(vstack([jacobian.T, known], "csr"), variables, held, grid.base)
+
+
+def _with_loop_law(
+    cleared: ClearingSolution, jacobian: csr_array, variables: Ints, branches: Mask
+) -> csr_array:
+    """A relaxation's Jacobian, with rows for the loop law and columns for the angles."""
+    grid = cleared.clearing.grid
+    network = cleared.clearing.ac_network
+    turn = linearised_angle(network, network.product(cleared.solution.x))
+    of_flows = -turn.matrix(cleared.clearing.program.size)[:, variables]
+    free_angles = np.setdiff1d(np.arange(len(grid.buses)), grid.references)
+    of_angles = incidence_matrix(grid)[:, free_angles]
+    law = (diags_array(per_impedance(grid)) @ hstack([of_flows, of_angles])).tocsr()
+    widened = hstack([jacobian, csr_array((jacobian.shape[0], len(free_angles)))])
+    return vstack([widened, law[branches]], "csr")
 
 
 def loss_gradient(cleared: ClearingSolution) -> csr_array:
@@ -76,7 +104,8 @@ def loss_gradient(cleared: ClearingSolution) -> csr_array:
     Along a cone's tangent this moves no price. What is left is where a cut or the penalty
     charges for losses at a slope that is not quite the true one.
     """
-    program, cones = cleared.clearing.program, cleared.clearing.program.cones
+    program = cleared.clearing.program
+    cones = program.cones
     duals = np.zeros_like(cleared.solution.cone_duals)
     if "jabr" in cones.blocks:
         duals[cones.blocks["jabr"]] = cleared.solution.cone_duals[cones.blocks["jabr"]]
@@ -88,40 +117,48 @@ def _cone_tangents(cleared: ClearingSolution) -> csr_array:
     program = cleared.clearing.program
     cones = program.cones.blocks["jabr"]
     p, q, u, _ = program.cone_values(cleared.solution.x)[cones].T
-    a, b = p / u, q / u
-    return weighted_cones(
-        program, cones, np.column_stack([-2 * a, -2 * b, a**2 + b**2, np.ones(len(a))])
-    )
+    a = p / u
+    b = q / u
+    weights = np.column_stack([-2 * a, -2 * b, a**2 + b**2, np.ones(len(a))])
+    return weighted_cones(program, cones, weights)
 
 
 def _without_idle_ties(grid: Grid, ties: Mask) -> Mask:
     """All branches but the ties that close a loop of ties, whose flows nothing determines."""
-    start, end, size = grid.branches.bus, grid.branches.to_bus, len(grid.buses)
-    low, high = np.minimum(start, end), np.maximum(start, end)
+    bus_count = len(grid.buses)
+    low_end = np.minimum(grid.branches.bus, grid.branches.to_bus)
+    high_end = np.maximum(grid.branches.bus, grid.branches.to_bus)
+    # Of parallel ties only the leader stays.
     tied = np.flatnonzero(ties)
     tied = tied[np.argsort(~grid.leads[tied], kind="stable")]
-    tied = tied[np.unique((low * size + high)[tied], return_index=True)[1]]
-    ends = low[tied].astype(np.int32), high[tied].astype(np.int32)
-    forest = minimum_spanning_tree(coo_array((tied + 1.0, ends), (size, size)).tocsr())
+    tied = tied[np.unique((low_end * bus_count + high_end)[tied], return_index=True)[1]]
+    # Each edge's weight is its branch's position plus one, so the forest names its branches.
+    ends = low_end[tied].astype(np.int32), high_end[tied].astype(np.int32)
+    forest = minimum_spanning_tree(coo_array((tied + 1.0, ends), (bus_count, bus_count)).tocsr())
     needed = ~ties
     needed[forest.data.astype(np.int64) - 1] = True
     return needed
 
 
 def _held_buses(cleared: ClearingSolution, blocks: list[Multipliers], ties: Mask) -> Ints:
-    """Buses with a source of reactive power, or else an island's reference; one of any tied set."""
+    """The buses that hold their voltage, as the PV buses of a power flow do.
+
+    They are those with a source of reactive power, or else an island's reference. Of buses that
+    ties join, one stands for all.
+    """
     grid = cleared.clearing.grid
-    units, links, branches = grid.generators, grid.links, grid.branches
+    units = grid.generators
+    links = grid.links
     adjustable = (units["q_min"] < units["q_max"]) & np.isnan(units["q_per_p"])
     sources = np.concatenate(
         [
-            units.bus[adjustable & (cleared.commitment > 1e-6)],
+            units.bus[adjustable & (cleared.commitment > LEAST_COMMITMENT)],
             links.bus[links["q_from_min"] < links["q_from_max"]],
             links.to_bus[links["q_to_min"] < links["q_to_max"]],
             *(grid.shunts.bus[block.owner] for block in blocks if block.kind == "shunt_max"),
         ]
     )
-    unheld = ~np.isin(grid.island[grid.references], grid.island[sources])
-    held = np.unique(np.append(sources, grid.references[unheld]))
-    tied_set = components(len(grid.buses), branches.bus[ties], branches.to_bus[ties])
+    without_source = ~np.isin(grid.island[grid.references], grid.island[sources])
+    held = np.unique(np.append(sources, grid.references[without_source]))
+    tied_set = components(len(grid.buses), grid.branches.bus[ties], grid.branches.to_bus[ties])
     return held[np.unique(tied_set[held], return_index=True)[1]]

@@ -17,9 +17,13 @@ from cppa.case.islands import bus_rows, components, find_islands
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.model.keys import branch_keys, participant_keys
+from cppa.model.penalties import HARD_LIMITS, Penalties
 from cppa.model.scale import choose_base, demands, without_vast_limits
 from cppa.program.arrays import Floats, Ints, Keys, Mask, Phasors
 from cppa.program.keys import distinct, mix
+
+# Whether a load takes some power whatever the price.
+FIRM = ((pl.col("p") != 0) | (pl.col("q") != 0)) & ((pl.col("t_min") > 0) | (pl.col("t_max") < 0))
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,10 @@ class Grid:
     shunts: Elements
     links: Elements
     island: Ints  # of each of `buses`
+    penalties: Penalties
+    # `bus`, `id`, and the firm `p` and `q` of the loads that no supply can reach. With a shortage
+    # price their buses go dark and are no part of the grid; without one, there are none.
+    blacked_out: pl.DataFrame
 
     @cached_property
     def impedance(self) -> Phasors:
@@ -67,6 +75,11 @@ class Grid:
     def rating(self) -> Floats:
         """Each branch's rating, infinite where it has none."""
         return self.branches["rating"] / self.base
+
+    @cached_property
+    def hard_rating(self) -> Floats:
+        """The flow that each branch cannot exceed, which with an overload price is infinite."""
+        return self.rating if self.penalties.overload is None else np.full_like(self.rating, np.inf)
 
     @cached_property
     def leader(self) -> Ints:
@@ -102,7 +115,7 @@ class Grid:
         return components(self.island.max(initial=-1) + 1, from_island, to_island)[self.island]
 
 
-def make_grid(case: Case) -> Grid:
+def make_grid(case: Case, penalties: Penalties = HARD_LIMITS) -> Grid:
     """Keep what is in service in the regions that have supply or firm demand."""
     sizes = demands(case)
     base = choose_base(sizes)
@@ -110,7 +123,13 @@ def make_grid(case: Case) -> Grid:
     case = without_vast_limits(case, base, demand)
     island = find_islands(case)
     live = island >= 0
-    live &= _in_use(case, island, live)
+    region = _regions(case, island, live)
+    live &= _has_any(case, region, live, generators=pl.lit(True), loads=FIRM)
+    blacked_out = pl.DataFrame(schema=case.loads.select("bus", "id", "p", "q").schema)
+    if penalties.shortage is not None:
+        dark = live & _cannot_be_served(case, region, live)
+        blacked_out = _firm_loads(case, dark)
+        live &= ~dark
     if not live.any():
         raise InputError(f"{case.name}: nothing to price, no generator or firm load is in service")
     position = np.cumsum(live) - 1
@@ -122,6 +141,8 @@ def make_grid(case: Case) -> Grid:
         demand=demand / base,
         buses=Elements(buses, rows, mix(buses["bus"].to_numpy()), position[rows], position[rows]),
         island=np.unique(island[live], return_inverse=True)[1],
+        penalties=penalties,
+        blacked_out=blacked_out,
         **{
             name: _elements(case, getattr(case, name), live, position)
             for name in ("branches", "generators", "loads", "shunts", "links")
@@ -144,14 +165,29 @@ def _elements(case: Case, table: pl.DataFrame, live: Mask, position: Ints) -> El
     return Elements(table, np.flatnonzero(kept), keys, position[start[kept]], position[end[kept]])
 
 
-def _in_use(case: Case, island: Ints, live: Mask) -> Mask:
-    """The buses of regions that have a generator, or a load that cannot go to zero."""
-    takes_power = (pl.col("p") != 0) | (pl.col("q") != 0)
-    firm = takes_power & ((pl.col("t_min") > 0) | (pl.col("t_max") < 0))
-    region = _regions(case, island, live)
-    participants = case.generators.filter("in_service"), case.loads.filter("in_service", firm)
-    buses = np.concatenate([_ends(case, table)[0] for table in participants])
+def _has_any(case: Case, region: Ints, live: Mask, generators: pl.Expr, loads: pl.Expr) -> Mask:
+    """The buses of the regions in which such a generator or such a load is in service."""
+    tables = (
+        case.generators.filter("in_service", generators),
+        case.loads.filter("in_service", loads),
+    )
+    buses = np.concatenate([_ends(case, table)[0] for table in tables])
     return np.isin(region, region[buses[live[buses]]])
+
+
+def _cannot_be_served(case: Case, region: Ints, live: Mask) -> Mask:
+    """The buses of the regions that have firm demand, and nothing that could produce."""
+    may_produce = (pl.col("p_max") > 0) & (pl.col("was_on") | pl.col("may_switch"))
+    supplied = _has_any(case, region, live, generators=may_produce, loads=pl.col("p") < 0)
+    if not (supplied & live).any():
+        raise InputError(f"{case.name}: nothing to price, no generator in service can produce")
+    return ~supplied & _has_any(case, region, live, generators=pl.lit(False), loads=FIRM)
+
+
+def _firm_loads(case: Case, buses: Mask) -> pl.DataFrame:
+    """The firm part of each load at these buses."""
+    loads = case.loads.filter(buses[_ends(case, case.loads)[0]]).filter("in_service", FIRM)
+    return loads.select("bus", "id", pl.col("p", "q") * pl.col("t_min"))
 
 
 def _regions(case: Case, island: Ints, live: Mask) -> Ints:

@@ -5,7 +5,8 @@ can, so no withdrawals that it could serve are worth more than that solve's own:
 
     Σ price·withdrawal ≤ Σ price·(the withdrawal that was served)
 
-Each is one dense row, and makes the master's cost exact at the commitment that it came from.
+With an overload price the network also has a cost, which may rise by as much as it earns. Each
+cut is one dense row, and makes the master's cost exact at the commitment that it came from.
 """
 
 from dataclasses import dataclass, field
@@ -29,9 +30,13 @@ LEAST_MEAN_DUAL = 1e-12  # a cut is divided by its mean dual, which is zero wher
 
 
 class BendersCut(NamedTuple):
-    """weights·withdrawals ≤ bound, over the active balances and then any reactive ones."""
+    """weights·withdrawals − overload_weight·(the sum of all overloads) ≤ bound.
+
+    The weights are for the active balances, and then for any reactive ones.
+    """
 
     weights: Floats
+    overload_weight: float
     bound: float
 
 
@@ -46,27 +51,33 @@ class Master:
 
     def add_optimality_cut(self, clearing: ClearingModel, solution: Solution) -> None:
         """Learn from the prices at a commitment that the network can carry."""
-        self._add_cut(clearing, solution, np.zeros(len(solution.y)))
+        grid = clearing.grid
+        weights, scale = _weights(clearing, solution)
+        served = _withdrawals(clearing.market).at(solution.x)[: len(weights)]
+        overload = clearing.network.overload.at(solution.x).sum()
+        overload_weight = (grid.penalties.overload or 0) * grid.base / scale
+        bound = float(weights @ served - overload_weight * overload)
+        self.cuts.append(BendersCut(weights, overload_weight, bound))
 
     def add_feasibility_cut(
         self, clearing: ClearingModel, solution: Solution, unserved: Floats
     ) -> None:
         """Learn from the elastic problem's solution, in which each equality missed `unserved`."""
-        self._add_cut(clearing, solution, unserved)
-
-    def _add_cut(self, clearing: ClearingModel, solution: Solution, unserved: Floats) -> None:
-        balances = np.flatnonzero(clearing.program.equalities.named("balance"))
-        duals = solution.y[balances]
-        weights = duals / max(np.abs(duals).mean(), LEAST_MEAN_DUAL)
-        served = _withdrawals(clearing.market).at(solution.x)[: len(duals)] - unserved[balances]
-        self.cuts.append(BendersCut(weights, float(weights @ served)))
+        weights, _ = _weights(clearing, solution)
+        served = _withdrawals(clearing.market).at(solution.x)[: len(weights)]
+        served -= unserved[clearing.program.equalities.named("balance")]
+        self.cuts.append(BendersCut(weights, 0.0, float(weights @ served)))
 
     def build(self) -> tuple[Program, Market]:
         """A linear program over the commitments not yet tried, and the market to read it by."""
         builder = Builder()
         market = add_market(builder, self.relaxed.grid, self.relaxed.network.reactive, None)
         taken = _withdrawals(market)[np.arange(len(self.cuts[0].weights))]
-        cuts = [(taken * cut.weights).total() - cut.bound for cut in self.cuts]
+        overload = self._add_overload(builder)
+        cuts = [
+            (taken * cut.weights).total() - overload * cut.overload_weight - cut.bound
+            for cut in self.cuts
+        ]
         builder.nonpositive("benders", mix(np.arange(len(cuts))), Affine.stack(cuts))
         # At least one unit must differ from each commitment that has been tried.
         switched = [(market.commitment * (1 - 2 * on) + on).total() for on in self.tried]
@@ -75,6 +86,14 @@ class Master:
         program = builder.program(self.relaxed.program.cost_scale)
         program.curvature[:] = 0
         return program, market
+
+    def _add_overload(self, builder: Builder) -> Affine:
+        """One variable for the sum of all overloads, if they have a price."""
+        grid = self.relaxed.grid
+        price = grid.penalties.overload or 0
+        overload = builder.variables("overload", mix("all"), 0.0, np.inf if price else 0.0)
+        builder.minimise(overload * (price * grid.base))
+        return overload
 
     def _bound_squares(self, builder: Builder) -> None:
         """In place of each x², charge for a variable that lies above the tangents of x²."""
@@ -101,6 +120,13 @@ def switching_costs(program: Program, solution: Solution) -> Floats:
     output_limits = rows[abs(rows) @ program.integer.astype(float) > 0]
     duals = np.maximum(-(output_limits @ (reduced_cost * ~program.integer)), 0)
     return (reduced_cost + output_limits.T @ duals)[program.integer]
+
+
+def _weights(clearing: ClearingModel, solution: Solution) -> tuple[Floats, float]:
+    """The duals of the balances over their mean size, and that size."""
+    duals = solution.y[clearing.program.equalities.named("balance")]
+    scale = max(float(np.abs(duals).mean()), LEAST_MEAN_DUAL)
+    return duals / scale, scale
 
 
 def _withdrawals(market: Market) -> Affine:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cppa.explain.limits import network_limits
-from cppa.explain.tables import explain_tables
+from cppa.explain.tables import explain_tables, limit_table
+from cppa.explain.violations import violation_tables, violation_totals, with_blackout_prices
 from cppa.model.clearing import ClearingModel
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.ranges import choose_prices
@@ -36,7 +36,7 @@ def priced_result(
     cleared = choice.cleared
     outcome = replace(outcome, cleared=cleared)
     loop.prices[outcome.round.round - 1] = cleared.prices("p")
-    prices = price_table(cleared)
+    prices = with_blackout_prices(loop.grid, price_table(cleared))
     summary = run_summary(loop, "limit" if outcome.stopped else "optimal")  # `seconds` ends here
 
     tables = {
@@ -45,6 +45,7 @@ def priced_result(
         "dispatch": dispatch_table(cleared),
         "flows": flow_table(cleared),
         "voltages": voltage_table(cleared),
+        **violation_tables(cleared),
         **_history_tables(loop, cleared),
     }
     if complete:
@@ -53,8 +54,9 @@ def priced_result(
         tables |= _site_tables(cleared)
         tables |= warm_tables(loop, outcome, first)
     else:
-        tables["limits"] = network_limits(cleared)
+        tables["limits"] = limit_table(cleared)
     summary |= priced_figures(outcome, prices, loop.settings)
+    summary |= violation_totals(loop.grid, tables)
     summary |= account_totals(cleared, tables)
     summary["warnings"] += choice.warnings
     return Result(summary, tables)

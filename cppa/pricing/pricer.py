@@ -10,7 +10,9 @@ from threadpoolctl import ThreadpoolController
 
 from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.tables import Case
+from cppa.explain.infeasibility import remedies
 from cppa.model.grid import make_grid
+from cppa.model.penalties import Penalties
 from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
 from cppa.pricing.priced import priced_result
 from cppa.pricing.rounds import RoundLoop
@@ -80,7 +82,8 @@ class Pricer:
             first = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
         symbolic.may_compile = self._may_compile
         solvers = SolverChain(first, settings.threads, symbolic)
-        return RoundLoop(make_grid(case), settings, solvers, settings.rounds, progress, started)
+        grid = make_grid(case, Penalties.of(settings))
+        return RoundLoop(grid, settings, solvers, settings.rounds, progress, started)
 
     def _clear(self, loop: RoundLoop, complete: bool) -> Result:
         try:
@@ -89,10 +92,12 @@ class Pricer:
         except InfeasibleClearing as failure:
             summary = run_summary(loop, "infeasible")  # the diagnosis is no part of `seconds`
             diagnosis = diagnose(failure, self.settings, complete)
-            return Result(summary | {"message": diagnosis.message}, diagnosis.tables)
+            message = diagnosis.message + remedies(loop.grid.penalties)
+            return Result(summary | {"message": message}, diagnosis.tables)
         except NoAcPoint as failure:
             diagnosis = diagnose_ac(failure)
-            return Result(run_summary(loop, "failed", diagnosis.message), diagnosis.tables)
+            message = diagnosis.message + remedies(loop.grid.penalties)
+            return Result(run_summary(loop, "failed", message), diagnosis.tables)
         except Unsolved as failure:
             return Result(run_summary(loop, "failed", str(failure)), {})
         return priced_result(loop, outcome, first, complete)

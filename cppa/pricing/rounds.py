@@ -5,6 +5,7 @@ method newton, and under dc, soc and ac, one solve leaves nothing violated.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from cppa.pricing.separators import Change, ConeSeparator, Separator
 from cppa.program.arrays import Floats
 from cppa.settings import Method, Settings
 from cppa.solvers.chain import SolverChain
-from cppa.solvers.outcomes import Infeasible, LocallyInfeasible
+from cppa.solvers.outcomes import Infeasible, LocallyInfeasible, Unsolved
 
 # For one commitment, unless the setting `rounds` says otherwise. Runs that converge take under 30.
 MOST_ROUNDS = 60
@@ -142,6 +143,18 @@ class RoundLoop:
             raise InfeasibleClearing(proof, clearing, cuts) from None
         except LocallyInfeasible as nearest:
             raise NoAcPoint(nearest, clearing) from None
+        except Unsolved:
+            if self.cutter:
+                self._try_the_cones(clearing)
+            raise
+
+    def _try_the_cones(self, clearing: ClearingModel) -> None:
+        """Raise InfeasibleClearing if the cones prove it. Cuts can stall just short of a proof."""
+        try:
+            with suppress(Unsolved):
+                SolverChain(threads=self.solvers.threads).solve(clearing.program)
+        except Infeasible as proof:
+            raise InfeasibleClearing(proof, clearing, None) from None
 
     def _record(self, cleared: ClearingSolution, violation: float) -> Round:
         """Add a checked solution to the history."""

@@ -88,7 +88,7 @@ def sweep(
     -------
     Iterator[Result]
         One result for each set, in order. To save time they have no warm start, price parts or
-        accounts, and their `limits` are only those of the network.
+        tables of who pays.
 
     Raises
     ------

@@ -41,6 +41,7 @@ def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, An
         "fallbacks": loop.solvers.fallbacks,
         **dict.fromkeys(figure.name for figure in fields(RelaxationDiagnostics)),
         **dict.fromkeys(TOTALS),
+        **dict.fromkeys(("shed_load", "surplus", "overload")),
         "warnings": [],
         "settings": settings.model_dump(),
         "versions": dict(_versions()),
@@ -58,7 +59,7 @@ def priced_figures(
     if outcome.stopped:
         notes.append(outcome.stopped)
         warnings.append(f"these prices have not converged ({outcome.stopped}) and may be far off")
-    if settings.model == "ac":
+    if settings.model == "ac" or settings.loops:
         notes.append("a local optimum")
     if diagnostics and (warning := diagnostics.warning(cleared.clearing.grid)):
         warnings.append(warning)

@@ -12,6 +12,7 @@ from cppa.model.grid import Grid
 from cppa.model.market.links import add_links
 from cppa.model.market.loads import add_loads
 from cppa.model.market.offers import typical_price
+from cppa.model.market.surplus import Surplus, add_surplus
 from cppa.model.market.units import add_units, commitment_range
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats
@@ -32,6 +33,8 @@ class Market:
     link_p: Affine  # taken at the from bus
     link_q_from: Affine
     link_q_to: Affine
+    shed: Affine  # the multiple of each load's p and q that is shed, and is not in `load_p`
+    surplus: Surplus
     withdrawal_p: Affine  # from each bus, by all participants together
     withdrawal_q: Affine
 
@@ -41,7 +44,10 @@ def add_market(builder: Builder, grid: Grid, reactive: bool, commitment: Floats 
     units = add_units(builder, grid, reactive, commitment)
     loads = add_loads(builder, grid)
     links = add_links(builder, grid, reactive)
-    withdrawals = [*loads.withdrawals(grid), *units.withdrawals(grid), *links.withdrawals(grid)]
+    surplus = add_surplus(builder, grid, units.commitment)
+    withdrawals = [
+        part for kind in (loads, units, links, surplus) for part in kind.withdrawals(grid)
+    ]
     bus = np.concatenate([part.bus for part in withdrawals])
     return Market(
         commitment=units.commitment,
@@ -52,6 +58,8 @@ def add_market(builder: Builder, grid: Grid, reactive: bool, commitment: Floats 
         link_p=links.p,
         link_q_from=links.q_from,
         link_q_to=links.q_to,
+        shed=loads.shed,
+        surplus=surplus,
         withdrawal_p=Affine.stack([part.p for part in withdrawals]).sum_into(bus, len(grid.buses)),
         withdrawal_q=Affine.stack([part.q for part in withdrawals]).sum_into(bus, len(grid.buses)),
     )

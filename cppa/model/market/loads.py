@@ -8,16 +8,18 @@ from cppa.model.grid import Grid
 from cppa.model.market.offers import merit_order
 from cppa.model.market.withdrawal import Withdrawal
 from cppa.program.affine import Affine
+from cppa.program.arrays import Floats
 from cppa.program.builder import Builder
 from cppa.program.keys import mix
 
 
 @dataclass(frozen=True)
 class Loads:
-    """What each load takes, in per unit."""
+    """What each load is served, in per unit, and the multiple of its p and q that is shed."""
 
     p: Affine
     q: Affine
+    shed: Affine
 
     def withdrawals(self, grid: Grid) -> list[Withdrawal]:
         """What the loads take from their buses."""
@@ -48,4 +50,25 @@ def add_loads(builder: Builder, grid: Grid) -> Loads:
     )
     per_mw = np.divide(1, p, out=np.zeros(len(p)), where=bidding)
     multiple += (cleared.sum_into(blocks.owner, len(p)) * base + floor) * per_mw
-    return Loads(multiple * (p / base), multiple * (q / base))
+    shed = _add_shedding(builder, grid)
+    served = multiple - shed
+    return Loads(served * (p / base), served * (q / base), shed)
+
+
+def shedding_size(p: Floats, q: Floats) -> Floats:
+    """What the shortage price is paid on: a load's MW, or its MVAr if it takes nothing else."""
+    return np.where(p == 0, np.abs(q), np.maximum(p, 0))
+
+
+def _add_shedding(builder: Builder, grid: Grid) -> Affine:
+    """The multiple of each load that is shed, which is at most its firm part t_min."""
+    loads = grid.loads
+    price = grid.penalties.shortage
+    if price is None:
+        return Affine.of(np.zeros(len(loads)))
+    size = shedding_size(loads["p"], loads["q"]) / grid.base
+    shed = builder.variables("shed", loads.keys, 0.0, np.maximum(loads["t_min"], 0) * size)
+    builder.minimise(shed * (price * grid.base))
+    dark = shedding_size(grid.blacked_out["p"].to_numpy(), grid.blacked_out["q"].to_numpy())
+    builder.minimise(Affine.of(dark * price))
+    return shed * np.divide(1, size, out=np.zeros(len(size)), where=size > 0)

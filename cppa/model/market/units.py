@@ -94,13 +94,13 @@ def _add_output(builder: Builder, grid: Grid, on: Affine, product: str) -> Affin
         raise InputError(f"{grid.case.name}: a generator has both blocks and a quadratic cost")
 
     block_keys = mix(units.keys[blocks.owner], blocks.rank)
-    cleared = _add_when_on(
+    cleared = add_when_on(
         builder, kind, block_keys, on[blocks.owner], np.zeros(len(block_keys)), blocks.width / base
     )
     centre = _cheapest_output(grid, on) * smooth * (product == "p")
     least = (np.where(smooth, lower, 0) - centre) / base
     most = (np.where(smooth, upper, 0) - centre) / base
-    deviation = _add_when_on(
+    deviation = add_when_on(
         builder, f"generator_{product}", units.keys, on, least, most, square_cost
     )
     output = deviation + on * (np.where(smooth, centre, floor) / base)
@@ -150,7 +150,7 @@ def _no_reactive_output(builder: Builder, grid: Grid, on: Affine) -> Affine:
     return 0.0 * on
 
 
-def _add_when_on(
+def add_when_on(
     builder: Builder,
     name: str,
     keys: Keys,

@@ -39,6 +39,7 @@ class Network(ABC):
     shunt_p: Affine  # withdrawn at each bus
     shunt_q: Affine
     w: Affine  # |V|² at each bus
+    overload: Affine  # each branch's flow beyond its rating
     angle: Affine | None  # at each bus; a relaxation has none
     branches_of: dict[str, Ints]  # for a named block of rows or cones, each member's branch
 
@@ -73,6 +74,17 @@ class Network(ABC):
         if self.reactive:
             taken["q"] = at_buses(self.q_from, self.q_to, self.shunt_q)
         return taken
+
+
+def add_overload(builder: Builder, grid: Grid, name: str = "overload") -> Affine:
+    """A variable for each rated branch, charged at the overload price; without a price, zero."""
+    price = grid.penalties.overload
+    if price is None:
+        return Affine.of(np.zeros(len(grid.branches)))
+    most = np.where(np.isfinite(grid.rating), np.inf, 0)
+    overload = builder.variables(name, grid.branches.keys, 0.0, most)
+    builder.minimise(overload * (price * grid.base))
+    return overload
 
 
 def add_angles(builder: Builder, grid: Grid) -> Affine:

@@ -37,8 +37,9 @@ class AcNetwork(Network):
     def limits(self, grid: Grid, x: Floats) -> list[Limits]:
         """Ratings, then limits on angles, currents, voltages and switched shunts."""
         limits: list[Limits] = []
+        radius = grid.branches["rating"] + self.overload.at(x) * grid.base
         for block, branches in self._blocks("rating_"):
-            limits.append(ConeLimits("rating", block, branches, grid.branches["rating"][branches]))
+            limits.append(ConeLimits("rating", block, branches, radius[branches]))
         for block, branches in self._blocks("angle_"):
             slope = np.full(len(branches), np.radians(1))
             if not block.endswith("_wide"):  # s·cos(limit) − c·sin(limit) moves by |c + js|

@@ -38,7 +38,7 @@ def add_current_bound(builder: Builder, grid: Grid, network: AcNetwork) -> AcNet
         b = grid.admittance(f"b_{end}") + charging * ratio
         squared = network.ell * ratio + 2 * (g * p - b * q) + (g**2 + b**2) * network.w[bus]
         voltage = np.where(branches["limits_current"], 1.0, grid.buses["v_min"][bus])
-        rated = np.flatnonzero(np.isfinite(grid.rating) & (voltage > 0) & (z != 0))
+        rated = np.flatnonzero(np.isfinite(grid.hard_rating) & (voltage > 0) & (z != 0))
         rows = squared[rated] * (voltage[rated] / grid.rating[rated]) ** 2 - 1.0
         builder.nonpositive(f"current_{end}", branches.keys[rated], rows)
         branches_of[f"current_{end}"] = rated

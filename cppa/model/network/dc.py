@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from cppa.model.grid import Grid
-from cppa.model.network.base import Network, PowerFlow, add_angles
+from cppa.model.network.base import Network, PowerFlow, add_angles, add_overload
 from cppa.model.network.limits import SIDES, BoundLimits, Limits, RowLimits
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Ints, Mask, sum_into
@@ -25,6 +25,8 @@ class DcNetwork(Network):
 
     reactive: ClassVar[bool] = False
 
+    within_rating: Affine  # the variable that each flow is, but for any overload
+
     def voltages(self) -> list[Affine]:
         """The angles."""
         return [] if self.angle is None else [self.angle]
@@ -32,7 +34,9 @@ class DcNetwork(Network):
     def limits(self, grid: Grid, x: Floats) -> list[Limits]:
         """Ratings, which are the bounds of the flows, and angle limits."""
         per_mw = np.full(len(grid.branches), 1 / grid.base)
-        limits: list[Limits] = [BoundLimits("rating", self.p_from, side, per_mw) for side in SIDES]
+        limits: list[Limits] = [
+            BoundLimits("rating", self.within_rating, side, per_mw) for side in SIDES
+        ]
         for block, branches in self.branches_of.items():
             limits.append(RowLimits(block, block, branches, np.full(len(branches), np.radians(1))))
         return limits
@@ -43,7 +47,7 @@ class DcNetwork(Network):
 
     def power_flow(self, branches: Mask, free_voltages: Mask) -> PowerFlow:
         """Ohm's law fixes each flow."""
-        return PowerFlow({"ohm": branches}, [self.p_from[branches]])
+        return PowerFlow({"ohm": branches}, [self.within_rating[branches]])
 
 
 def add_dc(builder: Builder, grid: Grid) -> DcNetwork:
@@ -52,7 +56,10 @@ def add_dc(builder: Builder, grid: Grid) -> DcNetwork:
     reactance = grid.impedance.imag * branches["tap"]
     shift = np.radians(branches["shift"])
     angle = add_angles(builder, grid)
-    flow = builder.variables("p", branches.keys, -grid.rating, grid.rating, keep_fixed=True)
+    within = builder.variables("p", branches.keys, -grid.rating, grid.rating, keep_fixed=True)
+    forward = add_overload(builder, grid)
+    backward = add_overload(builder, grid, "overload_back")
+    flow = within + forward - backward
     across = angle[branches.bus] - angle[branches.to_bus]
     scale = 1 / np.clip(np.abs(reactance), *SCALED_REACTANCES)
     builder.zero("ohm", branches.keys, (across - shift - flow * reactance) * scale)
@@ -65,6 +72,8 @@ def add_dc(builder: Builder, grid: Grid) -> DcNetwork:
         shunt_p=Affine.of(sum_into(grid.shunts["g"] / grid.base, grid.shunts.bus, bus_count)),
         shunt_q=Affine.of(np.zeros(bus_count)),
         w=Affine.of(np.ones(bus_count)),
+        overload=forward + backward,
+        within_rating=within,
         angle=angle,
         branches_of=_add_angle_limits(builder, grid, flow, reactance, shift),
     )
@@ -80,7 +89,7 @@ def _add_angle_limits(
     for side, sign in SIDES.items():
         block = f"angle_{side}"
         limit = sign * np.radians(branches[block])
-        angle_bound = np.abs(reactance) * np.minimum(grid.rating, ANY_FLOW) + sign * shift
+        angle_bound = np.abs(reactance) * np.minimum(grid.hard_rating, ANY_FLOW) + sign * shift
         chosen = np.flatnonzero(limit < angle_bound)
         builder.nonpositive(block, branches.keys[chosen], across[chosen] * sign - limit[chosen])
         branches_of[block] = chosen

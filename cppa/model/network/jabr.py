@@ -12,6 +12,7 @@ the same set, but no coefficient is 1/|z|, so the rows are well scaled.
 import numpy as np
 
 from cppa.model.grid import Grid
+from cppa.model.network.base import add_overload
 from cppa.model.network.branch_flow import AcNetwork, per_impedance
 from cppa.model.network.limits import SIDES
 from cppa.program.affine import Affine
@@ -55,10 +56,11 @@ def add_jabr(builder: Builder, grid: Grid, switched_shunts: SwitchedShunts) -> A
     # Parallel branches share c + js, so the cone of one is the cone of all.
     leaders = np.flatnonzero(grid.leads & (z_squared > 0))
     builder.cones("jabr", branches.keys[leaders], p[leaders], q[leaders], u[leaders], ell[leaders])
+    overload = add_overload(builder, grid)
     branches_of = {
         "jabr": leaders,
-        "rating_from": _add_rating(builder, grid, "rating_from", p_from, q_from, w_from),
-        "rating_to": _add_rating(builder, grid, "rating_to", p_to, q_to, w_to),
+        "rating_from": _add_rating(builder, grid, "rating_from", p_from, q_from, w_from, overload),
+        "rating_to": _add_rating(builder, grid, "rating_to", p_to, q_to, w_to, overload),
         **_join_parallel_branches(builder, grid, c, s),
         **_add_angle_limits(builder, grid, c, s),
     }
@@ -71,6 +73,7 @@ def add_jabr(builder: Builder, grid: Grid, switched_shunts: SwitchedShunts) -> A
         shunt_p=shunt_p,
         shunt_q=shunt_q,
         w=w,
+        overload=overload,
         angle=None,
         branches_of=branches_of,
         p=p,
@@ -104,18 +107,26 @@ def _drop_rows(grid: Grid, drop: Affine, ell: Affine) -> Affine:
     return drop * ~follows + ell * (impedance * follows) - ell[leader] * leaders_weight
 
 
-def _add_rating(builder: Builder, grid: Grid, name: str, p: Affine, q: Affine, w: Affine) -> Ints:
-    """(P/rating)² + (Q/rating)² ≤ w for a limit on current, or ≤ 1 for one on apparent power."""
+def _add_rating(
+    builder: Builder, grid: Grid, name: str, p: Affine, q: Affine, w: Affine, overload: Affine
+) -> Ints:
+    """(P/rating)² + (Q/rating)² ≤ w for a limit on current, or ≤ 1 for one on apparent power.
+
+    An overload of a share e of the rating makes these bounds (w + e)·(1 + e) and (1 + e)². The
+    first is the square of |V| + e to within 0.6% of e for voltages from 0.9 to 1.1, and unlike
+    that square it is a cone.
+    """
     rated = np.flatnonzero(np.isfinite(grid.rating))
     per_rating = 1 / grid.rating[rated]
     limits_current = grid.branches["limits_current"][rated].astype(float)
+    beyond = overload[rated] * per_rating
     builder.cones(
         name,
         grid.branches.keys[rated],
         p[rated] * per_rating,
         q[rated] * per_rating,
-        w[rated] * limits_current + (1 - limits_current),
-        Affine.of(np.ones(len(rated))),
+        w[rated] * limits_current + (1 - limits_current) + beyond,
+        1 + beyond,
     )
     return rated
 
@@ -160,7 +171,7 @@ def _angle_at_rating(grid: Grid) -> Floats:
     shunt = np.abs(grid.admittance("b")) / 2 / branches["tap"] ** 2
     shunt += np.hypot(grid.admittance("g_from"), grid.admittance("b_from"))
     with np.errstate(invalid="ignore", divide="ignore"):  # unlimited ratings and voltages
-        flow = grid.rating * np.maximum(v_max, 1) + shunt * v_max**2
+        flow = grid.hard_rating * np.maximum(v_max, 1) + shunt * v_max**2
         return np.arcsin(np.abs(grid.impedance) * flow / u_min)
 
 
