@@ -1,11 +1,16 @@
 """What each participant gains and forgoes at given prices, by the paper's formulas.
 
-With price λ, the cleared allocation z and its redispatch φ, a participant's utility U is its
-payment λ·p less its cost, or its value less its payment. Only active power is paid for.
+A participant's utility U is its payment λ·p less its cost, where a load's payment is negative and
+its cost is minus its value. Only active power is paid for. With the cleared allocation z and its
+redispatch φ:
 
-    mwp  = max(−U(φ), 0)                    lloc = max U at the commitment of φ, less U(φ)
-    rdc  = max(U(z) − U(φ), 0)              gloc = max U at any commitment it may take, less U(φ)
-    rdc_fixed_payments = max(cost(φ) − cost(z), 0), a load's cost being minus its value
+    mwp  = max(−U(φ), 0)                                make-whole payment
+    gloc = max U at any commitment it may take − U(φ)   global lost opportunity cost
+    lloc = max U at the commitment of φ − U(φ)          local lost opportunity cost
+    rdc  = max(U(z) − U(φ), 0)                          redispatch cost
+    rdc_fixed_payments = max(cost(φ) − cost(z), 0)
+
+Arrays have one entry for each participant, in MW, $/MWh or $/h.
 """
 
 from typing import NamedTuple
@@ -15,93 +20,136 @@ import polars as pl
 
 from cppa.ac.point import OperatingPoint
 from cppa.explain.offers import generator_offers, load_bids
-from cppa.model.grid import Elements, Grid
-from cppa.model.market import commitment_range
-from cppa.program.arrays import Floats, Mask
+from cppa.model.grid import Grid
+from cppa.model.market.units import commitment_costs, commitment_range
+from cppa.program.arrays import Floats
 
 TOTALS = ("mwp", "gloc", "lloc", "rdc", "rdc_fixed_payments")
 
 
 class Position(NamedTuple):
-    """MW sold, which is negative for a buyer, and the $/h that they cost."""
+    """The MW sold, which are negative for a buyer, and the $/h that they cost."""
 
     sold: Floats
     cost: Floats
+
+    def payment(self, price: Floats) -> Floats:
+        """Return the $/h received. Nothing is paid where the price is NaN."""
+        return np.nan_to_num(price) * self.sold
+
+    def utility(self, price: Floats) -> Floats:
+        """Return the payment less the cost."""
+        return self.payment(price) - self.cost
+
+
+class Ledger(NamedTuple):
+    """All that the formulas need to know of the generators, or of the loads."""
+
+    kind: str
+    names: pl.DataFrame  # with the columns bus and id
+    price: Floats
+    cleared: Position
+    final: Position
+    best_local: Floats  # the greatest utility at the final commitment
+    best_global: Floats  # the greatest utility at any commitment that may be taken
+    deficit: Floats  # what a make-whole payment would cover, where it is above zero
 
 
 def settle(
     grid: Grid, prices: Floats, cleared: OperatingPoint, final: OperatingPoint
 ) -> pl.DataFrame:
-    """One row for each of the grid's generators and loads, in $ for the interval.
+    """Return a row for each of the grid's generators and loads, in $ for the interval.
 
     `prices` are $/MWh at the grid's buses. Where one is NaN, nothing is paid and nothing forgone.
     """
-    return pl.concat(
-        [_generators(grid, prices, cleared, final), _loads(grid, prices, cleared, final)]
-    )
+    ledgers = [
+        _generator_ledger(grid, prices, cleared, final),
+        _load_ledger(grid, prices, cleared, final),
+    ]
+    return pl.concat(_accounts(ledger, grid.case.interval_hours) for ledger in ledgers)
 
 
-def _generators(
+def _generator_ledger(
     grid: Grid, prices: Floats, cleared: OperatingPoint, final: OperatingPoint
-) -> pl.DataFrame:
-    units, hours, on = grid.generators, grid.case.interval_hours, final.commitment > 0.5
-    active, reactive = generator_offers(grid, "p"), generator_offers(grid, "q")
-    running = units["on_cost"] + ~units["was_on"] * units["start_cost"] / hours
-    stopped = units["was_on"] * units["stop_cost"] / hours
+) -> Ledger:
+    units = grid.generators
+    price = prices[units.bus]
+    is_on = final.commitment > 0.5
+    active = generator_offers(grid, "p")
+    reactive = generator_offers(grid, "q")
+    cost_when_on, cost_when_off = commitment_costs(grid)
 
     def position(point: OperatingPoint) -> Position:
         output = point.generation * grid.base
-        cost = running + active.cost(output.real) + reactive.cost(output.imag)
-        return Position(output.real, np.where(on, cost, stopped))
+        running_cost = cost_when_on + active.cost(output.real) + reactive.cost(output.imag)
+        return Position(output.real, np.where(is_on, running_cost, cost_when_off))
 
-    best_on = active.best_profit(prices[units.bus]) - running
-    local = np.where(on, best_on - reactive.cost(final.generation.imag * grid.base), -stopped)
-    least, most = commitment_range(units)
-    overall = np.maximum(
-        np.where(most > 0, best_on + reactive.best_profit(np.zeros(len(units))), -np.inf),
-        np.where(least < 1, -stopped, -np.inf),
+    # Locally a unit keeps its reactive output. Globally it takes the cheapest, as none is paid for.
+    best_active = active.best_profit(price) - cost_when_on
+    best_with_final_q = best_active - reactive.cost(final.generation.imag * grid.base)
+    best_with_any_q = best_active + reactive.best_profit(np.zeros(len(units)))
+    least_commitment, most_commitment = commitment_range(units)
+    best_if_on = np.where(most_commitment > 0, best_with_any_q, -np.inf)
+    best_if_off = np.where(least_commitment < 1, -cost_when_off, -np.inf)
+    final_position = position(final)
+    return Ledger(
+        kind="generator",
+        names=units.table,
+        price=price,
+        cleared=position(cleared),
+        final=final_position,
+        best_local=np.where(is_on, best_with_final_q, -cost_when_off),
+        best_global=np.maximum(best_if_on, best_if_off),
+        deficit=-final_position.utility(price),
     )
-    positions = position(cleared), position(final)
-    return _accounts(grid, "generator", units, prices, *positions, local, overall, True)
 
 
-def _loads(
+def _load_ledger(
     grid: Grid, prices: Floats, cleared: OperatingPoint, final: OperatingPoint
-) -> pl.DataFrame:
+) -> Ledger:
+    price = prices[grid.loads.bus]
     bids = load_bids(grid)
-    taken = (point.consumption.real * grid.base for point in (cleared, final))
-    before, after = (Position(-p, bids.cost(p)) for p in taken)
-    best = bids.best_profit(-prices[grid.loads.bus])
-    # Demand without a bid has named no value, so its bill is not a loss to be made whole.
-    bidding = bids.blocks.has_blocks
-    return _accounts(grid, "load", grid.loads, prices, before, after, best, best, bidding)
+
+    def position(point: OperatingPoint) -> Position:
+        served = point.consumption.real * grid.base
+        return Position(-served, bids.cost(served))
+
+    best = bids.best_profit(-price)
+    final_position = position(final)
+    return Ledger(
+        kind="load",
+        names=grid.loads.table,
+        price=price,
+        cleared=position(cleared),
+        final=final_position,
+        best_local=best,
+        best_global=best,
+        # Demand without a bid has named no value, so its bill is not a loss to be made whole.
+        deficit=-final_position.utility(price) * bids.blocks.has_blocks,
+    )
 
 
-def _accounts(
-    grid: Grid,
-    kind: str,
-    participants: Elements,
-    prices: Floats,
-    cleared: Position,
-    final: Position,
-    best_local: Floats,
-    best_overall: Floats,
-    made_whole: Mask | bool,
-) -> pl.DataFrame:
-    price, sign = prices[participants.bus], 1.0 if kind == "generator" else -1.0
-    paid = np.nan_to_num(price)
-    before, after = (paid * position.sold - position.cost for position in (cleared, final))
+def _accounts(ledger: Ledger, hours: float) -> pl.DataFrame:
+    """Apply the formulas, and return the rows of the table `participants`."""
+    utility = ledger.final.utility(ledger.price)
+    unpriced = np.isnan(ledger.price)
     losses = {
-        "mwp": -after * made_whole,
-        "gloc": np.where(np.isnan(price), 0, best_overall - after),
-        "lloc": np.where(np.isnan(price), 0, best_local - after),
-        "rdc": before - after,
-        "rdc_fixed_payments": final.cost - cleared.cost,
+        "mwp": ledger.deficit,
+        "gloc": np.where(unpriced, 0, ledger.best_global - utility),
+        "lloc": np.where(unpriced, 0, ledger.best_local - utility),
+        "rdc": ledger.cleared.utility(ledger.price) - utility,
+        "rdc_fixed_payments": ledger.final.cost - ledger.cleared.cost,
     }
-    hourly = {"payment": paid * final.sold, "utility": after}
-    hourly |= {name: np.maximum(losses[name], 0) for name in TOTALS}
-    columns = {"price_p": price, "p_cleared": sign * cleared.sold, "p": sign * final.sold}
-    columns |= {name: amount * grid.case.interval_hours for name, amount in hourly.items()}
-    return participants.table.select(pl.lit(kind).alias("kind"), "bus", "id").with_columns(
+    direction = 1.0 if ledger.kind == "generator" else -1.0
+    columns = {
+        "price_p": ledger.price,
+        "p_cleared": direction * ledger.cleared.sold,
+        "p": direction * ledger.final.sold,
+        "payment": ledger.final.payment(ledger.price) * hours,
+        "utility": utility * hours,
+        **{name: np.maximum(losses[name], 0) * hours for name in TOTALS},
+    }
+    names = ledger.names.select(pl.lit(ledger.kind).alias("kind"), "bus", "id")
+    return names.with_columns(
         pl.Series(name, values, nan_to_null=True) for name, values in columns.items()
     )

@@ -5,24 +5,27 @@ import polars as pl
 
 from cppa.ac.point import OperatingPoint
 from cppa.model.grid import Elements, Grid
-from cppa.program.arrays import Floats
+from cppa.program.arrays import Floats, Phasors
 from cppa.results.result import Result
 
 
 def bus_prices(grid: Grid, result: Result) -> Floats:
-    """The price at each of the grid's buses, NaN where it has none."""
+    """Return the price at each of the grid's buses, NaN where it has none."""
     return _rows_of(grid.buses, result.prices, "bus")["price_p"].to_numpy()
 
 
 def cleared_point(grid: Grid, result: Result) -> OperatingPoint:
-    """The allocation and the state of the network. What the model lacks is that of no flow."""
-    dispatch, flows = result.dispatch, result.flows.filter(kind="branch")
-    units = _rows_of(grid.generators, dispatch.filter(kind="generator"), "bus", "id")
-    loads = _rows_of(grid.loads, dispatch.filter(kind="load"), "bus", "id")
+    """Return the dispatch and the state of the network.
+
+    What the result's model lacks is taken from a flat start: 1 p.u., no angle and no MVAr.
+    """
+    units = _rows_of(grid.generators, result.dispatch.filter(kind="generator"), "bus", "id")
+    loads = _rows_of(grid.loads, result.dispatch.filter(kind="load"), "bus", "id")
+    flows = result.flows.filter(kind="branch")
     branches = _rows_of(grid.branches, flows, "from_bus", "to_bus", "circuit")
     buses = _rows_of(grid.buses, result.voltages, "bus")
 
-    def power(table: pl.DataFrame, p: str, q: str) -> np.ndarray:
+    def power(table: pl.DataFrame, p: str, q: str) -> Phasors:
         return (table[p].to_numpy() + 1j * table[q].fill_null(0).to_numpy()) / grid.base
 
     return OperatingPoint(
@@ -36,4 +39,5 @@ def cleared_point(grid: Grid, result: Result) -> OperatingPoint:
 
 
 def _rows_of(elements: Elements, table: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """Return the row of `table` for each element, matched on the columns `names`."""
     return elements.table.select(names).join(table, names, "left", maintain_order="left")

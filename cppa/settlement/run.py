@@ -12,8 +12,8 @@ from cppa.errors import InputError
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import Grid, make_grid
 from cppa.pricing.run import price
-from cppa.results import tables
 from cppa.results.result import Result
+from cppa.results.tables import dispatch_table, flow_table, voltage_table
 from cppa.settings import Settings, parse_settings
 from cppa.settlement.accounts import TOTALS, settle
 from cppa.settlement.allocation import bus_prices, cleared_point
@@ -22,61 +22,88 @@ from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Infeasible, Unsolved
 from cppa.solvers.solution import Failure
 
+# The keys of the summary that are null unless an AC point is found, and those of the priced run.
+FIGURES = ("welfare", *TOTALS, "cleared_welfare", "seconds", "residuals", "solver")
 TAKEN_OVER = ("case", "model", "rule", "interval_hours", "outages", "settings")
 
 
 def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispatch:
-    """Keep the commitments, maximise welfare under the AC equations, and settle at the prices.
+    """Keep a result's commitments, find the best AC dispatch, and settle it at the result's prices.
 
-    Settings and outages are the result's. `solver` "knitro" or "interior" is tried before Ipopt.
+    Parameters
+    ----------
+    case : Case
+        The case that was priced.
+    result : Result
+        The priced run, whose settings and outages apply here too.
+    solver : str, optional
+        "knitro" or "interior", to be tried before Ipopt.
+
+    Returns
+    -------
+    Redispatch
+        The AC point and each participant's account. If there is no such point, its status is
+        "infeasible" or "failed", and its message says why.
+
+    Raises
+    ------
+    InputError
+        If the result has no prices, or is that of another case.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> case = cppa.read_case("resources/demo")
+    >>> settled = cppa.redispatch(case, cppa.price(case, model="dc", rule="ip"))
+    >>> settled.summary["welfare"] < settled.summary["cleared_welfare"]  # dc left out the losses
+    True
     """
     case = check_case(case)
     _require_prices_of(case, result)
-    started, settings = perf_counter(), parse_settings(result.summary["settings"])
-    summary: dict[str, Any] = {
-        "status": "optimal",
-        "message": "",
-        **dict.fromkeys(("welfare", *TOTALS, "cleared_welfare", "seconds", "residuals", "solver")),
-        **{key: result.summary[key] for key in TAKEN_OVER},
-    }
+    started = perf_counter()
+    outcome = _redispatch(case, result, solver)
+    summary: dict[str, Any] = {"status": "optimal", "message": "", **dict.fromkeys(FIGURES)}
+    summary |= {key: result.summary[key] for key in TAKEN_OVER}
+    summary |= outcome.summary
+    summary["seconds"] = perf_counter() - started
+    return Redispatch(summary, outcome.tables)
 
-    def finish(frames: dict[str, Any], **found: Any) -> Redispatch:
-        return Redispatch(summary | found | {"seconds": perf_counter() - started}, frames)
 
-    allocation = _integer_allocation(case, result)
-    if allocation.welfare is None:
-        message = f"no integer allocation to settle: {allocation.summary['message']}"
-        return finish({}, status=allocation.status, message=message)
-    summary["cleared_welfare"] = allocation.welfare
+def _redispatch(case: Case, result: Result, solver: str | None) -> Redispatch:
+    """Return the tables, and those keys of the summary that the work has given a value."""
+    settings = _ac_settings(result, solver)
+    committed = _with_whole_commitments(case, result)
+    if committed.welfare is None:
+        message = f"no integer allocation to settle: {committed.summary['message']}"
+        return Redispatch({"status": committed.status, "message": message}, {})
+
+    summary: dict[str, Any] = {"cleared_welfare": committed.welfare}
     grid = make_grid(apply_outages(case, result.summary["outages"]))
-    cleared = cleared_point(grid, allocation)
-    inherited = "auto" if settings.solver == "interior" else settings.solver
-    settings = settings.model_copy(update={"solver": solver or inherited})
+    cleared = cleared_point(grid, committed)
     answer = solve_ac(grid, settings, cleared.commitment, cleared)
     if isinstance(answer, Failure):
-        return finish({}, **_diagnose(grid, settings, cleared, answer))
+        return Redispatch(summary | _diagnose(grid, settings, cleared, answer), {})
+
     final = operating_point(answer.clearing, answer.solution.x)
-    accounts = settle(grid, bus_prices(grid, result), cleared, final)
-    return finish(
-        {
-            "participants": accounts,
-            "dispatch": tables.dispatch_table(answer),
-            "flows": tables.flow_table(answer),
-            "voltages": tables.voltage_table(answer),
-        },
-        welfare=answer.clearing.welfare(answer.solution.x),
-        residuals=answer.residuals.errors(),
-        solver=answer.solver,
-        **{name: float(accounts[name].sum()) for name in TOTALS},
-    )
+    participants = settle(grid, bus_prices(grid, result), cleared, final)
+    summary |= {name: float(participants[name].sum()) for name in TOTALS}
+    summary["welfare"] = answer.clearing.welfare(answer.solution.x)
+    summary["residuals"] = answer.residuals.errors()
+    summary["solver"] = answer.solver
+    tables = {
+        "participants": participants,
+        "dispatch": dispatch_table(answer),
+        "flows": flow_table(answer),
+        "voltages": voltage_table(answer),
+    }
+    return Redispatch(summary, tables)
 
 
 def _require_prices_of(case: Case, result: Result) -> None:
     if result.welfare is None:
         raise InputError(
-            "{case}: the pricing run ended {status}, so there is nothing to redispatch".format(
-                **result.summary
-            )
+            f"{result.summary['case']}: the pricing run ended {result.status}, so there is "
+            "nothing to redispatch"
         )
     if result.summary.get("case_digest") != case_digest(case):
         raise InputError(
@@ -85,8 +112,15 @@ def _require_prices_of(case: Case, result: Result) -> None:
         )
 
 
-def _integer_allocation(case: Case, result: Result) -> Result:
-    """The result itself if its commitments are whole, or else the same market under ip."""
+def _ac_settings(result: Result, solver: str | None) -> Settings:
+    """Return the result's settings. Ipopt goes first unless this call asks for cppa's solver."""
+    settings = parse_settings(result.summary["settings"])
+    inherited = "auto" if settings.solver == "interior" else settings.solver
+    return settings.model_copy(update={"solver": solver or inherited})
+
+
+def _with_whole_commitments(case: Case, result: Result) -> Result:
+    """Return the result itself if its commitments are whole, or else the same market under ip."""
     if result.dispatch["commitment"].drop_nulls().is_in([0.0, 1.0]).all():
         return result
     settings = result.summary["settings"] | {"rule": "ip"}
@@ -96,12 +130,14 @@ def _integer_allocation(case: Case, result: Result) -> Result:
 def _diagnose(
     grid: Grid, settings: Settings, cleared: OperatingPoint, failure: Failure
 ) -> dict[str, str]:
-    """A local solver cannot prove that there is no AC point; the conic relaxation may."""
+    """Return the status and message of a failed AC solve.
+
+    A local solver cannot prove that there is no AC point, but the conic relaxation may.
+    """
     relaxed = settings.model_copy(update={"model": "soc", "loops": False, "i2": True})
+    relaxation = build_clearing(grid, relaxed, cleared.commitment)
     try:
-        SolverChain(threads=settings.threads).solve(
-            build_clearing(grid, relaxed, cleared.commitment).program
-        )
+        SolverChain(threads=settings.threads).solve(relaxation.program)
     except Infeasible:
         cause = "not even the conic relaxation has a point with these commitments"
         return {"status": "infeasible", "message": f"the AC grid cannot carry it: {cause}"}
