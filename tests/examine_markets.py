@@ -46,8 +46,11 @@ STAND_INS = (1e5, 1e9, 1e20)
 # 10 to 20 MW or MVAr, so that a saddle point shows.
 NEARBY_VOLTAGE = 0.01  # per unit
 NEARBY_ANGLE = 0.5  # degrees
-# The one finding that is no fault. It is given only with the proof of `Run.is_local_optimum`.
+# Two findings are no fault, and are counted apart. Each is given only with its proof: that of
+# `Run.is_local_optimum`, and that of `are_flagged`.
 TWO_OPTIMA = "two local optima"
+FLAGGED = "two valid sets of prices"
+NO_FAULTS = (TWO_OPTIMA, FLAGGED)
 
 
 @dataclass(frozen=True)
@@ -110,11 +113,37 @@ def differences(one, other):
         return
     elif not close(first.welfare, second.welfare):
         yield TWO_OPTIMA if are_local_optima(one, other) else "welfare"
-    else:
-        prices = (result.prices["price_p"].to_numpy() for result in (first, second))
-        if not np.allclose(*prices, rtol=2e-3, atol=0.05, equal_nan=True):
-            distinct = abs(first.welfare - second.welfare) > STEP_ERROR
-            yield TWO_OPTIMA if distinct and are_local_optima(one, other) else "prices"
+    elif (differ := ~agree(prices_of(first), prices_of(second))).any():
+        if are_flagged(first, second, differ):
+            yield FLAGGED
+        elif abs(first.welfare - second.welfare) > STEP_ERROR and are_local_optima(one, other):
+            yield TWO_OPTIMA
+        else:
+            yield "prices"
+
+
+def prices_of(result):
+    return result.prices["price_p"].to_numpy()
+
+
+def agree(prices, others):
+    return np.isclose(prices, others, rtol=2e-3, atol=0.05, equal_nan=True)
+
+
+def are_flagged(first, second, differ):
+    """Whether a result says that it gives just one valid set, and each has the other's in range."""
+    if "one valid set" not in outcome(first) + outcome(second):
+        return False
+    for result, other in ((first, second), (second, first)):
+        if "price_ranges" not in result.tables:
+            return False
+        ranges = result.prices.join(
+            result.tables["price_ranges"], "bus", "left", maintain_order="left"
+        )
+        ends = ranges.select("price_p_min", "price_p_max").to_numpy().T
+        if not agree(prices_of(other), np.clip(prices_of(other), *ends))[differ].all():
+            return False
+    return True
 
 
 def are_local_optima(*runs):
@@ -266,8 +295,8 @@ def main():
             print(f"{seed} {checked}: {found}", flush=True)
         kinds = {found for _, found in findings}
         counts[status] += 1
-        counts[f"with {TWO_OPTIMA}"] += TWO_OPTIMA in kinds
-        counts["with faults"] += bool(kinds - {TWO_OPTIMA})
+        counts.update(f"with {kind}" for kind in kinds.intersection(NO_FAULTS))
+        counts["with faults"] += bool(kinds.difference(NO_FAULTS))
     for name, count in sorted(counts.items()):
         print(f"{count:6,d} {name}")
 

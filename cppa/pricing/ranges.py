@@ -5,7 +5,9 @@ price between the two clears the market. Each solver would give another. We give
 values one more MW at every bus, or the last MW where no more can be had.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -33,6 +35,10 @@ WEIGHT = np.array([[1.0], [1e-3]])
 # Where one price can rise only as another falls, the lowest bus number counts this much more than
 # the highest, so that the choice does not depend on the solver.
 TIE_BREAK = 1e-4
+# Prices that fall short of the ends of their ranges by more than this share of a typical price are
+# only called one valid set. That happens where the cost of more power has no finite slope, as
+# behind a line whose rating equals a unit's minimum, which leaves no room for reactive power.
+NEAR_ENOUGH = 1e-2
 
 
 @dataclass(frozen=True)
@@ -86,18 +92,20 @@ def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choic
     rank = np.argsort(np.argsort(grid.buses["bus"][buses]))
     weights = WEIGHT[: len(rows)] * (1 - TIE_BREAK * rank / len(buses)) * ranges.direction
     convex, moved = convexified(program, face.moved(weights.ravel()))
-    chosen = _checked(cleared, convex, moved)
-    if chosen is None:
-        shifted = shifted_duals(convex, moved, rows[ranges.wide], weights[ranges.wide])
-        chosen = shifted and _checked(cleared, convex, shifted)
+    wide_rows = rows[ranges.wide]
+    wide_weights = weights[ranges.wide]
+    candidates = chain([moved], shifted_duals(convex, moved, wide_rows, wide_weights))
+    chosen = _first_checked(cleared, convex, candidates)
+    short_by = wide_weights @ (moved.y - chosen.solution.y)[wide_rows] / program.cost_scale
+    follows_the_rule = short_by <= NEAR_ENOUGH * np.abs(wide_weights).sum()
 
     untraded = np.zeros(len(grid.buses), bool)
     untraded[buses] = ranges.direction[0] == 0
-    given = replace(chosen or cleared, untraded=untraded)
+    given = replace(chosen, untraded=untraded)
     table = _range_table(grid, buses, ranges)
     if table.is_empty():  # only buses of a reader's own making have a range
         return Choice(given)
-    return Choice(given, {"price_ranges": table}, [_warning(table, chosen is not None)])
+    return Choice(given, {"price_ranges": table}, [_warning(table, follows_the_rule)])
 
 
 def _problem_priced(cleared: ClearingSolution) -> tuple[Program, Solution]:
@@ -121,15 +129,16 @@ def _balance_rows(program: Program, buses: Ints) -> Ints:
     return np.array([blocks[name].start + buses for name in names if name in blocks])
 
 
-def _checked(
-    cleared: ClearingSolution, program: Program, solution: Solution
-) -> ClearingSolution | None:
-    """The same point with other duals of a convex program, if they pass the check."""
-    residuals = check_duals(program, solution, cleared.residuals.primal)
-    if not residuals.passed:
-        return None
-    clearing = replace(cleared.clearing, program=program)
-    return replace(cleared, clearing=clearing, solution=solution, residuals=residuals, exact=None)
+def _first_checked(
+    cleared: ClearingSolution, program: Program, candidates: Iterable[Solution]
+) -> ClearingSolution:
+    """The same point with the first duals of a convex program to pass the check, if any do."""
+    for solution in candidates:
+        residuals = check_duals(program, solution, cleared.residuals.primal)
+        if residuals.passed:
+            clearing = replace(cleared.clearing, program=program)
+            return ClearingSolution(clearing, solution, residuals, cleared.solver)
+    return cleared
 
 
 def _range_table(grid: Grid, buses: Ints, ranges: _Ranges) -> pl.DataFrame:

@@ -45,6 +45,8 @@ def surely_unique(program: Program, x: Floats, watched: Ints) -> bool:
     It is for programs with linear rows alone, whose solvers leave no Newton system to use again.
     Leaving out the variables at a bound, and factorising J·Jᵀ itself, halves the work.
     """
+    if not len(watched):
+        return True
     if len(program.cones) or program.angles:
         return False
     free = np.minimum(x - program.lower, program.upper - x) > PERHAPS_BINDING
@@ -53,11 +55,14 @@ def surely_unique(program: Program, x: Floats, watched: Ints) -> bool:
     if binding.any():
         jacobian = vstack([jacobian, program.inequalities.matrix[binding]], format="csr")
     jacobian = jacobian[:, free]
-    products = jacobian @ jacobian.T
-    squared_lengths = products.diagonal()
-    if not squared_lengths.all():  # a row whose variables are all at their bounds
+    # The dual of a row whose variables are all at their bounds can move, but it moves alone.
+    has_free = abs(jacobian).sum(axis=1) > 0
+    if not has_free[watched].all():
         return False
-    regularisation = REGULARISATION * squared_lengths
+    watched = np.cumsum(has_free)[watched] - 1
+    jacobian = jacobian[has_free]
+    products = jacobian @ jacobian.T
+    regularisation = REGULARISATION * products.diagonal()
     try:
         factor = qdldl.Solver(_upper_triangle(products, regularisation), upper=True)
     except RuntimeError:  # a zero pivot

@@ -5,6 +5,7 @@ magnifies the tangents' small errors, and can then fail the check. Solving again
 demand where the duals should rise, lets the tangents follow.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +15,11 @@ from cppa.program.program import Program
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.clarabel import solve_clarabel
 from cppa.solvers.dependence import NEAR
-from cppa.solvers.solution import Failure, Solution
+from cppa.solvers.solution import Solution
 
-# The shift must carry the point past every row that counts as binding. A larger one would show
-# as a gap at the point that is not shifted.
-SHIFT = 2 * NEAR
+# The first shift carries the point past every row that counts as binding. A shift shows as a gap
+# at the point that is not shifted, so a smaller one is tried where the cost curves sharply.
+SHIFTS = (2 * NEAR, NEAR / 5)
 # The duals are found to about the solver's gap over the shift, so that gap must be very small.
 PRECISE = {
     "tol_feas": 1e-10,
@@ -32,20 +33,23 @@ LARGEST_PROGRAM = 20_000
 
 def shifted_duals(
     program: Program, solution: Solution, rows: Ints, weights: Floats
-) -> Solution | None:
+) -> Iterator[Solution]:
     """The same point of a convex program, with the duals y that make weights·y[rows] greatest.
 
-    They are unchecked. None if the program is too large, or the solver fails.
+    There is one unchecked answer for each shift that is solved, and none for too large a program.
     """
     if program.size > LARGEST_PROGRAM or not weights.any():
-        return None
-    constant = program.equalities.constant.copy()
-    constant[rows] += SHIFT * weights / np.abs(weights).max()
-    shifted = replace(program, equalities=replace(program.equalities, constant=constant))
-    found = solve_clarabel(shifted, threads=1, near=solution.x, **PRECISE)
-    if isinstance(found, Failure):
-        return None
-    return replace(solution, y=found.y, z=found.z, cone_duals=found.cone_duals)
+        return
+    # The duals must match the cost's slope at this point, and not at the shifted one.
+    slope = program.cost + program.curvature * solution.x
+    linear = replace(program, cost=slope, curvature=np.zeros(program.size))
+    for shift in SHIFTS:
+        constant = program.equalities.constant.copy()
+        constant[rows] += shift * weights / np.abs(weights).max()
+        shifted = replace(linear, equalities=replace(program.equalities, constant=constant))
+        found = solve_clarabel(shifted, threads=1, near=solution.x, **PRECISE)
+        if isinstance(found, Solution):
+            yield replace(solution, y=found.y, z=found.z, cone_duals=found.cone_duals)
 
 
 def check_duals(program: Program, solution: Solution, primal: float) -> Residuals:

@@ -6,7 +6,7 @@ from math import inf
 import polars as pl
 import pytest
 from ac_cases import DEMO, awkward_case, edited, pglib_case, table
-from examine_markets import TWO_OPTIMA, examine
+from examine_markets import NO_FAULTS, examine
 
 import cppa
 from cppa.case.tables import assemble_case
@@ -18,7 +18,7 @@ from cppa.solvers.outcomes import Unsolved
 
 
 def faults(seed):
-    return [(checked, found) for checked, found in examine(seed)[1] if found != TWO_OPTIMA]
+    return [(checked, found) for checked, found in examine(seed)[1] if found not in NO_FAULTS]
 
 
 @pytest.mark.parametrize("first", range(0, 90, 30))
