@@ -12,6 +12,8 @@ import polars as pl
 
 from cppa.case.tables import assemble_case
 
+FIRST_WITH_PENALTIES = 5000  # earlier seeds have hard limits only
+
 
 def market(seed):
     """A case of two to five buses and two to four units."""
@@ -28,6 +30,22 @@ def market(seed):
         loads=pl.DataFrame(loads),
         links=_link(rng, size) if rng.random() < 0.15 else {},
     )
+
+
+def penalty_prices(seed):
+    """The shortage, surplus and overload prices of a market. Half of the later seeds have some.
+
+    The lower choice of each ties with an offer, or with the difference between two.
+    """
+    rng = np.random.default_rng([seed, 1])
+    if seed < FIRST_WITH_PENALTIES or rng.random() < 0.5:
+        return {}
+    prices = {
+        "shortage_price": pick(rng, None, 50.0, 1000.0, 1000.0),
+        "surplus_price": pick(rng, None, 5.0, 100.0),
+        "overload_price": pick(rng, None, 20.0, 500.0),
+    }
+    return {name: price for name, price in prices.items() if price is not None}
 
 
 def pick(rng, *choices):

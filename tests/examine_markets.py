@@ -9,10 +9,11 @@ import argparse
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import product
+from math import inf
 
 import numpy as np
 import polars as pl
-from awkward_markets import market, pick
+from awkward_markets import market, penalty_prices, pick
 from polars import col
 
 import cppa
@@ -65,6 +66,10 @@ class Run:
     def nonconvex(self):
         return self.settings.get("loops", False) or self.settings.get("model") == "ac"
 
+    @property
+    def penalties(self):
+        return {name: value for name, value in self.settings.items() if name.endswith("_price")}
+
     def neighbourhood(self):
         """The case with every voltage, and every angle across a branch, held near this result's."""
         voltages = self.result.tables["voltages"]
@@ -87,7 +92,8 @@ class Run:
         """Whether two solvers, held to the result's neighbourhood, reach its welfare at best."""
         nearby = self.neighbourhood()
         outages = self.result.summary["outages"]
-        found = [price(nearby, way, outages).result.welfare for way in WAYS["ac"][:2]]
+        runs = [price(nearby, way | self.penalties, outages) for way in WAYS["ac"][:2]]
+        found = [run.result.welfare for run in runs]
         return None not in found and abs(max(found) - self.result.welfare) <= STEP_ERROR
 
 
@@ -157,14 +163,20 @@ def between_the_slopes(run, rng):
     if given is None:
         return
 
+    # The extra load can itself be shed or dumped, where the run has a price for that.
+    slopes = {
+        -STEP: max(given, -run.settings.get("surplus_price", inf)),
+        STEP: min(given, run.settings.get("shortage_price", inf)),
+    }
+
     def undercuts_the_price(case, step):
         extra = complete_table("loads", {"bus": [bus], "id": "extra", "p": step})
         moved = price(replace(case, loads=pl.concat([case.loads, extra])), run.settings).result
         if moved.status != "optimal":
             return False
-        return run.result.welfare - moved.welfare < given * step - STEP_ERROR
+        return run.result.welfare - moved.welfare < slopes[step] * step - STEP_ERROR
 
-    for step in (-STEP, STEP):
+    for step in slopes:
         if undercuts_the_price(run.case, step):
             holds_nearby = are_local_optima(run) and not undercuts_the_price(
                 run.neighbourhood(), step
@@ -236,7 +248,7 @@ PROPERTIES = (between_the_slopes, warm_is_cold, disguise_changes_nothing, ip_is_
 def bounded_by_the_relaxation(run):
     """AC is infeasible exactly when soc is, and otherwise costs no less."""
     result = run.result
-    relaxed = price(run.case, {"model": "soc"}).result
+    relaxed = price(run.case, {"model": "soc"} | run.penalties).result
     if (relaxed.status == "infeasible") != (result.status == "infeasible"):
         yield f"{result.status} though soc is {relaxed.status}"
     elif result.status == "optimal" and result.welfare > relaxed.welfare + 0.05:
@@ -253,8 +265,8 @@ def examine(seed, thorough=True):
     rng = np.random.default_rng(seed)
     turn, problem = divmod(seed, len(WAYS))
     ways = list(WAYS.values())[problem]
-    default = ways[0]
-    settings = ways[turn % len(ways)]
+    default = ways[0] | penalty_prices(seed)
+    settings = ways[turn % len(ways)] | penalty_prices(seed)
     properties = PROPERTIES if thorough else [pick(rng, *PROPERTIES)]
     if warm_is_cold in properties:  # only a complete result leaves a start
         run = Run(case, settings, cppa.price(case, **settings))

@@ -23,14 +23,15 @@ def power_flow_error(clearing: ClearingModel, x: Floats, switched_shunts: Switch
     point = operating_point(clearing, x)
     ohm_error, flow_to = _ohms_law(grid, point)
     across = point.angle[branches.bus] - point.angle[branches.to_bus]
+    overload = clearing.network.overload.at(x)
     errors = (
         ohm_error,
         _imbalance(grid, point, _withdrawals(clearing, x, point, flow_to), switched_shunts),
-        _overload(grid, point.flow, point.magnitude[branches.bus]),
-        _overload(grid, flow_to, point.magnitude[branches.to_bus]),
+        _beyond_rating(grid, point.flow, point.magnitude[branches.bus], overload),
+        _beyond_rating(grid, flow_to, point.magnitude[branches.to_bus], overload),
         _outside(across, np.radians(branches["angle_min"]), np.radians(branches["angle_max"])),
         _outside(point.magnitude, grid.buses["v_min"], grid.buses["v_max"]),
-        *_participants_outside(grid, point),
+        *_participants_outside(grid, point, clearing.market.shed.at(x)),
     )
     return float(np.max(np.concatenate(errors), initial=0))
 
@@ -73,6 +74,8 @@ def _withdrawals(
         (grid.branches.to_bus, flow_to),
         (grid.loads.bus, point.consumption),
         (grid.generators.bus, -point.generation),
+        (grid.generators.bus, market.surplus.of_units.at(x) + 0j),
+        (grid.loads.bus, market.surplus.of_loads.at(x) + 0j),
         (links.bus, sent - 1j * market.link_q_from.at(x)),
         (links.to_bus, -delivered - 1j * market.link_q_to.at(x)),
         (shunts.bus, conducted + 0j),
@@ -110,24 +113,34 @@ def _shunt_injections(
     return least, most
 
 
-def _overload(grid: Grid, flow: Phasors, magnitude: Floats) -> Floats:
-    """By how much the flow at one end of each branch is above its limit on power or current."""
-    limit = grid.rating * np.where(grid.branches["limits_current"], magnitude, 1)
+def _beyond_rating(grid: Grid, flow: Phasors, magnitude: Floats, overload: Floats) -> Floats:
+    """By how much the flow at one end of each branch is above its rating and the overload paid for.
+
+    A limit on current allows |V| times the rating in power. An overload of such a limit is worth
+    at most (|V| + 1/|V|) / 2 in power, which is within half a percent of one at usual voltages.
+    """
+    voltage = np.where(grid.branches["limits_current"], magnitude, 1)
+    limit = grid.rating * voltage + overload * (voltage + 1 / voltage) / 2
     return (np.abs(flow) - limit) / (1 + np.abs(flow))
 
 
-def _participants_outside(grid: Grid, point: OperatingPoint) -> list[Floats]:
-    """By how much each unit and load is outside its limits. A unit's scale with its commitment."""
+def _participants_outside(grid: Grid, point: OperatingPoint, shed: Floats) -> list[Floats]:
+    """By how much each unit and load is outside its limits.
+
+    A unit's limits scale with its commitment. A load's hold for what it is served and what is
+    `shed` together, the latter being a multiple of its p and q.
+    """
     units = grid.generators
     loads = grid.loads
     on = point.commitment
+    demand = point.consumption + shed * (loads["p"] + 1j * loads["q"]) / grid.base
     errors = []
     for product, part in (("p", np.real), ("q", np.imag)):
         # A unit that is off may have no limit, and infinity times zero is not a number.
         low, high = (np.where(on > 0, units[f"{product}_{end}"], 0) for end in ("min", "max"))
         errors.append(_outside(part(point.generation), low * on / grid.base, high * on / grid.base))
         ends = np.stack([loads["t_min"], loads["t_max"]]) * loads[product] / grid.base
-        errors.append(_outside(part(point.consumption), ends.min(axis=0), ends.max(axis=0)))
+        errors.append(_outside(part(demand), ends.min(axis=0), ends.max(axis=0)))
     return errors
 
 
