@@ -19,6 +19,9 @@ SHOWN_LIMITS = 10
 SMALLEST_CONTRIBUTION = 0.00005  # $/MWh, below which a contribution would print as zero
 # For each column of prices: what the text calls it, and its unit.
 PRICE_NAMES = {"price_p": ("price", "$/MWh"), "price_q": ("reactive price", "$/MVArh")}
+NO_PARTS = """
+No split into energy, loss, congestion and voltage: the parts did not add up at this point,
+or an early release stored the result. Price with --model ac or --model dc to get one."""
 
 
 def add_parser(commands: Commands) -> argparse.ArgumentParser:
@@ -46,6 +49,7 @@ def run(options: argparse.Namespace) -> int:
 
     _print_prices(explanation)
     _print_ranges(explanation)
+    _print_violations(result.violations, options.bus)
     if explanation.parts:
         _print_contributions(explanation.network)
     else:
@@ -53,9 +57,7 @@ def run(options: argparse.Namespace) -> int:
         _print_limits(title, explanation.network.head(SHOWN_LIMITS), prefix="{branches_away:4}  ")
     _print_limits("Generators and links at a limit at this bus", explanation.own)
     if not explanation.parts:
-        say(
-            f"\nNo split into energy, loss, congestion and voltage: {_why_no_parts(result.summary)}"
-        )
+        say(NO_PARTS)
     return 0
 
 
@@ -79,6 +81,17 @@ def _print_ranges(explanation: Explanation) -> None:
         high = explanation.prices.get(f"{column}_max")
         if low is not None and high is not None:
             say(f"\nThe {name} is not unique: {describe_range(low, high)} {unit} clears.")
+
+
+def _print_violations(violations: pl.DataFrame, bus: int) -> None:
+    """Where a limit gave way, its price is what sets the price of the bus."""
+    here = violations.filter((violations["bus"] == bus) | (violations["to_bus"] == bus))
+    if here.height:
+        say("\nShed, dumped or overloaded at this bus:")
+    for violation in here.iter_rows(named=True):
+        unit = "MVA" if violation["kind"] == "overload" else "MW"
+        line = "  {kind} of {element}, {amount:,.4f} {unit} at {price:,g} $/{unit}h"
+        say(line.format(unit=unit, **violation))
 
 
 def _print_contributions(limits: pl.DataFrame) -> None:
@@ -108,9 +121,3 @@ def _why_no_price(explanation: Explanation) -> str:
     if "price_p_min" in explanation.prices:
         return "neither one MW more nor one MW less can be had there."
     return "it is out of service, or no seller and buyer are connected to it."
-
-
-def _why_no_parts(summary: dict[str, Any]) -> str:
-    if summary["model"] in ("cp", "soc") and not summary["settings"].get("loops"):
-        return "this model has no angles.\nPrice with --loops, --model dc or --model ac to get one."
-    return "the network's equations are too nearly singular at this point."

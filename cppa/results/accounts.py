@@ -51,11 +51,13 @@ class Tariff:
     prices: Floats
 
     @classmethod
-    def of(cls, cleared: ClearingSolution, product: str) -> "Tariff":
-        """The tariff that a solution's duals give."""
+    def of(cls, cleared: ClearingSolution, published: pl.DataFrame, product: str) -> "Tariff":
+        """The prices of the `published` table, and the duals of the buses that it leaves out."""
         grid = cleared.clearing.grid
         prices = np.full(grid.case.buses.height, np.nan)
         prices[grid.buses.rows] = np.where(is_priced(cleared), cleared.prices(product), np.nan)
+        is_internal = grid.case.buses["internal"].to_numpy()
+        prices[~is_internal] = published[f"price_{product}"].to_numpy()
         return cls(grid.case, product, prices)
 
     def at(self, buses: pl.Series) -> Floats:
@@ -85,7 +87,7 @@ def account_tables(cleared: ClearingSolution, tables: Tables) -> dict[str, pl.Da
     `violations` if there are any.
     """
     case = cleared.clearing.grid.case
-    tariffs = _tariffs(cleared)
+    tariffs = _tariffs(cleared, tables["prices"])
     nodes = node_table(tables, case)
     return {
         "nodes": nodes,
@@ -98,11 +100,11 @@ def account_tables(cleared: ClearingSolution, tables: Tables) -> dict[str, pl.Da
 def account_totals(cleared: ClearingSolution, tables: Tables) -> dict[str, float | None]:
     """Work out the summary's TOTALS, in $ for the interval. None of them is a remainder.
 
-    `tables` has the run's `dispatch` and `flows`, and its `violations` if there are any.
+    `tables` has the run's `prices`, `dispatch` and `flows`, and its `violations` if there are any.
     """
     totals: dict[str, float | None] = dict.fromkeys(TOTALS)
     is_load = (tables["dispatch"]["kind"] == "load").to_numpy()
-    for tariff in _tariffs(cleared).values():
+    for tariff in _tariffs(cleared, tables["prices"]).values():
         payments = tariff.payments(tables["dispatch"])
         sums = {
             "load_payment": -payments[is_load].sum(),
@@ -116,9 +118,9 @@ def account_totals(cleared: ClearingSolution, tables: Tables) -> dict[str, float
     return totals
 
 
-def _tariffs(cleared: ClearingSolution) -> dict[str, Tariff]:
+def _tariffs(cleared: ClearingSolution, prices: pl.DataFrame) -> dict[str, Tariff]:
     products = ("p", "q") if cleared.clearing.network.reactive else ("p",)
-    return {product: Tariff.of(cleared, product) for product in products}
+    return {product: Tariff.of(cleared, prices, product) for product in products}
 
 
 def _unbilled_cost(cleared: ClearingSolution, tariff: Tariff, tables: Tables) -> float:
