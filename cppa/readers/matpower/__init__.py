@@ -3,57 +3,70 @@
 from math import inf
 from typing import Any
 
-import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.checks import ELEMENT, LARGEST
+from cppa.case.checks import LARGEST
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.tables import Case, make_case
+from cppa.case.tables import Case, assemble_case
 from cppa.readers.ids import POSITION_AT_BUS, POSITION_IN_CORRIDOR, UNIT_NAME
-from cppa.readers.matpower.costs import Cost, CostError, read_cost
-from cppa.readers.matpower.matrices import Fields, base_mva, matrix, table
+from cppa.readers.matpower.gencost import links_with_costs, units_with_costs
+from cppa.readers.matpower.matrices import Fields, base_mva, table
 
-REFERENCE, DISCONNECTED = 3, 4
-FULL_TURN = 360
+REFERENCE_BUS = 3
+ISOLATED_BUS = 4
+FULL_TURN = 360  # degrees; an angle limit at or past it stands for none
 
 
 def convert_matpower(fields: Fields, name: str, diagnostics: Diagnostics) -> Case:
     """The fields of a MATPOWER struct as a Case. Without gencost, its units cost nothing."""
-    buses, units, lines, links = (
-        table(fields, part, diagnostics) for part in ("bus", "gen", "branch", "dcline")
-    )
-    ends = {"from_bus": "F_BUS", "to_bus": "T_BUS"}
-    corridors = pl.concat([lines.select(**ends), links.select(**ends)])
-    corridors = corridors.with_columns(circuit=POSITION_IN_CORRIDOR)
-    generators, blocks = _costed_generators(_generators(units, diagnostics), fields, diagnostics)
-    demand, shunts = (
-        buses.filter((col(real) != 0) | (col(reactive) != 0)).unique("BUS_I", maintain_order=True)
-        for real, reactive in (("PD", "QD"), ("GS", "BS"))
-    )
-    return make_case(
+    buses = table(fields, "bus", diagnostics)
+    units = table(fields, "gen", diagnostics)
+    lines = table(fields, "branch", diagnostics)
+    dc_lines = table(fields, "dcline", diagnostics)
+    line_names, link_names = _ends_and_circuits(lines, dc_lines)
+    generators, blocks = units_with_costs(_generators(units, diagnostics), fields, diagnostics)
+    # A repeated bus is refused once, and not again for its load, its shunt and its site.
+    distinct_buses = buses.unique("BUS_I", maintain_order=True)
+    return assemble_case(
         name,
         base_mva(fields, diagnostics),
         buses=_buses(buses, fields.get("bus_name"), diagnostics),
-        branches=_branches(lines).hstack(corridors.head(lines.height)),
-        links=_links(links.hstack(corridors.slice(lines.height)), fields, diagnostics),
+        branches=_branches(lines).hstack(line_names),
+        links=links_with_costs(_links(dc_lines).hstack(link_names), fields, diagnostics),
         generators=generators,
         blocks=blocks,
-        loads=demand.select(bus="BUS_I", p="PD", q="QD"),
-        shunts=shunts.select(bus="BUS_I", g="GS", b="BS"),
-        sites=_sites(buses),
+        loads=_where_not_zero(distinct_buses, p="PD", q="QD"),
+        shunts=_where_not_zero(distinct_buses, g="GS", b="BS"),
+        sites=_sites(distinct_buses),
     )
 
 
+def _ends_and_circuits(
+    lines: pl.DataFrame, dc_lines: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Number the circuits between each two buses, with the DC lines after the branches."""
+    ends = {"from_bus": "F_BUS", "to_bus": "T_BUS"}
+    both = pl.concat([lines.select(**ends), dc_lines.select(**ends)])
+    both = both.with_columns(circuit=POSITION_IN_CORRIDOR)
+    return both.head(lines.height), both.slice(lines.height)
+
+
+def _where_not_zero(buses: pl.DataFrame, **columns: str) -> pl.DataFrame:
+    """These columns under new names, for the buses where any of them is not zero."""
+    present = pl.any_horizontal(col(column) != 0 for column in columns.values())
+    return buses.filter(present).select(bus="BUS_I", **columns)
+
+
 def _buses(buses: pl.DataFrame, names: Any, diagnostics: Diagnostics) -> pl.DataFrame:
-    unknown = ~col("BUS_TYPE").is_between(1, DISCONNECTED)
+    unknown = ~col("BUS_TYPE").is_between(1, ISOLATED_BUS)
     diagnostics.refuse_rows(buses, unknown, "bus {BUS_I}: its type is {BUS_TYPE}, not 1 to 4")
     named = isinstance(names, list) and len(names) == buses.height
     return buses.select(
         bus="BUS_I",
         name=pl.Series(names, dtype=pl.String).str.strip_chars() if named else pl.lit(""),
-        in_service=col("BUS_TYPE") != DISCONNECTED,
-        reference=col("BUS_TYPE") == REFERENCE,
+        in_service=col("BUS_TYPE") != ISOLATED_BUS,
+        reference=col("BUS_TYPE") == REFERENCE_BUS,
         v_min=col("VMIN").replace(-inf, 0.0),
         v_max="VMAX",
     )
@@ -66,7 +79,7 @@ def _sites(buses: pl.DataFrame) -> pl.DataFrame:
         return col(column).fill_nan(None).cast(pl.String).str.strip_suffix(".0")
 
     known_voltage = col("BASE_KV").is_between(0, LARGEST, closed="none")
-    return buses.unique("BUS_I", maintain_order=True).select(
+    return buses.select(
         bus="BUS_I",
         area=label("BUS_AREA"),
         zone=label("ZONE"),
@@ -75,9 +88,9 @@ def _sites(buses: pl.DataFrame) -> pl.DataFrame:
 
 
 def _branches(lines: pl.DataFrame) -> pl.DataFrame:
-    low, high = col("ANGMIN"), col("ANGMAX")
-    unlimited = (low == 0) & (high == 0)
-    no_maximum = unlimited | high.is_between(FULL_TURN, inf)
+    both_zero = (col("ANGMIN") == 0) & (col("ANGMAX") == 0)
+    no_minimum = both_zero | (col("ANGMIN") <= -FULL_TURN)
+    no_maximum = both_zero | col("ANGMAX").is_between(FULL_TURN, inf)  # which leaves out NaN
     return lines.select(
         in_service=col("BR_STATUS") > 0,
         r="BR_R",
@@ -86,8 +99,8 @@ def _branches(lines: pl.DataFrame) -> pl.DataFrame:
         tap=pl.when(col("TAP") == 0).then(1.0).otherwise("TAP"),
         shift="SHIFT",
         rating=pl.when(col("RATE_A") == 0).then(inf).otherwise("RATE_A"),
-        angle_min=pl.when(unlimited | (low <= -FULL_TURN)).then(-inf).otherwise(low),
-        angle_max=pl.when(no_maximum).then(inf).otherwise(high),
+        angle_min=pl.when(no_minimum).then(-inf).otherwise("ANGMIN"),
+        angle_max=pl.when(no_maximum).then(inf).otherwise("ANGMAX"),
     )
 
 
@@ -114,57 +127,8 @@ def _generators(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
     )
 
 
-def _costed_generators(
-    units: pl.DataFrame, fields: Fields, diagnostics: Diagnostics
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    rows = matrix(fields, "gencost", diagnostics)
-    if len(rows) not in (0, units.height, 2 * units.height):
-        diagnostics.refuse(
-            f"gencost has {len(rows)} rows for {units.height} units; it needs one for each, or "
-            "two with reactive costs"
-        )
-        rows = rows[:0]
-    units, blocks = units.with_columns(on_cost=0.0), []
-    halves = (("p", "offer", rows[: units.height]), ("q", "offer_q", rows[units.height :]))
-    for power, kind, half in (half for half in halves if len(half[2])):
-        costs = _read_costs(units, half.tolist(), power, ELEMENT["generators"], diagnostics)
-        units = _with_costs(units, costs, power)
-        for (bus, unit), cost in zip(units.select("bus", "id").iter_rows(), costs, strict=True):
-            blocks += [(kind, bus, unit, *block) for block in cost.blocks]
-    return units, pl.DataFrame(blocks, schema=["kind", "bus", "id", "width", "price"], orient="row")
-
-
-def _read_costs(
-    owners: pl.DataFrame,
-    rows: list[list[float]],
-    power: str,
-    element: str,
-    diagnostics: Diagnostics,
-) -> list[Cost]:
-    costs = []
-    for owner, row in zip(owners.iter_rows(named=True), rows, strict=True):
-        try:
-            costs.append(read_cost(row, owner[f"{power}_min"], owner[f"{power}_max"]))
-        except CostError as error:
-            costs.append(Cost())
-            if owner["in_service"]:
-                which = f"{'reactive ' if power == 'q' else ''}cost row {len(costs)}"
-                diagnostics.refuse(f"{element.format_map(owner)} ({which}): {error}")
-    return costs
-
-
-def _with_costs(owners: pl.DataFrame, costs: list[Cost], power: str) -> pl.DataFrame:
-    terms = np.array([(c.constant, c.linear, c.quadratic, c.origin) for c in costs], dtype=float)
-    return owners.with_columns(
-        col("on_cost") + pl.Series(terms[:, 0]),
-        pl.Series(f"cost_{power}", terms[:, 1]),
-        pl.Series(f"cost_{power}2", terms[:, 2]),
-        pl.Series(f"{power}_origin", terms[:, 3]),
-    )
-
-
-def _links(links: pl.DataFrame, fields: Fields, diagnostics: Diagnostics) -> pl.DataFrame:
-    links = links.with_columns(
+def _links(dc_lines: pl.DataFrame) -> pl.DataFrame:
+    return dc_lines.select(
         in_service=col("BR_STATUS") > 0,
         p_min="PMIN",
         p_max="PMAX",
@@ -174,15 +138,4 @@ def _links(links: pl.DataFrame, fields: Fields, diagnostics: Diagnostics) -> pl.
         q_to_max="QMAXT",
         loss_fixed="LOSS0",
         loss_share="LOSS1",
-        on_cost=0.0,
     )
-    rows = matrix(fields, "dclinecost", diagnostics)
-    if len(rows) == 0:
-        return links
-    if len(rows) != links.height:
-        diagnostics.stop(f"dclinecost has {len(rows)} rows for {links.height} DC lines")
-    costs = _read_costs(links, rows.tolist(), "p", ELEMENT["links"], diagnostics)
-    stepped = pl.Series([bool(cost.blocks) for cost in costs])
-    cause = f"{ELEMENT['links']}: a cost of several segments is not modelled; use a polynomial"
-    diagnostics.refuse_rows(links, col("in_service") & stepped, cause)
-    return _with_costs(links, costs, "p")
