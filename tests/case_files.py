@@ -1,17 +1,27 @@
 """Small case files of our own, and ways to vary them, for the tests of reading."""
 
+import io
 import json
+import zipfile
 from pathlib import Path
 
 import pytest
 from polars.testing import assert_frame_equal
 
 from cppa import InputError, read_case
-from cppa.case.tables import SCHEMA
+from cppa.case.schema import SCHEMA
 
 RESOURCES = Path(__file__).parents[1] / "resources"
 DEMO = RESOURCES / "demo"
 SCENARIO = {kind: (DEMO / f"case.{kind}").read_text() for kind in ("raw", "json", "con")}
+
+NETWORK = RESOURCES / "own_bids" / "network.m"
+BIDS = (RESOURCES / "own_bids" / "bids.csv").read_text()
+BID_ROWS = [
+    [float(cell) if cell[:1].isdigit() else cell or None for cell in line.split(",")]
+    for line in BIDS.splitlines()
+]
+FIRST_SHEET = "xl/worksheets/sheet1.xml"
 
 MATPOWER = """\
 function mpc = three
@@ -49,6 +59,32 @@ def write(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def zipped(files):
+    """The bytes of a zip of these texts by name. They are the same on every day."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, text in files.items():
+            archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def workbook_parts(**sheets):
+    """The parts of a workbook that has these rows in each sheet, as openpyxl writes them."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    saved = io.BytesIO()
+    book.save(saved)
+    with zipfile.ZipFile(saved) as archive:
+        names = [name for name in archive.namelist() if not name.startswith("docProps")]
+        return {name: archive.read(name).decode() for name in names}
 
 
 def write_scenario(folder, **changed):

@@ -18,14 +18,14 @@ SUGGESTIONS = 3
 _NAME_LIKE = re.compile(r"[\w -]*\d[\w -]*(?P<suffix>\.m)?")
 
 
-def resolve_case(typed: str | Path) -> Path:
+def resolve_case(typed: str | Path, base: Path | None = None) -> Path:
     """The file or folder that `typed` names or, if there is none, the PGLib case of that name.
 
-    A name that ends in `.m` is taken only for a file. Someone who runs from the wrong folder
-    must not get PGLib's case in place of their own edited copy of it.
+    A relative path is taken from `base`. A name that ends in `.m` is only ever a file, so that
+    someone in the wrong folder does not get PGLib's case in place of their own edited copy.
     """
     try:
-        return resolve_path(typed)
+        return resolve_path(typed, base)
     except InputError as error:
         text = str(typed).strip().strip(QUOTES).strip().lower()
         attempt = _NAME_LIKE.fullmatch(text)

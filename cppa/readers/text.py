@@ -13,12 +13,21 @@ from pathlib import Path
 from typing import IO
 
 from cppa.errors import InputError
+from cppa.readers.other_formats import refuse_by_magic, refuse_by_text
 from cppa.readers.paths import resolve_path
 
-MOST_BYTES = 256 * 2**20  # of one file, unpacked; the largest public case has a tenth of this
-MOST_LINES = 2_000_000  # of a RAW, CON or CSV file, whose lines each cost Python objects
-CHUNK = 2**20
-GZIP = b"\x1f\x8b"
+MEGABYTE = 2**20
+# The size of one file, unpacked. The largest public case has a tenth of this.
+MOST_BYTES = 256 * MEGABYTE
+# The lines of a RAW, CON or CSV file, each of which costs several Python objects.
+MOST_LINES = 2_000_000
+# This much of a file is enough to tell its format, even behind a long licence in comments.
+OPENING_BYTES = 2**16
+# This much is enough to tell whether every other byte is zero, as in UTF-16 without a mark.
+SAMPLED_BYTES = 200
+
+GZIP_MAGIC = b"\x1f\x8b"
+DOS_END_OF_FILE = "\x1a"
 DAMAGED_ARCHIVE = (
     EOFError,
     gzip.BadGzipFile,
@@ -31,26 +40,13 @@ DAMAGED_ARCHIVE = (
 )
 
 _ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
-_MARKS = {
+_ZIP_ENCRYPTED = 0x1
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-# The first bytes of files that people try, and what to call each.
-_OTHER_FORMATS = {
-    b"\x89HDF": "an HDF5 or NetCDF file, as PyPSA writes",
-    b"CDF\x01": "a NetCDF file, as PyPSA writes",
-    b"CDF\x02": "a NetCDF file, as PyPSA writes",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls) or another Office file",
-    b"PK\x03\x04": "a workbook or a zip",
-    b"%PDF": "a PDF document",
-    b"SQLite format": "an SQLite database",
-    b"7z\xbc\xaf": "a 7-Zip archive",
-    b"Rar!": "a RAR archive",
-    b"\xfd7zXZ": "an xz archive",
-    b"BZh91AY": "a bzip2 archive",
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
 }
 _WEB_PAGE = re.compile(r"\s*<(!doctype|!--|html|head|body|meta|script|\?xml)", re.IGNORECASE)
 
@@ -69,7 +65,7 @@ class File:
             raise InputError(f"{path}: is {'a folder, ' if path.is_dir() else ''}not a file")
         return cls(str(path), lambda: path.open("rb"))
 
-    def head(self, size: int) -> bytes:
+    def head(self, size: int = OPENING_BYTES) -> bytes:
         """The first bytes, unpacked."""
         with self._open() as stream:
             return stream.read(size)
@@ -78,7 +74,7 @@ class File:
         """All the bytes. They are counted first, so that a bomb is refused in little memory."""
         size = 0
         with self._open() as stream:
-            while chunk := stream.read(CHUNK):
+            while chunk := stream.read(MEGABYTE):
                 size += len(chunk)
                 check_size(size, self.label)
         return self.head(size)
@@ -91,9 +87,9 @@ class File:
     def _open(self) -> Iterator[IO[bytes] | gzip.GzipFile]:
         try:
             with self.opener() as stream:
-                packed = stream.read(len(GZIP)) == GZIP
+                is_gzipped = stream.read(len(GZIP_MAGIC)) == GZIP_MAGIC
                 stream.seek(0)
-                yield gzip.GzipFile(fileobj=stream) if packed else stream
+                yield gzip.GzipFile(fileobj=stream) if is_gzipped else stream
         except InputError:
             raise
         except DAMAGED_ARCHIVE as error:
@@ -108,9 +104,10 @@ def read_text(path: str | Path) -> str:
 
 
 def numbered_lines(text: str, label: str) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, one at a time and without their indent."""
+    """The lines that are not blank, one at a time, with their numbers and without their indent."""
     check_lines(text, label)
-    number, position = 1, 0
+    number = 1
+    position = 0
     for line in re.finditer(r"\S.*", text):
         number += text.count("\n", position, line.start())
         position = line.start()
@@ -126,14 +123,13 @@ def check_lines(text: str, label: str) -> None:
 def check_size(size: int, label: str) -> None:
     """Refuse a file, or what it unpacks to, that is past the limit."""
     if size > MOST_BYTES:
-        raise InputError(f"{label}: too large, over the limit of {MOST_BYTES // 2**20} MB unpacked")
+        limit = MOST_BYTES // MEGABYTE
+        raise InputError(f"{label}: too large, over the limit of {limit} MB unpacked")
 
 
 def decode(data: bytes, label: str) -> str:
     """Decode a whole file, refusing what is not the text of one."""
-    for magic, name in _OTHER_FORMATS.items():
-        if data.startswith(magic):
-            raise InputError(f"{label}: is {name}, another format than cppa reads here")
+    refuse_by_magic(data, label)
     try:
         text = to_text(data, errors="strict")
     except UnicodeDecodeError as error:
@@ -144,6 +140,7 @@ def decode(data: bytes, label: str) -> str:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{label}: line {line}: holds zero bytes, so it is damaged or not text")
     if is_web_page(text):
+        refuse_by_text(text[:OPENING_BYTES], label)  # some formats are XML
         raise InputError(f"{label}: is a saved web page (HTML); download the raw file instead")
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{label}: is a Git LFS pointer; fetch the file with `git lfs pull`")
@@ -162,18 +159,19 @@ def is_unicode(data: bytes) -> bool:
 
 def open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, label: str) -> IO[bytes]:
     """Open a member of a zip, or say why it is whole and yet cannot be read."""
-    if member.flag_bits & 1:
+    if member.flag_bits & _ZIP_ENCRYPTED:
         raise InputError(f"{label}: is protected by a password; unpack it first")
     if member.compress_type not in _ZIP_METHODS:
-        method = zipfile.compressor_names.get(member.compress_type, member.compress_type)  # type: ignore[attr-defined]
+        names = zipfile.compressor_names  # type: ignore[attr-defined]
+        method = names.get(member.compress_type, member.compress_type)
         raise InputError(f"{label}: its packing method, {method}, is not read; unpack it first")
     return archive.open(member)
 
 
 def to_text(data: bytes, errors: str = "ignore") -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and make all line ends line feeds."""
-    if wide := _wide_encoding(data):
-        text = data.decode(wide, errors)
+    if encoding := _wide_encoding(data):
+        text = data.decode(encoding, errors)
     else:
         data = data.removeprefix(codecs.BOM_UTF8)
         try:
@@ -182,14 +180,17 @@ def to_text(data: bytes, errors: str = "ignore") -> str:
             text = data.decode("cp1252", "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")  # DOS's end of file
+    text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{NO-BREAK SPACE}", " ")
+    return text.rstrip(DOS_END_OF_FILE)
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+    """UTF-16 or UTF-32 if a mark says so, or UTF-16 if every other byte is mostly zero."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:200:2], data[1:200:2]
+    even = data[0:SAMPLED_BYTES:2]
+    odd = data[1:SAMPLED_BYTES:2]
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 > letters.count(0):
             return encoding

@@ -1,12 +1,20 @@
 """A network with a CSV of offers and bids."""
 
 import pytest
-from case_files import DEMO, MATPOWER, RESOURCES, assert_same, refusal, swap, write, write_scenario
+from case_files import (
+    BIDS,
+    DEMO,
+    MATPOWER,
+    NETWORK,
+    assert_same,
+    refusal,
+    swap,
+    write,
+    write_scenario,
+)
 
 from cppa import price, read_case
 
-NETWORK = RESOURCES / "own_bids" / "network.m"
-BIDS = (RESOURCES / "own_bids" / "bids.csv").read_text()
 HEADER = BIDS.partition("\n")[0]
 EUROPEAN = BIDS.replace(",", ";").replace(".", ",")
 SAME = {
@@ -26,11 +34,6 @@ SAME = {
     "ids": BIDS.replace("1,1,", "1.0,1.0,").replace("3,1,", "3,'1 ',").replace("4,1,", "4,,"),
     "side only where needed": BIDS.replace("1,1,offer", "1,1,"),
 }
-
-
-@pytest.fixture(scope="module")
-def own():
-    return read_case(NETWORK, RESOURCES / "own_bids" / "bids.csv")
 
 
 @pytest.fixture
@@ -69,6 +72,7 @@ def test_as_spreadsheets_save_it(content, sheet, own):
         (swap(BIDS, "18.5", "18,5"), "line 2: 9 cells"),
         (swap(BIDS, "18.5,,,", "18,5"), "line 2: 6 cells"),
         (swap(BIDS, "18.5", "#N/A"), "line 2: price '#N/A' is not a number"),
+        (swap(BIDS, "1,1,offer,100", "#REF!,1,offer,100"), "line 3: bus '#REF!' is not a number"),
         (swap(BIDS, "18.5", ""), "line 2: price is empty"),
         (swap(BIDS, "150", "-150"), "line 2: MW is negative"),
         (swap(BIDS, "offer", "both"), "line 2: the side 'both'"),
@@ -109,3 +113,52 @@ def test_a_raw_file_with_bids(sheet, tmp_path):
     case = read_case(DEMO, sheet(rows + "8,offer,100,9,0"))
     assert case.generators.select("was_on", "may_switch").row(3) == (False, True)
     assert "JSON file is not used" in case.assumptions[0]
+
+
+def test_a_row_that_is_commented_out_is_listed(sheet, own):
+    case = read_case(NETWORK, sheet(BIDS + "# the end\n#1,1,offer,9,9,,,\n"))
+    assert_same(case, own)
+    assert "begin with #" in case.assumptions[0] and "line 9" in case.assumptions[0]
+
+
+@pytest.fixture
+def pumped(tmp_path):
+    """150 MW of load, unlimited lines, 200 MW at bus 1, and at bus 3 a unit with this range."""
+
+    def with_range(p_min, p_max):
+        edits = f"mpc.gen(2, 9:10) = [{p_max} {p_min}]; mpc.branch(:, 6) = 0; mpc.gencost = [];"
+        return write(tmp_path / "pumped.m", MATPOWER + edits + "mpc.bus(2:3, 3:4) = [150 0; 0 0];")
+
+    return with_range
+
+
+@pytest.mark.parametrize(
+    ("p_max", "rows", "output", "marginal_price", "welfare"),
+    [
+        (0, "3,bid,30,60\n3,bid,40,25", -50, 25, 30 * 60 + 20 * 25 - 200 * 10),
+        (0, "3,,30,60", -30, 10, 30 * 60 - 180 * 10),
+        (0, "3,offer,0,60", 0, 10, -150 * 10),
+        (40, "3,bid,30,4\n3,offer,20,7", 20, 10, -20 * 7 - 130 * 10),
+        (40, "3,bid,30,12\n3,offer,20,15", -30, 10, 30 * 12 - 180 * 10),
+    ],
+    ids=["two bids", "no side", "an offer", "storage sells", "storage buys"],
+)
+def test_a_unit_that_can_consume_may_bid(
+    p_max, rows, output, marginal_price, welfare, pumped, sheet
+):
+    bids = sheet(f"bus,side,MW,price\n1,offer,200,10\n{rows}")
+    result = price(read_case(pumped(-100, p_max), bids), model="dc")
+    assert result.dispatch.filter(bus=3)["p"].item() == pytest.approx(output, abs=1e-4)
+    assert result.prices["price_p"].to_list() == pytest.approx([marginal_price] * 3, abs=1e-4)
+    assert result.summary["welfare"] == pytest.approx(welfare, abs=1e-2)
+
+
+def test_a_unit_cannot_bid_above_its_own_offer(pumped, sheet):
+    bids = sheet("bus,side,MW,price\n1,offer,200,10\n3,bid,30,20\n3,offer,20,15")
+    assert "bids 20 to consume, above its own offer of 15" in refusal(pumped(-100, 40), bids)
+
+
+def test_a_bid_is_a_loads_before_it_is_a_units(sheet, tmp_path):
+    network = write(tmp_path / "three.m", MATPOWER + "mpc.gen(2, 9:10) = [0 -50];")
+    case = read_case(network, sheet("bus,MW,price\n3,60,99"))
+    assert case.blocks.rows() == [("bid", 3, "1", 60, 99)]

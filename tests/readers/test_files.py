@@ -4,14 +4,23 @@ import gzip
 import io
 import unicodedata
 import zipfile
-from pathlib import Path
 
 import pytest
-from case_files import DEMO, MATPOWER, SCENARIO, assert_same, refusal, swap, write, write_scenario
+from case_files import (
+    DEMO,
+    MATPOWER,
+    SCENARIO,
+    assert_same,
+    refusal,
+    swap,
+    write,
+    write_scenario,
+    zipped,
+)
 
 from cppa import InputError, read_case
 from cppa.readers.text import read_text
-from cppa.study.archive import unpack_scenario
+from cppa.study.sources.archive import unpack_scenario
 
 SAVED_AS = {
     "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
@@ -23,14 +32,6 @@ SAVED_AS = {
     "no final newline": str.rstrip,
     "gzip": lambda text: gzip.compress(text.encode()),
 }
-
-
-def zipped(files):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in files.items():
-            archive.writestr(name, text)
-    return packed.getvalue()
 
 
 @pytest.mark.parametrize("save", SAVED_AS.values(), ids=SAVED_AS)
@@ -179,20 +180,3 @@ def test_a_zip_that_cannot_be_unpacked_says_why(tmp_path, content, said):
         read_case(path)
     with pytest.raises(InputError, match=said):
         unpack_scenario(path, "C2FEN00010/scenario_001", tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("content", "said"),
-    [
-        (one_member("xl/workbook.xml", "<workbook/>"), "workbook"),
-        (b"\x89HDF\r\n\x1a\n\0\0", "NetCDF"),
-        (b"\xd0\xcf\x11\xe0\0\0", "Excel"),
-    ],
-    ids=["xlsx", "nc", "xls"],
-)
-def test_another_format_is_called_so_as_a_case_and_as_bids(tmp_path, content, said):
-    path = write(tmp_path / "grid.dat", content)
-    network = Path(__file__).parents[2] / "resources" / "own_bids" / "network.m"
-    for arguments in ((path,), (network, path)):
-        with pytest.raises(InputError, match=f"{said}.*another format"):
-            read_case(*arguments)

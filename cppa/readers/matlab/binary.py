@@ -14,7 +14,7 @@ import numpy as np
 
 from cppa.case.diagnostics import Diagnostics
 from cppa.readers.matlab.values import Budget, LimitError, Unknown, check_depth
-from cppa.readers.text import CHUNK, check_size
+from cppa.readers.text import MEGABYTE, check_size
 
 HEADER_BYTES = 128
 MOST_ELEMENTS = 3_000_000  # a bus name takes five
@@ -66,7 +66,7 @@ class _Parser:
 
     def _unpack(self, packed: memoryview) -> memoryview:
         """Measured first, a piece at a time, so that a bomb is refused in little memory."""
-        stream, step = zlib.decompressobj(), CHUNK // 1024  # zlib packs about 1000 to 1 at most
+        stream, step = zlib.decompressobj(), MEGABYTE // 1024  # zlib packs about 1000 to 1 at most
         for start in range(0, len(packed), step):
             self.unpacked += len(stream.decompress(packed[start : start + step]))
             check_size(self.unpacked, self.label)

@@ -1,0 +1,81 @@
+"""Numbers as spreadsheets write them: decimal commas, thousands marks and currency signs."""
+
+import re
+from collections.abc import Iterable
+from math import isfinite
+
+# No number is this long, and a longer cell is not worth matching against the patterns.
+LONGEST_NUMBER = 100
+SHOWN_CHARACTERS = 40
+THOUSANDS_MARK = {".": ",", ",": "."}  # for each decimal mark
+
+_CURRENCY_OR_UNIT = re.compile(r"^[$€£]|(?<=^-)[$€£]|(?:[$€£](?:/MWh)?|MW)$")
+# A blank or an apostrophe that parts thousands, and any blank that is not between two digits.
+_SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<!\d)\s+|\s+(?!\d)")
+
+
+def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+)"
+    mantissa = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+    return re.compile(rf"[-+]?{mantissa}(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_SPELLINGS = {mark: _spelling(mark, thousands) for mark, thousands in THOUSANDS_MARK.items()}
+
+
+class StoredNumber(str):
+    """The text of a cell that a workbook stores as a number, so that no mark in it is in doubt."""
+
+
+def decimal_mark(cells: Iterable[str], comma_separated: bool) -> str | None:
+    """The mark that a sheet's unambiguous numbers use, or None if they do not settle it."""
+    typed = {cell for cell in cells if not isinstance(cell, StoredNumber)}
+    marks: set[str] = set()
+    for cell in typed:
+        readings = _readings(cell)
+        if len(readings) == 1:
+            marks.update(readings)
+    if len(marks) == 1:
+        return marks.pop()
+    if comma_separated and not any("," in cell for cell in typed):
+        return "."
+    return None
+
+
+def read_number(cell: str, mark: str | None) -> float:
+    """The cell's value under the sheet's decimal `mark`. A ValueError says what is wrong."""
+    if not cell:
+        raise ValueError("is empty")
+    if cell.startswith("="):
+        raise ValueError(
+            "is a formula whose value was not saved; open the file in a spreadsheet program "
+            "and save it again"
+        )
+    readings = _readings(cell)
+    if not readings:
+        raise ValueError(f"'{cell[:SHOWN_CHARACTERS]}' is not a number")
+    if isinstance(cell, StoredNumber):
+        return readings["."]
+    if mark in readings:
+        return readings[mark]
+    if len(set(readings.values())) > 1:
+        raise ValueError(
+            f"'{cell}' could be {readings['.']:g} or {readings[',']:g}; write it without a "
+            "thousands mark, or with one more decimal"
+        )
+    return next(iter(readings.values()))
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark with which it is a number."""
+    if len(cell) > LONGEST_NUMBER:
+        return {}
+    text = _SPACING.sub("", cell.replace("−", "-"))
+    text = _CURRENCY_OR_UNIT.sub("", text)
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + _CURRENCY_OR_UNIT.sub("", text[1:-1])
+    readings = {}
+    for mark, thousands in THOUSANDS_MARK.items():
+        if _SPELLINGS[mark].fullmatch(text):
+            readings[mark] = float(text.replace(thousands, "").replace(mark, "."))
+    return {mark: value for mark, value in readings.items() if isfinite(value)}
