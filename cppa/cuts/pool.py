@@ -7,8 +7,9 @@ from cppa.case.tables import Case
 from cppa.cuts.tangents import Cuts
 from cppa.errors import InputError
 from cppa.model.clearing import ClearingModel
+from cppa.model.keys import branch_keys
 from cppa.program.arrays import Floats, Ints
-from cppa.program.keys import branch_keys, find
+from cppa.program.keys import find
 
 KINDS = ("jabr", "rating_from", "rating_to")  # in the order of a program's cones
 JABR, RATING_FROM, RATING_TO = range(len(KINDS))

@@ -58,6 +58,6 @@ def _flow_moves(clearing: ClearingModel, stored: Floats) -> Phasors:
     residuals = equalities.at(stored)
 
     def move(balance: str) -> Floats:
-        return -laplacian.stiffness * laplacian.angles(residuals[equalities.blocks[balance]])
+        return -laplacian.admittance * laplacian.angles(residuals[equalities.blocks[balance]])
 
     return move("balance_p") + 1j * move("balance_q")

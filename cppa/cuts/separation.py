@@ -104,8 +104,8 @@ def has_fan(cuts: Cuts, violation: Violation) -> Mask:
 def rating_fan(violation: Violation, cones: Ints, angle: Floats) -> Cuts:
     """Return three tangents to each rating: one facing the flow, and one `angle` to either side.
 
-    A rating cone has ℓ = 1, so its tangent points lie on a circle of radius 1/√u. Since
-    excess + 1 = |point|²·u, dividing a point by √(excess + 1) puts it on that circle.
+    The tangent points of a rating lie on the circle |point|²·u = ℓ. Since excess + 1 is
+    |point|²·u/ℓ, dividing a point by √(excess + 1) puts it on that circle.
     """
     on_circle = violation.point[cones] / np.sqrt(violation.excess[cones] + 1)
     rotations = np.exp(1j * angle[:, None] * FAN_SIDES)

@@ -29,7 +29,8 @@ class Violation:
     point
         For each cone, the tangent point (p + jq)/u.
     excess
-        For each cone, (p² + q²)/u − ℓ, which is negative inside the cone.
+        For each cone, (p² + q²)/u − ℓ, which is negative inside the cone. For a rating it is a
+        share of ℓ, which is 1 plus any overload that is paid for at an overload price.
     missing_losses
         For each Jabr cone, the losses |z|·excess that the point leaves out, as a share of demand,
         or `missing_cost` where that is more.
@@ -48,7 +49,10 @@ class Violation:
         program = clearing.program
         impedance = jabr_impedance(clearing)
         jabr = slice(len(impedance))
-        point, excess = tangent_points(program.cone_values(solution.x))
+        values = program.cone_values(solution.x)
+        point, excess = tangent_points(values)
+        ratings = slice(len(impedance), None)
+        excess[ratings] /= np.maximum(values[ratings, ELL], 1.0)
         relative_excess = np.maximum(excess[jabr], 0) / clearing.grid.demand
 
         prices = np.abs(solution.y[program.equalities.blocks["balance_p"]])

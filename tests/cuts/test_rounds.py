@@ -143,3 +143,17 @@ def test_a_sweep_gives_the_same_prices_from_one_analysis(case, base, monkeypatch
     assert len(large) == 3  # the grid's, the elastic problem's, and one for the parallel pair
     for one, other in zip(singles, swept, strict=True):
         assert (one.welfare or 0) == pytest.approx(other.welfare or 0, rel=1e-6)
+
+
+def test_rounds_converge_where_an_overload_is_paid_for():
+    """The line carries twice its rating, far from where its first cuts lie."""
+    case = cppa.make_case(
+        branches={"from_bus": 1, "to_bus": 2, "r": 0.01, "x": 0.05, "rating": 50},
+        generators={"bus": 1, "p_max": 200, "cost_p": 10},
+        loads={"bus": 2, "p": 80, "q": 60},
+    )
+    exact = cppa.price(case, model="soc", overload_price=100)
+    cut = cppa.price(case, method="rounds", overload_price=100)
+    assert cut.status == "optimal" and exact.summary["overload"] > 50
+    assert cut.summary["overload"] == pytest.approx(exact.summary["overload"], rel=1e-4)
+    assert cppa.distance(cut.prices, exact.prices) < 0.01
