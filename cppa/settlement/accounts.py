@@ -10,6 +10,9 @@ redispatch φ:
     rdc  = max(U(z) − U(φ), 0)                          redispatch cost
     rdc_fixed_payments = max(cost(φ) − cost(z), 0)
 
+A load that is shed counts the shortage price as a cost, as welfare does. Surplus and overloads are
+nobody's cost here: like losses, they fall on the market's operator.
+
 Arrays have one entry for each participant, in MW, $/MWh or $/h.
 """
 
@@ -21,10 +24,18 @@ import polars as pl
 from cppa.ac.point import OperatingPoint
 from cppa.explain.offers import generator_offers, load_bids
 from cppa.model.grid import Grid
+from cppa.model.market.loads import shedding_size
 from cppa.model.market.units import commitment_costs, commitment_range
 from cppa.program.arrays import Floats
 
 TOTALS = ("mwp", "gloc", "lloc", "rdc", "rdc_fixed_payments")
+
+
+class Allocation(NamedTuple):
+    """An operating point, and what each load is shed there, as `shedding_size` measures it."""
+
+    point: OperatingPoint
+    shed: Floats
 
 
 class Position(NamedTuple):
@@ -55,17 +66,17 @@ class Ledger(NamedTuple):
     deficit: Floats  # what a make-whole payment would cover, where it is above zero
 
 
-def settle(
-    grid: Grid, prices: Floats, cleared: OperatingPoint, final: OperatingPoint
-) -> pl.DataFrame:
-    """Return a row for each of the grid's generators and loads, in $ for the interval.
+def settle(grid: Grid, prices: Floats, cleared: Allocation, final: Allocation) -> pl.DataFrame:
+    """Return a row for each generator and load that takes part, in $ for the interval.
 
     `prices` are $/MWh at the grid's buses. Where one is NaN, nothing is paid and nothing forgone.
     """
     ledgers = [
-        _generator_ledger(grid, prices, cleared, final),
+        _generator_ledger(grid, prices, cleared.point, final.point),
         _load_ledger(grid, prices, cleared, final),
     ]
+    if grid.penalties.shortage is not None:
+        ledgers.append(_blackout_ledger(grid.blacked_out, grid.penalties.shortage))
     return pl.concat(_accounts(ledger, grid.case.interval_hours) for ledger in ledgers)
 
 
@@ -104,29 +115,46 @@ def _generator_ledger(
     )
 
 
-def _load_ledger(
-    grid: Grid, prices: Floats, cleared: OperatingPoint, final: OperatingPoint
-) -> Ledger:
-    price = prices[grid.loads.bus]
+def _load_ledger(grid: Grid, prices: Floats, cleared: Allocation, final: Allocation) -> Ledger:
+    """A load's cost is −value(served + shed) + shortage price · shed, as in the clearing."""
+    loads = grid.loads
+    price = prices[loads.bus]
     bids = load_bids(grid)
+    shortage_price = grid.penalties.shortage
 
-    def position(point: OperatingPoint) -> Position:
-        served = point.consumption.real * grid.base
-        return Position(-served, bids.cost(served))
+    def position(allocation: Allocation) -> Position:
+        served = allocation.point.consumption.real * grid.base
+        shed_mw = np.where(loads["p"] > 0, allocation.shed, 0.0)
+        cost = bids.cost(served + shed_mw) + (shortage_price or 0.0) * allocation.shed
+        return Position(-served, cost)
 
     best = bids.best_profit(-price)
+    if shortage_price is not None:  # above which a load would rather be shed than pay
+        firm_mw = np.maximum(loads["t_min"], 0) * np.maximum(loads["p"], 0)
+        best += firm_mw * np.maximum(price - shortage_price, 0)
+
+    # Only a bill for power that was served is made whole, and only if the load named its value.
     final_position = position(final)
+    bill_less_value = bids.cost(-final_position.sold) - final_position.payment(price)
     return Ledger(
         kind="load",
-        names=grid.loads.table,
+        names=loads.table,
         price=price,
         cleared=position(cleared),
         final=final_position,
         best_local=best,
         best_global=best,
-        # Demand without a bid has named no value, so its bill is not a loss to be made whole.
-        deficit=-final_position.utility(price) * bids.blocks.has_blocks,
+        deficit=bill_less_value * bids.blocks.has_blocks,
     )
+
+
+def _blackout_ledger(loads: pl.DataFrame, shortage_price: float) -> Ledger:
+    """The loads that no supply can reach are wholly shed, and have no better choice."""
+    nothing = np.zeros(loads.height)
+    cost = shortage_price * shedding_size(loads["p"].to_numpy(), loads["q"].to_numpy())
+    shed = Position(nothing, cost)
+    price = np.full(loads.height, shortage_price)
+    return Ledger("load", loads, price, shed, shed, -cost, -cost, deficit=nothing)
 
 
 def _accounts(ledger: Ledger, hours: float) -> pl.DataFrame:
@@ -143,8 +171,8 @@ def _accounts(ledger: Ledger, hours: float) -> pl.DataFrame:
     direction = 1.0 if ledger.kind == "generator" else -1.0
     columns = {
         "price_p": ledger.price,
-        "p_cleared": direction * ledger.cleared.sold,
-        "p": direction * ledger.final.sold,
+        "p_cleared": direction * ledger.cleared.sold + 0.0,  # which turns −0.0 into 0.0
+        "p": direction * ledger.final.sold + 0.0,
         "payment": ledger.final.payment(ledger.price) * hours,
         "utility": utility * hours,
         **{name: np.maximum(losses[name], 0) * hours for name in TOTALS},

@@ -1,9 +1,12 @@
 """A stored Result, put back in the order of its Grid."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
 from cppa.ac.point import OperatingPoint
+from cppa.explain.violations import LOAD_NAME
 from cppa.model.grid import Elements, Grid
 from cppa.program.arrays import Floats, Phasors
 from cppa.results.result import Result
@@ -36,6 +39,16 @@ def cleared_point(grid: Grid, result: Result) -> OperatingPoint:
         generation=power(units, "p", "q"),
         consumption=power(loads, "p", "q"),
     )
+
+
+def shed_amounts(grid: Grid, tables: Mapping[str, pl.DataFrame]) -> Floats:
+    """Return what each of the grid's loads is shed, by a run's `violations` if it has any."""
+    if "violations" not in tables:
+        return np.zeros(len(grid.loads))
+    shed = tables["violations"].filter(kind="shed")
+    names = grid.loads.table.select(element=LOAD_NAME)
+    amounts = names.join(shed, "element", "left", maintain_order="left")["amount"]
+    return amounts.fill_null(0.0).to_numpy()
 
 
 def _rows_of(elements: Elements, table: pl.DataFrame, *names: str) -> pl.DataFrame:

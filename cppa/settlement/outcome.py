@@ -20,8 +20,9 @@ class Redispatch:
     summary : dict
         The `status`, the welfare before and after, and the totals of the participants' figures.
     tables : dict of polars.DataFrame
-        `participants`, and the `dispatch`, `flows` and `voltages` of the AC point. There are none
-        unless the status is "optimal".
+        `participants`, and the `dispatch`, `flows` and `voltages` of the AC point. A run with a
+        shortage, surplus or overload price also has that point's `violations`. There are no
+        tables unless the status is "optimal".
     """
 
     summary: dict[str, Any]

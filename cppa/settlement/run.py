@@ -6,17 +6,21 @@ from typing import Any
 from cppa.ac import solve_ac
 from cppa.ac.point import OperatingPoint, operating_point
 from cppa.case.checks import check_case
+from cppa.case.edits import apply_edits
 from cppa.case.outages import apply_outages
 from cppa.case.tables import Case, case_digest
 from cppa.errors import InputError
+from cppa.explain import violations
+from cppa.explain.infeasibility import remedies
 from cppa.model.clearing import build_clearing
 from cppa.model.grid import Grid, make_grid
+from cppa.model.penalties import Penalties
 from cppa.pricing.run import price
 from cppa.results.result import Result
 from cppa.results.tables import dispatch_table, flow_table, voltage_table
 from cppa.settings import Settings, parse_settings
-from cppa.settlement.accounts import TOTALS, settle
-from cppa.settlement.allocation import bus_prices, cleared_point
+from cppa.settlement.accounts import TOTALS, Allocation, settle
+from cppa.settlement.allocation import bus_prices, cleared_point, shed_amounts
 from cppa.settlement.outcome import Redispatch
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Infeasible, Unsolved
@@ -33,7 +37,8 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
     Parameters
     ----------
     case : Case
-        The case that was priced.
+        The case that was priced. Factors given to `cppa price`, such as `--scale-load`, are applied
+        to it again.
     result : Result
         The priced run, whose settings and outages apply here too.
     solver : str, optional
@@ -58,12 +63,12 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
     >>> settled.summary["welfare"] < settled.summary["cleared_welfare"]  # dc left out the losses
     True
     """
-    case = check_case(case)
-    _require_prices_of(case, result)
+    case = _as_priced(check_case(case), result)
     started = perf_counter()
     outcome = _redispatch(case, result, solver)
     summary: dict[str, Any] = {"status": "optimal", "message": "", **dict.fromkeys(FIGURES)}
     summary |= {key: result.summary[key] for key in TAKEN_OVER}
+    summary |= dict.fromkeys(violations.TOTALS.values())
     summary |= outcome.summary
     summary["seconds"] = perf_counter() - started
     return Redispatch(summary, outcome.tables)
@@ -78,14 +83,21 @@ def _redispatch(case: Case, result: Result, solver: str | None) -> Redispatch:
         return Redispatch({"status": committed.status, "message": message}, {})
 
     summary: dict[str, Any] = {"cleared_welfare": committed.welfare}
-    grid = make_grid(apply_outages(case, result.summary["outages"]))
+    grid = make_grid(apply_outages(case, result.summary["outages"]), Penalties.of(settings))
     cleared = cleared_point(grid, committed)
     answer = solve_ac(grid, settings, cleared.commitment, cleared)
     if isinstance(answer, Failure):
         return Redispatch(summary | _diagnose(grid, settings, cleared, answer), {})
 
     final = operating_point(answer.clearing, answer.solution.x)
-    participants = settle(grid, bus_prices(grid, result), cleared, final)
+    violated = violations.violation_tables(answer)
+    participants = settle(
+        grid,
+        bus_prices(grid, result),
+        Allocation(cleared, shed_amounts(grid, committed.tables)),
+        Allocation(final, shed_amounts(grid, violated)),
+    )
+    summary |= violations.violation_totals(grid, violated)
     summary |= {name: float(participants[name].sum()) for name in TOTALS}
     summary["welfare"] = answer.clearing.welfare(answer.solution.x)
     summary["residuals"] = answer.residuals.errors()
@@ -95,21 +107,27 @@ def _redispatch(case: Case, result: Result, solver: str | None) -> Redispatch:
         "dispatch": dispatch_table(answer),
         "flows": flow_table(answer),
         "voltages": voltage_table(answer),
+        **violated,
     }
     return Redispatch(summary, tables)
 
 
-def _require_prices_of(case: Case, result: Result) -> None:
+def _as_priced(case: Case, result: Result) -> Case:
+    """Return the case with any edits that the result records, if that is the case it priced."""
     if result.welfare is None:
         raise InputError(
             f"{result.summary['case']}: the pricing run ended {result.status}, so there is "
             "nothing to redispatch"
         )
-    if result.summary.get("case_digest") != case_digest(case):
+    digest = result.summary.get("case_digest")
+    if case_digest(case) != digest:
+        case = apply_edits(case, result.summary.get("edits", []))
+    if case_digest(case) != digest:
         raise InputError(
             f"priced from another case: the network or bids of {result.summary['case']} "
             f"were not those now read as {case.name}"
         )
+    return case
 
 
 def _ac_settings(result: Result, solver: str | None) -> Settings:
@@ -140,7 +158,8 @@ def _diagnose(
         SolverChain(threads=settings.threads).solve(relaxation.program)
     except Infeasible:
         cause = "not even the conic relaxation has a point with these commitments"
-        return {"status": "infeasible", "message": f"the AC grid cannot carry it: {cause}"}
+        message = f"the AC grid cannot carry it: {cause}{remedies(grid.penalties)}"
+        return {"status": "infeasible", "message": message}
     except Unsolved:
         pass
     message = f"no AC optimum was found, though there may be one ({failure.detail})"

@@ -64,6 +64,15 @@ def test_a_copy_under_another_name_is_the_same_case(priced, tmp_path):
     assert command(shutil.copytree(DEMO, tmp_path / "copy"), priced, tmp_path / "out") == 0
 
 
+def test_the_scale_factors_of_the_command_are_applied_again(tmp_path):
+    flags = ["--model", "dc", "--rule", "ip", "--scale-load", "0.9", "--out", str(tmp_path)]
+    assert main(["price", str(DEMO), *flags]) == 0
+    case, result = cppa.read_case(DEMO), cppa.load_result(tmp_path)
+    plain, scaled = (redispatch(given, result) for given in (case, case.scale_load(0.9)))
+    assert plain.summary["cleared_welfare"] == result.welfare
+    assert plain.summary["welfare"] == pytest.approx(scaled.summary["welfare"])
+
+
 def test_the_priced_folder_is_not_overwritten(priced):
     assert command(DEMO, priced, priced) == 2
     assert cppa.load_result(priced).status == "optimal"
