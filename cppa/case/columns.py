@@ -74,8 +74,8 @@ def nearest_column(name: str, known: Collection[str], likeness: float = 0.0) -> 
 
 def as_text(value: Any) -> str:
     """Return a label as text. A column with gaps holds its whole numbers as floats, such as 1.0."""
-    if isinstance(value, str):
-        return value.strip()
+    if isinstance(value, str):  # which in Python may hold half a character, but not in Polars
+        return value.strip().encode(errors="replace").decode()
     if not isinstance(value, Real):
         raise ValueError("text or a number")
     return str(value).removesuffix(".0")
@@ -84,7 +84,7 @@ def as_text(value: Any) -> str:
 def as_bus(value: Any) -> int | str:
     """Return a bus number, or the text of a bus name."""
     if isinstance(value, str) and not WHOLE_NUMBER.fullmatch(value.strip()):
-        return value.strip()
+        return as_text(value)
     with suppress(ValueError):
         number = _as_number(value)
         if number.is_integer() and abs(number) < LARGEST_BUS:
@@ -121,14 +121,15 @@ def _convert(
     converted = []
     for row, value in enumerate(values):
         try:
-            converted.append(None if _is_absent(value) else convert(value))
+            converted.append(None if is_absent(value) else convert(value))
         except ValueError as expected:
             diagnostics.refuse(f"{place} is {value!r} in row {row}, and must be {expected}")
             converted.append(None)
     return converted
 
 
-def _is_absent(value: Any) -> bool:
+def is_absent(value: Any) -> bool:
+    """Return whether a value stands for a gap: None, NaN, blank text or `pandas.NA`."""
     if isinstance(value, str):
         return not value.strip()
     if isinstance(value, float | np.floating):
@@ -166,11 +167,11 @@ def _as_columns(
         return _from_pandas(given, table, known, diagnostics)
     if isinstance(given, Mapping):
         return _from_mapping(given, table, diagnostics)
-    rows = list(given) if _is_sequence(given) else [given]
+    rows = list(given) if is_sequence(given) else [given]
     if all(isinstance(row, Mapping) for row in rows):
         labels = dict.fromkeys(label for row in rows for label in row)
         return {label: [row.get(label) for row in rows] for label in labels}
-    if table != "buses" or not _is_sequence(given):
+    if table != "buses" or not is_sequence(given):
         diagnostics.stop(
             f"{table}: expected a dict of columns, a list of dicts, or a Polars or pandas frame, "
             f"not this {type(given).__name__}"
@@ -182,7 +183,7 @@ def _from_mapping(
     given: Mapping[Any, Any], table: str, diagnostics: Diagnostics
 ) -> dict[Any, list[Any]]:
     """Read a dict of columns, in which a single value stands for every row."""
-    lists = {label: list(values) for label, values in given.items() if _is_sequence(values)}
+    lists = {label: list(values) for label, values in given.items() if is_sequence(values)}
     lengths = {len(values) for values in lists.values()}
     if len(lengths) > 1:
         sizes = ", ".join(f"{label} has {len(values)}" for label, values in lists.items())
@@ -211,5 +212,8 @@ def _from_pandas(
     return columns
 
 
-def _is_sequence(value: Any) -> bool:
+def is_sequence(value: Any) -> bool:
+    """Return whether this holds several values, as a list, an array or a series does."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)

@@ -1,6 +1,10 @@
 """Cases made from tables. The triangle is the textbook one, whose DC prices are 20, 30 and 40."""
 
+import os
+from contextlib import suppress
+from datetime import date
 from math import inf, nan
+from random import Random
 
 import numpy as np
 import polars as pl
@@ -8,7 +12,6 @@ import pytest
 from case_files import DEMO, assert_same
 
 import cppa
-from cppa.case.build import make_case
 from cppa.case.schema import SCHEMA
 
 TRIANGLE = {
@@ -24,7 +27,7 @@ def pandas():
 
 
 def triangle(**tables):
-    return make_case(**(TRIANGLE | tables))
+    return cppa.make_case(**(TRIANGLE | tables))
 
 
 def prices(case, model="dc"):
@@ -49,13 +52,13 @@ def test_every_form_of_table_gives_the_same_case(pandas):
         lambda table: {name: np.array(values) for name, values in table.items()},
     ]
     for form in forms:
-        assert_same(make_case(**{name: form(t) for name, t in TRIANGLE.items()}), triangle())
+        assert_same(cppa.make_case(**{name: form(t) for name, t in TRIANGLE.items()}), triangle())
 
 
 def test_the_tables_of_a_case_make_it_again():
     demo = cppa.read_case(DEMO)
     tables = {name: getattr(demo, name) for name in SCHEMA}
-    again = make_case(**tables, base_mva=demo.base_mva, interval_hours=demo.interval_hours)
+    again = cppa.make_case(**tables, base_mva=demo.base_mva, interval_hours=demo.interval_hours)
     assert_same(again, demo)
     assert again.assumptions == ()
 
@@ -74,7 +77,7 @@ def test_an_index_gives_the_buses(pandas):
 
 @pytest.mark.parametrize("first", [0, 1])
 def test_unnumbered_buses_are_counted_as_the_other_tables_count(first, pandas):
-    case = make_case(
+    case = cppa.make_case(
         buses=pandas.DataFrame({"name": ["a", "b"]}),
         branches={"from_bus": first, "to_bus": first + 1},
     )
@@ -82,7 +85,7 @@ def test_unnumbered_buses_are_counted_as_the_other_tables_count(first, pandas):
 
 
 def test_buses_may_go_by_name():
-    case = make_case(
+    case = cppa.make_case(
         branches={"from_bus": ["Inf", "Inf", "1_2"], "to_bus": ["1_2", "Town", "Town"]},
         loads={"bus": "Town", "p": 5},
     )
@@ -91,7 +94,7 @@ def test_buses_may_go_by_name():
 
 
 def test_ids_and_circuits_take_the_lowest_free_numbers():
-    case = make_case(
+    case = cppa.make_case(
         branches={"from_bus": [1, 2, 1], "to_bus": [2, 1, 2], "circuit": [nan, nan, 1.0]},
         links={"from_bus": 2, "to_bus": 1, "p_min": 0, "p_max": 10},
         generators={"bus": [1, 1, 1, 2], "id": [None, "wind", None, None], "cost_p": 1},
@@ -111,7 +114,7 @@ def test_the_place_of_a_bus_goes_to_sites():
 
 def test_blocks_set_the_ranges_of_their_owners():
     """The buyer takes 60 of the 100 MW offered, for the rest costs more than it is worth."""
-    case = make_case(
+    case = cppa.make_case(
         branches={"from_bus": 1, "to_bus": 2},
         generators={"bus": 1},
         loads={"bus": 2},
@@ -166,3 +169,22 @@ def test_a_column_of_the_users_own_is_named_and_ignored():
 def test_refusals(tables, cause):
     with pytest.raises(cppa.InputError, match=cause):
         triangle(**tables)
+
+
+def test_any_value_in_any_column_gives_a_case_or_an_input_error():
+    strange = [None, nan, inf, -inf, 0, -1, 2.5, 1e300, 10**400, True, 1j, b"1", [], {}, date.max]
+    strange += ["", "?", "nan", "{bus}", "9" * 400, "\ud800", np.float32(3), np.array(2), [[1, 2]]]
+    tables = TRIANGLE | {
+        "buses": {"bus": [1, 2, 3]},
+        "blocks": {"bus": 3, "width": 150, "price": 9},
+    }
+    tables |= {"shunts": {"bus": 1}, "sites": {"bus": 1}}
+    random = Random(0)
+    made = 0
+    for _ in range(int(os.environ.get("CPPA_FUZZ_ROUNDS", 100))):
+        name = random.choice(list(tables))
+        column = random.choice(list(SCHEMA[name]))
+        with suppress(cppa.InputError):
+            cppa.make_case(**tables | {name: tables[name] | {column: random.choice(strange)}})
+            made += 1
+    assert made > 10

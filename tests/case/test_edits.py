@@ -10,7 +10,6 @@ from case_files import DEMO, MATPOWER, assert_same, swap, write
 from pydantic import ValidationError
 
 import cppa
-from cppa.case.build import make_case
 from cppa.case.edits import Edit, apply_edits
 from cppa.case.tables import case_digest
 
@@ -24,7 +23,7 @@ def demo():
 @pytest.fixture(scope="module")
 def triangle():
     """With equal reactances, its DC prices are 20, 30 and 40."""
-    return make_case(
+    return cppa.make_case(
         buses={
             "bus": [1, 2, 3],
             "name": ["Dam", "Works", "Town"],
@@ -40,7 +39,7 @@ def triangle():
 @pytest.fixture(scope="module")
 def mixed():
     """One bus with every kind of cost, and every kind of consumer."""
-    return make_case(
+    return cppa.make_case(
         generators=[
             {"bus": 1, "p_max": 90, "cost_p": 12, "cost_p2": 0.2, "on_cost": 50},
             {"bus": 1, "p_min": 10, "p_max": 70, "p_origin": 10, "on_cost": 180},
@@ -184,7 +183,7 @@ def test_an_addition_gets_a_free_name_and_a_note(triangle):
 
 
 def test_the_whole_grid_may_have_nothing_to_edit():
-    bare = make_case(buses=[1])
+    bare = cppa.make_case(buses=[1])
     assert_same(bare.scale_load(2).scale_offers(2).set_offers(2).scale_ratings(2), bare)
 
 
@@ -231,6 +230,7 @@ def test_a_warm_run_of_an_edited_case_gives_the_cold_prices(demo, settings):
         ({"scale_load": 2, "scale_offers": 2}, "separate edits"),
         ({"zone": "North"}, "needs a value for one of"),
         ({"add_generator": {"bus": 1, "p_max": 5}}, "cost_p must be given"),
+        ({"add_generator": {"bus": 1, "p_max": 5, "cost_p": nan}}, "cost_p must be given"),
         ({"add_generator": {"bus": 9, "p_max": 5, "cost_p": 1}}, "no bus 9"),
         ({"add_generator": {"bus": 1, "p_max": 5, "cost_p": 1, "id": 1}}, "duplicate"),
         ({"add_branch": {"from_bus": 1, "to_bus": 2, "x": 1, "limit": 5}}, "nearest is `rating`"),

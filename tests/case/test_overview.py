@@ -1,7 +1,7 @@
 from dataclasses import replace
 from xml.etree import ElementTree
 
-from cppa.case.build import make_case
+import cppa
 
 MARKUP = "<script>alert('x')</script> & co"
 
@@ -13,7 +13,7 @@ def shown(case):
 
 
 def small_case():
-    return make_case(
+    return cppa.make_case(
         name=MARKUP,
         buses={"bus": [1], "zone": MARKUP},
         generators={"bus": 1, "p_max": 80, "cost_p": 10},

@@ -1,11 +1,10 @@
 """An edit as data, which is how a study's config writes it."""
 
-from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from cppa.case.columns import as_text, nearest_column
+from cppa.case.columns import as_text, is_absent, is_sequence, nearest_column
 from cppa.case.schema import SCHEMA
 from cppa.settings import StrictModel
 
@@ -27,9 +26,8 @@ OPTIONS = {
 def _as_names(given: Any) -> list[str] | None:
     if given is None:
         return None
-    several = isinstance(given, Iterable) and not isinstance(given, str)
     try:
-        names = [as_text(name) for name in (given if several else [given])]
+        names = [as_text(name) for name in (given if is_sequence(given) else [given])]
     except ValueError:
         raise ValueError(f"must be a name, a number or a list of them, not {given!r}") from None
     if not names:
@@ -121,8 +119,8 @@ def _check_row(
         if column not in SCHEMA[table]:
             nearest = nearest_column(column, SCHEMA[table])
             raise ValueError(f"{table} have no column `{column}`; the nearest is `{nearest}`")
-        if isinstance(value, Iterable) and not isinstance(value, str):
+        if is_sequence(value):
             raise ValueError(f"{column} must be a single value, as an edit adds one element")
-    if missing := [column for column in required if row.get(column) is None]:
+    if missing := [column for column in required if is_absent(row.get(column))]:
         raise ValueError(f"{' and '.join(missing)} must be given")
     return row
