@@ -110,7 +110,7 @@ def default_block_owners(
                 )
         kinds.append(kind)
         ids.append(label)
-    return blocks.with_columns(kind=pl.Series(kinds, dtype=str), id=pl.Series(ids, dtype=str))
+    return blocks.with_columns(pl.Series("kind", kinds, pl.String), pl.Series("id", ids, pl.String))
 
 
 def default_capacities(generators: pl.DataFrame, blocks: pl.DataFrame) -> pl.DataFrame:
