@@ -24,6 +24,9 @@ def convert_links(network: Network, costs: Costs, diagnostics: Diagnostics) -> p
     diagnostics.assume_rows(lines, backwards, what, ELEMENT)
     what = "it has its losses, although pandapower's optimal power flow lets it make power"
     diagnostics.assume_rows(lines, backwards & (col("loss_percent") > 0), what, ELEMENT)
+    what = "loss_mw is in MW, although pandapower's optimal power flow multiplies it by sn_mva"
+    misread = col("in_service") & (col("loss_mw") * network.base_mva != col("loss_mw"))
+    diagnostics.assume_rows(lines, misread, what, ELEMENT)
 
     def at_end(template: str, end: str, other_end: str) -> pl.Expr:
         return pl.when("backwards").then(template.format(other_end)).otherwise(template.format(end))
