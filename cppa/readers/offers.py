@@ -1,4 +1,4 @@
-"""What the two sources of offers, a GOC2 JSON and a CSV, agree on."""
+"""What the two sources of offers, a GOC2 JSON file and a sheet, agree on."""
 
 import polars as pl
 

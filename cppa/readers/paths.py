@@ -8,6 +8,8 @@ from pathlib import Path
 from cppa.case.outages import QUOTES
 from cppa.errors import InputError
 
+SUGGESTIONS = 3
+
 
 def resolve_path(typed: str | Path, base: Path | None = None) -> Path:
     """The existing file or folder meant by `typed`, taken from `base` if it is relative.
@@ -19,17 +21,19 @@ def resolve_path(typed: str | Path, base: Path | None = None) -> Path:
     text = str(typed).strip().strip(QUOTES).strip()
     if not text:
         raise InputError("the path is empty")
-    if os.path.exists(base / typed):  # noqa: PTH110 - unlike Path.exists, it never raises
+    if _exists(base / typed):
         return base / typed
     text = text.replace("\\ ", " ").replace("\\", "/")
+    expanded = os.path.expanduser(text)  # noqa: PTH111 - Path.expanduser raises for an unknown user
     found = Path()
-    for part in (base / os.path.expanduser(text)).parts:  # noqa: PTH111 - nor does this
+    for part in (base / expanded).parts:
         found = _child(found, part, typed)
     return found
 
 
 def _child(folder: Path, name: str, typed: str | Path) -> Path:
-    if os.path.exists(folder / name):  # noqa: PTH110
+    """The entry of `folder` that has this name, or the only one that differs just in spelling."""
+    if _exists(folder / name):
         return folder / name
     try:
         names = sorted(path.name for path in folder.iterdir())
@@ -40,9 +44,13 @@ def _child(folder: Path, name: str, typed: str | Path) -> Path:
     alike = [other for other in names if _folded(other) == _folded(name) and other != name]
     if len(alike) == 1:
         return folder / alike[0]
-    nearest = alike or get_close_matches(name, names, 3)
+    nearest = alike or get_close_matches(name, names, SUGGESTIONS)
     hint = f"; the nearest are {', '.join(str(folder / other) for other in nearest)}"
     raise InputError(f"{typed}: no such file or folder{hint if nearest else ''}")
+
+
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 - Path.exists raises for a name that is too long
 
 
 def _folded(name: str) -> str:

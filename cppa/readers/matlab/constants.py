@@ -17,8 +17,9 @@ COLUMNS = {
 
 
 def _numbered(matrix: str, *spans: tuple[int, int]) -> dict[str, int]:
-    names = COLUMNS[matrix]
-    return {names[k - 1]: k for first, last in spans for k in range(first, last + 1)}
+    """The names of these spans of a matrix's columns, each with its number, counted from 1."""
+    numbers = [number for first, last in spans for number in range(first, last + 1)]
+    return {COLUMNS[matrix][number - 1]: number for number in numbers}
 
 
 # In the order in which each function returns them, which is not always the columns' order.
@@ -27,4 +28,8 @@ INDEX_FUNCTIONS = {
     "idx_gen": _numbered("gen", (1, 10), (22, 25), (11, 21)),
     "idx_brch": _numbered("branch", (1, 11), (14, 19), (12, 13), (20, 21)),
     "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2, **_numbered("gencost", (1, 5))},
+}
+# What `define_constants` defines.
+ALL_CONSTANTS = {
+    name: number for constants in INDEX_FUNCTIONS.values() for name, number in constants.items()
 }

@@ -8,11 +8,12 @@ import numpy as np
 
 from cppa.readers.matlab import values
 from cppa.readers.matlab.functions import OPERATORS, POWER, RANGE, UNARY, call, operate
-from cppa.readers.matlab.scanner import Scanner
-from cppa.readers.matlab.values import EVERY, Matrix, Unknown, UnreadableError, numeric
+from cppa.readers.matlab.scanner import CLOSING, Scanner
+from cppa.readers.matlab.values import EVERY, Matrix, Unknown, UnreadableError, numeric, quoted
 
-ROWS_AT_ONCE = 100_000  # in cells: as Python floats they take four times the room of an array
 _ROW_ENDS = (";", "\n")
+_TRANSPOSES = ("'", ".'")
+_UNARY_OPERATORS = ("+", "-", "~", "!")
 
 
 class Expressions:
@@ -23,8 +24,8 @@ class Expressions:
         self.variables = variables
         self.budget = values.Budget()
         self._depth = 0
-        self._blanks_part_cells = False
-        self._end: int | None = None
+        self._blanks_part_cells = False  # as they do directly inside [ ] and { }
+        self._end: int | None = None  # what `end` stands for in the subscript at hand
 
     def value(self, weakest: int = 0) -> Any:
         """An expression, as far as its operators bind at least as tightly as `weakest`."""
@@ -34,12 +35,13 @@ class Expressions:
                 symbol = self.source.token.text
                 if symbol == ":" and weakest <= RANGE:
                     left = self._range(left)
-                elif symbol in ("'", ".'") and weakest <= POWER:
+                elif symbol in _TRANSPOSES and weakest <= POWER:
                     self.source.advance()
                     left = numeric(left).T
-                elif symbol in OPERATORS and OPERATORS[symbol][0] >= weakest and self._is_binary():
+                elif self._is_binary() and OPERATORS[symbol].precedence >= weakest:
                     self.source.advance()
-                    left = operate(symbol, left, self.value(OPERATORS[symbol][0] + 1), self.budget)
+                    right = self.value(OPERATORS[symbol].precedence + 1)
+                    left = operate(symbol, left, right, self.budget)
                 else:
                     return left
 
@@ -73,21 +75,29 @@ class Expressions:
 
     @contextmanager
     def _nested(self, blanks_part_cells: bool, end: int | None) -> Iterator[None]:
-        outer = self._depth, self._blanks_part_cells, self._end
-        self._depth, self._blanks_part_cells, self._end = outer[0] + 1, blanks_part_cells, end
+        """Go one level deeper, with these meanings for a blank and for `end`."""
+        outer_blanks_part_cells = self._blanks_part_cells
+        outer_end = self._end
+        self._depth += 1
+        self._blanks_part_cells = blanks_part_cells
+        self._end = end
         try:
             values.check_depth(self._depth // 2)  # a bracket and its content each count
             yield
         finally:
-            self._depth, self._blanks_part_cells, self._end = outer
+            self._depth -= 1
+            self._blanks_part_cells = outer_blanks_part_cells
+            self._end = outer_end
 
     def _starts_cell(self) -> bool:
         return self._blanks_part_cells and self.source.token.spaced
 
     def _is_binary(self) -> bool:
-        """[1 -2] has two cells, while [1 - 2] and [1-2] have one."""
-        signed = self.source.token.text in "+-" and self._starts_cell()
-        return not signed or self.source.following().spaced
+        """Whether the token joins two values. `[1 -2]` has two cells, but `[1 - 2]` has one."""
+        symbol = self.source.token.text
+        if symbol in ("+", "-") and self._starts_cell():
+            return self.source.following().spaced
+        return symbol in OPERATORS
 
     def _range(self, first: Any) -> Matrix:
         bounds = [first]
@@ -97,42 +107,46 @@ class Expressions:
 
     def _operand(self, weakest: int) -> Any:
         token = self.source.token
-        if token.kind == "symbol" and token.text not in ("+", "-", "~", "!", "(", "[", "{"):
-            raise self.source.unexpected()
-        if token.kind == "line":
+        is_stray_symbol = token.kind == "symbol" and token.text not in (*_UNARY_OPERATORS, *CLOSING)
+        if is_stray_symbol or token.kind == "line":
             raise self.source.unexpected()
         self.source.advance()
         match token.kind, token.text:
             case "number", digits:
                 return values.scalar(float(digits.lower().replace("d", "e")))
-            case "text", quoted:
-                return quoted[1:-1].replace(quoted[0] * 2, quoted[0])
+            case "text", literal:
+                quote = literal[0]
+                return literal[1:-1].replace(quote * 2, quote)
             case "name", name:
                 return self._reference(name)
             case _, "(" | "[" | "{" as bracket:
+                read_content = {"(": self._group, "[": self._matrix, "{": self._cells}[bracket]
                 with self._nested(bracket != "(", self._end):
-                    return {"(": self._group, "[": self._matrix, "{": self._cells}[bracket]()
+                    return read_content()
         operand = numeric(self.value(max(weakest, UNARY)))
         self.budget.spend(operand.size)
-        return operand * float(f"{token.text}1") if token.text in "+-" else operand == 0
+        if token.text in ("~", "!"):
+            return operand == 0
+        return operand * (-1.0 if token.text == "-" else 1.0)
 
     def _reference(self, name: str) -> Any:
         """A variable with its fields and subscripts, or a call."""
         if name == "end" and self._end is not None:
             return values.scalar(self._end)
         if name not in self.variables:
-            return call(name, self.subscripts(None) if self._opens() else [], self.budget)
+            arguments = self.subscripts(None) if self._opens_subscripts() else []
+            return call(name, arguments, self.budget)
         value = _known(self.variables[name])
         while isinstance(value, dict) and self.source.accept("."):
             name = self.source.advance().text
             if name not in value:
-                raise UnreadableError(f"there is no field '{name[:40]}'")
+                raise UnreadableError(f"there is no field {quoted(name)}")
             value = _known(value[name])
-        if self._opens():
+        if self._opens_subscripts():
             return values.take(numeric(value), self.subscripts(value), self.budget)
         return value
 
-    def _opens(self) -> bool:
+    def _opens_subscripts(self) -> bool:
         return self.source.token.text == "(" and not self._starts_cell()
 
     def _group(self) -> Any:
@@ -145,7 +159,7 @@ class Expressions:
         cells = 0
         while not self.source.accept("]"):
             start = self.source.token
-            if rows := self.source.plain_rows(ROWS_AT_ONCE):
+            if rows := self.source.plain_rows():
                 part = np.array(rows)
             else:
                 part = values.join([numeric(cell) for cell in self._row("]")], 1, self.budget)
@@ -154,10 +168,11 @@ class Expressions:
                 raise UnreadableError(
                     f"this row has {part.shape[1]} values, and those above {parts[0].shape[1]}"
                 )
-            parts += [part] if part.size else []
+            if part.size:
+                parts.append(part)
             cells += part.size
             if cells > values.MOST_CELLS:
-                self.budget.spend(cells)
+                self.budget.spend(cells)  # which refuses the matrix before the rest is read
         return values.join(parts, 0, self.budget)
 
     def _cells(self) -> list[str]:
@@ -179,7 +194,7 @@ class Expressions:
 
 
 class DependsOnUnknownError(UnreadableError):
-    """An expression uses a value that was not worked out; the first cause is the one to tell."""
+    """An expression uses a value that was not worked out. The first cause is the one to tell."""
 
 
 def _known(value: Any) -> Any:

@@ -4,14 +4,22 @@ import re
 from typing import NamedTuple, NoReturn
 
 from cppa.case.diagnostics import Diagnostics
-from cppa.readers.matlab.values import UnreadableError
+from cppa.readers.matlab.values import UnreadableError, quoted
 
-MOST_TOKENS = 1_000_000  # outside plain rows; the largest public case has a quarter of this
-MOST_ROWS = 1_000_000  # plain ones; here too it has a quarter
+# A plain row is one that holds only numbers. These two limits bound the time that a file takes,
+# and the largest public case has a quarter of each.
+MOST_TOKENS = 1_000_000  # outside plain rows
+MOST_ROWS = 1_000_000
+# Plain rows are read this many cells at a time, since as Python floats they take four times the
+# room of an array.
+CELLS_AT_ONCE = 100_000
+
 END_OF_FILE = ""
 STATEMENT_ENDS = (";", ",", "\n", END_OF_FILE)
 CLOSING = {"(": ")", "[": "]", "{": "}"}
 
+# Blanks, comments and `...` come before a token. A quote after a value transposes it, and a dot
+# before an operator belongs to the operator and not to the number.
 _TOKEN = re.compile(
     r"""(?P<space>(?:[^\S\n]++|\.\.\..*+\n?(?:[ \t]*%.*\n)*+|[%\#].*+)*+)(?:
       (?P<number>(?:\d++(?:\.(?![*/^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?)
@@ -43,8 +51,10 @@ class Scanner:
     def __init__(self, text: str, diagnostics: Diagnostics) -> None:
         self.diagnostics = diagnostics
         self.text = _without_block_comments(text, diagnostics)
-        self.tokens_left, self.rows_left = MOST_TOKENS, MOST_ROWS
-        self._counted = 0, 1
+        self.tokens_left = MOST_TOKENS
+        self.rows_left = MOST_ROWS
+        self._counted_position = 0
+        self._counted_line = 1
         self.token = self._token_at(0)
 
     def advance(self) -> Token:
@@ -52,7 +62,8 @@ class Scanner:
         self.tokens_left -= 1
         if self.tokens_left < 0:
             self.stop(f"more than the limit of {MOST_TOKENS} terms outside plain rows of numbers")
-        passed, self.token = self.token, self.following()
+        passed = self.token
+        self.token = self.following()
         return passed
 
     def following(self) -> Token:
@@ -61,7 +72,10 @@ class Scanner:
 
     def accept(self, text: str) -> bool:
         """Move past the current token if it is this one."""
-        return self.token.text == text and bool(self.advance())
+        if self.token.text != text:
+            return False
+        self.advance()
+        return True
 
     def expect(self, *texts: str) -> None:
         """Move past the current token, which must be one of these."""
@@ -71,14 +85,15 @@ class Scanner:
 
     def unexpected(self) -> UnreadableError:
         """The error for a token that has no place here."""
-        shown = "the end of the line" if self.token.text == "\n" else f"'{self.token.text[:40]}'"
+        shown = "the end of the line" if self.token.text == "\n" else quoted(self.token.text)
         return UnreadableError(f"{shown} is not expected here")
 
-    def plain_rows(self, most: int) -> list[list[float]]:
-        """Up to about `most` numbers, in whole rows that hold nothing else."""
+    def plain_rows(self) -> list[list[float]]:
+        """Move past whole plain rows of one length, up to about `CELLS_AT_ONCE` numbers."""
         rows: list[list[float]] = []
         position = self.token.start
-        while most > 0 and (match := _PLAIN_ROW.match(self.text, position)):
+        cells = 0
+        while cells < CELLS_AT_ONCE and (match := _PLAIN_ROW.match(self.text, position)):
             try:
                 row = list(map(float, match[1].replace(",", " ").split()))
             except ValueError:  # such as `1 - 2`, which is one cell
@@ -87,7 +102,8 @@ class Scanner:
                 break  # the caller meets the odd row first, and can name its line
             if row:
                 rows.append(row)
-            position, most = match.end(), most - len(row) - 1
+            position = match.end()
+            cells += len(row) + 1  # so that empty rows count too
         self.rows_left -= len(rows)
         if self.rows_left < 0:
             self.stop(f"its matrices have more rows than the limit of {MOST_ROWS}")
@@ -96,7 +112,7 @@ class Scanner:
         return rows
 
     def skip_statement(self) -> list[Token]:
-        """Move to the end of the statement; return its tokens up to that of any assignment."""
+        """Move to the end of the statement, and return its tokens up to and with any `=`."""
         passed: list[Token] = []
         opened: list[Token] = []
         assigns = False
@@ -113,15 +129,17 @@ class Scanner:
                 if not opened or CLOSING[opened.pop().text] != token.text:
                     self.stop(f"this {token.text} closes nothing", token)
             elif token.text in (";", "\n") and opened:
-                self.plain_rows(100_000)
+                self.plain_rows()
         return passed
 
     def place(self, token: Token | None = None) -> str:
         """The line of a token, counted on from the last one asked for."""
-        position, (known, line) = (token or self.token).start, self._counted
-        line += self.text.count("\n", known, position) - self.text.count("\n", position, known)
-        self._counted = position, line
-        return f"line {line}"
+        position = (token or self.token).start
+        lines_ahead = self.text.count("\n", self._counted_position, position)
+        lines_back = self.text.count("\n", position, self._counted_position)
+        self._counted_line += lines_ahead - lines_back
+        self._counted_position = position
+        return f"line {self._counted_line}"
 
     def stop(self, cause: str, token: Token | None = None) -> NoReturn:
         """Refuse the file at a token, by default the current one."""
@@ -140,7 +158,9 @@ def _without_block_comments(text: str, diagnostics: Diagnostics) -> str:
     """Blank out `%{ ... %}`, which nest, and keep the line numbers."""
     if "%{" not in text and "#{" not in text:
         return text
-    kept, position, depth = [], 0, 0
+    kept = []
+    position = 0
+    depth = 0
     for mark in _BLOCK_COMMENT.finditer(text):
         if mark[1] == "{":
             if depth == 0:

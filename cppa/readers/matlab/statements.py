@@ -12,17 +12,24 @@ from typing import Any
 import numpy as np
 
 from cppa.readers.matlab import values
-from cppa.readers.matlab.constants import INDEX_FUNCTIONS
+from cppa.readers.matlab.constants import ALL_CONSTANTS, INDEX_FUNCTIONS
 from cppa.readers.matlab.expressions import DependsOnUnknownError, Expressions
 from cppa.readers.matlab.scanner import END_OF_FILE, STATEMENT_ENDS, Scanner, Token
-from cppa.readers.matlab.values import Unknown, UnreadableError, numeric
+from cppa.readers.matlab.values import Unknown, UnreadableError, numeric, quoted
 
+# Calls that only print, and so may be passed over.
 HARMLESS = ("disp", "display", "fprintf", "warning", "format", "clc", "close", "assert")
 RUNS_CODE = re.compile(r"\b(eval|evalc|evalin|feval|assignin)\b")
+# Blocks that are not evaluated, and the words that stand inside them.
 OTHER_BLOCKS = ("for", "parfor", "while", "switch", "try")
 BLOCK_PARTS = ("case", "otherwise", "catch", "break", "continue")
 ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
+AFTER_BLOCK = (*ENDS, "else", "elseif", "function", END_OF_FILE)
 ADVICE = "cppa never runs a file: load it in MATLAB or Octave, and write it out with savecase"
+SHOWN_STATEMENT = 60  # characters
+
+# What a statement does, to be carried out only once all of it has been read.
+Effect = Callable[[], None]
 
 
 class Mode(Enum):
@@ -43,12 +50,12 @@ class Script:
         self.returned = False
 
     def run(self) -> list[str]:
-        """Evaluate the file's script or first function; return the names of its outputs."""
+        """Evaluate the file's script or first function, and return the names of its outputs."""
         outputs = []
         self._to_statement()
         if self.source.accept("function"):
             heading = self.source.skip_statement()
-            if heading and heading[-1].text == "=":
+            if _assigns(heading):
                 outputs = [token.text for token in heading if token.kind == "name"]
         self._block(Mode.ON, 0)
         if self.source.token.text in ENDS:
@@ -61,13 +68,14 @@ class Script:
         return outputs
 
     def _to_statement(self) -> str:
+        """Move to the start of the next statement, and return its first word."""
         while self.source.token.text in (";", ",", "\n"):
             self.source.advance()
         return self.source.token.text
 
     def _block(self, mode: Mode, depth: int) -> None:
         values.check_depth(depth)
-        while (word := self._to_statement()) not in (*ENDS, "else", "elseif", "function", ""):
+        while (word := self._to_statement()) not in AFTER_BLOCK:
             mode = Mode.OFF if self.returned else mode
             opening = self.source.token
             if word == "if":
@@ -85,17 +93,20 @@ class Script:
                 self._statement(mode)
 
     def _heading(self, word: str, mode: Mode) -> None:
-        if word != "try":
-            start, passed = self.source.token, self.source.skip_statement()
-            if mode is Mode.UNSURE and passed and passed[-1].text == "=":
-                self._forget(passed, f"{self.source.place(start)}: a loop sets it")
+        """Pass over the rest of the line that opens a block, and forget a loop's variable."""
+        if word == "try":
+            return
+        start = self.source.token
+        passed = self.source.skip_statement()
+        if mode is Mode.UNSURE and _assigns(passed):
+            self._forget(passed, f"{self.source.place(start)}: a loop sets it")
 
     def _close(self, opening: Token) -> None:
         if self.source.advance().text not in ENDS:
             self.source.stop(f"cut off: this {opening.text} has no end", opening)
 
     def _choice(self, mode: Mode, depth: int) -> None:
-        """if, elseif and else. `mode` is that of the next branch, should its condition hold."""
+        """Go through the branches of an `if`. `mode` is the next one's, if its condition holds."""
         while self.source.token.text in ("if", "elseif", "else"):
             holds: bool | None = True
             if self.source.advance().text != "else":
@@ -107,7 +118,7 @@ class Script:
                 mode = Mode.OFF
 
     def _condition(self, mode: Mode) -> bool | None:
-        """Its truth, or None. In a loop, variables are not what they were on the first pass."""
+        """Whether a condition holds, or None if that is unknown, as it always is in a loop."""
         start = self.source.token
         try:
             if mode is Mode.ON:
@@ -118,7 +129,7 @@ class Script:
             pass
         self.source.token = start
         passed = self.source.skip_statement()
-        if mode is not Mode.OFF and passed and passed[-1].text == "=":
+        if mode is not Mode.OFF and _assigns(passed):
             self.source.stop(f"cannot tell where this condition ends; {ADVICE}", start)
         return None
 
@@ -133,11 +144,13 @@ class Script:
             cause = str(error) if inherited else f"{self.source.place()}: {error}"
             self.source.token = start
             passed = self.source.skip_statement()
-            runs_code = RUNS_CODE.search(self.source.text, start.start, self.source.token.start)
-            if passed[-1].text == "=" and not runs_code:
+            end = self.source.token.start
+            runs_code = RUNS_CODE.search(self.source.text, start.start, end)
+            only_prints = start.text in HARMLESS or self._only_shows(passed)
+            if _assigns(passed) and not runs_code:
                 self._forget(passed, cause)
-            elif runs_code or not (start.text in HARMLESS or self._only_shows(passed)):
-                shown = self.source.text[start.start : self.source.token.start][:60]
+            elif runs_code or not only_prints:
+                shown = self.source.text[start.start : end][:SHOWN_STATEMENT]
                 self.source.stop(f"cannot tell what '{shown}' does to the case; {ADVICE}", start)
 
     def _only_shows(self, passed: list[Token]) -> bool:
@@ -159,28 +172,32 @@ class Script:
             names = (token.text for token in left_side if token.kind == "name")
             self.variables.update(dict.fromkeys(names, Unknown(cause)))
         else:
-            self.source.stop(f"'{words[0][:40]}' cannot start a statement", left_side[0])
+            self.source.stop(f"{quoted(words[0])} cannot start a statement", left_side[0])
 
     def _evaluate(self) -> None:
         if self.source.accept("["):
-            commit = self._column_names()
+            effect = self._column_names()
         elif self.source.accept("define_constants"):
-            commit = self._define({n: k for f in INDEX_FUNCTIONS.values() for n, k in f.items()})
+            effect = self._define(ALL_CONSTANTS)
         elif self.source.accept("return"):
-            commit = lambda: setattr(self, "returned", True)  # noqa: E731
+            effect = self._return
         elif self.source.token.text in ("clear", "clearvars"):
-            commit = self._clear()
+            effect = self._clear()
         else:
-            commit = self._assignment()
+            effect = self._assignment()
         if self.source.token.text not in (*STATEMENT_ENDS, *ENDS):
             raise self.source.unexpected()
-        commit()
+        effect()
 
-    def _define(self, numbers: dict[str, int]) -> Callable[[], None]:
-        return lambda: self.variables.update({n: values.scalar(k) for n, k in numbers.items()})
+    def _return(self) -> None:
+        self.returned = True
 
-    def _column_names(self) -> Callable[[], None]:
-        """[PQ, PV, ...] = idx_bus, and its kin."""
+    def _define(self, numbers: dict[str, int]) -> Effect:
+        constants = {name: values.scalar(number) for name, number in numbers.items()}
+        return lambda: self.variables.update(constants)
+
+    def _column_names(self) -> Effect:
+        """Read `[PQ, PV, ...] = idx_bus`, or the like for another matrix."""
         names = []
         while self.source.token.kind == "name" or self.source.token.text == "~":
             names.append(self.source.advance().text)
@@ -189,27 +206,28 @@ class Script:
         self.source.expect("=")
         function = self.source.advance().text
         if function not in INDEX_FUNCTIONS:
-            raise UnreadableError(f"'{function[:40]}' is not something that cppa evaluates")
+            raise UnreadableError(f"{quoted(function)} is not something that cppa evaluates")
         if self.source.accept("("):
             self.source.expect(")")
         return self._define(dict(zip(names, INDEX_FUNCTIONS[function].values(), strict=False)))
 
-    def _clear(self) -> Callable[[], None]:
+    def _clear(self) -> Effect:
         self.source.advance()
         names = []
         while self.source.token.kind == "name":
             names.append(self.source.advance().text)
 
-        def commit() -> None:
+        def effect() -> None:
             for name in list(self.variables) if names in ([], ["all"]) else names:
                 self.variables.pop(name, None)
 
-        return commit
+        return effect
 
-    def _assignment(self) -> Callable[[], None]:
-        """name.field(subscripts) = value, to be done once the statement is known to be whole."""
+    def _assignment(self) -> Effect:
+        """Read `name.field(subscripts) = value`, in which the field and subscripts are optional."""
         holder, name = self._target()
-        budget, old = self.expressions.budget, holder.get(name, np.zeros((0, 0)))
+        budget = self.expressions.budget
+        old = holder.get(name, np.zeros((0, 0)))
         if self.source.accept("="):
             value = budget.copy(self.expressions.value())
             return lambda: holder.update({name: value})
@@ -235,7 +253,12 @@ class Script:
                 raise DependsOnUnknownError(inner.cause)
             if not isinstance(inner, dict):
                 if numeric(inner).size:
-                    raise UnreadableError(f"'{name[:40]}' is not a struct")
+                    raise UnreadableError(f"{quoted(name)} is not a struct")
                 holder[name] = {}
             holder = holder[name]
         raise self.source.unexpected()
+
+
+def _assigns(passed: list[Token]) -> bool:
+    """Whether the tokens that `skip_statement` returned are the left side of an assignment."""
+    return bool(passed) and passed[-1].text == "="

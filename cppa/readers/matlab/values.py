@@ -12,10 +12,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-MOST_CELLS = 10_000_000  # in one matrix; the largest public case has a fifth of this
+# The cells of one matrix. The largest public case has a fifth of this.
+MOST_CELLS = 10_000_000
+# The cells of all that a file computes, which bounds its time as well as its memory.
 MOST_CELLS_IN_ALL = 40_000_000
+# A field of a struct takes about as much memory as this many cells.
+CELLS_PER_FIELD = 100
+# Each level of nesting takes several Python frames, and the stack has room for 1,000.
 DEEPEST = 64
-EVERY = slice(None)
+# A range keeps its last value when rounding leaves it short by this share of a step.
+RANGE_ROUNDING = 1e-10
+# A name from the file is cut to this length in a message.
+SHOWN_CHARACTERS = 40
+
+EVERY = slice(None)  # the subscript `:`
 
 Matrix = NDArray[Any]
 
@@ -53,7 +63,7 @@ class Budget:
         """MATLAB assigns by value. Copying then lets later edits of cells be made in place."""
         check_depth(depth)
         if isinstance(value, dict):
-            self.spend(100 * len(value))  # a field costs about as much as that many cells
+            self.spend(CELLS_PER_FIELD * len(value))
             return {name: self.copy(field, depth + 1) for name, field in value.items()}
         if isinstance(value, np.ndarray):
             self.spend(value.size)
@@ -65,6 +75,11 @@ def check_depth(depth: int) -> None:
     """Refuse nesting that would otherwise exhaust the stack."""
     if depth > DEEPEST:
         raise LimitError(f"nested deeper than the limit of {DEEPEST} levels")
+
+
+def quoted(text: str) -> str:
+    """A name or a token from the file, for a message."""
+    return f"'{text[:SHOWN_CHARACTERS]}'"
 
 
 def scalar(value: float) -> Matrix:
@@ -101,37 +116,40 @@ def join(parts: Sequence[Matrix], axis: int, budget: Budget) -> Matrix:
 
 
 def span(bounds: list[Any], budget: Budget) -> Matrix:
-    """first:last, or first:step:last."""
+    """The row that `first:last` or `first:step:last` stands for."""
     first, *middle, last = map(number, bounds)
     step = middle[0] if middle else 1.0
-    count = max(np.floor((last - first) / step + 1e-10) + 1, 0) if step else 0
+    count = max(np.floor((last - first) / step + RANGE_ROUNDING) + 1, 0) if step else 0
     budget.spend(count)
     return first + step * np.arange(count)[None, :]
 
 
 def take(matrix: Matrix, subscripts: list[Any], budget: Budget) -> Matrix:
-    """matrix(rows, columns), or matrix(cells) counted down the columns."""
+    """The value of `matrix(rows, columns)`, or of `matrix(cells)` counted down the columns."""
     places = _places(matrix, subscripts, budget)
-    _check_inside(places, extents(matrix, len(places)))
+    _check_inside(places, _extents(matrix, len(places)))
     budget.spend(*map(len, places))
     if len(places) == 2:
         return matrix[np.ix_(*places)]
-    cells, wanted = matrix.T.flat[places[0]], subscripts[0]
-    if wanted is EVERY:
+    cells = matrix.T.flat[places[0]]
+    (subscript,) = subscripts
+    if subscript is EVERY:
         return cells[:, None]
-    if 1 in matrix.shape and matrix.size > 1 and 1 in wanted.shape:
+    # A part of a vector lies as the vector does. Anything else takes the shape of its subscript.
+    is_vector = 1 in matrix.shape and matrix.size > 1
+    if is_vector and 1 in subscript.shape:
         return cells[None, :] if len(matrix) == 1 else cells[:, None]
-    if wanted.dtype == bool:
-        return cells[None, :] if len(wanted) == 1 else cells[:, None]
-    return cells.reshape(wanted.shape, order="F")
+    if subscript.dtype == bool:
+        return cells[None, :] if len(subscript) == 1 else cells[:, None]
+    return cells.reshape(subscript.shape, order="F")
 
 
 def put(matrix: Matrix, subscripts: list[Any], value: Matrix, budget: Budget) -> Matrix:
-    """matrix(subscripts) = value, in place unless the matrix has to grow."""
+    """Carry out `matrix(subscripts) = value`, in place unless the matrix has to grow."""
     places = _places(matrix, subscripts, budget)
     shape = [len(place) for place in places]
     budget.spend(*shape)
-    same_shape = [n for n in value.shape if n != 1] == [n for n in shape if n != 1]
+    same_shape = _squeezed(value.shape) == _squeezed(shape)
     if value.size != 1 and not (same_shape or shape == [value.size]):
         raise UnreadableError("the two sides of the assignment differ in size")
     cells = value.item() if value.size == 1 else value.reshape(shape, order="F").astype(float)
@@ -141,16 +159,27 @@ def put(matrix: Matrix, subscripts: list[Any], value: Matrix, budget: Budget) ->
         _check_inside(places, (matrix.size,))
         matrix.T.flat[places[0]] = cells
     elif all(shape):
-        growth = [max(p.max() + 1 - n, 0) for p, n in zip(places, matrix.shape, strict=True)]
-        if any(growth):
-            budget.spend(*(float(n) for n in np.add(matrix.shape, growth)))
-            matrix = np.pad(matrix, [(0, more) for more in growth])
+        matrix = _grown_to_hold(matrix, places, budget)
         matrix[np.ix_(*places)] = cells
     return matrix
 
 
+def _squeezed(shape: Sequence[int]) -> list[int]:
+    return [length for length in shape if length != 1]
+
+
+def _grown_to_hold(matrix: Matrix, places: list[NDArray[np.intp]], budget: Budget) -> Matrix:
+    """The matrix, with zeros added below it and to its right as far as these rows and columns."""
+    shape = np.maximum(matrix.shape, [place.max() + 1 for place in places])
+    growth = shape - matrix.shape
+    if not growth.any():
+        return matrix
+    budget.spend(*map(float, shape))
+    return np.pad(matrix, [(0, added) for added in growth])
+
+
 def delete(matrix: Matrix, subscripts: list[Any], budget: Budget) -> Matrix:
-    """matrix(rows, :) = [] or matrix(:, columns) = []."""
+    """Carry out `matrix(rows, :) = []` or `matrix(:, columns) = []`."""
     if len(subscripts) != 2 or not any(subscript is EVERY for subscript in subscripts):
         raise UnreadableError("only whole rows or columns can be deleted")
     places = _places(matrix, subscripts, budget)
@@ -160,23 +189,25 @@ def delete(matrix: Matrix, subscripts: list[Any], budget: Budget) -> Matrix:
     return np.delete(matrix, places[axis], axis)
 
 
-def extents(matrix: Matrix, subscripts: int) -> tuple[int, ...]:
+def _extents(matrix: Matrix, subscripts: int) -> tuple[int, ...]:
     """What `end` means in each of this many subscripts."""
     return matrix.shape if subscripts == 2 else (matrix.size,)
 
 
 def _places(matrix: Matrix, subscripts: list[Any], budget: Budget) -> list[NDArray[np.intp]]:
+    """The positions, counted from 0, that each subscript picks."""
     if len(subscripts) not in (1, 2):
         raise UnreadableError("a matrix takes one or two subscripts")
     places = []
-    for subscript, extent in zip(subscripts, extents(matrix, len(subscripts)), strict=True):
+    for subscript, extent in zip(subscripts, _extents(matrix, len(subscripts)), strict=True):
         budget.spend(extent if subscript is EVERY else numeric(subscript).size)
         flat = np.arange(1, extent + 1) if subscript is EVERY else subscript.ravel("F")
         if flat.dtype == bool:
             flat = np.flatnonzero(flat) + 1
         if not ((flat >= 1) & (flat == flat.round())).all():
             raise UnreadableError("a subscript is not a whole number above 0")
-        places.append(flat.clip(max=2 * MOST_CELLS).astype(np.intp) - 1)
+        within_integers = flat.clip(max=2 * MOST_CELLS)  # and still too large for any matrix
+        places.append(within_integers.astype(np.intp) - 1)
     return places
 
 

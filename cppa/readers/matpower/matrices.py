@@ -23,7 +23,12 @@ UNMODELLED = {
     "FACTS devices": ("svc", "tcsc", "ssc"),
     "a three-phase network": ("bus3p",),
 }
-WHOLE = ("BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS")
+WHOLE_NUMBERS = ("BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS")
+
+# Version 1 of the format has fewer columns of data, and a solved case's results follow them.
+VERSION_1_COLUMNS = {"gen": 10, "branch": 11}
+SOLVED_VERSION_1_COLUMNS = {"gen": (10, 14), "branch": (15, 17)}
+VERSION_2_BRANCH_COLUMNS = 13
 
 Fields = dict[str, Any]
 
@@ -38,11 +43,18 @@ def find_fields(variables: dict[str, Any], diagnostics: Diagnostics) -> Fields:
     loose = {name: value for name, value in variables.items() if name in KNOWN}
     fields = cases.get("mpc", next(iter(cases.values()), loose))
     if missing := [name for name in REQUIRED if name not in fields]:
-        unread = [f"; {n} is unread: {v.cause}" for n, v in variables.items() if type(v) is Unknown]
-        lacks = f"it has no {', '.join(missing)}{''.join(unread[:1])}"
-        diagnostics.stop(f"cut off, or not a MATPOWER case: {lacks}")
+        lacks = f"it has no {', '.join(missing)}"
+        diagnostics.stop(f"cut off, or not a MATPOWER case: {lacks}{_first_unread(variables)}")
     _account_for_others(fields, diagnostics)
     return _as_version_2(fields)
+
+
+def _first_unread(variables: dict[str, Any]) -> str:
+    """A clause on the first variable that was not worked out, since that may be the case."""
+    for name, value in variables.items():
+        if isinstance(value, Unknown):
+            return f"; {name} is unread: {value.cause}"
+    return ""
 
 
 def has_field(fields: Fields, name: str) -> bool:
@@ -60,8 +72,9 @@ def base_mva(fields: Fields, diagnostics: Diagnostics) -> float:
 
 
 def matrix(fields: Fields, name: str, diagnostics: Diagnostics) -> NDArray[np.float64]:
-    """One of the case's matrices; without rows if the case lacks it."""
-    value, width = _numbers(fields, name, diagnostics), FEWEST_COLUMNS[name]
+    """One of the case's matrices, which has no rows if the case lacks it."""
+    value = _numbers(fields, name, diagnostics)
+    width = FEWEST_COLUMNS[name]
     if value.size == 0:
         return np.zeros((0, width))
     if value.shape[1] == 1:  # some writers stand a one-row table on end
@@ -77,16 +90,21 @@ def table(fields: Fields, name: str, diagnostics: Diagnostics) -> pl.DataFrame:
     columns: dict[str, NDArray[Any]] = {}
     for place, column in enumerate(COLUMNS[name]):
         cells = values[:, place] if place < values.shape[1] else np.zeros(len(values))
-        if column in WHOLE or column.endswith("STATUS"):
-            faulty = ~((cells == np.trunc(cells)) & (np.abs(cells) < LARGEST_BUS))
-            for row in np.flatnonzero(faulty):
-                diagnostics.refuse(
-                    f"{name} row {row + 1}: {column} is {cells[row]:g}, not an integer"
-                )
-            columns[column] = np.where(faulty, 1, cells).astype(np.int64)
+        if column in WHOLE_NUMBERS or column.endswith("STATUS"):
+            columns[column] = _integers(cells, name, column, diagnostics)
         else:
             columns[column] = cells
     return pl.DataFrame(columns)
+
+
+def _integers(
+    cells: NDArray[np.float64], name: str, column: str, diagnostics: Diagnostics
+) -> NDArray[np.int64]:
+    """A column of whole numbers. Any other cell is refused, and stands as 1 meanwhile."""
+    is_whole = (cells == np.trunc(cells)) & (np.abs(cells) < LARGEST_BUS)
+    for row in np.flatnonzero(~is_whole):
+        diagnostics.refuse(f"{name} row {row + 1}: {column} is {cells[row]:g}, not an integer")
+    return np.where(is_whole, cells, 1).astype(np.int64)
 
 
 def _numbers(fields: Fields, name: str, diagnostics: Diagnostics) -> NDArray[np.float64]:
@@ -115,10 +133,15 @@ def _account_for_others(fields: Fields, diagnostics: Diagnostics) -> None:
 
 def _as_version_2(fields: Fields) -> Fields:
     """A solved case of version 1 keeps flows and multipliers where version 2 has more limits."""
-    version, gen, branch = fields.get("version"), fields["gen"], fields["branch"]
-    if not isinstance(gen, np.ndarray) or not isinstance(branch, np.ndarray):
+    if not all(isinstance(fields[name], np.ndarray) for name in VERSION_1_COLUMNS):
         return fields
-    solved_first = version is None and gen.shape[1] in (10, 14) and branch.shape[1] in (15, 17)
-    if solved_first or (isinstance(version, str) and version == "1" and branch.shape[1] != 13):
-        return {**fields, "gen": gen[:, :10], "branch": branch[:, :11]}
-    return fields
+    widths = {name: fields[name].shape[1] for name in VERSION_1_COLUMNS}
+    version = fields.get("version")
+    if version is None:
+        is_version_1 = all(widths[name] in SOLVED_VERSION_1_COLUMNS[name] for name in widths)
+    else:
+        says_version_1 = isinstance(version, str) and version == "1"
+        is_version_1 = says_version_1 and widths["branch"] != VERSION_2_BRANCH_COLUMNS
+    if not is_version_1:
+        return fields
+    return fields | {name: fields[name][:, :width] for name, width in VERSION_1_COLUMNS.items()}
