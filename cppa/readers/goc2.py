@@ -16,6 +16,8 @@ from cppa.case.tables import Case
 from cppa.readers.ids import IS_ADDED, KEY, LARGEST_BUS, plain_id
 from cppa.readers.offers import floored_at_zero
 
+# The competition's names: ramp rates up and down in MW/h, whether a unit may start and stop, its
+# costs of being on, starting and stopping, and the least and greatest share of a load that clears.
 FIELDS = {
     "generators": ("prumax", "prdmax", "suqual", "sdqual", "oncost", "sucost", "sdcost"),
     "loads": ("prumax", "prdmax", "tmin", "tmax"),
@@ -23,28 +25,49 @@ FIELDS = {
 MOST_VALUES = 10_000_000  # about 1.5 million at 30,000 buses
 BLOCK_KIND = {"generators": "offer", "loads": "bid"}
 NOT_NEGATIVE = ("prumax", "prdmax", "tmin", "tmax", "pmax", "delta", "deltar")
+FLAGS = ("suqual", "sdqual")
+QUOTED_LENGTH = 40  # of a faulty value, in a message
 
 
 def add_market(case: Case, output: pl.Series, text: str, diagnostics: Diagnostics) -> Case:
-    """The network of a RAW file with its bids. `output` is each unit's MW before the interval."""
+    """Give the network of a RAW file the bids of its scenario.
+
+    Parameters
+    ----------
+    case
+        The network, from `read_raw`.
+    output
+        Each unit's MW before the interval.
+    text
+        The scenario's JSON file.
+    diagnostics
+        Takes what is assumed and what is refused.
+
+    Returns
+    -------
+    Case
+        The case with its blocks and commitment costs, and with limits that include the ramps.
+    """
     market = _parse(text, diagnostics)
     system = market["systemparameters"]
-    hours, ramp_hours = (
-        _number(system, field, "systemparameters", diagnostics) for field in ("delta", "deltar")
-    )
+    hours = _number(system, "delta", "systemparameters", diagnostics)
+    ramp_hours = _number(system, "deltar", "systemparameters", diagnostics)
     units, offers = _participants(case, market, "generators", diagnostics)
     loads, bids = _participants(case, market, "loads", diagnostics)
     units = _ramped_units(units.with_columns(output=output), ramp_hours, diagnostics)
+    loads = _ramped_loads(loads, ramp_hours, diagnostics)
     return replace(
         case,
         interval_hours=hours,
         generators=units.select(case.generators.columns),
-        loads=_ramped_loads(loads, ramp_hours, diagnostics).select(case.loads.columns),
+        loads=loads.select(case.loads.columns),
         blocks=pl.concat([offers, bids]),
     )
 
 
 def _parse(text: str, diagnostics: Diagnostics) -> dict[str, Any]:
+    """The JSON's top object, with every number a float."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         entry = dict(pairs)
         if len(entry) < len(pairs):
@@ -52,7 +75,8 @@ def _parse(text: str, diagnostics: Diagnostics) -> dict[str, Any]:
             diagnostics.refuse(f"the key '{key}' is given twice in one object")
         return entry
 
-    if sum(map(text.count, ",[{")) > MOST_VALUES:
+    most_possible_values = sum(text.count(mark) for mark in ",[{")
+    if most_possible_values > MOST_VALUES:
         diagnostics.stop(f"too large, over the limit of {MOST_VALUES} values")
     try:
         market = json.loads(text, object_pairs_hook=without_repeats, parse_int=float)
@@ -69,14 +93,16 @@ def _parse(text: str, diagnostics: Diagnostics) -> dict[str, Any]:
 def _number(entry: Any, field: str, place: str, diagnostics: Diagnostics) -> float:
     """A finite number. Where there is none, 1 stands in so that reading can go on."""
     value = entry.get(field) if isinstance(entry, dict) else None
-    if isinstance(value, str) or (isinstance(value, bool) and field.endswith("qual")):
+    if isinstance(value, str) or (isinstance(value, bool) and field in FLAGS):
         with suppress(ValueError):
             value = float(value)
-    if not isinstance(value, float) or not isfinite(value):
-        cause = "is missing" if value is None else f"is {str(value)[:40]}, not a finite number"
+    if value is None:
+        cause = "is missing"
+    elif not isinstance(value, float) or not isfinite(value):
+        cause = f"is {str(value)[:QUOTED_LENGTH]}, not a finite number"
     elif value < 0 and field in NOT_NEGATIVE:
         cause = f"is {value:g}, and cannot be negative"
-    elif field.endswith("qual") and value not in (0, 1):
+    elif field in FLAGS and value not in (0, 1):
         cause = f"is {value:g}, not 0 or 1"
     elif field == "bus" and not (value.is_integer() and abs(value) < LARGEST_BUS):
         cause = f"is {value:g}, not a bus number"
@@ -90,40 +116,49 @@ def _participants(
     case: Case, market: dict[str, Any], name: str, diagnostics: Diagnostics
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The case's units or loads with their fields from the JSON, and their blocks."""
-    rows, blocks = [], []
+    rows = []
+    block_rows = []
     for position, entry in enumerate(market[name], 1):
         place = f"entry {position} of {name}"
         if not isinstance(entry, dict) or not isinstance(entry.get("id"), str | float):
             diagnostics.refuse(f"{place}: has no id")
             continue
-        bus, given = int(_number(entry, "bus", place, diagnostics)), entry["id"]
-        label = plain_id(f"{given:g}" if isinstance(given, float) else given)
-        label = label.encode(errors="replace").decode()  # JSON can spell half a character
+        bus = int(_number(entry, "bus", place, diagnostics))
+        label = _id(entry["id"])
         place = ELEMENT[name].format(bus=bus, id=label)
-        rows.append((bus, label, *(_number(entry, f, place, diagnostics) for f in FIELDS[name])))
-        steps = _blocks(entry.get("cblocks"), place, diagnostics)
-        blocks += [(BLOCK_KIND[name], bus, label, *step) for step in steps]
+        figures = [_number(entry, field, place, diagnostics) for field in FIELDS[name]]
+        rows.append((bus, label, *figures))
+        for width, price in _blocks(entry.get("cblocks"), place, diagnostics):
+            block_rows.append((BLOCK_KIND[name], bus, label, width, price))
     schema = {"bus": pl.Int64, "id": pl.String, **dict.fromkeys(FIELDS[name], pl.Float64)}
     entries = pl.DataFrame(rows, schema=schema, orient="row")
     _check_match(case, entries, name, diagnostics)
     table: pl.DataFrame = getattr(case, name)
-    known = pl.DataFrame(blocks, schema=case.blocks.schema, orient="row").join(
-        table, on=KEY, how="semi", maintain_order="left"
-    )
-    return table.join(entries.unique(KEY), on=KEY, how="left", maintain_order="left"), known
+    participants = table.join(entries.unique(KEY), on=KEY, how="left", maintain_order="left")
+    blocks = pl.DataFrame(block_rows, schema=case.blocks.schema, orient="row")
+    return participants, blocks.join(table, on=KEY, how="semi", maintain_order="left")
 
 
-def _blocks(blocks: Any, place: str, diagnostics: Diagnostics) -> list[tuple[float, ...]]:
+def _id(given: str | float) -> str:
+    label = plain_id(f"{given:g}" if isinstance(given, float) else given)
+    return label.encode(errors="replace").decode()  # JSON can spell half a character
+
+
+def _blocks(blocks: Any, place: str, diagnostics: Diagnostics) -> list[tuple[float, float]]:
+    """The width in MW and the price in $/MWh of each of a participant's blocks."""
     if not isinstance(blocks, list):
         diagnostics.refuse(f"{place}: cblocks is missing, or not a list")
         return []
-    steps = [
-        tuple(_number(block, f, place, diagnostics) for f in ("pmax", "c")) for block in blocks
+    if not blocks:
+        return [(0.0, 0.0)]  # with no block at all, it would pass for firm and free
+    return [
+        (_number(block, "pmax", place, diagnostics), _number(block, "c", place, diagnostics))
+        for block in blocks
     ]
-    return steps or [(0.0, 0.0)]  # with no block at all, it would pass for firm and free
 
 
 def _check_match(case: Case, entries: pl.DataFrame, name: str, diagnostics: Diagnostics) -> None:
+    """The JSON must list each unit or load in service once, and nothing that the RAW file lacks."""
     every = pl.lit(True)
     unknown = entries.join(getattr(case, name), on=KEY, how="anti", maintain_order="left")
     in_file = in_service(case, name).filter(~IS_ADDED)
@@ -151,17 +186,24 @@ def _ramped_units(units: pl.DataFrame, ramp_hours: float, diagnostics: Diagnosti
 
 
 def _ramped_loads(loads: pl.DataFrame, ramp_hours: float, diagnostics: Diagnostics) -> pl.DataFrame:
-    """p − prdmax·deltar ≤ t·p ≤ p + prumax·deltar, which says nothing of t where p is 0."""
-    per_mw = pl.when(col("p") > 0).then(ramp_hours / col("p"))
+    """Narrow the share t of each load's p that may clear to what its ramp rates allow.
+
+    The ramps ask for p − prdmax·deltar ≤ t·p ≤ p + prumax·deltar, which says nothing of t where
+    p is 0.
+    """
+    hours_per_mw = pl.when(col("p") > 0).then(ramp_hours / col("p"))
     loads = loads.with_columns(
-        t_min=pl.max_horizontal("tmin", 1 - col("prdmax") * per_mw).fill_null(1.0),
-        t_max=pl.min_horizontal("tmax", 1 + col("prumax") * per_mw).fill_null(1.0),
+        t_min=pl.max_horizontal("tmin", 1 - col("prdmax") * hours_per_mw).fill_null(1.0),
+        t_max=pl.min_horizontal("tmax", 1 + col("prumax") * hours_per_mw).fill_null(1.0),
     )
-    empty = col("in_service") & (col("t_min") > col("t_max"))
+    unreachable = col("in_service") & (col("t_min") > col("t_max"))
     crossed = col("tmin") > col("tmax")
     for faulty, cause in (
         (crossed, "tmin {tmin:g} is above tmax {tmax:g}"),
-        (empty & ~crossed, "its ramp limits keep it from reaching tmin {tmin:g} to tmax {tmax:g}"),
+        (
+            unreachable & ~crossed,
+            "its ramp limits keep it from reaching tmin {tmin:g} to tmax {tmax:g}",
+        ),
     ):
         diagnostics.refuse_rows(loads, faulty, f"{ELEMENT['loads']}: {cause}")
     return loads.with_columns(t_min=pl.min_horizontal("t_min", "t_max"))
