@@ -51,7 +51,8 @@ def add_contingencies(case: Case, text: str, diagnostics: Diagnostics) -> Case:
     for contingency in _contingencies(text, diagnostics):
         for number, event in contingency.events:
             try:
-                rows += [(contingency.name, outage) for outage in _outages(number, event, finder)]
+                outages = _outages(number, event, case, finder)
+                rows += [(contingency.name, outage) for outage in outages]
             except InputError as error:
                 diagnostics.refuse(f"line {number}: contingency {contingency.name}: {error}")
                 if len(diagnostics.problems) - earlier_problems >= MOST_UNKNOWN:
@@ -126,7 +127,7 @@ def _statements(text: str, label: str) -> Iterator[Statement]:
             yield number, " ".join(words)
 
 
-def _outages(number: int, event: str, finder: ElementFinder) -> list[str]:
+def _outages(number: int, event: str, case: Case, finder: ElementFinder) -> list[str]:
     """The names of the elements that an event takes out."""
     if match := _UNIT_EVENT.fullmatch(event.upper()):
         unit, bus = match.groups()
@@ -137,7 +138,7 @@ def _outages(number: int, event: str, finder: ElementFinder) -> list[str]:
     if match := _BUS_EVENT.fullmatch(event.upper()):
         bus = int(match[1])
         nothing_there = f"{UNREAD}line {number}: bus {bus} has no branch or unit to take out"
-        return _elements_at(bus, finder.case) or [nothing_there]
+        return _elements_at(bus, case) or [nothing_there]
     return [
         f"{UNREAD}line {number}: cannot read '{printable(event, QUOTED_LENGTH)}'; the events that "
         "are read are OPEN, TRIP, DISCONNECT or REMOVE of a BRANCH, LINE, MACHINE or BUS"

@@ -45,7 +45,7 @@ METERED_SECTIONS = ("branch", "switching device", "transformer", "transformer ad
 
 
 def read_raw(
-    text: str, name: str, diagnostics: Diagnostics, goc2: bool = True
+    text: str, name: str, diagnostics: Diagnostics, goc2: bool
 ) -> tuple[Case, pl.Series]:
     """Read the network of a RAW file.
 

@@ -14,7 +14,9 @@ from cppa.readers.raw.converters import Floats, converter_loss, reactive_demand
 from cppa.readers.raw.dc_lines import BLOCKED, CURRENT_CONTROL, KILO
 from cppa.readers.raw.records import Records
 
-MOST_DC_BUSES = 100  # PSS/E allows 20, and the dense solve below is cubic in their number
+# Real files have a few lines of a few buses. Each line costs a dense solve, cubic in its buses.
+MOST_LINES = 100
+MOST_DC_BUSES = 100
 LEAST_OHMS = 1e-6  # stands in for a DC link with no resistance
 # The voltage drop is a few percent, so each substitution gains a digit or more.
 SUBSTITUTIONS = 50
@@ -30,6 +32,8 @@ def convert_multi_terminal_lines(records: Records, diagnostics: Diagnostics) -> 
     active = records["multi-terminal DC converter"].filter(col("MDC") != BLOCKED)
     if active.is_empty():
         return []
+    if active["line"].n_unique() > MOST_LINES:
+        diagnostics.stop(f"has more multi-terminal DC lines than the limit of {MOST_LINES}")
     active = active.with_columns(VM=at_bus(records, "IP", "VM", default=1.0))
     links = []
     for (line, name), converters in active.group_by("line", "NAME", maintain_order=True):

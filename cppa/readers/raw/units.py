@@ -94,10 +94,10 @@ def _without_maximum(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFr
     """
     no_maximum = col("was_on") & (col("p_max") <= 0)
     held = no_maximum & col("offered").is_null()
-    moved = (col("p_min") != col("output")) | (col("p_max") != col("output"))
+    is_condenser = pl.all_horizontal(col("p_min", "p_max", "output") == 0)
     opened = no_maximum & (col("output") > 0) & (col("offered") > 0) & (col("p_origin") == 0)
     for where, what in (
-        (held & moved, "a unit with PT of 0 or less and no bid stays at its output"),
+        (held & ~is_condenser, "a unit with PT of 0 or less and no bid stays at its output"),
         (opened, "a unit that produces though its PT is 0 or less is limited by its offer alone"),
     ):
         diagnostics.assume_rows(units, where, what, UNIT_NAME)
