@@ -4,16 +4,18 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa import read_case
+from cppa import InputError, read_case
 from cppa.case.checks import in_service
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.islands import components
+from cppa.readers.ids import IS_ADDED
 from cppa.readers.raw import read_raw
 from cppa.readers.raw.records import read_records
 from cppa.readers.text import read_text
 
-# Files give voltages to about five digits, and a power flow stops at a small mismatch.
+# Files give voltages and impedances to five decimals, and a power flow stops at a small mismatch.
 VOLTAGE_ROUNDING = 1e-5
+IMPEDANCE_ROUNDING = 5e-6
 POWER_FLOW_TOLERANCE_MVA = 0.5
 JUMPER_REACTANCE = 1e-4  # PSS/E solves the two ends of such a line as one bus
 
@@ -24,18 +26,44 @@ def network_of(path):
 
 
 def read_with_offers(path, folder):
-    """Read a RAW file as a user would, with an offer for each running unit that needs one."""
-    units = network_of(path).generators
+    """Read a RAW file as a user would, with a sheet in which each running unit offers its PT."""
+    network = network_of(path)
+    units = network.generators.filter(~IS_ADDED)
     offering = units.filter(col("was_on"), col("p_max") > 0)
     if offering.is_empty():  # a sheet must have a row
         offering = units.head(1)
-    sheet = folder / "offers.csv"
-    mw = col("p_max").clip(lower_bound=0)
-    offering.select("bus", "id", side=pl.lit("offer"), MW=mw, price=10).write_csv(sheet)
+    offered = col("p_max").clip(lower_bound=0)
+    rows = offering.select("bus", "id", side=pl.lit("offer"), MW=offered)
     if units.is_empty():
-        loads = network_of(path).loads.filter(col("p") > 0).head(1)
-        loads.select("bus", "id", side=pl.lit("bid"), MW="p", price=10).write_csv(sheet)
-    return read_case(path, sheet)
+        loads = network.loads.filter(col("p") > 0).head(1)
+        rows = loads.select("bus", "id", side=pl.lit("bid"), MW="p")
+    if rows.is_empty():  # nothing can bid, so the lack of prices must be the only problem
+        try:
+            read_case(path)
+        except InputError as error:
+            if any("has no prices" not in problem for problem in error.problems):
+                raise
+        return network
+    rows.with_columns(price=10).write_csv(folder / "bids.csv")
+    return read_case(path, folder / "bids.csv")
+
+
+def tables_that_differ(case, other, tolerance=1e-9):
+    """The columns in which two networks differ, whatever the order of their rows."""
+    differing = []
+    for name in ("buses", "branches", "generators", "loads", "shunts", "links", "sites"):
+        ours, theirs = (getattr(each, name).drop("name", strict=False) for each in (case, other))
+        if ours.height != theirs.height:
+            differing.append(name)
+            continue
+        key = [column for column in ours.columns if column.endswith(("bus", "id", "circuit"))]
+        for mine, yours in zip(ours.sort(key), theirs.sort(key), strict=True):
+            if mine.dtype == pl.Float64:
+                same = np.allclose(mine, yours, rtol=tolerance, atol=tolerance, equal_nan=True)
+            else:
+                same = mine.equals(yours)
+            differing += [] if same else [f"{name}.{mine.name}"]
+    return differing
 
 
 def mismatches(path):
@@ -65,14 +93,16 @@ def mismatches(path):
         stored, "I", stored["VM"].to_numpy() * np.exp(1j * np.radians(stored["VA"].to_numpy()))
     )
     branches = in_service(case, "branches")
-    start, end = rows(branches, "from_bus"), rows(branches, "to_bus")
+    start = rows(branches, "from_bus")
+    end = rows(branches, "to_bus")
     impedance = complex_column(branches, "r", "x")
     series = 1 / np.where(impedance == 0, 1j * JUMPER_REACTANCE, impedance)
     ratio = branches["tap"].to_numpy() * np.exp(1j * np.radians(branches["shift"].to_numpy()))
     charging = 0.5j * branches["b"].to_numpy()
     y_ff = (series + charging) / abs(ratio) ** 2 + complex_column(branches, "g_from", "b_from")
     y_tt = series + charging + complex_column(branches, "g_to", "b_to")
-    y_ft, y_tf = -series / ratio.conj(), -series / ratio
+    y_ft = -series / ratio.conj()
+    y_tf = -series / ratio
 
     # No current leaves a star point, which settles its voltage.
     own = total(branches, "to_bus", y_tt)
@@ -92,7 +122,7 @@ def mismatches(path):
     taken -= total(links, "to_bus", links["p_max"] - links["loss_fixed"])
     taken -= total(units, "I", complex_column(units, "PG", "QG"))
 
-    sources = in_service(case, "generators").filter(col("id").str.starts_with("facts"))
+    sources = in_service(case, "generators").filter(IS_ADDED)
     least, most = (
         total(sources, "bus", sources[f"q_{limit}"]).real
         + total(links, "from_bus", links[f"q_from_{limit}"]).real
@@ -100,14 +130,16 @@ def mismatches(path):
         for limit in ("min", "max")
     )
     jumper = (impedance.real == 0) & (abs(impedance.imag) <= JUMPER_REACTANCE) & (ratio == 1)
-    strength = sum(total(branches, side, abs(series)).real for side in ("from_bus", "to_bus"))
+    series_current = abs(series * (voltage[start] / ratio - voltage[end]))
+    error = abs(series) * (VOLTAGE_ROUNDING + IMPEDANCE_ROUNDING * series_current)
+    rounding = sum(total(branches, side, error).real for side in ("from_bus", "to_bus"))
     buses = case.buses.with_columns(
         node=components(len(row_of), start[jumper], end[jumper]),
         p=taken.real,
         q=taken.imag,
         least=least,
         most=most,
-        rounding=VOLTAGE_ROUNDING * case.base_mva * strength,
+        rounding=case.base_mva * rounding,
     )
     nodes = buses.filter("in_service").group_by("node", maintain_order=True)
     nodes = nodes.agg(col("bus").first(), col("p", "q", "least", "most", "rounding").sum())
@@ -116,6 +148,4 @@ def mismatches(path):
         "bus",
         mismatch=(col("p") ** 2 + unmet_q**2).sqrt(),
         allowed=POWER_FLOW_TOLERANCE_MVA + col("rounding"),
-        p="p",
-        q=unmet_q,
     )

@@ -44,9 +44,7 @@ CODES = (
 METERED_SECTIONS = ("branch", "switching device", "transformer", "transformer adjustment")
 
 
-def read_raw(
-    text: str, name: str, diagnostics: Diagnostics, goc2: bool
-) -> tuple[Case, pl.Series]:
+def read_raw(text: str, name: str, diagnostics: Diagnostics, goc2: bool) -> tuple[Case, pl.Series]:
     """Read the network of a RAW file.
 
     Parameters

@@ -96,6 +96,6 @@ def _switched_shunts(shunts: pl.DataFrame, goc2: bool) -> pl.DataFrame:
     # Only revision 35 gives ids, so position names a shunt alike in every revision. The
     # competition allows one at a bus, and a second is refused as a duplicate.
     position = pl.int_range(1, pl.len() + 1).over("I")
-    label = pl.when((position == 1) | goc2).then(pl.lit("switched"))
-    label = label.otherwise(pl.format("switched {}", position))
+    numbered = pl.format("switched {}", position)
+    label = pl.when((position == 1) | goc2).then(pl.lit("switched")).otherwise(numbered)
     return shunts.select("b_min", "b_max", **_ATTACHED, id=label, b="BINIT", switched=True)
