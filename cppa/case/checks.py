@@ -33,6 +33,15 @@ ELEMENT = {
     "links": "DC link {from_bus}-{to_bus}-{circuit}",
     "contingencies": "contingency {name}",
     "sites": "site of bus {bus}",
+    "periods": "period {period}",
+    "series": "series of {column} for {element}, period {period}",
+    "period_blocks": "{kind} block of '{id}' at bus {bus}, period {period}",
+    "unit_limits": "limits of unit gen-{bus}-{id}",
+    "start_costs": "start cost of unit gen-{bus}-{id} after {hours_off:g} h",
+    "storage": "storage-{bus}-{id}",
+    "reserves": "reserve {product}",
+    "reserve_offers": "offer of reserve {product} by unit gen-{bus}-{id}",
+    "emergency_ratings": "emergency rating of branch {from_bus}-{to_bus}-{circuit}",
 }
 # The quantities that have a column NAME_min and a column NAME_max, in each table of equipment.
 RANGES = {
@@ -172,6 +181,8 @@ def _enforce(table: pl.DataFrame, name: str, rules: list[_Rule], diagnostics: Di
 
 
 def _check_values(table: pl.DataFrame, name: str, diagnostics: Diagnostics) -> None:
+    if table.is_empty():
+        return
     rules = []
     for label, column in SCHEMA[name].items():
         may_be_null = column.default is None
@@ -188,7 +199,9 @@ def _is_unusable(name: str, label: str) -> pl.Expr:
     """Return the condition that a number is NaN or vast, unless it is a limit that is absent."""
     value = col(label)
     unusable = value.abs() > LARGEST  # Polars sorts NaN above everything
-    if label.endswith("_max") or label in ("rating", "width"):
+    if name == "series":  # whose values are checked in the columns that they go to
+        return value.is_nan()
+    if label.endswith("_max") or label == "width" or SCHEMA[name][label].default == inf:
         unusable &= value.is_nan() | (value < 0)
     elif label.endswith("_min"):
         unusable &= value > 0

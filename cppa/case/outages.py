@@ -209,9 +209,6 @@ class ElementFinder:
         ]
 
 
-Elements = ElementFinder
-
-
 def _pick(by_label: dict[str, str], label: str | None) -> str | None:
     """Return the one element that has this label, ignoring leading zeros if need be."""
     if label in by_label:

@@ -24,7 +24,11 @@ BUS = Column(pl.Int64)
 NUMBER = Column(pl.Float64)
 TEXT = Column(pl.String)
 ID = Column(pl.String, "1")
+PERIOD = Column(pl.Int64)
 ZERO = Column(pl.Float64, 0.0)
+ONE = Column(pl.Float64, 1.0)
+NUMBER_OR_NULL = Column(pl.Float64, None)
+TEXT_OR_NULL = Column(pl.String, None)
 NO_LOWER = Column(pl.Float64, -inf)
 NO_UPPER = Column(pl.Float64, inf)
 YES = Column(pl.Boolean, True)
@@ -52,7 +56,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "b_from": ZERO,
         "g_to": ZERO,
         "b_to": ZERO,
-        "tap": Column(pl.Float64, 1.0),  # at the from end
+        "tap": ONE,  # at the from end
         "shift": ZERO,
         "rating": NO_UPPER,  # MVA
         "limits_current": NO,  # the rating scales with voltage
@@ -71,7 +75,7 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "p_max": NUMBER,
         "q_min": ZERO,
         "q_max": ZERO,
-        "q_per_p": Column(pl.Float64, None),  # holds q = q_per_p·p unless null
+        "q_per_p": NUMBER_OR_NULL,  # holds q = q_per_p·p unless null
         "on_cost": ZERO,  # $/h
         "start_cost": ZERO,  # $
         "stop_cost": ZERO,  # $
@@ -89,8 +93,8 @@ SCHEMA: dict[str, dict[str, Column]] = {
         "in_service": YES,
         "p": NUMBER,
         "q": ZERO,
-        "t_min": Column(pl.Float64, 1.0),  # ramp limits included
-        "t_max": Column(pl.Float64, 1.0),
+        "t_min": ONE,  # ramp limits included
+        "t_max": ONE,
     },
     # `kind` is "offer" (a generator's p), "offer_q" (its q) or "bid" (a load's p). Any order.
     "blocks": {"kind": TEXT, "bus": BUS, "id": ID, "width": NUMBER, "price": NUMBER},
@@ -129,13 +133,97 @@ SCHEMA: dict[str, dict[str, Column]] = {
     # Where buses are, for tables and maps. It moves no price, and a bus may have no row.
     "sites": {
         "bus": BUS,
-        "area": Column(pl.String, None),
-        "zone": Column(pl.String, None),
-        "kv": Column(pl.Float64, None),  # nominal voltage
-        "x": Column(pl.Float64, None),  # longitude, or any other distance to the east
-        "y": Column(pl.Float64, None),
+        "area": TEXT_OR_NULL,
+        "zone": TEXT_OR_NULL,
+        "kv": NUMBER_OR_NULL,  # nominal voltage
+        "x": NUMBER_OR_NULL,  # longitude, or any other distance to the east
+        "y": NUMBER_OR_NULL,
     },
+    # Periods 1 to T, in order. With none, the case is one interval of `interval_hours`, and
+    # otherwise `interval_hours` is the length of the first.
+    "periods": {"period": PERIOD, "hours": ONE, "label": TEXT_OR_NULL},
+    # In that period, `column` of that element of `table` has this value. Other periods keep the
+    # table's own. series.py says how elements are named, and which columns may vary.
+    "series": {"table": TEXT, "element": TEXT, "column": TEXT, "period": PERIOD, "value": NUMBER},
+    # A participant with rows here for a kind and a period uses them in place of its `blocks`.
+    "period_blocks": {
+        "period": PERIOD,
+        "kind": TEXT,
+        "bus": BUS,
+        "id": ID,
+        "width": NUMBER,
+        "price": NUMBER,
+    },
+    # What ties a unit's periods together. A unit may have no row.
+    "unit_limits": {
+        "bus": BUS,
+        "id": ID,
+        "ramp_up": NO_UPPER,  # MW/h, between periods in which it is on
+        "ramp_down": NO_UPPER,
+        "start_limit": NO_UPPER,  # the most MW in its first period on
+        "stop_limit": NO_UPPER,  # the most MW in its last period on
+        "min_up": ZERO,  # hours
+        "min_down": ZERO,
+        "hours_in_state": NO_UPPER,  # for how long it has been as `was_on` says
+        "p_initial": NUMBER_OR_NULL,  # MW before the first period; if null, no ramp binds that one
+    },
+    # A start after at least `hours_off` costs this, in place of the unit's `start_cost`. A start
+    # after a shorter time than any costs as the earliest row.
+    "start_costs": {"bus": BUS, "id": ID, "hours_off": ZERO, "cost": NUMBER},
+    "storage": {
+        "bus": BUS,
+        "id": ID,
+        "in_service": YES,
+        "charge_max": NUMBER,  # MW at the bus
+        "discharge_max": NUMBER,
+        "charge_efficiency": ONE,
+        "discharge_efficiency": ONE,
+        "self_discharge": ZERO,  # the share of the level that is lost in an hour
+        "energy_min": ZERO,  # MWh
+        "energy_max": NUMBER,
+        "energy_initial": ZERO,
+        "energy_final": NUMBER_OR_NULL,  # the least at the end; if null, the initial level
+        "charge_cost": ZERO,
+        "discharge_cost": ZERO,
+        "q_min": ZERO,
+        "q_max": ZERO,
+    },
+    # One row a requirement. With neither an area nor a zone, it is the whole system's.
+    "reserves": {
+        "product": TEXT,
+        "area": TEXT_OR_NULL,
+        "zone": TEXT_OR_NULL,
+        "direction": Column(pl.String, "up"),
+        # The response time. If null, the reserve must be reachable within the period's own ramp.
+        "minutes": NUMBER_OR_NULL,
+        "requirement": ZERO,  # MW
+        "shortage_price": NO_UPPER,  # $/MWh; an infinite one makes the requirement hard
+        "counts_towards": TEXT_OR_NULL,  # a slower product, whose requirements these MW also meet
+    },
+    # Who may provide a product. A product with no rows here is open to every unit, at no price.
+    "reserve_offers": {
+        "product": TEXT,
+        "bus": BUS,
+        "id": ID,
+        "mw": NO_UPPER,
+        "price": ZERO,
+        "offline": NO,  # provided while the unit is off
+    },
+    # What a branch is held to after an outage. A branch with no row is held to its rating.
+    "emergency_ratings": {"from_bus": BUS, "to_bus": BUS, "circuit": ID, "rating": NO_UPPER},
 }
+# The tables that a market of several periods adds. All are empty by default.
+DAY_TABLES = (
+    "periods",
+    "series",
+    "period_blocks",
+    "unit_limits",
+    "start_costs",
+    "storage",
+    "reserves",
+    "reserve_offers",
+    "emergency_ratings",
+)
 
 
 def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:

@@ -5,10 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from cppa.case.checks import check_case
-from cppa.case.schema import SCHEMA
+from cppa.case.schema import DAY_TABLES, SCHEMA
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.storage.files import read_table, write_table
+
+ADDED_IN_VERSION_2 = ("sites", *DAY_TABLES)
 
 
 def _records_type(table: str) -> pl.List:
@@ -68,8 +70,8 @@ def save_case(case: Case, path: str | Path) -> None:
 def load_case(path: str | Path) -> Case:
     """Read a case written by `save_case`, and check it again."""
     row = read_table(Path(path), "case")
-    if "sites" not in row.columns:  # as in version 1 of the format
-        row = row.with_columns(sites=pl.lit([], STORED["sites"]))
+    absent = [table for table in ADDED_IN_VERSION_2 if table not in row.columns]
+    row = row.with_columns(pl.lit([], STORED[table]).alias(table) for table in absent)
     has_nulls = any(column.has_nulls() for column in row)
     if row.schema != STORED or row.height != 1 or has_nulls:
         raise InputError(f"{path}: damaged, its columns are not those of a stored case")

@@ -1,7 +1,7 @@
 """The Case: a grid and its bids as Polars tables, whatever file they came from."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,9 +12,13 @@ from cppa.case.schema import SCHEMA, complete_table
 Names = int | str | Iterable[int | str] | None
 
 
+def _empty(table: str) -> Callable[[], pl.DataFrame]:
+    return lambda: complete_table(table, {})
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """A grid with its offers and bids for one market interval.
+    """A grid with its offers and bids, for one market interval or for several periods.
 
     `read_case` and `make_case` return one. A Case never changes: each what-if method returns a
     new one, and notes the edit in its `assumptions`. A method applies to the whole grid unless
@@ -27,7 +31,7 @@ class Case:
     base_mva : float
         The base of the per-unit impedances.
     interval_hours : float
-        The length of the market interval, over which start and stop costs are spread.
+        The length of the market interval, or of the first period if there are several.
     buses, branches, generators, loads, shunts, links : polars.DataFrame
         The equipment, with one row for each element. `links` are DC lines.
     blocks : polars.DataFrame
@@ -38,6 +42,15 @@ class Case:
         The choices made in reading the case, and the edits made since.
     sites : polars.DataFrame
         The area, zone, nominal voltage and coordinates of the buses that have them.
+    periods, series, period_blocks : polars.DataFrame
+        The periods of a day, and the values and blocks that differ from one to the next. They are
+        empty for a single interval.
+    unit_limits, start_costs : polars.DataFrame
+        The units' ramps, minimum times and initial states, and their start costs by time off.
+    storage, reserves, reserve_offers : polars.DataFrame
+        Storage units, reserve requirements, and the units' offers of reserve.
+    emergency_ratings : polars.DataFrame
+        The ratings that hold after an outage, where they differ from the normal ones.
 
     Examples
     --------
@@ -60,12 +73,22 @@ class Case:
     links: pl.DataFrame
     contingencies: pl.DataFrame
     assumptions: tuple[str, ...] = ()
-    sites: pl.DataFrame = field(default_factory=lambda: complete_table("sites", {}))
+    sites: pl.DataFrame = field(default_factory=_empty("sites"))
+    periods: pl.DataFrame = field(default_factory=_empty("periods"))
+    series: pl.DataFrame = field(default_factory=_empty("series"))
+    period_blocks: pl.DataFrame = field(default_factory=_empty("period_blocks"))
+    unit_limits: pl.DataFrame = field(default_factory=_empty("unit_limits"))
+    start_costs: pl.DataFrame = field(default_factory=_empty("start_costs"))
+    storage: pl.DataFrame = field(default_factory=_empty("storage"))
+    reserves: pl.DataFrame = field(default_factory=_empty("reserves"))
+    reserve_offers: pl.DataFrame = field(default_factory=_empty("reserve_offers"))
+    emergency_ratings: pl.DataFrame = field(default_factory=_empty("emergency_ratings"))
 
     def __repr__(self) -> str:
+        periods = f", {self.periods.height} periods" if self.periods.height > 1 else ""
         return (
             f"<Case {self.name}: {self.buses.height} buses, {self.branches.height} branches, "
-            f"{self.generators.height} generators, {self.loads.height} loads>"
+            f"{self.generators.height} generators, {self.loads.height} loads{periods}>"
         )
 
     def _repr_html_(self) -> str:
@@ -426,13 +449,25 @@ def case_digest(case: Case) -> str:
     """
     scalars = (float(case.base_mva), float(case.interval_hours))
     digest = hashlib.sha256(repr(scalars).encode())
-    for table in sorted(SCHEMA.keys() - {"contingencies", "sites"}):
-        for column in getattr(case, table).drop("name", strict=False):
+    for table in _priced_tables(case):
+        for column in table:
             if column.dtype == pl.String:
-                digest.update(column.str.join("\n").item().encode())
+                digest.update(column.fill_null("").str.join("\n").item().encode())
             else:
                 digest.update(column.to_numpy().astype("<f8").tobytes())
     return digest.hexdigest()[:16]
+
+
+def _priced_tables(case: Case) -> list[pl.DataFrame]:
+    """Return what prices depend on. An empty table adds nothing to the digest."""
+    names = sorted(SCHEMA.keys() - {"contingencies", "sites", "emergency_ratings"})
+    tables = {name: getattr(case, name) for name in names}
+    tables["buses"] = case.buses.drop("name", strict=False)
+    tables["periods"] = case.periods.drop("label", strict=False)
+    tables["series"] = case.series.filter(pl.col("table") != "emergency_ratings")
+    if case.reserves["area"].count() or case.reserves["zone"].count():
+        tables["sites"] = case.sites.select("bus", "area", "zone")
+    return list(tables.values())
 
 
 def assemble_case(
@@ -447,6 +482,3 @@ def assemble_case(
     if tables:
         raise TypeError(f"a Case has no table named {', '.join(tables)}")
     return Case(name, base_mva, interval_hours, assumptions=assumptions, **complete)
-
-
-make_case = assemble_case

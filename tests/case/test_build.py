@@ -57,7 +57,7 @@ def test_every_form_of_table_gives_the_same_case(pandas):
 
 def test_the_tables_of_a_case_make_it_again():
     demo = cppa.read_case(DEMO)
-    tables = {name: getattr(demo, name) for name in SCHEMA}
+    tables = {name: getattr(demo, name) for name in SCHEMA if getattr(demo, name).height}
     again = cppa.make_case(**tables, base_mva=demo.base_mva, interval_hours=demo.interval_hours)
     assert_same(again, demo)
     assert again.assumptions == ()

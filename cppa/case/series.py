@@ -1,0 +1,104 @@
+"""Values that change from period to period, and a case's tables as they stand in each period."""
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
+from cppa.case.tables import Case
+
+# How the table `series` names the elements of each table.
+ELEMENT_NAMES: dict[str, pl.Expr] = {
+    "generators": GENERATOR_NAME,
+    "loads": pl.format("load-{}-{}", "bus", "id"),
+    "branches": BRANCH_NAME,
+    "links": BRANCH_NAME,
+    "emergency_ratings": BRANCH_NAME,
+    "unit_limits": GENERATOR_NAME,
+    "storage": pl.format("storage-{}-{}", "bus", "id"),
+    "reserves": pl.coalesce(
+        pl.format("{}/area-{}", "product", "area"),
+        pl.format("{}/zone-{}", "product", "zone"),
+        "product",
+    ),
+    "reserve_offers": pl.format("{}/gen-{}-{}", "product", "bus", "id"),
+}
+# The columns that may vary. `commitment` is in no table: 0 or 1 fixes a unit's state in a period.
+SERIES_COLUMNS: dict[str, tuple[str, ...]] = {
+    "generators": (
+        *("p_min", "p_max", "q_min", "q_max", "p_origin"),
+        *("on_cost", "start_cost", "stop_cost", "cost_p", "cost_p2", "commitment"),
+    ),
+    "loads": ("p", "q", "t_min", "t_max"),
+    "branches": ("rating", "in_service"),
+    "links": ("p_min", "p_max", "cost_p"),
+    "emergency_ratings": ("rating",),
+    "unit_limits": ("ramp_up", "ramp_down", "start_limit", "stop_limit"),
+    "storage": (
+        *("charge_max", "discharge_max", "energy_min", "energy_max"),
+        *("charge_cost", "discharge_cost"),
+    ),
+    "reserves": ("requirement", "shortage_price"),
+    "reserve_offers": ("mw", "price"),
+}
+
+
+def period_table(case: Case) -> pl.DataFrame:
+    """Return `case.periods`, or the one period of a case that is a single interval."""
+    if case.periods.height:
+        return case.periods
+    return pl.DataFrame([(1, case.interval_hours, None)], case.periods.schema, orient="row")
+
+
+def period_count(case: Case) -> int:
+    """Return the number of periods, which is 1 for a single interval."""
+    return max(case.periods.height, 1)
+
+
+def by_period(case: Case, name: str) -> pl.DataFrame:
+    """Return a table of a checked case once for each period, with its series applied.
+
+    The first column is `period`. Rows are in the order of the periods, and within a period in
+    that of the table. Generators gain the column `commitment`, which is null where it is not fixed.
+    """
+    if name == "periods":
+        return period_table(case)
+    table: pl.DataFrame = getattr(case, name)
+    if "period" in table.columns:
+        return table
+    periods = period_table(case).select("period")
+    repeated = periods.join(table, how="cross", maintain_order="left_right")
+    if name == "blocks":
+        return _with_period_blocks(repeated, case.period_blocks)
+    if name == "generators":
+        repeated = repeated.with_columns(commitment=pl.lit(None, pl.Float64))
+    series = case.series.filter(table=name)
+    if series.is_empty():
+        return repeated
+
+    rows = table.select(element=ELEMENT_NAMES[name], row=pl.int_range(pl.len()))
+    position = (col("period") - 1) * table.height + col("row")
+    changes = series.join(rows, on="element").select("column", "value", position=position)
+    for (label,), change in changes.group_by("column"):
+        repeated = repeated.with_columns(_changed(repeated[str(label)], change))
+    return repeated
+
+
+def _changed(column: pl.Series, change: pl.DataFrame) -> pl.Series:
+    """Return the column with each `value` at its `position`."""
+    positions = change["position"].to_numpy()
+    if column.name == "in_service":  # a series can take an element out, but not bring one back
+        stays = np.ones(len(column), bool)
+        stays[positions] = change["value"].to_numpy() != 0
+        return column & pl.Series(stays)
+    values = column.to_numpy(writable=True)
+    values[positions] = change["value"].to_numpy()
+    return pl.Series(column.name, values, nan_to_null=column.name == "commitment")
+
+
+def _with_period_blocks(repeated: pl.DataFrame, period_blocks: pl.DataFrame) -> pl.DataFrame:
+    if period_blocks.is_empty():
+        return repeated
+    owner = ["period", "kind", "bus", "id"]
+    kept = repeated.join(period_blocks, on=owner, how="anti", maintain_order="left")
+    return pl.concat([kept, period_blocks]).sort("period", maintain_order=True)
