@@ -7,6 +7,7 @@
 from cppa.study import tree
 from cppa.study.plan import resources
 from cppa.study.run.session import TRIGGER, make_plan, open_session
+from cppa.study.run.slurm import slurm_job_name
 
 plan = make_plan(workflow.overwrite_configfiles, workflow.config_settings.config)
 session = open_session(plan, main=workflow.is_main_process)
@@ -47,7 +48,7 @@ include: "rules/report.smk"
 
 
 onstart:
-    session.start()
+    session.start(slurm_job_name(workflow))
 
 
 onsuccess:

@@ -18,6 +18,7 @@ from cppa.study.packaged import DEFAULT_STUDY
 from cppa.study.plan.study import load_study
 from cppa.study.plan.tasks import Job, Plan
 from cppa.study.provenance import Records
+from cppa.study.run import slurm
 from cppa.study.run.lock import Lock
 
 # `cppa run` names config files under this key, so that Snakemake's reader never sees them:
@@ -61,8 +62,11 @@ class Session:
         self.tasks = {job.name: job.task for job in jobs}
         self.stale = {job.output for job in jobs if not self._is_current(job)}
 
-    def start(self) -> None:
-        """Take the lock, or end the run if another has it, and clear up after a killed one."""
+    def start(self, slurm_name: str | None = None) -> None:
+        """Take the lock, or end the run if another has it, and clear up after a killed one.
+
+        `slurm_name` is the name of this run's SLURM jobs, if it submits any.
+        """
         lock_file = self.output / LOCK
         if not lock_file.exists():
             self._refuse_files_of_others()
@@ -70,6 +74,9 @@ class Session:
             self.output.mkdir(parents=True, exist_ok=True)
             lock_file.touch()
             self.lock = Lock(lock_file)
+            slurm.end_jobs(self.output)
+            if slurm_name:
+                slurm.note_jobs(self.output, slurm_name)
             self.records.submit(self.tasks)
         except OSError as error:
             _refuse(f"{self.output}: cannot write: {error.strerror}")
@@ -83,13 +90,21 @@ class Session:
 
     def succeed(self) -> None:
         """Release the lock, and say where the report is."""
+        slurm.forget_jobs(self.output)
         self.lock.release()
         report = self.output / tree.REPORT
         if report.is_file():
             print(f"Report: {report}", file=sys.stderr)
 
     def fail(self) -> None:
-        """Release the lock, and repeat below Snakemake's account what was wrong with the input."""
+        """End the jobs, release the lock, and repeat what was wrong with the input.
+
+        The causes are in the jobs' logs, and here they come below Snakemake's long account.
+        """
+        try:
+            slurm.end_jobs(self.output)
+        except InputError as error:
+            print(f"cppa: {error}", file=sys.stderr)
         self.lock.release()
         if problems := refusals(self.output / tree.LOGS, self.started):
             _refuse(*problems)
