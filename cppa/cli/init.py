@@ -4,12 +4,13 @@ import argparse
 import os
 from pathlib import Path
 
+from cppa.cli.arguments import Commands
 from cppa.cli.run import OWN_CONFIG
 from cppa.errors import InputError
 from cppa.study.packaged import STARTER
 
 
-def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
+def add_parser(commands: Commands) -> argparse.ArgumentParser:
     """Declare the command."""
     parser = commands.add_parser(
         "init",

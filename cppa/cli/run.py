@@ -3,14 +3,16 @@
 import argparse
 from pathlib import Path
 
+from cppa.cli.arguments import Commands
 from cppa.study.packaged import STARTER, WORKFLOW
+from cppa.study.startup import collect_garbage_rarely
 
 OWN_CONFIG = Path("config.yaml")
 # Snakemake wants to be told how many cores to use, and each of these arguments tells it.
 SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile")
 
 
-def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
+def add_parser(commands: Commands) -> argparse.ArgumentParser:
     """Declare the command."""
     parser = commands.add_parser(
         "run",
@@ -51,6 +53,7 @@ def add_parser(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> int:
     """Hand over to Snakemake."""
+    collect_garbage_rarely()  # This comes first, since it makes the imports faster.
     from cppa.readers.paths import resolve_path
     from cppa.study.run.launcher import launch
 

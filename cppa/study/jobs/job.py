@@ -9,6 +9,7 @@ from typing import Any
 
 from cppa.errors import BAD_INPUT, InputError
 from cppa.study.provenance import Records, Task
+from cppa.study.startup import collect_garbage_rarely
 from cppa.study.tree import LOGS
 
 REFUSED = "bad input: "  # This starts the last entry in the log of a job that refused its input.
@@ -17,6 +18,7 @@ REFUSED = "bad input: "  # This starts the last entry in the log of a job that r
 @contextmanager
 def job(snakemake: Any) -> Iterator[Task]:
     """Yield the job's task, send what is printed meanwhile to its log, and record its end."""
+    collect_garbage_rarely()
     log = Path(snakemake.log[0])
     task = snakemake.params.task
     output, name = _output_and_name(log, snakemake.rule)
