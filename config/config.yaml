@@ -24,7 +24,11 @@ cases:
       outages: [7-29-1, 1-15-1, 36-40-1]
       models: [ac, cp, soc, dc, cp+rounds]
 
+  # What if demand rose, or the costliest bottleneck were widened?
   - pglib: case118_ieee
+    scenarios:
+      peak: {scale_load: 1.1}
+      wider 49-69: {scale_ratings: 2, branch: 49-69-1}
     contingencies:
       n_minus_1: {sample: 30, batches: 1}
       models: [ac, cp, soc, cp+rounds]

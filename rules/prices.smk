@@ -1,4 +1,4 @@
-# The solves: each case intact, under its outages, and redispatched on the AC grid.
+# The solves: each case intact, under its outages and scenarios, and redispatched on the AC grid.
 
 STORED_CASE = {"case": plan.path(tree.CASE), "facts": plan.path(tree.FACTS)}
 
@@ -29,7 +29,7 @@ rule sweep:
     input:
         **STORED_CASE,
         outages=plan.path(tree.OUTAGES),
-        pools=lambda wildcards: plan.pools(**wildcards),
+        base=plan.path(tree.RESULT),
         trigger=if_stale(tree.SWEEP),
     output:
         directory(plan.path(tree.SWEEP)),
@@ -45,6 +45,27 @@ rule sweep:
         task=lambda wildcards: plan.sweep(**wildcards),
     script:
         "../scripts/sweep.py"
+
+
+rule price_scenarios:
+    input:
+        **STORED_CASE,
+        base=plan.path(tree.RESULT),
+        trigger=if_stale(tree.SCENARIOS),
+    output:
+        directory(plan.path(tree.SCENARIOS)),
+    log:
+        plan.path("logs/price_scenarios/{case}/{rule}-{model}.log"),
+    threads: solver_threads
+    resources:
+        mem_mb=resources.solve_mb,
+        runtime=lambda wildcards, input, attempt: resources.scenario_minutes(
+            wildcards, input, attempt, len(plan.price_scenarios(**wildcards)["scenarios"])
+        ),
+    params:
+        task=lambda wildcards: plan.price_scenarios(**wildcards),
+    script:
+        "../scripts/price_scenarios.py"
 
 
 rule redispatch:

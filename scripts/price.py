@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cppa import price
+import cppa
 from cppa.case.store import load_case
 from cppa.study.jobs.job import job
 
@@ -12,6 +12,6 @@ if TYPE_CHECKING:
 
 with job(snakemake) as task:
     case = load_case(snakemake.input.case)
-    result = price(case, progress=print, threads=snakemake.threads, **task["settings"])
+    result = cppa.price(case, progress=print, threads=snakemake.threads, **task["settings"])
     print(result, result.summary["message"])
     result.save(Path(snakemake.output[0]))

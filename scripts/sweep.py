@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cppa.case.store import load_case
+from cppa.results.result import load_result
 from cppa.storage.files import read_table
 from cppa.study.jobs.job import job
 from cppa.study.jobs.sweeps import run_sweep
@@ -16,7 +17,7 @@ with job(snakemake) as task:
     run_sweep(
         load_case(snakemake.input.case),
         sets.gather_every(task["batches"], offset=task["batch"] - 1),
-        next(map(Path, snakemake.input.pools), None),
+        load_result(snakemake.input.base),
         task["settings"] | {"threads": snakemake.threads},
         Path(snakemake.output[0]),
     )

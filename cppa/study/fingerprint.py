@@ -1,45 +1,95 @@
-"""A hash of the code behind each stage, since Snakemake does not see into imported modules.
+"""A hash of the code behind each job, since Snakemake does not see into imported modules.
 
-A stage names whole sub-packages, and solving takes all that no other stage claims, so new code
-is covered without a change here.
+A stage names whole sub-packages, and pricing takes all that no other stage claims, so new code is
+covered without a change here. A stage need not repeat the parts of one that comes before it, since
+a task holds the digests of those that it follows.
 """
 
 import hashlib
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import NamedTuple
 
-from cppa.study.packaged import PACKAGE
+from cppa.study.packaged import PACKAGE, WORKFLOW
+from cppa.study.provenance import DIGEST_DIGITS
 
-CASE = ("case", "storage")
-NOT_SOLVING = ("ac", "cli", "cuts", "readers", "report", "settlement", "study", "workflow")
-SOLVING = tuple(sorted({path.name for path in PACKAGE.iterdir()} - set(NOT_SOLVING)))
 
-# For each stage: its parts of this package, and the libraries whose version can move its result.
-STAGES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "read": ((*CASE, "readers", "study/sources/archive.py", "study/jobs/reading.py"), ()),
-    "select": ((*CASE, "study/jobs/selection.py"), ("numpy",)),
-    "solve": (SOLVING, ("clarabel", "highspy", "numba", "numpy", "qdldl", "scipy")),
-    "cuts": (("cuts",), ()),
-    "ac": (("ac",), ("casadi", "pyomo")),
-    "sweep": (("study/tables.py", "study/jobs/sweeps.py"), ()),
-    "redispatch": (("settlement",), ()),
-    "aggregate": (("study/jobs/aggregate.py", "study/jobs/distances.py", "study/tables.py"), ()),
-    "report": (("report",), ("matplotlib",)),
+class Stage(NamedTuple):
+    """The parts of this package that a job calls, and the libraries that can move its result."""
+
+    parts: tuple[str, ...]
+    libraries: tuple[str, ...] = ()
+
+
+CODE_SUFFIXES = (".py", ".html", ".css", ".js", ".csv")
+NOT_PRICING = (
+    "ac",
+    "cli",
+    "cuts",
+    "readers",
+    "report",
+    "screening",
+    "settlement",
+    "study",
+    "workflow",
+)
+PRICING = tuple(sorted(path.name for path in PACKAGE.iterdir() if path.name not in NOT_PRICING))
+
+# A stage that is named after a rule also covers that rule's script. Only some solves call the
+# stages `cuts` and `ac`.
+STAGES = {
+    "read_case": Stage(
+        ("case", "storage", "readers", "study/sources/archive.py", "study/jobs/reading.py"),
+        ("fastexcel", "pandapower"),
+    ),
+    "select_outages": Stage(("screening/choice.py", "study/jobs/selection.py"), ("numpy",)),
+    "price": Stage(PRICING, ("clarabel", "highspy", "numba", "numpy", "qdldl", "scipy")),
+    "cuts": Stage(("cuts",)),
+    "ac": Stage(("ac",), ("casadi", "pyomo")),
+    "sweep": Stage(("screening/ranking.py", "study/jobs/sweeps.py", "study/tables.py")),
+    "price_scenarios": Stage(("study/jobs/scenarios.py", "study/tree.py")),
+    "redispatch": Stage(("settlement",)),
+    "aggregate": Stage(
+        (
+            "screening/ranking.py",
+            "study/jobs/aggregate.py",
+            "study/jobs/distances.py",
+            "study/tables.py",
+        )
+    ),
+    "write_tables": Stage(("report",)),
+    "draw_figures": Stage(("report",), ("matplotlib",)),
+    "write_report": Stage(("report",), ("matplotlib", "plotly")),
 }
 
 
 @cache
 def fingerprint(*stages: str) -> str:
-    """Changes when the code or a library of one of these stages does."""
+    """A short hash that changes when the code or a library of one of these stages does."""
     total = hashlib.sha256()
-    for parts, libraries in (STAGES[stage] for stage in stages):
-        for path in (path for part in parts for path in _files(PACKAGE / part)):
-            total.update(path.relative_to(PACKAGE).as_posix().encode() + path.read_bytes())
-        total.update(" ".join(map(version, libraries)).encode())
-    return total.hexdigest()[:16]
+    for stage in stages:
+        for path in code_files(stage):
+            total.update(path.name.encode() + path.read_bytes())
+        for library in STAGES[stage].libraries:
+            total.update(_version(library).encode())
+    return total.hexdigest()[:DIGEST_DIGITS]
 
 
-def _files(part: Path) -> list[Path]:
-    found = sorted(part.rglob("[!.]*")) if part.is_dir() else [part]
-    return [path for path in found if path.suffix in (".py", ".html", ".css", ".csv")]
+def code_files(stage: str) -> list[Path]:
+    """The files of a stage, always in the same order."""
+    paths = []
+    for part in STAGES[stage].parts:
+        path = PACKAGE / part
+        paths += sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
+    script = WORKFLOW / "scripts" / f"{stage}.py"
+    if script.is_file():
+        paths.append(script)
+    return [path for path in paths if path.suffix in CODE_SUFFIXES]
+
+
+def _version(library: str) -> str:
+    try:
+        return version(library)
+    except PackageNotFoundError:  # It belongs to an extra that is not installed.
+        return "absent"

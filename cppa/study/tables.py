@@ -6,11 +6,16 @@ from typing import Any
 
 import polars as pl
 
-from cppa.results.result import Result
+from cppa.results.result import PRICED_STATUSES, Result
+from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, VIOLATIONS, ZONES
+from cppa.screening.ranking import ROW_SCHEMA
 from cppa.storage.folders import read_folder
 
 Schema = Mapping[str, Any]
 Row = dict[str, Any]
+
+# A large grid has thousands of binding limits, and a report shows only the costliest of a run.
+LIMITS_KEPT = 20
 
 
 def _columns(dtype: Any, names: str) -> dict[str, Any]:
@@ -28,6 +33,14 @@ RUN_FIGURES: Schema = {
     **_columns(pl.String, "solver message warning"),
 }
 DISTANCES: Schema = _columns(pl.Float64, "delta_soc delta_q_soc delta_ac gap_percent")
+MONEY = "load_payment generator_revenue merchandising_surplus congestion_rent unbilled_cost"
+TOTALS: Schema = {
+    **_columns(pl.Float64, "shed_load surplus overload"),
+    **_columns(pl.Float64, MONEY),
+    **{f"{name}_q": pl.Float64 for name in MONEY.split()},
+}
+# A scenario is compared with the base case just as a screen compares an outage with it.
+AGAINST_BASE: Schema = {name: dtype for name, dtype in ROW_SCHEMA.items() if name != "outage"}
 
 TABLES: dict[str, Schema] = {
     "cases": {
@@ -60,6 +73,29 @@ TABLES: dict[str, Schema] = {
         **DISTANCES,
         **_columns(pl.Float64, "stale_delta_soc change"),
     },
+    "totals": {**KEYS, **TOTALS},
+    "zones": {**KEYS, **ZONES},
+    "violations": {**KEYS, **VIOLATIONS},
+    "screen": {**KEYS, "group": pl.String, "rank": pl.Int64, **ROW_SCHEMA},
+    "scenarios": {
+        **KEYS,
+        **_columns(pl.String, "scenario description"),
+        **AGAINST_BASE,
+        **_columns(pl.Float64, "min_price max_price welfare"),
+        "warning": pl.String,
+    },
+    "sites": {"case": pl.String, "bus": pl.Int64, **_columns(pl.Float64, "x y")},
+    # These have a row for each bus, branch or participant, and so hold only the leading runs.
+    "nodes": {**KEYS, **NODES},
+    "congestion": {**KEYS, **CONGESTION},
+    "payments": {**KEYS, **PAYMENTS},
+    "scenario_prices": {
+        **KEYS,
+        "scenario": pl.String,
+        "bus": pl.Int64,
+        "name": pl.String,
+        **_columns(pl.Float64, "price_a price_b move"),
+    },
 }
 
 
@@ -71,12 +107,26 @@ def run_figures(result: Result) -> Row:
         row["message"] = f"{row['message']}; these prices have not converged"
     if result.summary["model"] != "cp":
         row["cuts"] = None
-    if "prices" in result.tables:
+    if result.has_prices:
         row["min_price"] = result.prices["price_p"].min()
         row["max_price"] = result.prices["price_p"].max()
         row["mean_price_q"] = result.prices["price_q"].mean()
         row["std_price_q"] = result.prices["price_q"].std(ddof=0)
     return row
+
+
+def leading_runs(runs: pl.DataFrame) -> pl.DataFrame:
+    """The run that speaks for each case and rule: of those with prices ac, then cp, and dc last.
+
+    `runs` has the columns of RUN_KEYS and `status`, and its order is kept.
+    """
+    model = pl.col("model")
+    lacks_prices = ~pl.col("status").is_in(PRICED_STATUSES)
+    preferred_first = runs.with_row_index().sort(
+        lacks_prices, model != "ac", model != "cp", model == "dc", maintain_order=True
+    )
+    leading = preferred_first.unique(["case", "rule"], keep="first")
+    return leading.sort("index").drop("index")
 
 
 def frame(rows: Iterable[Mapping[str, Any]], schema: Schema) -> pl.DataFrame:

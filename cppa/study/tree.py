@@ -10,6 +10,7 @@ OUTAGES = "cases/{case}/outages/{group}.parquet"
 RESULT = "cases/{case}/{rule}/{model}"
 REDISPATCH = "cases/{case}/{rule}/redispatch/{model}"
 SWEEP = "cases/{case}/{rule}/outages/{group}/{model}/{batch}"
+SCENARIOS = "cases/{case}/{rule}/scenarios/{model}"
 SUMMARY = "summary"
 TABLES = "tables"
 FIGURES = "figures"
@@ -24,7 +25,17 @@ REPLACED = ("cases", SUMMARY, TABLES, FIGURES, REPORT, RECORDS)
 LONGEST_FOLDER_NAME = 60
 
 
-def folder_name(name: str) -> str:
-    """A name from the config as one safe part of a path. It is empty if nothing is left."""
+def case_folder(name: str) -> str:
+    """The name of a case's folder."""
+    return _safe(name) or "case"
+
+
+def scenario_folder(name: str) -> str:
+    """The name of a scenario's folder. It has no dot, so it is never that of a file beside it."""
+    return _safe(name).replace(".", "_") or "scenario"
+
+
+def _safe(name: str) -> str:
+    """A name from the config as one part of a path. It is empty if nothing is left."""
     safe = re.sub(r"[^\w.-]+", "_", name)
     return safe[:LONGEST_FOLDER_NAME].strip("._-")

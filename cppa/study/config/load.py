@@ -56,7 +56,10 @@ def design_of(entry: CaseEntry, config: Config) -> Design:
     keys = set(Design.model_fields)
     common = config.model_dump(include=keys, exclude_unset=True)
     own = entry.model_dump(include=keys, exclude_unset=True)
-    return Design.model_validate(_amended(common, own))
+    try:
+        return Design.model_validate(_amended(common, own))
+    except ValidationError as error:  # Each is valid alone, and they conflict.
+        raise InputError(*describe_faults(error)) from None
 
 
 def _amended(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -84,11 +87,12 @@ def _problems(error: ValidationError, origin: Origin) -> Iterator[str]:
 def _suggestion(place: Place) -> str:
     """What may have been meant by the unknown key at `place`."""
     blocks = dict(_blocks(Config))
+    is_in_scenario = "scenarios" in place[:-1]  # The name of a scenario is no key of the schema.
     block = tuple(key for key in place[:-1] if isinstance(key, str))
-    known = blocks[block]
+    known = blocks[("scenarios",) if is_in_scenario else block]
     key = str(place[-1]).lower().replace("-", "_")
     homes = [".".join(other) for other, keys in blocks.items() if other and key in keys]
-    if homes and key not in known:
+    if homes and key not in known and not is_in_scenario:
         return f"; it belongs under `{homes[0]}`"
     if nearest := get_close_matches(key, known, n=2):
         return f"; did you mean {' or '.join(nearest)}?"

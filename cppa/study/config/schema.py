@@ -1,9 +1,11 @@
 """What a study's config may hold. docs/reference/config.md describes every key."""
 
+import json
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from cppa.case.edits.form import Edit
 from cppa.settings import Model, Rule, Settings, StrictModel
 from cppa.study.config.values import (
     Address,
@@ -17,8 +19,10 @@ from cppa.study.config.values import (
     as_list,
     as_switch,
     as_words,
+    is_off,
 )
 from cppa.study.sources.names import GOC2_ADDRESS, is_address
+from cppa.study.tree import scenario_folder
 
 VERSION = 1
 SOURCES = ("path", "pglib", "goc2", "url", "bundled")
@@ -78,6 +82,14 @@ class Contingencies(StrictModel):
         return 1
 
 
+def _as_edits(given: Any) -> Any:
+    """One edit may stand for a list of one, and `false` or nothing turns the scenario off."""
+    return None if given is None or is_off(given) else as_list(given)
+
+
+Edits = Annotated[Annotated[list[Edit], Field(min_length=1)] | None, BeforeValidator(_as_edits)]
+
+
 class Design(StrictModel):
     """What is done with a case. It stands at the top of the config, and a case may amend it."""
 
@@ -87,6 +99,15 @@ class Design(StrictModel):
     settings: Settings = Settings.model_validate({})
     solvers: dict[Model, Text] = Field(default={})
     contingencies: Contingencies = Contingencies()
+    scenarios: dict[Text, Edits] | None = Field(default={})
+
+    def scenario_edits(self) -> dict[str, list[dict[str, Any]]]:
+        """The scenarios that are not turned off, each with its edits as plain JSON data."""
+        return {
+            name: [_as_data(edit) for edit in edits]
+            for name, edits in (self.scenarios or {}).items()
+            if edits
+        }
 
     @field_validator("settings", "solvers", "contingencies", mode="before")
     @classmethod
@@ -100,6 +121,29 @@ class Design(StrictModel):
             if isinstance(given, dict) and key in given:
                 raise ValueError(f"`{key}` does not go here: {advice}")
         return given
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _scenarios_are_named(cls, given: Any) -> Any:
+        if given is None:
+            return {}
+        if is_off(given):
+            return None
+        if not isinstance(given, dict):
+            raise ValueError(
+                "give each scenario's name and its edits, as in `peak: {scale_load: 1.1}`; "
+                "a GOC2 scenario is a case, and goes under `cases`"
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _scenarios_have_their_own_folders(self) -> Self:
+        names: dict[str, str] = {}
+        for name in self.scenario_edits():
+            other = names.setdefault(scenario_folder(name).casefold(), name)
+            if other != name:
+                raise ValueError(f"scenarios {other!r} and {name!r} would share a folder")
+        return self
 
 
 class CaseEntry(Design):
@@ -146,3 +190,8 @@ class Config(Design):
         if version > VERSION:
             raise ValueError(f"{version} is newer than this cppa reads ({VERSION}); upgrade cppa")
         return version
+
+
+def _as_data(edit: Edit) -> dict[str, Any]:
+    """JSON has no infinity, so a lifted rating becomes text, which an Edit reads back."""
+    return json.loads(edit.model_dump_json(exclude_none=True), parse_constant=str)

@@ -44,10 +44,18 @@ def as_words(given: Any) -> Any:
 
 def as_switch(given: Any) -> Any:
     """`true` turns a block on with its defaults, and `false` turns it off."""
-    word = str(given).lower() if isinstance(given, str | bool) else ""
-    if word in ON:
+    if _word(given) in ON:
         return {}
-    return None if word in OFF else given
+    return None if is_off(given) else given
+
+
+def is_off(given: Any) -> bool:
+    """Whether a value is one of the words for `false`."""
+    return _word(given) in OFF
+
+
+def _word(given: Any) -> str:
+    return str(given).lower() if isinstance(given, str | bool) else ""
 
 
 def _as_share(given: Any) -> Any:

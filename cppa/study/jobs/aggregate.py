@@ -9,16 +9,18 @@ import polars as pl
 
 from cppa.case.checks import in_service
 from cppa.case.store import load_case
+from cppa.results.compare import compare
+from cppa.results.limits import IS_GENERATOR_LIMIT
 from cppa.results.result import Result, load_result
+from cppa.screening.ranking import outage_row, rank_outages
 from cppa.storage.folders import read_summary, write_folder
 from cppa.study.jobs.distances import Prices, distance_by_round, outage_rows, with_distances
-from cppa.study.jobs.sweeps import sweep_method
-from cppa.study.tables import TABLES, Row, frame, run_figures
+from cppa.study.jobs.scenarios import read_scenarios
+from cppa.study.jobs.sweeps import screen_rows, sweep_method
+from cppa.study.tables import LIMITS_KEPT, TABLES, Row, frame, leading_runs, run_figures
 
 # A branch counts as congested from this share of its rating, which allows for solvers' tolerances.
 AT_RATING = 0.999
-# A large grid has thousands of binding limits, and a report shows only the costliest of a run.
-LIMITS_KEPT = 20
 
 Listing = dict[str, Any]  # What `Plan.aggregate` says of one case.
 Output = dict[str, str]  # The wildcards of one job, and the `path` of its output.
@@ -55,6 +57,7 @@ def aggregate(cases: list[Listing], folder: Path) -> None:
             _add_runs(summary, results, keys)
             _add_settlements(summary, outputs["redispatch"], keys)
             _add_outages(summary, outputs["sweep"], _prices(results), keys)
+            _add_scenarios(summary, outputs["price_scenarios"], results, keys)
     summary.write(folder)
 
 
@@ -91,6 +94,7 @@ def _add_case(summary: _Summary, listing: Listing) -> None:
         "ends": [list(ends) for ends in branches.select("from_bus", "to_bus").rows()],
     }
     summary.add_rows("cases", [row], {"case": listing["name"]})
+    summary.add_table("sites", case.sites.drop_nulls(["x", "y"]), {"case": listing["name"]})
 
 
 def _add_runs(summary: _Summary, results: Mapping[str, Result], keys: Row) -> None:
@@ -106,8 +110,18 @@ def _add_runs(summary: _Summary, results: Mapping[str, Result], keys: Row) -> No
         summary.notes["versions"] |= result.summary["versions"]
         summary.notes["settings"].append(result.summary["settings"] | run)
         summary.add_rows("methods", [{"group": "none", "method": result.summary["method"]}], run)
-        if "prices" in result.tables:
+        if result.has_prices:
             _add_priced_run(summary, result, prices.get("soc"), run)
+
+    model = _leading_model(results, keys)
+    if results[model].has_prices:
+        for name in ("nodes", "congestion", "payments"):
+            summary.add_table(name, results[model].tables[name], keys | {"model": model})
+
+
+def _leading_model(results: Mapping[str, Result], keys: Row) -> str:
+    runs = [keys | {"model": model, "status": result.status} for model, result in results.items()]
+    return leading_runs(pl.DataFrame(runs))["model"].item()
 
 
 def _seconds_of_last_round(result: Result) -> float | None:
@@ -120,11 +134,12 @@ def _seconds_of_last_round(result: Result) -> float | None:
 def _add_priced_run(summary: _Summary, result: Result, soc: pl.DataFrame | None, run: Row) -> None:
     summary.add_table("prices", result.prices, run)
     summary.add_table("congested", result.flows.filter(pl.col("loading") >= AT_RATING), run)
-    if "limits" in result.tables:
-        # Most units are at a bound, so the network's own limits come first.
-        is_a_units = pl.col("kind").str.starts_with("generator")
-        ranked = result.tables["limits"].sort(is_a_units, -pl.col("worth"), maintain_order=True)
-        summary.add_table("limits", ranked.head(LIMITS_KEPT), run)
+    summary.add_rows("totals", [result.summary], run)
+    summary.add_table("zones", result.zones, run)
+    summary.add_table("violations", result.violations, run)
+    # Most units are at a bound, so the network's own limits come first.
+    ranked = result.limits.sort(IS_GENERATOR_LIMIT, -pl.col("worth"), maintain_order=True)
+    summary.add_table("limits", ranked.head(LIMITS_KEPT), run)
     if soc is not None and result.summary["model"] == "cp":
         summary.add_rows("rounds", distance_by_round(result, soc), run)
 
@@ -142,5 +157,25 @@ def _add_outages(summary: _Summary, sweeps: list[Output], intact: Prices, keys: 
             folders = {output["model"]: Path(output["path"]) for output in batch}
             summary.add_rows("outages", outage_rows(folders, intact), group_keys)
         for model, batches in _grouped(of_group, "model").items():
-            method = sweep_method(Path(batches[0]["path"]))
-            summary.add_rows("methods", [{"model": model, "method": method}], group_keys)
+            run = group_keys | {"model": model}
+            paths = [Path(output["path"]) for output in batches]
+            summary.add_rows("methods", [{"method": sweep_method(paths[0])}], run)
+            summary.add_table("screen", rank_outages(screen_rows(paths)), run)
+
+
+def _add_scenarios(
+    summary: _Summary, outputs: list[Output], bases: Mapping[str, Result], keys: Row
+) -> None:
+    """Compare each scenario with the base case under the same model."""
+    folders = {output["model"]: Path(output["path"]) for output in outputs}
+    if not folders:
+        return
+    leading = _leading_model({model: bases[model] for model in folders}, keys)
+    for model, folder in folders.items():
+        base = bases[model]
+        for entry, result in read_scenarios(folder):
+            run = keys | {"model": model, "scenario": entry["scenario"]}
+            row = entry | run_figures(result) | outage_row(entry["scenario"], base, result)
+            summary.add_rows("scenarios", [row], run)
+            if model == leading and base.has_prices and result.has_prices:
+                summary.add_table("scenario_prices", compare(base, result).prices, run)

@@ -8,9 +8,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cppa.case.checks import in_service
-from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, resolve_outages
+from cppa.case.outages import BRANCH_NAME, resolve_outages
 from cppa.case.tables import Case
 from cppa.errors import InputError
+from cppa.screening.choice import choose_outages
 
 OutageSets = dict[str, list[str]]
 
@@ -75,14 +76,14 @@ def stress(case: Case, share: float, sets: int, seed: int, islands: bool) -> Out
 
 
 def n_minus_1(case: Case, generators: bool, sample: int | None, seed: int) -> OutageSets:
-    """Each branch on its own, and each unit if `generators` is true; or a seeded sample of them."""
-    names = in_service(case, "branches").select(name=BRANCH_NAME)
-    if generators:
-        units = in_service(case, "generators").select(name=GENERATOR_NAME)
-        names = pl.concat([names, units])
-    shuffled = np.random.default_rng(seed).permutation(names.height)
-    rows = np.sort(shuffled[:sample])
-    return {name: [name] for name in names["name"].gather(rows)}
+    """The outages that `cppa screen` tries, with units if asked, or a seeded sample of them."""
+    try:
+        every = choose_outages(case, "all" if generators else "branches")
+    except InputError:  # The case has no branch, which must not stop a study of many cases.
+        return {}
+    names = list(every)
+    shuffled = np.random.default_rng(seed).permutation(len(names))
+    return {names[row]: every[names[row]] for row in np.sort(shuffled[:sample])}
 
 
 def _spanning_forest(

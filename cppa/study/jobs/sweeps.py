@@ -5,7 +5,7 @@ for each outage, and are read back in the same way.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 
 import cppa
 from cppa.case.tables import Case
-from cppa.results.result import PRICED_STATUSES, load_result
+from cppa.results.result import PRICED_STATUSES, Result
+from cppa.screening.ranking import ROW_SCHEMA, outage_row
 from cppa.storage.files import atomic_file, read_table, stamp, write_table
 from cppa.study.tables import RUN_FIGURES, Row, frame, run_figures
 
@@ -31,27 +32,29 @@ class Outcome(NamedTuple):
 
 
 def run_sweep(
-    case: Case, sets: pl.DataFrame, base: Path | None, settings: dict[str, Any], folder: Path
+    case: Case, sets: pl.DataFrame, base: Result, settings: dict[str, Any], folder: Path
 ) -> None:
     """Price the case under each set of outages, warm from `base`, and write `folder`."""
-    warm = load_result(base) if base else None
-    if warm is not None and warm.welfare is None:
-        print(f"The intact grid ended {warm.status} and left no start, so each outage starts cold")
-        warm = None
+    warm = base if base.has_prices else None
+    if warm is None:
+        print(f"The intact grid ended {base.status} and left no start, so each outage starts cold")
         settings = settings | {"rounds": None}
     results = cppa.sweep(case, sets["elements"].to_list(), warm=warm, **settings)
 
     runs = []
+    screen = []
     methods = []
     with _price_writer(folder / "prices.parquet") as writer:
         for (outage, elements), result in zip(sets.iter_rows(), results, strict=True):
             print(f"{outage}: {result.status} in {result.summary['seconds']:.2f} s")
             runs.append({"outage": outage, "elements": len(elements), **run_figures(result)})
+            screen.append(outage_row(outage, base, result))
             methods.append(result.summary["method"])
-            if "prices" in result.tables:
+            if result.has_prices:
                 prices = result.prices.with_columns(outage=pl.lit(outage)).select(*PRICES)
                 writer.write_table(prices.to_arrow(), row_group_size=prices.height)
     write_table(frame(runs, RUNS), folder / "runs.parquet", "study")
+    write_table(frame(screen, ROW_SCHEMA), folder / "screen.parquet", "study")
     method = pl.DataFrame({"method": methods[:1]}, {"method": pl.String})
     write_table(method, folder / "method.parquet", "study")
 
@@ -60,6 +63,16 @@ def sweep_method(folder: Path) -> str | None:
     """The method that priced a batch, as in a run's summary."""
     methods = read_table(folder / "method.parquet", "study")["method"]
     return methods[0] if len(methods) else None
+
+
+def screen_rows(batches: Sequence[Path]) -> pl.DataFrame:
+    """The rows of `cppa screen` from all batches of a group, in the order of the group's outages.
+
+    The outages were dealt to the batches in turn, as cards are, and this undoes that.
+    """
+    tables = [read_table(folder / "screen.parquet", "study") for folder in batches]
+    numbered = pl.concat(table.with_row_index("turn") for table in tables)
+    return numbered.sort("turn", maintain_order=True).drop("turn")
 
 
 def read_sweep(folder: Path) -> Iterator[Outcome]:

@@ -48,6 +48,11 @@ def sweep_minutes(wildcards: Any, input: Any, attempt: int, batches: int) -> int
     return _for_attempt(START_MINUTES + cold_solves * _cold_minutes(wildcards, input), attempt)
 
 
+def scenario_minutes(wildcards: Any, input: Any, attempt: int, scenarios: int) -> int:
+    """The time for a case's scenarios. An edit can change so much that a warm start saves none."""
+    return _for_attempt(START_MINUTES + scenarios * _cold_minutes(wildcards, input), attempt)
+
+
 def redispatch_mb(wildcards: Any, input: Any, attempt: int) -> int:
     """The memory for an AC redispatch."""
     return _for_attempt(START_MB + MB["ac"] * _thousands_of_buses(input), attempt)

@@ -43,7 +43,7 @@ def sweep_settings(design: Design, rule: str, label: str) -> dict[str, Any]:
 
 def solving_stages(settings: dict[str, Any]) -> list[str]:
     """The stages of `fingerprint.STAGES` whose code a solve with these settings may call."""
-    stages = ["solve"]
+    stages = ["price"]
     is_one_solve = settings["model"] in ("dc", "soc") and settings["rule"] == "ch"
     if not is_one_solve:
         stages.append("cuts")

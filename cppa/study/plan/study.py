@@ -11,7 +11,7 @@ from cppa.study.config.load import Origin, design_of, load_config
 from cppa.study.config.schema import CaseEntry, Config, Design
 from cppa.study.sources.find import Finder
 from cppa.study.sources.source import Source
-from cppa.study.tree import DOWNLOADS, folder_name
+from cppa.study.tree import DOWNLOADS, case_folder
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _source(entry: CaseEntry, finder: Finder) -> Source:
 
 
 def _free_folder(name: str, taken: Mapping[str, StudyCase]) -> str:
-    folder = folder_name(name) or "case"
+    folder = case_folder(name)
     if folder.casefold() in map(str.casefold, taken):
         raise InputError(f"two cases would share the folder {folder!r}; give each its own `name`")
     return folder

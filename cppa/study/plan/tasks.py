@@ -15,7 +15,6 @@ from typing import Any
 
 from cppa.study import tree
 from cppa.study.config.schema import Design
-from cppa.study.config.values import model_settings
 from cppa.study.fingerprint import fingerprint
 from cppa.study.jobs.reading import was_read_from
 from cppa.study.plan.settings import run_settings, solving_stages, sweep_settings
@@ -26,7 +25,12 @@ from cppa.study.sources.source import Source
 Wildcards = dict[str, str]
 
 # The rules that solve, and the path of each one's output.
-SOLVES = {"price": tree.RESULT, "redispatch": tree.REDISPATCH, "sweep": tree.SWEEP}
+SOLVES = {
+    "price": tree.RESULT,
+    "redispatch": tree.REDISPATCH,
+    "sweep": tree.SWEEP,
+    "price_scenarios": tree.SCENARIOS,
+}
 
 
 @dataclass(frozen=True)
@@ -66,11 +70,6 @@ class Plan:
         key = self.study.cases[case].source.download_key
         return [self.path(tree.RECEIPT, key=key)] if key else []
 
-    def pools(self, case: str, rule: str, model: str, **_: str) -> list[str]:
-        """The cold result that a sweep starts from. Every model but dc starts warm."""
-        warm = model_settings(model)["model"] != "dc"
-        return [self.path(tree.RESULT, case=case, rule=rule, model=model)] if warm else []
-
     def results(self) -> list[str]:
         """Everything that the aggregation reads."""
         paths = []
@@ -96,11 +95,11 @@ class Plan:
 
     def read_case(self, case: str) -> Task:
         entry = self.study.cases[case]
-        return _task(["read"], name=entry.name, source=asdict(entry.source))
+        return _task(["read_case"], name=entry.name, source=asdict(entry.source))
 
     def select_outages(self, case: str, group: str) -> Task:
         options = self._design(case).contingencies.groups()[group]
-        return _task(["select"], after=[self.read_case(case)], options=options)
+        return _task(["select_outages"], after=[self.read_case(case)], options=options)
 
     def price(self, case: str, rule: str, model: str) -> Task:
         settings = run_settings(self._design(case), rule, model)
@@ -108,18 +107,26 @@ class Plan:
 
     def sweep(self, case: str, rule: str, model: str, group: str, batch: str) -> Task:
         design = self._design(case)
-        settings = sweep_settings(design, rule, model)
         return _task(
-            [*solving_stages(settings), "sweep"],
+            ["sweep"],
             after=[self.select_outages(case, group), self.price(case, rule, model)],
-            settings=settings,
+            settings=sweep_settings(design, rule, model),
             batch=int(batch),
             batches=design.contingencies.batches(group),
         )
 
+    def price_scenarios(self, case: str, rule: str, model: str) -> Task:
+        design = self._design(case)
+        return _task(
+            ["price_scenarios"],
+            after=[self.price(case, rule, model)],
+            settings=run_settings(design, rule, model),
+            scenarios=list(design.scenario_edits().items()),  # A list keeps the config's order.
+        )
+
     def redispatch(self, case: str, rule: str, model: str) -> Task:
         return _task(
-            ["solve", "cuts", "ac", "redispatch"],
+            ["cuts", "ac", "redispatch"],
             after=[self.price(case, rule, model)],
             solver=self._design(case).solvers.get("ac"),
         )
@@ -132,13 +139,13 @@ class Plan:
         )
 
     def write_tables(self) -> Task:
-        return _task(["report"], after=[self.aggregate()])
+        return _task(["write_tables"], after=[self.aggregate()])
 
     def draw_figures(self) -> Task:
-        return _task(["report"], after=[self.aggregate()])
+        return _task(["draw_figures"], after=[self.aggregate()])
 
     def write_report(self) -> Task:
-        return _task(["report"], after=[self.aggregate()], title=self.study.title)
+        return _task(["write_report"], after=[self.aggregate()], title=self.study.title)
 
     def _design(self, case: str) -> Design:
         return self.study.cases[case].design
@@ -195,6 +202,7 @@ def _solves(design: Design) -> dict[str, list[Wildcards]]:
     # A model that prices the outages also prices the intact grid, to be compared with.
     intact_models = list(dict.fromkeys([*design.models, *outage_models]))
     settled_models = design.models if design.redispatch else []
+    scenario_models = design.models if design.scenario_edits() else []
 
     sweeps = []
     for group in contingencies.groups():
@@ -204,6 +212,7 @@ def _solves(design: Design) -> dict[str, list[Wildcards]]:
         "price": _product(rule=design.rules, model=intact_models),
         "redispatch": _product(rule=design.rules, model=settled_models),
         "sweep": sweeps,
+        "price_scenarios": _product(rule=design.rules, model=scenario_models),
     }
 
 

@@ -12,7 +12,7 @@ from urllib.parse import unquote, urlsplit
 from cppa.errors import InputError
 from cppa.readers.locate import locate
 from cppa.readers.paths import resolve_path
-from cppa.readers.pglib import pglib_name, pglib_path
+from cppa.readers.pglib import pglib_name, pglib_path, resolve_case
 from cppa.study.packaged import WORKFLOW
 from cppa.study.sources.archive import scenario_folder
 from cppa.study.sources.names import GOC2_ADDRESS, GOC2_SHA256, goc2_scenario_in, is_address
@@ -42,8 +42,12 @@ class Finder:
     collection_sha256: str | None
 
     def path(self, typed: str) -> Source:
-        """A file or folder on this machine."""
-        return _local(self._existing(typed))
+        """A file or folder on this machine or, if there is none, the PGLib case of that name."""
+        try:
+            path = self._existing(typed)
+        except InputError:
+            return self.pglib(resolve_case(typed, self.folders[0]).name)
+        return _local(path)
 
     def pglib(self, name: str) -> Source:
         """A case of PGLib-OPF."""

@@ -1,10 +1,12 @@
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 from studies import DEMO, ROOT, write_config
 
-from cppa import InputError
+from cppa import InputError, read_case
+from cppa.case.edits import Edit, apply_edits
 from cppa.study.config.schema import CaseEntry, Config, Contingencies, NMinusOne, Stress
 from cppa.study.plan.study import load_study
 
@@ -78,9 +80,16 @@ def test_names_that_yaml_would_convert_stay_as_typed(load):
         ("settings:\n\tthreads: 2", "line 3: not valid YAML: a tab"),
         ('output: "C:\\Users\\me"', "put a Windows path in single quotes"),
         ("output: out{x}", "line 2: output"),
+        ("shortage_price: 900", "shortage_price: unknown key; it belongs under `settings`"),
+        ("scenarios:\n  hot:\n    - scale_lod: 2", "line 4: scenarios.hot.0.scale_lod: unknown"),
+        ("scenarios: {hot: {scale_lod: 2}}", "did you mean scale_load"),
+        ("scenarios: {hot: {scale_load: 2, scale_offers: 2}}", "must be separate edits"),
+        ("scenarios: {hot: []}", "scenarios.hot"),
+        ("scenarios: [C2FEN00617/scenario_005]", "a GOC2 scenario is a case"),
+        ("scenarios: {a b: {scale_load: 2}, A_B: {scale_load: 3}}", "would share a folder"),
         ("version: 2", "newer than this cppa reads"),
         ("title: &loop [*loop]", "too large or too deep"),
-        ("title: " + "[" * 5000, "nested too deeply"),
+        pytest.param("title:\n" + "- " * 5000, "nested too deeply", id="nested"),
     ],
 )
 def test_a_fault_is_named_with_its_line(load, text, said):
@@ -98,6 +107,7 @@ def test_a_fault_is_named_with_its_line(load, text, said):
         ("cases: [{name: x}]", "give exactly one of"),
         ("cases: [{bundled: demo, pglib: case14_ieee}]", "give exactly one of"),
         ("cases: [{pglib: case118}]", "the nearest are case118_ieee"),
+        ("cases: [case118]", "The nearest PGLib names are case118_ieee"),
         ("cases: [confg.yaml]", "no such file or folder; the nearest are"),
         ("cases: [{url: 'file:///grid.m'}]", "a file goes in `path`"),
         ("cases: [{goc2: '617'}]", "such as C2FEN00617/scenario_005"),
@@ -147,6 +157,32 @@ def test_a_case_amends_the_top_of_the_config_key_by_key(load):
     assert other.contingencies.n_minus_1 == first.contingencies.n_minus_1 is not None
 
 
+def test_a_case_adds_replaces_and_turns_off_scenarios(load):
+    study = load("""
+        scenarios: {peak: {scale_load: 1.1, zone: 01}, dear: [{scale_offers: 2}]}
+        cases:
+          - {bundled: demo, name: same}
+          - {bundled: demo, name: none, scenarios: false}
+          - bundled: demo
+            scenarios: {peak: {scale_load: 1.2}, dear: false, free: {set_ratings: inf}}
+    """)
+    same, none, own = (case.design.scenario_edits() for case in study.cases.values())
+    assert same == {"peak": [{"scale_load": 1.1, "zone": ["01"]}], "dear": [{"scale_offers": 2}]}
+    assert none == {}
+    assert own == {"peak": [{"scale_load": 1.2}], "free": [{"set_ratings": "Infinity"}]}
+
+
+def test_settings_that_conflict_only_once_a_case_amends_them_are_refused(load):
+    with pytest.raises(InputError, match="line 2: settings: rounds: the method newton has none"):
+        load("settings: {method: newton}\ncases: [{bundled: demo, settings: {rounds: 2}}]")
+
+
+def test_bare_text_is_a_pglib_name_unless_a_file_has_it(load, tmp_path):
+    assert list(load("cases: [PGLib_opf_case5_pjm]").cases) == ["case5_pjm"]
+    shutil.copytree(DEMO, tmp_path / "case5_pjm")
+    assert load("cases: [case5_pjm]").cases["case5_pjm"].source.path == str(tmp_path / "case5_pjm")
+
+
 def test_the_command_line_amends_the_file(load):
     assert load(PLAIN, models="soc").cases["demo"].design.models == ["soc"]
     with pytest.raises(InputError, match="--config: rules"):
@@ -178,10 +214,20 @@ def test_the_paper_config_names_the_scenarios_that_were_published():
 
 def test_the_manual_has_every_key_and_its_example_loads(load):
     manual = (ROOT / "docs/reference/config.md").read_text("utf-8")
-    for block in (Config, CaseEntry, Contingencies, Stress, NMinusOne):
+    for block in (Config, CaseEntry, Contingencies, Stress, NMinusOne, Edit):
         assert [key for key in block.model_fields if f"{key}`" not in manual] == []
     example = manual.split("```yaml")[1].split("```")[0]
     assert list(load(example).cases) == ["demo", "case118_ieee"]
+
+
+def test_the_examples_of_the_how_to_page_load_and_their_edits_fit(load, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs/how-to/study.md").read_text("utf-8")
+    _, what_if, _ = map(load, re.findall(r"```yaml\n(.*?)```", page, re.S))
+    scenarios = what_if.cases["demo"].design.scenario_edits()
+    assert list(scenarios) == ["peak", "dear fuel", "new plant"]
+    demo = read_case(DEMO)
+    assert apply_edits(demo, scenarios["new plant"]).generators.height == demo.generators.height + 1
 
 
 def test_a_config_that_is_not_unicode_is_read_with_a_note(tmp_path, capsys):

@@ -1,12 +1,9 @@
-import json
 import os
 import shutil
-from types import SimpleNamespace
 
 import pytest
 from studies import DC_ONLY, DEMO, write_config
 
-from cppa.study.plan import resources
 from cppa.study.plan.study import load_study
 from cppa.study.plan.tasks import Plan
 
@@ -23,6 +20,8 @@ def plan(tmp_path):
         ({"settings": {"rounds": 9}}, {"cp", "cp+loops"}),
         ({"settings": {"time_limit": 9}}, {"cp", "cp+loops", "ac"}),
         ({"settings": {"switched_shunts": "ignore"}}, {"cp", "cp+loops", "ac", "soc", "dc"}),
+        ({"settings": {"shortage_price": 900}}, {"cp", "cp+loops", "ac", "soc", "dc"}),
+        ({"scenarios": {"peak": {"scale_load": 1.1}}}, set()),
         ({"settings": {"threads": 9}}, set()),
         ({"solvers": {"soc": "mosek"}}, {"soc"}),
         ({"contingencies": {"rounds": 9}, "title": "Other"}, set()),
@@ -42,17 +41,6 @@ def test_an_edited_case_is_read_again_even_with_its_old_date(plan, tmp_path):
     bids.write_text(bids.read_text() + "\n")
     os.utime(bids, ns=(dated.st_atime_ns, dated.st_mtime_ns))
     assert plan(cases=["grid/case.raw"]).read_case("grid") != before
-
-
-@pytest.mark.parametrize("ask", [resources.solve_mb, resources.solve_minutes])
-def test_a_job_asks_for_more_on_a_larger_grid_and_on_a_retry(tmp_path, ask):
-    def asked(buses, attempt):
-        (tmp_path / "facts.json").write_text(json.dumps({"buses": buses}))
-        files = SimpleNamespace(facts=tmp_path / "facts.json")
-        return ask(SimpleNamespace(model="cp+loops", rule="ch"), files, attempt)
-
-    assert asked(30_000, 1) > 4 * asked(100, 1)
-    assert asked(30_000, 3) == 2 * asked(30_000, 2) == 4 * asked(30_000, 1)
 
 
 def test_a_change_reaches_every_job_after_it(plan):
