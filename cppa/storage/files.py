@@ -13,7 +13,15 @@ import polars as pl
 from cppa.errors import InputError
 
 # The version of each format that this release writes. It also reads all earlier ones.
-VERSIONS = {"case": 2, "pool": 1, "result": 1, "redispatch": 1, "study": 1, "screen": 1}
+VERSIONS = {
+    "case": 2,
+    "pool": 1,
+    "result": 1,
+    "redispatch": 1,
+    "settlement": 1,
+    "study": 1,
+    "screen": 1,
+}
 # Repeats pack so well that a small file could fill the memory. A case of 80,000 buses has about
 # 3 million values.
 MOST_VALUES = 50_000_000
