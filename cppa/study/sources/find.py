@@ -13,7 +13,7 @@ from cppa.errors import InputError
 from cppa.readers.locate import locate
 from cppa.readers.paths import resolve_path
 from cppa.readers.pglib import pglib_name, pglib_path, resolve_case
-from cppa.study.packaged import WORKFLOW
+from cppa.study.packaged import EXAMPLES
 from cppa.study.sources.archive import scenario_folder
 from cppa.study.sources.names import GOC2_ADDRESS, GOC2_SHA256, goc2_scenario_in, is_address
 from cppa.study.sources.source import Source, case_files, digest
@@ -55,7 +55,7 @@ class Finder:
 
     def bundled(self, name: str) -> Source:
         """A case that comes with cppa."""
-        return _local(WORKFLOW / "resources" / name)
+        return _local(EXAMPLES / name)
 
     def url(self, url: str, sha256: str | None) -> Source:
         """A file to download. Another address or another hash gets another folder."""
