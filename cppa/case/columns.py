@@ -5,17 +5,20 @@ bus 1 and id 1.0 into "1.0" without a word, and it needs PyArrow to read a panda
 """
 
 import re
+import reprlib
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
+from functools import partial
 from itertools import compress
-from math import isnan
+from math import isnan, nan
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from cppa.case.diagnostics import Diagnostics, printable
 from cppa.case.schema import BUS_COLUMNS, Column
@@ -38,6 +41,14 @@ SYNONYMS = {
     "from_bus": ("from", "bus0", "fbus"),
     "to_bus": ("to", "bus1", "tbus"),
     "width": ("mw", "quantity"),
+    "min_up": ("min_up_time", "up_time"),
+    "min_down": ("min_down_time", "down_time"),
+    "may_switch": ("committable",),
+    "discharge_max": ("p_max", "p_nom", "power", "mw"),
+    "energy_max": ("capacity", "energy", "mwh", "e_nom"),
+    "charge_efficiency": ("efficiency", "efficiency_store"),
+    "requirement": ("mw", "demand"),
+    "product": ("name", "reserve"),
 }
 LIKENESS = 0.7  # difflib's ratio, from which an unknown name is taken for a misspelling
 LARGEST_BUS = 2**53  # beyond this, a float no longer holds every whole number
@@ -46,9 +57,16 @@ FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0":
 
 
 def read_columns(
-    given: Any, table: str, known: Mapping[str, Column], diagnostics: Diagnostics
+    given: Any,
+    table: str,
+    known: Mapping[str, Column],
+    diagnostics: Diagnostics,
+    varying: Collection[str] = (),
 ) -> Columns:
-    """Return the known columns that are given, typed and all of one length."""
+    """Return the known columns that are given, typed and all of one length.
+
+    A cell of a `varying` column may hold a value for each period, and is then an array.
+    """
     columns: Columns = {}
     untyped = _as_columns(given, table, known, diagnostics)
     names = {label: str(label).strip().lower() for label in untyped}
@@ -57,6 +75,8 @@ def read_columns(
             diagnostics.refuse(f"{table}: the column `{name}` is given twice")
         elif name in known:
             convert = as_bus if name in BUS_COLUMNS else _CONVERTERS[known[name].dtype]
+            if name in varying:
+                convert = partial(_as_value_or_array, convert)
             columns[name] = _convert(untyped[label], convert, f"{table}: {name}", diagnostics)
         else:
             absent = [column for column in known if column not in names.values()]
@@ -101,6 +121,27 @@ def _as_number(value: Any) -> float:
         raise ValueError("a number") from None
 
 
+def _as_whole_number(value: Any) -> int:
+    number = _as_number(value)
+    if not number.is_integer() or abs(number) >= LARGEST_BUS:
+        raise ValueError("a whole number")
+    return int(number)
+
+
+def as_array(values: Iterable[Any]) -> NDArray[np.float64]:
+    """Return a value for each period, with NaN for a gap."""
+    try:
+        if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiub":
+            return values.astype(float)
+        return np.array([nan if is_absent(value) else float(value) for value in values])
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("a number, or a list with a number for each period") from None
+
+
+def _as_value_or_array(convert: Callable[[Any], Any], value: Any) -> Any:
+    return as_array(value) if is_sequence(value) else convert(value)
+
+
 def _as_flag(value: Any) -> bool:
     word = str(value).strip().lower().removesuffix(".0")
     if word not in FLAGS:
@@ -110,6 +151,7 @@ def _as_flag(value: Any) -> bool:
 
 _CONVERTERS: dict[type[pl.DataType], Callable[[Any], Any]] = {
     pl.Float64: _as_number,
+    pl.Int64: _as_whole_number,
     pl.Boolean: _as_flag,
     pl.String: as_text,
 }
@@ -123,7 +165,9 @@ def _convert(
         try:
             converted.append(None if is_absent(value) else convert(value))
         except ValueError as expected:
-            diagnostics.refuse(f"{place} is {value!r} in row {row}, and must be {expected}")
+            diagnostics.refuse(
+                f"{place} is {reprlib.repr(value)} in row {row}, and must be {expected}"
+            )
             converted.append(None)
     return converted
 

@@ -1,7 +1,7 @@
 """What a user may leave out of a table, where the value depends on the rest of the case."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import count
 from math import inf
 
@@ -10,19 +10,21 @@ from polars import col
 
 from cppa.case.columns import Columns
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.schema import SCHEMA
+from cppa.case.schema import SCHEMA, Column
 
 # Only the ratios of reactances matter under dc. On a base of 100 MVA, this one carries 500 MW
 # at an angle of 30 degrees, so that a case of textbook size also has an AC solution.
 EQUAL_REACTANCE = 0.1
+# What is true of a reserve product, whichever of its requirements a row is about.
+PRODUCT_COLUMNS = ("direction", "minutes", "counts_towards")
 
 
-def with_gaps(name: str, columns: Columns) -> pl.DataFrame:
+def with_gaps(known: Mapping[str, Column], columns: Columns) -> pl.DataFrame:
     """Return a table with all its columns, which are null wherever nothing was given."""
     height = max(map(len, columns.values()), default=0)
     return pl.DataFrame(
         pl.Series(label, columns.get(label, [None] * height), column.dtype)
-        for label, column in SCHEMA[name].items()
+        for label, column in known.items()
     )
 
 
@@ -82,37 +84,6 @@ def default_reactances(branches: pl.DataFrame, diagnostics: Diagnostics) -> pl.D
     return branches.with_columns(x=pl.lit(EQUAL_REACTANCE))
 
 
-def default_block_owners(
-    blocks: pl.DataFrame, generators: pl.DataFrame, loads: pl.DataFrame, diagnostics: Diagnostics
-) -> pl.DataFrame:
-    """Give a block without a kind or an id those of the one participant that it can belong to."""
-    at_bus = defaultdict(list)
-    for side, table in (("offer", generators), ("bid", loads)):
-        for bus, label in table.select("bus", "id").iter_rows():
-            at_bus[bus].append((side, label))
-    kinds = []
-    ids = []
-    for row, (kind, bus, label) in enumerate(blocks.select("kind", "bus", "id").iter_rows()):
-        if kind is None or label is None:
-            wanted = "offer" if kind == "offer_q" else kind
-            fits = [
-                (side, owner)
-                for side, owner in at_bus[bus]
-                if wanted in (None, side) and label in (None, owner)
-            ]
-            if len(fits) == 1:
-                side, label = fits[0]
-                kind = kind or side
-            else:
-                diagnostics.refuse(
-                    f"blocks: row {row} fits {len(fits)} units and loads at bus {bus}; "
-                    "its kind (offer or bid) and id must single one out"
-                )
-        kinds.append(kind)
-        ids.append(label)
-    return blocks.with_columns(pl.Series("kind", kinds, pl.String), pl.Series("id", ids, pl.String))
-
-
 def default_capacities(generators: pl.DataFrame, blocks: pl.DataFrame) -> pl.DataFrame:
     """Let a unit with no capacity make all that its blocks offer, or any amount if it has none."""
     offered = col("p_origin").fill_null(0) + _total_widths(generators, blocks, "offer")
@@ -147,3 +118,31 @@ def _total_widths(owners: pl.DataFrame, blocks: pl.DataFrame, kind: str) -> pl.S
     """Return the MW in each owner's blocks of this kind, or null where it has none."""
     totals = blocks.filter(kind=kind).group_by("bus", "id").agg(col("width").sum())
     return owners.join(totals, on=["bus", "id"], how="left", maintain_order="left")["width"]
+
+
+def widest_blocks(blocks: pl.DataFrame, period_blocks: pl.DataFrame) -> pl.DataFrame:
+    """Return each owner's standing blocks or, if it has none, one as wide as its widest period."""
+    owner = ["kind", "bus", "id"]
+    totals = period_blocks.group_by("period", *owner).agg(col("width").sum())
+    widest = totals.group_by(owner).agg(col("width").max()).join(blocks, on=owner, how="anti")
+    return pl.concat([blocks.select(widest.columns), widest])
+
+
+def default_storage_limits(storage: pl.DataFrame) -> pl.DataFrame:
+    """Let storage charge as fast as it discharges, and begin at its lowest level."""
+    return storage.with_columns(
+        col("charge_max").fill_null(col("discharge_max")),
+        col("discharge_max").fill_null(col("charge_max")),
+        col("energy_initial").fill_null(col("energy_min")),
+    )
+
+
+def default_products(reserves: pl.DataFrame) -> pl.DataFrame:
+    """Name a product that has no name, and let one of its rows describe it for all."""
+    named = reserves.with_columns(
+        col("product").fill_null("reserve"), col("direction").str.to_lowercase()
+    )
+    return named.with_columns(
+        col(name).fill_null(col(name).drop_nulls().first().over("product"))
+        for name in PRODUCT_COLUMNS
+    )

@@ -15,6 +15,7 @@ from cppa.errors import InputError
 
 BRANCH_NAME = pl.format("{}-{}-{}", "from_bus", "to_bus", "circuit")
 GENERATOR_NAME = pl.format("gen-{}-{}", "bus", "id")
+STORAGE_NAME = pl.format("storage-{}-{}", "bus", "id")
 QUOTES = "'\"`\u2018\u2019\u201c\u201d"
 UNREAD = "unread: "  # begins the `outage` of an event that could not be read; the reason follows
 
@@ -22,9 +23,10 @@ _UNQUOTE = str.maketrans(dict.fromkeys(QUOTES, " "))
 _SEPARATOR = r"[-\s_:,;/>\u2010-\u2015\u2212]+"
 _BUS = r"(\d{1,15})"
 _GENERATOR = re.compile(rf"(?:GENERATOR|GEN|UNIT)(?:{_SEPARATOR})?{_BUS}(?:{_SEPARATOR}(.+))?")
+_STORAGE = re.compile(rf"(?:STORAGE|BATTERY)(?:{_SEPARATOR})?{_BUS}(?:{_SEPARATOR}(.+))?")
 _BRANCH = re.compile(rf"{_BUS}{_SEPARATOR}{_BUS}(?:{_SEPARATOR}(.+))?")
 _THIRD_WINDING = re.compile(rf"{_BUS}{_SEPARATOR}(.+)")
-_EXACT_ELEMENT_NAME = re.compile(r"(gen|\d+)-\d+-.+")
+_EXACT_ELEMENT_NAME = re.compile(r"(gen|storage|\d+)-\d+-.+")
 _LONGEST_NAME = 200  # a longer one is cut, which bounds the time spent on matching it
 # Suggestions come from this many elements by each bus typed. Comparing the spelling of all the
 # elements of a large grid would take seconds.
@@ -47,7 +49,7 @@ def generator_names(case: Case) -> pl.Series:
 
 
 def apply_outages(case: Case, names: Iterable[str]) -> Case:
-    """Return the case with these branches, links, units or contingencies out of service."""
+    """Return the case with these elements or contingencies out of service."""
     elements = resolve_outages(case, names)
     if not elements:
         return case
@@ -60,6 +62,7 @@ def apply_outages(case: Case, names: Iterable[str]) -> Case:
         branches=taken_out(case.branches, BRANCH_NAME),
         links=taken_out(case.links, BRANCH_NAME),
         generators=taken_out(case.generators, GENERATOR_NAME),
+        storage=taken_out(case.storage, STORAGE_NAME),
     )
 
 
@@ -120,6 +123,10 @@ class ElementFinder:
         label = None
         if match := _GENERATOR.fullmatch(typed):
             by_label = self._units_at(int(match[1]))
+            label = match[2]
+        elif match := _STORAGE.fullmatch(typed):
+            at_bus = self._case.storage.filter(bus=int(match[1]))
+            by_label = dict(at_bus.select(pl.col("id").str.to_uppercase(), STORAGE_NAME).rows())
             label = match[2]
         elif match := _BRANCH.fullmatch(typed):
             buses = int(match[1]), int(match[2])
@@ -206,6 +213,7 @@ class ElementFinder:
         return [
             *circuits.select(BRANCH_NAME).to_series(),
             *units.select(GENERATOR_NAME).to_series(),
+            *self._case.storage.head(_CANDIDATES_PER_BUS).select(STORAGE_NAME).to_series(),
         ]
 
 

@@ -1,10 +1,12 @@
 """Values that change from period to period, and a case's tables as they stand in each period."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
+from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, STORAGE_NAME
 from cppa.case.tables import Case
 
 # How the table `series` names the elements of each table.
@@ -15,7 +17,7 @@ ELEMENT_NAMES: dict[str, pl.Expr] = {
     "links": BRANCH_NAME,
     "emergency_ratings": BRANCH_NAME,
     "unit_limits": GENERATOR_NAME,
-    "storage": pl.format("storage-{}-{}", "bus", "id"),
+    "storage": STORAGE_NAME,
     "reserves": pl.coalesce(
         pl.format("{}/area-{}", "product", "area"),
         pl.format("{}/zone-{}", "product", "zone"),
@@ -41,6 +43,21 @@ SERIES_COLUMNS: dict[str, tuple[str, ...]] = {
     "reserves": ("requirement", "shortage_price"),
     "reserve_offers": ("mw", "price"),
 }
+MOST_PERIODS = 110_000  # a leap year in steps of five minutes, and far more than can be cleared
+
+
+def table_of_elements(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Return each `element` and `column` that may vary, with the table that is its `home`.
+
+    A `rating` is the branch's own, and not its emergency rating.
+    """
+    return pl.concat(
+        tables[name]
+        .select(element=ELEMENT_NAMES[name], home=pl.lit(name))
+        .join(pl.DataFrame({"column": columns}), how="cross")
+        for name, columns in SERIES_COLUMNS.items()
+        if name != "emergency_ratings"
+    ).unique(["element", "column"], maintain_order=True)
 
 
 def period_table(case: Case) -> pl.DataFrame:

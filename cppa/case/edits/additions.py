@@ -45,7 +45,7 @@ def _read_row(case: Case, name: str, row: dict[str, Any]) -> pl.DataFrame:
             (bus,) = columns[end] = find_buses(case, columns[end])
             if bus not in in_service(case, "buses")["bus"]:
                 raise InputError(f"bus {bus} is out of service")
-    return defaults.with_gaps(name, columns)
+    return defaults.with_gaps(SCHEMA[name], columns)
 
 
 def _filled(name: str, table: pl.DataFrame) -> pl.DataFrame:
