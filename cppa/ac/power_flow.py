@@ -102,13 +102,13 @@ def _shunt_injections(
 ) -> tuple[Floats, Floats]:
     """The least and the most reactive power that each bus's shunts can give at its voltage."""
     shunts = grid.shunts
-    switched_range = {
+    ranges: dict[str, tuple[Floats | float, Floats | float]] = {
         "ignore": (0.0, 0.0),
         "fixed": (shunts["b"], shunts["b"]),
         "continuous": (shunts["b_min"], shunts["b_max"]),
-    }[switched_shunts]
+    }
     per_mvar = point.magnitude[shunts.bus] ** 2 / grid.base
-    settings = (np.where(shunts["switched"], end, shunts["b"]) for end in switched_range)
+    settings = (np.where(shunts["switched"], end, shunts["b"]) for end in ranges[switched_shunts])
     least, most = (sum_into(mvar * per_mvar, shunts.bus, len(grid.buses)) for mvar in settings)
     return least, most
 

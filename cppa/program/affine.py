@@ -1,7 +1,7 @@
 """Vectors of affine expressions, so that a model reads like its formulas and builds as arrays.
 
-Pyomo builds expressions one by one and linopy knows no cones; either would take longer to
-build a large grid's model than a warm run takes to solve it.
+Pyomo builds expressions one by one and linopy knows no cones. Either would take longer to build a
+large grid's model than a warm run takes to solve it.
 """
 
 from __future__ import annotations
@@ -13,12 +13,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from cppa.program.arrays import Floats, Indices, Ints, Keys, Mask, Phasors, expand, sum_into  # noqa: F401
+from cppa.program.arrays import Floats, Ints, Mask, expand, sum_into
 
 
 @dataclass(frozen=True)
 class Affine:
-    """Entry i is constant[i] + the sum of weights·x[columns] over the terms whose row is i."""
+    """The vector A·x + constant, with A held as a list of terms.
+
+    Term t adds weights[t]·x[columns[t]] to entry rows[t]. Terms come in any order, and several may
+    share a row and a column. Arithmetic and indexing work entry by entry, as on a NumPy vector.
+    """
 
     rows: Ints
     columns: Ints
@@ -29,17 +33,17 @@ class Affine:
 
     @staticmethod
     def of(constant: Any) -> Affine:
-        """Expressions with no variables."""
-        nothing = np.empty(0, np.int64)
-        return Affine(nothing, nothing, np.empty(0), np.asarray(constant, float))
+        """Make expressions that have no variables."""
+        no_terms = np.empty(0, np.int64)
+        return Affine(no_terms, no_terms, np.empty(0), np.asarray(constant, float))
 
     @staticmethod
     def stack(parts: Sequence[Affine]) -> Affine:
-        """One vector after another."""
-        parts = [Affine.of([]), *parts]
-        starts = np.cumsum([0] + [len(part) for part in parts])
+        """Join vectors end to end."""
+        parts = [Affine.of([]), *parts]  # so that there is always something to concatenate
+        starts = np.cumsum([0] + [len(part) for part in parts[:-1]])
         return Affine(
-            np.concatenate([part.rows + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.rows + start for part, start in zip(parts, starts, strict=True)]),
             np.concatenate([part.columns for part in parts]),
             np.concatenate([part.weights for part in parts]),
             np.concatenate([part.constant for part in parts]),
@@ -47,10 +51,10 @@ class Affine:
 
     @staticmethod
     def interleave(parts: Sequence[Affine]) -> Affine:
-        """The first entry of each vector, then the second of each, and so on."""
+        """Take the first entry of each vector, then the second of each, and so on."""
         size = len(parts) * len(parts[0])
-        place = np.arange(size).reshape(-1, len(parts)).T.ravel()
-        return Affine.stack(parts).sum_into(place, size)
+        target = np.arange(size).reshape(-1, len(parts)).T.ravel()
+        return Affine.stack(parts).sum_into(target, size)
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -66,11 +70,14 @@ class Affine:
         )
 
     def __mul__(self, factor: Floats | float) -> Affine:
-        weights = self.weights * (factor[self.rows] if isinstance(factor, np.ndarray) else factor)
+        """Scale each entry. Terms that become zero are dropped, which keeps the matrix sparse."""
+        term_factor = factor[self.rows] if isinstance(factor, np.ndarray) else factor
+        weights = self.weights * term_factor
+        constant = self.constant * factor
         kept = weights != 0
         if kept.all():
-            return Affine(self.rows, self.columns, weights, self.constant * factor)
-        return Affine(self.rows[kept], self.columns[kept], weights[kept], self.constant * factor)
+            return Affine(self.rows, self.columns, weights, constant)
+        return Affine(self.rows[kept], self.columns[kept], weights[kept], constant)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -85,36 +92,43 @@ class Affine:
         return -self + other
 
     def __getitem__(self, index: Ints | Mask) -> Affine:
-        index = np.flatnonzero(index) if index.dtype == bool else index
-        if (index[1:] > index[:-1]).all():  # a selection: each term is kept once or dropped
-            place = np.full(len(self), -1)
-            place[index] = np.arange(len(index))
-            terms = np.flatnonzero(place[self.rows] >= 0)
-            rows = place[self.rows[terms]]
-            return Affine(rows, self.columns[terms], self.weights[terms], self.constant[index])
-        if len(self.rows) == len(self) and (self.rows == np.arange(len(self))).all():
-            rows = np.arange(len(index))  # one term each, as plain variables have
-            return Affine(rows, self.columns[index], self.weights[index], self.constant[index])
-        counts = np.bincount(self.rows, minlength=len(self))
-        rows, within = expand(counts[index])
-        first = np.cumsum(counts) - counts
-        terms = np.argsort(self.rows, kind="stable")[first[index][rows] + within]
-        return Affine(rows, self.columns[terms], self.weights[terms], self.constant[index])
+        """Pick entries by a mask, or by positions that may repeat and come in any order."""
+        entries = np.flatnonzero(index) if index.dtype == bool else np.asarray(index, np.int64)
+        rows, terms = self._terms_of(entries)
+        return Affine(rows, self.columns[terms], self.weights[terms], self.constant[entries])
 
     def sum_into(self, target: Ints, size: int) -> Affine:
-        """A vector of `size` whose entry k is the sum of the entries with target k."""
+        """Return a vector of `size` whose entry k is the sum of the entries with target k."""
         constant = sum_into(self.constant, target, size)
         return Affine(target[self.rows], self.columns, self.weights, constant)
 
     def total(self) -> Affine:
-        """The sum of all entries, as a vector of one."""
+        """Return the sum of all entries, as a vector of one."""
         return self.sum_into(np.zeros(len(self), np.int64), 1)
 
     def at(self, x: Floats) -> Floats:
-        """The values at a point."""
+        """Return the values at a point."""
         return self.constant + sum_into(self.weights * x[self.columns], self.rows, len(self))
 
     def matrix(self, width: int) -> csr_array:
-        """The linear part."""
-        place = self.rows.astype(np.int32), self.columns.astype(np.int32)
-        return csr_array((self.weights, place), shape=(len(self), width))
+        """Return A, for a program of `width` variables."""
+        coordinates = self.rows.astype(np.int32), self.columns.astype(np.int32)
+        return csr_array((self.weights, coordinates), shape=(len(self), width))
+
+    def _terms_of(self, index: Ints) -> tuple[Ints, Ints]:
+        """Return the new row and the old number of each term in the entries at `index`.
+
+        The two common cases come first, because they need no sort.
+        """
+        if (index[1:] > index[:-1]).all():  # each term is kept once or dropped
+            new_row = np.full(len(self), -1)
+            new_row[index] = np.arange(len(index))
+            terms = np.flatnonzero(new_row[self.rows] >= 0)
+            return new_row[self.rows[terms]], terms
+        if np.array_equal(self.rows, np.arange(len(self))):  # one term each, as variables have
+            return np.arange(len(index)), index
+        counts = np.bincount(self.rows, minlength=len(self))
+        row_starts = np.cumsum(counts) - counts
+        terms_by_row = np.argsort(self.rows, kind="stable")
+        rows, within_row = expand(counts[index])
+        return rows, terms_by_row[row_starts[index][rows] + within_row]

@@ -14,11 +14,15 @@ Phasors = NDArray[np.complex128]
 
 
 def sum_into(values: Floats, target: Ints, size: int) -> Floats:
-    """A vector of `size` whose entry k is the sum of the values with target k."""
+    """Return a vector of `size` whose entry k is the sum of the values with target k."""
     return np.bincount(target, values, size).astype(float, copy=False)
 
 
 def expand(counts: Ints) -> tuple[Ints, Ints]:
-    """For groups of these sizes laid end to end: each item's group, and its place in it."""
+    """For groups of these sizes laid end to end, return each item's group and its place in it.
+
+    The counts (2, 0, 1) give the groups (0, 0, 2) and the places (0, 1, 0).
+    """
     group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+    group_starts = np.cumsum(counts) - counts
+    return group, np.arange(len(group)) - group_starts[group]

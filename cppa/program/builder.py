@@ -1,5 +1,7 @@
 """Collect named blocks of variables, rows and cones into a Program."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cppa.program.affine import Affine
@@ -8,17 +10,34 @@ from cppa.program.keys import mix
 from cppa.program.program import Program, Rows, require_new_name
 
 
+class _VariableBlock(NamedTuple):
+    keys: Keys
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    square_cost: Floats
+
+
+class _RowBlock(NamedTuple):
+    element_keys: Keys
+    rows: Affine
+
+
 class Builder:
-    """Collects named blocks of variables, rows and cones into a Program."""
+    """A Program under construction.
+
+    A block has a name, and one variable, row or cone for each element whose key it is given. The
+    key of a variable or row is the hash of that name and that key. Stored restart points hold
+    these hashes, so a block that is renamed no longer starts warm from them.
+    """
 
     def __init__(self) -> None:
-        self.size = 0
-        self._variables: list[tuple[Keys, Floats, Floats, Mask, Floats]] = []
-        self._variable_names: set[str] = set()
+        self.size = 0  # the number of variables so far
+        self._variables: dict[str, _VariableBlock] = {}
         self._costs: list[Affine] = []
-        self._equalities: dict[str, tuple[Keys, Affine]] = {}
-        self._inequalities: dict[str, tuple[Keys, Affine]] = {}
-        self._cones: dict[str, tuple[Keys, Affine]] = {}
+        self._equalities: dict[str, _RowBlock] = {}
+        self._inequalities: dict[str, _RowBlock] = {}
+        self._cones: dict[str, _RowBlock] = {}
 
     def variables(
         self,
@@ -31,20 +50,29 @@ class Builder:
         square_cost: Floats | float = 0.0,
         keep_fixed: bool = False,
     ) -> Affine:
-        """One variable for each key. One whose bounds meet is a constant, unless `keep_fixed`."""
-        require_new_name(self._variable_names, name)
-        self._variable_names.add(name)
-        low, high, square = (np.broadcast_to(v, len(keys)) for v in (lower, upper, square_cost))
-        free = (low != high) | keep_fixed
-        rows: Ints = np.flatnonzero(free)
-        constant = np.where(free, 0.0, low)
-        whole = np.full(len(rows), integer)
-        self._variables.append((mix(name, keys[rows]), low[rows], high[rows], whole, square[rows]))
-        self.minimise(Affine.of(square * constant**2))
-        self.size += len(rows)
-        return Affine(
-            rows, np.arange(self.size - len(rows), self.size), np.ones(len(rows)), constant
+        """Add one variable x for each key, at a cost of square_cost·x², and return the vector.
+
+        An entry whose bounds meet becomes a constant and takes no column, unless `keep_fixed`.
+        """
+        require_new_name(self._variables, name)
+        lowers = np.broadcast_to(lower, len(keys))
+        uppers = np.broadcast_to(upper, len(keys))
+        square_costs = np.broadcast_to(square_cost, len(keys))
+        has_column = (lowers != uppers) | keep_fixed
+        entries: Ints = np.flatnonzero(has_column)
+        self._variables[name] = _VariableBlock(
+            keys=mix(name, keys[entries]),
+            lower=lowers[entries],
+            upper=uppers[entries],
+            integer=np.full(len(entries), integer),
+            square_cost=square_costs[entries],
         )
+        constant = np.where(has_column, 0.0, lowers)
+        self.minimise(Affine.of(square_costs * constant**2))
+
+        columns = np.arange(self.size, self.size + len(entries))
+        self.size += len(entries)
+        return Affine(entries, columns, np.ones(len(entries)), constant)
 
     def minimise(self, costs: Affine) -> None:
         """Add the sum of `costs` to the objective."""
@@ -52,46 +80,44 @@ class Builder:
 
     def zero(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows = 0."""
-        _add_block(self._equalities, name, keys, rows)
+        require_new_name(self._equalities, name)
+        self._equalities[name] = _RowBlock(keys, rows)
 
     def nonpositive(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows ≤ 0."""
-        _add_block(self._inequalities, name, keys, rows)
+        require_new_name(self._inequalities, name)
+        self._inequalities[name] = _RowBlock(keys, rows)
 
     def cones(self, name: str, keys: Keys, p: Affine, q: Affine, u: Affine, ell: Affine) -> None:
-        """Require p² + q² ≤ u·ℓ."""
-        _add_block(self._cones, name, keys, Affine.interleave([p, q, u, ell]))
+        """Require p² + q² ≤ u·ℓ, with u and ℓ at least zero."""
+        require_new_name(self._cones, name)
+        self._cones[name] = _RowBlock(keys, Affine.interleave([p, q, u, ell]))
 
     def program(self, cost_scale: float) -> Program:
-        """The finished Program."""
-        keys, lower, upper, integer, square = map(
-            np.concatenate, zip(*self._variables, strict=True)
-        )
+        """Return the finished Program, in which a typical dual has the size `cost_scale`."""
+        variables = self._variables.values()
         costs = Affine.stack(self._costs)
         return Program(
             cost=sum_into(costs.weights, costs.columns, self.size),
-            curvature=2 * square,
+            curvature=2 * np.concatenate([block.square_cost for block in variables]),
             offset=float(costs.constant.sum()),
-            lower=lower,
-            upper=upper,
-            integer=integer,
-            equalities=self._rows(self._equalities),
-            inequalities=self._rows(self._inequalities),
-            cones=self._rows(self._cones, rows_each=4),
-            variable_keys=keys,
+            lower=np.concatenate([block.lower for block in variables]),
+            upper=np.concatenate([block.upper for block in variables]),
+            integer=np.concatenate([block.integer for block in variables]),
+            equalities=self._stacked(self._equalities),
+            inequalities=self._stacked(self._inequalities),
+            cones=self._stacked(self._cones, rows_per_element=4),
+            variable_keys=np.concatenate([block.keys for block in variables]),
             cost_scale=cost_scale,
         )
 
-    def _rows(self, named: dict[str, tuple[Keys, Affine]], rows_each: int = 1) -> Rows:
-        blocks, start, all_keys = {}, 0, [np.empty(0, np.uint64)]
-        for name, (keys, _) in named.items():
-            blocks[name] = slice(start, start + len(keys))
-            start += len(keys)
-            all_keys.append(np.repeat(mix(name, keys), rows_each))
-        stacked = Affine.stack([rows for _, rows in named.values()])
-        return Rows(stacked.matrix(self.size), stacked.constant, np.concatenate(all_keys), blocks)
-
-
-def _add_block(blocks: dict[str, tuple[Keys, Affine]], name: str, keys: Keys, rows: Affine) -> None:
-    require_new_name(blocks, name)
-    blocks[name] = keys, rows
+    def _stacked(self, blocks: dict[str, _RowBlock], rows_per_element: int = 1) -> Rows:
+        spans = {}
+        row_keys = [np.empty(0, np.uint64)]
+        start = 0
+        for name, block in blocks.items():
+            spans[name] = slice(start, start + len(block.element_keys))
+            start = spans[name].stop
+            row_keys.append(np.repeat(mix(name, block.element_keys), rows_per_element))
+        rows = Affine.stack([block.rows for block in blocks.values()])
+        return Rows(rows.matrix(self.size), rows.constant, np.concatenate(row_keys), spans)

@@ -1,20 +1,22 @@
 """64-bit identities for elements, variables and rows, the same in every run and on every machine.
 
-They let cuts and a stored point find their places in a changed grid. Two names may share a hash, so
-keys serve only that: a collision can make a start worse, but must never decide what belongs to
-whom. Restart points hold keys, so the hash must not change.
+They let cuts and a stored point find their places in a changed program. Two names may share a hash,
+so keys serve only that purpose: a collision can make a start worse, but must never decide what
+belongs to whom. Stored restart points hold keys, so the hash must not change.
 """
 
 import zlib
 
 import numpy as np
-import polars as pl
 
 from cppa.program.arrays import Ints, Keys, Mask
 
 
 def mix(*parts: Ints | Keys | str) -> Keys:
-    """Hash parts row by row, with the finaliser of SplitMix64."""
+    """Hash the parts together, entry by entry. A string is the same part of every entry.
+
+    Each part is stirred in by one round of the generator SplitMix64, whose constants these are.
+    """
     key = np.zeros(1, np.uint64)
     for part in parts:
         number = np.array([zlib.crc32(part.encode())]) if isinstance(part, str) else part
@@ -25,46 +27,34 @@ def mix(*parts: Ints | Keys | str) -> Keys:
     return key
 
 
-def participant_keys(table: pl.DataFrame) -> Keys:
-    """Keys of rows named by `bus` and `id`."""
-    return mix(table["bus"].to_numpy(), _hash_text(table["id"]))
-
-
-def branch_keys(table: pl.DataFrame) -> Keys:
-    """Keys of rows named by `from_bus`, `to_bus` and `circuit`, whichever way they run."""
-    start, end = table["from_bus"].to_numpy(), table["to_bus"].to_numpy()
-    return mix(np.minimum(start, end), np.maximum(start, end), _hash_text(table["circuit"]))
-
-
 def distinct(keys: Keys) -> Keys:
-    """The same keys, but with a new one for each that repeats an earlier one."""
-    ranked = np.sort(keys)
-    if (ranked[1:] != ranked[:-1]).all():
+    """Return the same keys, but with a new one in place of each that repeats an earlier one."""
+    if not _has_repeats(np.sort(keys)):
         return keys
-    repeats = np.ones(len(keys), bool)
-    repeats[np.unique(keys, return_index=True)[1]] = False
-    return distinct(np.where(repeats, mix("again", keys), keys))
+    _, first_uses = np.unique(keys, return_index=True)
+    is_repeat = np.ones(len(keys), bool)
+    is_repeat[first_uses] = False
+    return distinct(np.where(is_repeat, mix("again", keys), keys))
 
 
 def find(wanted: Keys, known: Keys) -> tuple[Mask, Ints]:
-    """Which of `wanted` are among `known`, and where those are."""
+    """Return which of `wanted` are among `known`, and the place in `known` of each that is.
+
+    Where `known` repeats a key, the first counts.
+    """
     if not len(known) or not len(wanted):
         return np.zeros(len(wanted), bool), np.empty(0, np.int64)
-    order = np.argsort(known)
-    ranked = known[order]
-    if (ranked[1:] == ranked[:-1]).any():  # the first of equal keys counts
-        order = np.argsort(known, kind="stable")
-    sequence = np.argsort(wanted)  # sorted searches stay in the cache
-    nearest = np.minimum(np.searchsorted(ranked, wanted[sequence]), len(known) - 1)
+    known_order = np.argsort(known)
+    sorted_known = known[known_order]
+    if _has_repeats(sorted_known):  # only then is the slower, stable sort needed
+        known_order = np.argsort(known, kind="stable")
+    wanted_order = np.argsort(wanted)  # searches in rising order stay in the processor's cache
+    nearest = np.minimum(np.searchsorted(sorted_known, wanted[wanted_order]), len(known) - 1)
     place = np.empty(len(wanted), np.int64)
-    place[sequence] = order[nearest]
+    place[wanted_order] = known_order[nearest]
     found = known[place] == wanted
     return found, place[found]
 
 
-def _hash_text(texts: pl.Series) -> Ints:
-    if texts.is_empty():
-        return np.empty(0, np.int64)
-    names = texts.unique().to_list()
-    hashes = np.array([zlib.crc32(text.encode()) for text in names], np.int64)
-    return hashes[texts.cast(pl.Enum(names)).to_physical().to_numpy()]
+def _has_repeats(sorted_keys: Keys) -> bool:
+    return bool((sorted_keys[1:] == sorted_keys[:-1]).any())

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, hstack, vstack
 
 from cppa.program.arrays import Floats, Ints, Keys, Mask
 from cppa.program.keys import mix
@@ -16,9 +15,10 @@ from cppa.program.keys import mix
 
 @dataclass(frozen=True)
 class Rows:
-    """The affine map matrix·x + constant. `blocks` says which rows have which name.
+    """The affine map matrix·x + constant, with a key for each row.
 
-    Neighbouring rows with one key are a family: the four rows of a cone, or its cuts.
+    `blocks` says which rows have which name. Neighbouring rows that share a key form a row group,
+    such as the four rows of a cone, or all the cuts of one cone.
     """
 
     matrix: csr_array
@@ -30,31 +30,35 @@ class Rows:
         return len(self.constant)
 
     def at(self, x: Floats) -> Floats:
-        """The values at a point."""
+        """Return the values at a point."""
         return self.matrix @ x + self.constant
 
     @cached_property
     def magnitudes(self) -> csr_array:
-        """The absolute value of the matrix."""
+        """The absolute value of each entry of the matrix."""
         matrix = self.matrix
         return csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
     def named(self, prefix: str) -> Mask:
-        """Which rows are in a block whose name begins with `prefix`."""
+        """Say which rows are in a block whose name begins with `prefix`."""
         chosen = np.zeros(len(self), bool)
         for name, rows in self.blocks.items():
             chosen[rows] = name.startswith(prefix)
         return chosen
 
     def combined(self, groups: Ints, weights: Floats) -> Rows:
-        """For rows that come in fours: a weighted sum of the four, for each of these `groups`."""
-        columns = (4 * groups[:, None] + np.arange(4)).astype(np.int32).ravel()
-        starts = np.arange(0, len(columns) + 1, 4, dtype=np.int32)
-        mixer = csr_array((weights.ravel(), columns, starts), (len(groups), len(self)))
-        return Rows(mixer @ self.matrix, mixer @ self.constant, self.keys[4 * groups])
+        """For rows that come in fours, return a weighted sum of the four for each of `groups`.
+
+        New row k is Σⱼ weights[k, j]·row[4·groups[k] + j], and has its group's key. This is how a
+        cone's rows become a cut. A group may appear many times.
+        """
+        members = (4 * groups[:, None] + np.arange(4)).astype(np.int32).ravel()
+        starts = np.arange(0, len(members) + 1, 4, dtype=np.int32)
+        combination = csr_array((weights.ravel(), members, starts), (len(groups), len(self)))
+        return Rows(combination @ self.matrix, combination @ self.constant, self.keys[4 * groups])
 
     def followed_by(self, name: str, more: Rows) -> Rows:
-        """These rows, then `more` as the block `name`."""
+        """Return these rows, and then `more` as the block `name`."""
         require_new_name(self.blocks, name)
         return Rows(
             vstack([self.matrix, more.matrix], format="csr"),
@@ -63,18 +67,24 @@ class Rows:
             {**self.blocks, name: slice(len(self), len(self) + len(more))},
         )
 
+    def widened(self, count: int, entries: csr_array | None = None) -> Rows:
+        """Return these rows with `count` more columns, which hold `entries` or else nothing."""
+        if entries is None:
+            entries = csr_array((len(self), count))
+        return replace(self, matrix=hstack([self.matrix, entries], format="csr"))
+
 
 @dataclass(frozen=True)
 class Nodes:
     """The few unknowns that tie a program together, for a solver that can use the structure.
 
-    Without them, the program falls apart into small pieces that each touch at most two nodes.
+    Without them, the program falls apart into small components that each touch at most two nodes.
     A node has at most four variables and equalities in all.
     """
 
     keys: Keys
-    variables: Ints  # one row for each kind of variable and one column a node; -1 for none
-    equalities: Ints  # likewise
+    variables: Ints  # of shape (kinds, nodes): a variable's column, or -1 where a node has none
+    equalities: Ints  # likewise, an equality's row
 
 
 @dataclass(frozen=True)
@@ -87,8 +97,8 @@ class Program:
     Cone k's (p, q, u, ℓ) are rows 4k to 4k + 3 of `cones`, whose blocks count whole cones.
     Variables and rows are of order one, and `cost_scale` is the size of a typical dual.
 
-    That much is convex. Two further kinds of equation make it nonconvex: the first `tight` cones
-    hold with "=", and each four rows (θ, c, s, weight) of `angles`, of which the weight is a
+    That much is convex. Two further kinds of equation make it nonconvex. The first `tight` cones
+    hold with equality. And each four rows (θ, c, s, weight) of `angles`, of which the weight is a
     constant, require weight·(θ − atan2(s, c)) = 0.
     """
 
@@ -117,54 +127,50 @@ class Program:
         """The number of variables."""
         return len(self.cost)
 
+    @property
+    def cone_count(self) -> int:
+        """The number of cones."""
+        return len(self.cones) // 4
+
     def objective(self, x: Floats) -> float:
-        """The cost of a point."""
+        """Return the cost of a point."""
         return float(self.offset + self.cost @ x + 0.5 * self.curvature @ x**2)
 
     def cone_values(self, x: Floats) -> Floats:
-        """(p, q, u, ℓ) at a point, one row a cone."""
+        """Return (p, q, u, ℓ) at a point, in an array of shape (cones, 4)."""
         return self.cones.at(x).reshape(-1, 4)
 
     def with_cuts(self, cuts: Rows) -> Program:
-        """The linear program in which `cuts` stand in for the cones."""
+        """Return the linear program in which `cuts` stand in for the cones."""
         no_cones = Rows(csr_array((0, self.size)), np.empty(0), np.empty(0, np.uint64))
-        return replace(
-            self, inequalities=self.inequalities.followed_by("cuts", cuts), cones=no_cones
-        )
+        inequalities = self.inequalities.followed_by("cuts", cuts)
+        return replace(self, inequalities=inequalities, cones=no_cones)
 
     def with_bounds_as_rows(self) -> tuple[Rows, Rows]:
-        """Equalities and inequalities, each followed by its share of the bounds."""
-        fixed = self.lower == self.upper
-        low, high = np.isfinite(self.lower) & ~fixed, np.isfinite(self.upper) & ~fixed
-        bounds = Rows.followed_by(
-            self._bounds("lower", low, self.lower, -1.0),
-            "",
-            self._bounds("upper", high, self.upper, 1.0),
-        )
+        """Return the equalities and the inequalities, for a solver that has no bounds of its own.
+
+        The equalities are followed by a row for each fixed variable. The inequalities are followed
+        by a row for each other finite bound, the lower bounds first.
+        """
+        is_fixed = self.lower == self.upper
+        fixed = self._bound_rows("fixed", is_fixed, self.lower, 1.0)
+        lower = self._bound_rows("lower", np.isfinite(self.lower) & ~is_fixed, self.lower, -1.0)
+        upper = self._bound_rows("upper", np.isfinite(self.upper) & ~is_fixed, self.upper, 1.0)
         return (
-            self.equalities.followed_by("fixed", self._bounds("fixed", fixed, self.lower, 1.0)),
-            self.inequalities.followed_by("bounds", bounds),
+            self.equalities.followed_by("fixed", fixed),
+            self.inequalities.followed_by("bounds", lower.followed_by("upper", upper)),
         )
 
-    def _bounds(self, name: str, chosen: Mask, bound: Floats, sign: float) -> Rows:
+    def _bound_rows(self, name: str, chosen: Mask, bound: Floats, sign: float) -> Rows:
+        """Return the row sign·(x − bound) for each chosen variable."""
         columns = np.flatnonzero(chosen).astype(np.int32)
-        starts = np.arange(len(columns) + 1, dtype=np.int32)
-        matrix = csr_array(
-            (np.full(len(columns), sign), columns, starts), (len(columns), self.size)
-        )
+        count = len(columns)
+        starts = np.arange(count + 1, dtype=np.int32)
+        matrix = csr_array((np.full(count, sign), columns, starts), (count, self.size))
         return Rows(matrix, -sign * bound[columns], mix(name, self.variable_keys[columns]))
 
 
 def require_new_name(names: Container[str], name: str) -> None:
-    """A second block of one name would hide the first, or share its keys."""
+    """Refuse a second block of one name, which would hide the first or share its keys."""
     if name in names:
         raise ValueError(f"the program already has a block named {name!r}")
-
-
-def __getattr__(name: str) -> Any:
-    """Former names, until their users have moved."""
-    from cppa.program import builder, cones
-
-    if name not in ("Builder", "touching"):
-        raise AttributeError(name)
-    return builder.Builder if name == "Builder" else cones.tangent_points

@@ -12,7 +12,7 @@ from cppa.errors import InputError
 from cppa.program.program import Program
 from cppa.settings import OWN_SOLVER
 from cppa.solvers.check import TOLERANCE, Checker, Residuals, check
-from cppa.solvers.clarabel import solve_clarabel
+from cppa.solvers.clarabel import CLARABEL_OPTIONS, solve_clarabel
 from cppa.solvers.elastic import (
     LEAST_PROVEN_SHORTFALL,
     SHORTFALL_GAP,
@@ -26,33 +26,32 @@ from cppa.solvers.newton.symbolic import SymbolicFactorisation
 from cppa.solvers.outcomes import Attempt, Infeasible, LocallyInfeasible, Solved, Unsolved, checked
 from cppa.solvers.solution import Failure, Restart, Solution
 
-BUILT_IN = (*OWN_SOLVER, "clarabel", "highs")
+BUILT_IN = (*OWN_SOLVER, "clarabel", "highs")  # every other name goes to Pyomo
+# A look ahead pauses at this μ. It lies below the restart barrier, so that the solve has stored its
+# restart point by then.
 LOOK_AHEAD_BARRIER = 5e-6
-OTHER_ROWS_WEIGHT = 100.0  # against a balance's 1, where missing balances alone is not enough
-SIMPLEX_SECONDS = 120.0  # as a last resort; on a large grid it would not end in a day
-
-CLARABEL_OPTIONS: tuple[dict[str, Any], ...] = (
-    {"iterative_refinement_enable": False},  # halves the time, and now and then costs digits
-    {},
-    {"equilibrate_enable": False, "max_iter": 400},
-    {
-        "tol_feas": 1e-10,
-        "tol_gap_rel": 1e-10,
-        "static_regularization_constant": 1e-9,
-        "max_iter": 400,
-    },
-)
+# Where violating the balances alone gives no feasible point, the other equalities may be violated
+# too. They cost this many times as much, so that the balances still take all that they can.
+OTHER_ROWS_WEIGHT = 100.0
+# The simplex method gets this long as a last resort. On a large grid it would not end in a day.
+SIMPLEX_SECONDS = 120.0
+# The absolute gap of an integer proof of infeasibility. It is small beside the least shortfall that
+# counts as proved, so that the solver's lower bound can rise above that.
+INTEGER_PROOF_GAP = LEAST_PROVEN_SHORTFALL / 10
 
 
 @dataclass
 class SolverChain:
-    """The solvers of one run. The `first` is tried first; `fallbacks` counts when it failed."""
+    """The solvers of one run. The one named `first` is tried first, and the others after it.
+
+    `fallbacks` counts the solves whose first attempt failed and a later one passed.
+    """
 
     first: str = "auto"
     threads: int = 1
     symbolic: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
     fallbacks: int = 0
-    _paused: InteriorPoint | None = None
+    _paused: InteriorPoint | None = None  # the solve that `look_ahead` began
 
     @property
     def can_restart(self) -> bool:
@@ -60,16 +59,13 @@ class SolverChain:
         return self.first in OWN_SOLVER
 
     def prepare(self, program: Program, for_cuts: bool) -> None:
-        """Make the ordering now, if `for_cuts` with room for a cut on any cone of `program`."""
+        """Make the symbolic factorisation now, with room for a cut on any cone if `for_cuts`."""
         if for_cuts:
-            cones = program.cones
-            magnitudes = replace(cones, matrix=cones.magnitudes)
-            count = len(cones) // 4
-            program = program.with_cuts(magnitudes.combined(np.arange(count), np.ones((count, 4))))
+            program = _with_widest_cuts(program)
         InteriorPoint(program, None, self.symbolic).factorise()
 
     def look_ahead(self, program: Program, restart: Restart | None) -> InteriorPoint | None:
-        """Solve far enough to see where the optimum lies. `solve` goes on from there."""
+        """Solve far enough to see where the optimum lies. `solve` then goes on from there."""
         if not self.can_restart:
             return None
         self._paused = InteriorPoint(program, restart, self.symbolic)
@@ -79,32 +75,33 @@ class SolverChain:
         self,
         program: Program,
         restart: Restart | None = None,
-        judge: Checker | None = None,
+        checker: Checker | None = None,
         libraries: Iterable[Attempt] | None = None,
     ) -> Solved:
         """Solve with integrality relaxed, or raise Infeasible or Unsolved.
 
-        `judge` stands in for the check, and `libraries` for the attempts of the convex solvers.
-        A nonconvex program needs both.
+        `checker` stands in for the check, and `libraries` for the attempts of the convex solvers.
+        A nonconvex program needs both. Feasibility is tested once: as soon as an attempt finds that
+        the program seems infeasible, or else when two attempts have failed.
         """
-        judge = _remembering(judge or partial(check, program))
-        attempts = chain(
-            self._own_attempts(program, restart, self.symbolic, judge),
-            self._library_attempts(program) if libraries is None else libraries,
-        )
+        checker = _cached(checker or partial(check, program))
+        if libraries is None:
+            libraries = self._library_attempts(program)
+        own = self._own_attempts(program, restart, self.symbolic, checker)
         notes: list[str] = []
-        doubted = False
-        for name, attempt in attempts:
-            answer = checked(name, attempt(), judge)
+        feasibility_tested = False
+        for name, attempt in chain(own, libraries):
+            answer = checked(name, attempt(), checker)
             if isinstance(answer, Solved):
                 self.fallbacks += bool(notes)
                 return answer
             notes.append(f"{name}: {answer.detail or answer.reason}")
-            if not doubted and (answer.reason == "seems infeasible" or len(notes) > 1):
-                doubted = True
-                notes.append(self._try_to_prove_infeasible(replace(program, tight=0, angles=None)))
+            if not feasibility_tested and (answer.reason == "seems infeasible" or len(notes) > 1):
+                feasibility_tested = True
+                relaxation = replace(program, tight=0, angles=None)
+                notes.append(self._test_feasibility(relaxation))
                 if not program.convex:
-                    self._try_to_reach(program)
+                    self._test_local_feasibility(program)
         raise Unsolved("no solver's answer passed the check (" + "; ".join(notes) + ")")
 
     def solve_integer(self, program: Program, gap: float, seconds: float) -> Incumbent:
@@ -117,45 +114,48 @@ class SolverChain:
 
     def proves_integer_infeasible(self, program: Program) -> bool:
         """Whether no whole-numbered point comes near to meeting a linear program's inequalities."""
-        return (
-            self.solve_integer(least_excess(program), LEAST_PROVEN_SHORTFALL / 10, np.inf).bound
-            > LEAST_PROVEN_SHORTFALL
-        )
+        least = self.solve_integer(least_excess(program), INTEGER_PROOF_GAP, np.inf)
+        return least.bound > LEAST_PROVEN_SHORTFALL
 
-    def _try_to_prove_infeasible(self, program: Program) -> str:
-        """Raise Infeasible, or say why not. Balances are relaxed first: they explain most."""
-        for other_rows in (np.inf, OTHER_ROWS_WEIGHT):
-            elastic = _relax_balances(program, other_rows)
-            judge = _remembering(elastic.check)
-            for name, attempt in chain(
-                self._own_attempts(
-                    elastic.program, None, self.symbolic.fork(), judge, SHORTFALL_GAP
-                ),
-                self._library_attempts(elastic.program),
-            ):
-                answer = checked(name, attempt(), judge)
-                if isinstance(answer, Solved):
-                    proof = Infeasible(elastic, answer)
-                    if proof.shortfall > LEAST_PROVEN_SHORTFALL:
-                        raise proof
-                    return "an elastic solve found it feasible, or too nearly so to tell"
-                if answer.reason == "seems infeasible" and name != "interior":
-                    break
+    def _test_feasibility(self, program: Program) -> str:
+        """Raise Infeasible if that can be proved of a convex program, and otherwise say why not.
+
+        The balances alone are relaxed first, since their violations explain the most.
+        """
+        for other_rows_weight in (np.inf, OTHER_ROWS_WEIGHT):
+            elastic = _relax_balances(program, other_rows_weight)
+            if solved := self._solve_elastic(elastic):
+                if elastic.shortfall(solved.solution) > LEAST_PROVEN_SHORTFALL:
+                    raise Infeasible(elastic, solved)
+                return "an elastic solve found it feasible, or too nearly so to tell"
         return "infeasibility could not be confirmed"
 
-    def _try_to_reach(self, program: Program) -> None:
-        """Raise LocallyInfeasible if a search for a feasible point ends short."""
+    def _solve_elastic(self, elastic: Elastic) -> Solved | None:
+        """Return a checked optimum. Give up once a library finds even this program infeasible."""
+        checker = _cached(elastic.check)
+        symbolic = self.symbolic.fork()
+        own = self._own_attempts(elastic.program, None, symbolic, checker, SHORTFALL_GAP)
+        for name, attempt in chain(own, self._library_attempts(elastic.program)):
+            answer = checked(name, attempt(), checker)
+            if isinstance(answer, Solved):
+                return answer
+            if answer.reason == "seems infeasible" and name != "interior":
+                break
+        return None
+
+    def _test_local_feasibility(self, program: Program) -> None:
+        """Raise LocallyInfeasible if a nonconvex program's elastic form ends above zero."""
         elastic = _relax_balances(program, np.inf)
-        judge = _remembering(elastic.check)
+        checker = _cached(elastic.check)
         solver = InteriorPoint(elastic.program, None, self.symbolic.fork())
-        answer = checked("interior", solver.finish(judge, SHORTFALL_GAP), judge)
+        answer = checked("interior", solver.finish(checker, SHORTFALL_GAP), checker)
         if (
             isinstance(answer, Solved)
-            and elastic.program.objective(answer.solution.x) > LEAST_PROVEN_SHORTFALL
+            and elastic.shortfall(answer.solution) > LEAST_PROVEN_SHORTFALL
         ):
             raise LocallyInfeasible(elastic, answer)
 
-    def _for_clarabel(self, program: Program) -> bool:
+    def _clarabel_goes_first(self, program: Program) -> bool:
         """Whether it is a plain linear or quadratic program, with no solver named for it."""
         plain = program.convex and not program.cones and "cuts" not in program.inequalities.blocks
         return plain and self.first == "auto"
@@ -165,19 +165,20 @@ class SolverChain:
         program: Program,
         restart: Restart | None,
         symbolic: SymbolicFactorisation,
-        judge: Checker,
+        checker: Checker,
         gap: float = TOLERANCE,
     ) -> Iterator[Attempt]:
-        """From the restart point, then cold, then cautiously."""
-        if not self.can_restart or self._for_clarabel(program):
+        """Yield our own method's attempts: from the restart point, then cold, then cautious."""
+        if not self.can_restart or self._clarabel_goes_first(program):
             return
 
         def attempt(start: Restart | None, cautious: bool = False) -> Solution | Failure:
-            return InteriorPoint(program, start, symbolic, cautious).finish(judge, gap)
+            return InteriorPoint(program, start, symbolic, cautious).finish(checker, gap)
 
-        paused, self._paused = self._paused, None
+        paused = self._paused
+        self._paused = None
         if paused and paused.program is program:
-            yield "interior", partial(paused.finish, judge)
+            yield "interior", partial(paused.finish, checker)
         else:
             yield "interior", partial(attempt, restart)
         if restart:
@@ -185,8 +186,8 @@ class SolverChain:
         yield "interior", partial(attempt, None, cautious=True)
 
     def _library_attempts(self, program: Program) -> Iterator[Attempt]:
-        conic = len(program.cones) > 0
-        if conic and self.first == "highs":
+        """Yield the attempts at a convex program: the named library's, Clarabel's, then HiGHS's."""
+        if program.cones and self.first == "highs":
             raise InputError("solver: highs takes no cones; use it with the cp or dc model")
         highs = partial(solve_highs, program, threads=self.threads)
         if self.first not in BUILT_IN:
@@ -196,46 +197,49 @@ class SolverChain:
         if self.first == "highs":
             yield "highs", highs
         yield from clarabel_attempts(program, self.threads)
-        if self._for_clarabel(program):
+        if self._clarabel_goes_first(program):  # so our own method has not yet had a turn
             yield "interior", lambda: InteriorPoint(program, cautious=True).finish()
-        if not conic and self.first != "highs":
+        if not program.cones and self.first != "highs":
             yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
-
-    # Former names, until their users have moved.
-    analysis = property(lambda self: self.symbolic)
-    analyse = prepare
-    restarts = can_restart
-    refutes = proves_integer_infeasible
-
-
-OutOfReach = LocallyInfeasible
-
-
-def _remembering(judge: Checker) -> Checker:
-    """The same judge, which does not redo its work when shown its last solution again."""
-    latest: list[tuple[Solution, Residuals]] = []
-
-    def remembered(solution: Solution) -> Residuals:
-        if not latest or latest[0][0] is not solution:
-            latest[:] = [(solution, judge(solution))]
-        return latest[0][1]
-
-    return remembered
-
-
-def _relax_balances(program: Program, other_rows: float) -> Elastic:
-    return make_elastic(program, np.where(program.equalities.named("balance"), 1, other_rows))
 
 
 def clarabel_attempts(program: Program, threads: int) -> Iterator[Attempt]:
-    """From quick to careful. Each scales its cones by the point at which the last one ended."""
-    near = None
+    """Yield one attempt for each set of options. Each scales its cones by the last one's point."""
+    last_point = None
 
     def attempt(**options: Any) -> Solution | Failure:
-        nonlocal near
-        answer = solve_clarabel(program, threads=threads, near=near, **options)
-        near = answer.x if isinstance(answer, Solution) else None
+        nonlocal last_point
+        answer = solve_clarabel(program, threads=threads, near=last_point, **options)
+        last_point = answer.x if isinstance(answer, Solution) else None
         return answer
 
     for options in CLARABEL_OPTIONS:
         yield "clarabel", partial(attempt, **options)
+
+
+def _cached(checker: Checker) -> Checker:
+    """Wrap a checker so that it does no work when it is shown its last solution again.
+
+    Our own method runs the check to know when to stop, and the chain then checks every answer.
+    """
+    latest: tuple[Solution, Residuals] | None = None
+
+    def cached(solution: Solution) -> Residuals:
+        nonlocal latest
+        if latest is None or latest[0] is not solution:
+            latest = solution, checker(solution)
+        return latest[1]
+
+    return cached
+
+
+def _relax_balances(program: Program, other_rows_weight: float) -> Elastic:
+    weights = np.where(program.equalities.named("balance"), 1, other_rows_weight)
+    return make_elastic(program, weights)
+
+
+def _with_widest_cuts(program: Program) -> Program:
+    """Replace each cone by a row that has an entry wherever any cut of that cone could have one."""
+    count = program.cone_count
+    magnitudes = replace(program.cones, matrix=program.cones.magnitudes)  # so that none cancel
+    return program.with_cuts(magnitudes.combined(np.arange(count), np.ones((count, 4))))

@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from cppa.program.arrays import Floats
+from cppa.program.cones import cone_violations, into_dual_cone
 from cppa.program.program import Program, Rows
 from cppa.solvers.solution import Solution
 
-TOLERANCE = 1e-6
-# A bound this far from the point gets no dual: its share of the gradient counts as residual.
-FAR = 100.0
+TOLERANCE = 1e-6  # for each of the three relative residuals
+# A bound further than this from the point gets no dual, and its variable's gradient counts as dual
+# residual. Otherwise a rounding error times a vast limit would pass for a duality gap.
+FAR_BOUND = 100.0
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """Relative errors in the optimality conditions; see docs/background/model.md."""
+    """The relative errors in the optimality conditions, as `check` defines them."""
 
     primal: float
     dual: float
@@ -25,11 +27,11 @@ class Residuals:
 
     @property
     def passed(self) -> bool:
-        """Whether all three are within tolerance, which NaN is not, at a minimum."""
+        """Whether the point is no saddle and all three are within tolerance, which NaN is not."""
         return not self.saddle and all(error <= TOLERANCE for error in self.errors().values())
 
     def errors(self) -> dict[str, float]:
-        """The three, by name."""
+        """Return the three residuals by name."""
         return {"primal": self.primal, "dual": self.dual, "gap": self.gap}
 
     def __str__(self) -> str:
@@ -38,59 +40,68 @@ class Residuals:
         return f"primal residual {self.primal:.1e}, dual {self.dual:.1e}, gap {self.gap:.1e}"
 
 
-Checker = Callable[[Solution], Residuals]
+Checker = Callable[[Solution], Residuals]  # `check` for one program, or what stands in for it
 
 
 def check(program: Program, solution: Solution) -> Residuals:
-    """Measure how far a solution of a convex program is from optimal, with integrality relaxed."""
+    """Measure how far a solution of a convex program is from optimal, with integrality relaxed.
+
+    The duals are first moved into their cones, so that a wrong sign shows up as a residual. Let g
+    be the gradient of the Lagrangian, and d each variable's distance to the bound that g pushes it
+    towards. Where that bound is near, |g| is its dual. Then
+
+        dual = max |g| / (cost_scale + the size of g's terms), over the variables with no near bound
+        gap  = (Σ |g|·d over the others + |Σ dual·row| for each kind of row) / |objective|
+
+    and `primal_residual` gives the third. An objective below `cost_scale` counts as that.
+    """
     assert program.convex
-    x, y = solution.x, solution.y
-    if not all(np.isfinite(part).all() for part in (x, y, solution.z, solution.cone_duals)):
+    x = solution.x
+    if not all(
+        np.isfinite(part).all() for part in (x, solution.y, solution.z, solution.cone_duals)
+    ):
         return Residuals(np.inf, np.inf, np.inf)
-    z, cone_duals = np.maximum(solution.z, 0), _into_dual_cone(solution.cone_duals)
+    z = np.maximum(solution.z, 0)
+    cone_duals = into_dual_cone(solution.cone_duals)
+
     gradient = program.cost + program.curvature * x
-    size = program.cost_scale + np.abs(gradient)
+    term_size = program.cost_scale + np.abs(gradient)
     for rows, duals in (
-        (program.equalities, y),
+        (program.equalities, solution.y),
         (program.inequalities, z),
         (program.cones, -cone_duals.ravel()),
     ):
         gradient += rows.matrix.T @ duals
-        size += rows.magnitudes.T @ np.abs(duals)
-    room = np.abs(np.where(gradient > 0, x - program.lower, program.upper - x))
-    held = room <= FAR
-    gap = (
-        np.abs(gradient[held]) @ room[held]
+        term_size += rows.magnitudes.T @ np.abs(duals)
+
+    bound_distance = np.abs(np.where(gradient > 0, x - program.lower, program.upper - x))
+    bounded = bound_distance <= FAR_BOUND
+    dual_residuals = np.abs(gradient[~bounded]) / term_size[~bounded]
+    complementarity = (
+        np.abs(gradient[bounded]) @ bound_distance[bounded]
         + np.abs(z @ program.inequalities.at(x))
-        + np.abs(y @ program.equalities.at(x))
+        + np.abs(solution.y @ program.equalities.at(x))
         + np.abs(np.sum(cone_duals * program.cone_values(x)))
     )
     return Residuals(
         primal=primal_residual(program, x),
-        dual=float(np.max(np.abs(gradient[~held]) / size[~held], initial=0)),
-        gap=float(gap / max(abs(program.objective(x)), program.cost_scale)),
+        dual=float(np.max(dual_residuals, initial=0)),
+        gap=float(complementarity / max(abs(program.objective(x)), program.cost_scale)),
     )
 
 
 def primal_residual(program: Program, x: Floats) -> float:
-    """The worst violation of a bound, row or cone, over one plus the size of its terms."""
-    p, q, u, ell = program.cone_values(x).T
-    outside = np.sqrt(4 * p**2 + 4 * q**2 + (u - ell) ** 2) - (u + ell)
-    errors = (
+    """Return the worst violation of a bound, row or cone, over one plus the size of its terms."""
+    cones = program.cone_values(x)
+    _, _, u, ell = cones.T
+    violations = (
         np.maximum(program.lower - x, x - program.upper) / (1 + np.abs(x)),
-        np.abs(_relative(program.equalities, x)),
-        _relative(program.inequalities, x),
-        outside / (1 + np.abs(u) + np.abs(ell)),
+        np.abs(_relative_values(program.equalities, x)),
+        _relative_values(program.inequalities, x),
+        cone_violations(cones) / (1 + np.abs(u) + np.abs(ell)),
     )
-    return float(np.max(np.concatenate(errors), initial=0))
+    return float(np.max(np.concatenate(violations), initial=0))
 
 
-def _relative(rows: Rows, x: Floats) -> Floats:
+def _relative_values(rows: Rows, x: Floats) -> Floats:
     return rows.at(x) / (1 + rows.magnitudes @ np.abs(x))
-
-
-def _into_dual_cone(duals: Floats) -> Floats:
-    """The nearest of a simple kind with p² + q² ≤ 4·u·ℓ; what it moves shows up as residual."""
-    p, q, u, ell = duals.T
-    lift = np.maximum(np.sqrt(p**2 + q**2 + (u - ell) ** 2) - (u + ell), 0) / 2
-    return np.column_stack([p, q, u + lift, ell + lift])

@@ -156,11 +156,12 @@ def _lay_tangents(form: SmoothForm, normals: Floats) -> None:
     """Overwrite the cones' rows of the form's Jacobian with those of these normals."""
     curved = form.curved
     arguments = curved.arguments.matrix
-    starts = arguments.indptr[4 * curved.angles :]
+    starts = arguments.indptr[4 * curved.angle_count :]
     terms = np.repeat(normals.ravel(), np.diff(starts)) * arguments.data[starts[0] :]
     gradients = form.jacobian.data[form.curved_entries]
     first = form.jacobian.indptr[form.cone_rows.start] - form.curved_entries.start
-    gradients[first:] = sum_into(terms, curved.place[starts[0] :], len(gradients))[first:]
+    targets = curved.gradient_entry[starts[0] :]
+    gradients[first:] = sum_into(terms, targets, len(gradients))[first:]
 
 
 def _squared_lengths(form: SmoothForm) -> Floats:

@@ -1,84 +1,99 @@
-"""The elastic form of a Program, whose optimum is positive exactly when it is infeasible."""
+"""The elastic form of a Program, whose optimum is positive exactly when that is infeasible."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from cppa.program.arrays import Floats, Keys
 from cppa.program.keys import mix
-from cppa.program.program import Program, Rows
+from cppa.program.program import Program
 from cppa.solvers.check import TOLERANCE, Residuals, check
 from cppa.solvers.solution import Solution
 from cppa.solvers.tangent import convexified
 
 # A checked optimum is within TOLERANCE of the true one, so one above this is not zero.
 LEAST_PROVEN_SHORTFALL = 10 * TOLERANCE
-PROOF = LEAST_PROVEN_SHORTFALL  # its former name
-# A large optimum is known not to be zero long before that. Its gap may be this share of it.
+# A large optimum is known not to be zero long before it is known to within TOLERANCE, so its
+# duality gap may be this share of it.
 SHORTFALL_GAP = 1e-3
 
 
 @dataclass(frozen=True)
 class Elastic:
-    """`program` minimises by how much another's equalities are missed, each at its weight."""
+    """A `program` that minimises the weighted violation of another program's equalities.
+
+    Its variables are the other's, then `over` and then `under` for each equality of finite weight:
+
+        minimise Σ weights·(over + under)   subject to   equalities(x) = over − under,
+
+    with over, under ≥ 0 and all other constraints as they were.
+    """
 
     program: Program
     weights: Floats
 
+    def shortfall(self, solution: Solution) -> float:
+        """Return the weighted sum of the violations."""
+        return self.program.objective(solution.x)
+
     def check(self, solution: Solution) -> Residuals:
-        """The first-order check, with the gap measured against what is allowed here."""
+        """Run the first-order check, but allow a gap of SHORTFALL_GAP times the shortfall."""
         residuals = check(*convexified(self.program, solution))
-        shortfall = self.program.objective(solution.x)
-        gap = residuals.gap * max(abs(shortfall), 1)
-        return replace(residuals, gap=gap / max(shortfall * SHORTFALL_GAP / TOLERANCE, 1))
+        shortfall = self.shortfall(solution)
+        absolute_gap = residuals.gap * max(abs(shortfall), 1)
+        allowance = max(shortfall * SHORTFALL_GAP / TOLERANCE, 1)
+        return replace(residuals, gap=absolute_gap / allowance)
 
     def violations(self, x: Floats) -> Floats:
-        """The value, at the elastic point `x`, of each equality of the original program."""
-        soft, misses = np.isfinite(self.weights), np.zeros(len(self.weights))
-        over, under = x[len(x) - 2 * soft.sum() :].reshape(2, -1)
-        misses[soft] = over - under
-        return misses
-
-    misses = violations  # its former name
+        """Return the value, at the elastic point `x`, of each equality of the original program."""
+        relaxed = np.isfinite(self.weights)
+        over, under = x[len(x) - 2 * relaxed.sum() :].reshape(2, -1)
+        violations = np.zeros(len(self.weights))
+        violations[relaxed] = over - under
+        return violations
 
 
 def make_elastic(program: Program, weights: Floats) -> Elastic:
-    """Let each equality be missed either way at its weight; an infinite weight keeps it hard."""
+    """Let each equality be violated either way at its weight. An infinite weight keeps it hard."""
     rows = np.flatnonzero(np.isfinite(weights))
-    count, keys = len(rows), program.equalities.keys[rows]
-    place = np.tile(rows, 2), np.arange(2 * count)
-    slack = csr_array((np.repeat([-1.0, 1.0], count), place), (len(weights), 2 * count))
-    keys = np.append(mix("over", keys), mix("under", keys))
-    return Elastic(_with_slack(program, keys, np.tile(weights[rows], 2), equalities=slack), weights)
+    count = len(rows)
+    signs = np.repeat([-1.0, 1.0], count)
+    coordinates = np.tile(rows, 2), np.arange(2 * count)
+    entries = csr_array((signs, coordinates), (len(weights), 2 * count))
+    row_keys = program.equalities.keys[rows]
+    keys = np.append(mix("over", row_keys), mix("under", row_keys))
+    cost = np.tile(weights[rows], 2)
+    return Elastic(_with_slacks(program, keys, cost, in_equalities=entries), weights)
 
 
 def least_excess(program: Program) -> Program:
-    """Minimise the most by which any inequality is missed."""
-    slack = csr_array(np.full((len(program.inequalities), 1), -1.0))
-    return _with_slack(program, mix("excess"), np.ones(1), inequalities=slack)
+    """Return the program: minimise t ≥ 0 subject to inequalities(x) ≤ t, and all else as it was."""
+    entries = csr_array(np.full((len(program.inequalities), 1), -1.0))
+    return _with_slacks(program, mix("excess"), np.ones(1), in_inequalities=entries)
 
 
-def _with_slack(program: Program, keys: Keys, cost: Floats, **columns: csr_array) -> Program:
-    """Add variables that are at least zero and bear the only cost; `columns` are their entries."""
-
-    def widen(name: str) -> Rows:
-        rows: Rows = getattr(program, name)
-        more = columns.get(name, csr_array((len(rows), len(keys))))
-        return replace(rows, matrix=hstack([rows.matrix, more], format="csr"))
-
+def _with_slacks(
+    program: Program,
+    keys: Keys,
+    cost: Floats,
+    in_equalities: csr_array | None = None,
+    in_inequalities: csr_array | None = None,
+) -> Program:
+    """Add variables that are at least zero, have these entries in the rows and bear all cost."""
+    count = len(keys)
     return Program(
         cost=np.append(np.zeros(program.size), cost),
-        curvature=np.zeros(program.size + len(keys)),
+        curvature=np.zeros(program.size + count),
         offset=0.0,
-        lower=np.append(program.lower, np.zeros(len(keys))),
-        upper=np.append(program.upper, np.full(len(keys), np.inf)),
-        integer=np.append(program.integer, np.zeros(len(keys), bool)),
-        equalities=widen("equalities"),
-        inequalities=widen("inequalities"),
-        cones=widen("cones"),
+        lower=np.append(program.lower, np.zeros(count)),
+        upper=np.append(program.upper, np.full(count, np.inf)),
+        integer=np.append(program.integer, np.zeros(count, bool)),
+        equalities=program.equalities.widened(count, in_equalities),
+        inequalities=program.inequalities.widened(count, in_inequalities),
+        cones=program.cones.widened(count),
         variable_keys=np.append(program.variable_keys, keys),
         nodes=program.nodes,
         tight=program.tight,
-        angles=None if program.angles is None else widen("angles"),
+        angles=None if program.angles is None else program.angles.widened(count),
     )

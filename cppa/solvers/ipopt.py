@@ -13,8 +13,13 @@ from typing import Any
 
 from cppa.solvers.solution import Failure
 
-QUIET = {"print_level": 0, "sb": "yes"}
-CASADI = {"expand": True, "print_time": False, "show_eval_warnings": False, "inputs_check": False}
+QUIET = {"print_level": 0, "sb": "yes"}  # "sb" suppresses Ipopt's banner
+CASADI_OPTIONS = {
+    "expand": True,  # into scalar expressions, which evaluate faster
+    "print_time": False,
+    "show_eval_warnings": False,
+    "inputs_check": False,
+}
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -35,12 +40,8 @@ def solve_with_casadi(model: Any, options: dict[str, Any]) -> Failure | None:
                 scale_model=False,
             )
         problem.import_nl(str(path))
-    solver = casadi.nlpsol(
-        "model",
-        "ipopt",
-        {"x": casadi.vertcat(*problem.x), "f": problem.f, "g": casadi.vertcat(*problem.g)},
-        CASADI | {"ipopt": options},
-    )
+    functions = {"x": casadi.vertcat(*problem.x), "f": problem.f, "g": casadi.vertcat(*problem.g)}
+    solver = casadi.nlpsol("model", "ipopt", functions, CASADI_OPTIONS | {"ipopt": options})
     found = solver(
         x0=problem.x_init, lbx=problem.x_lb, ubx=problem.x_ub, lbg=problem.g_lb, ubg=problem.g_ub
     )
@@ -49,19 +50,21 @@ def solve_with_casadi(model: Any, options: dict[str, Any]) -> Failure | None:
         return Failure("seems infeasible")
     if status == "NonIpopt_Exception_Thrown":  # how CasADi reports the Ctrl-C that it swallows
         raise KeyboardInterrupt
+    # A point at which the steps became too small is often optimal, and the check will tell.
     if not solver.stats()["success"] and status != "Search_Direction_Becomes_Too_Small":
         return Failure("stopped", status.replace("_", " ").lower())
     for variable, value in zip(written.variables, found["x"].nonzeros(), strict=True):
         variable.set_value(value, skip_validation=True)
-    model.dual.update(zip(written.constraints, (-found["lam_g"]).nonzeros(), strict=True))
+    duals = (-found["lam_g"]).nonzeros()  # Pyomo gives them the other sign
+    model.dual.update(zip(written.constraints, duals, strict=True))
     return None
 
 
 @contextmanager
 def thread_limit(threads: int) -> Iterator[None]:
-    """Bind the BLAS of an executable started, or of a library first loaded, in this block.
+    """Limit the BLAS threads of an executable started, or a library first loaded, in this block.
 
-    threadpoolctl does not recognise CasADi's copy of OpenBLAS.
+    It sets environment variables, since threadpoolctl does not recognise CasADi's OpenBLAS.
     """
     before = {name: os.environ.get(name) for name in THREAD_VARIABLES}
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))

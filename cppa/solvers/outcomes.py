@@ -1,4 +1,4 @@
-"""How an attempt ends once its answer has been checked."""
+"""How the solve of a program ends, once the answers have been checked."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ from cppa.solvers.check import Checker, Residuals
 from cppa.solvers.elastic import Elastic
 from cppa.solvers.solution import Failure, Solution
 
-Attempt = tuple[str, Callable[[], Solution | Failure]]
+Attempt = tuple[str, Callable[[], Solution | Failure]]  # a solver's name, and a call that runs it
 
 
 @dataclass(frozen=True)
 class Solved:
-    """A solution that has passed the check."""
+    """A solution that has passed the check, and the name of the solver that found it."""
 
     solution: Solution
     residuals: Residuals
@@ -24,8 +24,9 @@ class Infeasible(Exception):
 
     def __init__(self, elastic: Elastic, solved: Solved) -> None:
         super().__init__()
-        self.elastic, self.solved = elastic, solved
-        self.shortfall = elastic.program.objective(solved.solution.x)
+        self.elastic = elastic
+        self.solved = solved
+        self.shortfall = elastic.shortfall(solved.solution)
 
 
 class Unsolved(Exception):
@@ -33,20 +34,23 @@ class Unsolved(Exception):
 
 
 class LocallyInfeasible(Unsolved):
-    """No feasible point of a nonconvex program was found, and its elastic form has a checked
-    local optimum above zero. That is no proof, and the relaxation gives none."""
+    """The elastic form of a nonconvex program has a checked local optimum above zero.
+
+    That is no proof of infeasibility, and the program's relaxation gave none either.
+    """
 
     def __init__(self, elastic: Elastic, solved: Solved) -> None:
         super().__init__("the relaxation is feasible, but no point was found that is")
-        self.elastic, self.solved = elastic, solved
-        self.shortfall = elastic.program.objective(solved.solution.x)
+        self.elastic = elastic
+        self.solved = solved
+        self.shortfall = elastic.shortfall(solved.solution)
 
 
-def checked(name: str, answer: Solution | Failure, judge: Checker) -> Solved | Failure:
-    """A solver's answer, if it passes."""
+def checked(name: str, answer: Solution | Failure, checker: Checker) -> Solved | Failure:
+    """Accept the answer of the solver `name` if it passes, and otherwise say what is wrong."""
     if isinstance(answer, Failure):
         return answer
-    residuals = judge(answer)
+    residuals = checker(answer)
     if residuals.passed:
         return Solved(answer, residuals, name)
     return Failure("stopped", str(residuals))

@@ -1,4 +1,4 @@
-"""What a solver is asked and what it answers."""
+"""What a solver starts from, and what it answers before that answer is checked."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,8 +13,8 @@ from cppa.program.keys import find
 class Restart:
     """A well-centred interior point, keyed so that it fits a program that has since changed."""
 
-    keys: Keys  # of variables, equalities and families of inequalities
-    values: Floats  # a variable's value, an equality's dual, or the sum of a family's duals
+    keys: Keys  # of variables, equations and row groups of inequalities
+    values: Floats  # a variable's value, an equation's dual, or the sum of a row group's duals
 
     def fill(self, values: Floats, keys: Keys) -> Mask:
         """Overwrite each of `values` whose key this point has, and say which those are."""
@@ -25,12 +25,12 @@ class Restart:
 
 @dataclass(frozen=True)
 class Solution:
-    """A point and its duals, unchecked, in the Program's own units. The Lagrangian is
+    """A point x and its duals, unchecked, in the Program's own units. The Lagrangian is
 
         objective + y·equalities + z·inequalities − Σ cone_duals·(p, q, u, ℓ),
 
-    with z ≥ 0. The duals of bounds are what is left of its gradient. The duals of a
-    nonconvex program's angle rows follow those of its equalities in y.
+    with z ≥ 0 and `cone_duals` of shape (cones, 4). The duals of bounds are what is left of its
+    gradient. In y, the duals of a nonconvex program's angle rows follow those of its equalities.
     """
 
     x: Floats

@@ -12,166 +12,149 @@ A cone's gradient is the cut at (a, b) = (p, q)/u. So a Newton step on its row i
 linear program with that one tangent, plus the curvature that the missing cuts would supply.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from cppa.program.arrays import Floats, Indices, Keys
+from cppa.program.arrays import Floats, Keys
 from cppa.program.program import Program, Rows
-from cppa.solvers.newton.scaling import reach_of
+from cppa.solvers.newton.curved import CurvedRows
 from cppa.solvers.newton.tuning import CURVED, LINEAR
+from cppa.solvers.scaling import column_scale
 from cppa.solvers.solution import Solution
 
-# While iterating, a cone's u counts as at least this share of its value at the cold start.
-# The row is singular at u = 0, and an early step can overshoot to there.
-LEAST_U_SHARE = 0.05
-LEAST_SQUARED_RADIUS = 1e-3  # likewise for c² + s² in an angle row
+# A cold start lies this far inside each bound, or midway between two that are closer together.
+# A start on the boundary would block the first step.
+START_MARGIN = 1
+LEAST_ROW_SCALE = 1e-12  # so that an inequality without variables still gets a positive slack
 # In a nonconvex program, an equation with a coefficient above this is regularised in proportion to
-# its square. Folding it would otherwise leave rounding errors that pass for negative curvature.
-STEEP = 17.0
-
-
-@dataclass(frozen=True)
-class CurvedRows:
-    """Rows that are functions of four affine arguments each: first the angle rows, then cones.
-
-    The Hessian of a cone is β₁β₁ᵀ + β₂β₂ᵀ and that of an angle row β₁β₁ᵀ − β₂β₂ᵀ. The two
-    `bends` β have the pattern of the rows' gradients.
-    """
-
-    arguments: Rows
-    angles: int  # how many of the rows are angle rows
-    floor: Floats  # the least u, or c² + s², that each row is evaluated at
-    place: Indices  # for each entry of `arguments.matrix`, the entry of a gradient that it adds to
-    bends: tuple[csr_array, csr_array]
-
-    @staticmethod
-    def of(program: Program, start: Floats) -> "CurvedRows":
-        """The curved rows of a program whose cold start is `start`."""
-        arguments = program.cones
-        if program.angles:
-            arguments = program.angles.followed_by("cones", program.cones)
-        matrix = arguments.matrix
-        count = len(arguments) // 4
-        angles = count - len(program.cones) // 4
-        floor = LEAST_U_SHARE * np.clip(arguments.at(start)[2::4], 1e-6, 1)
-        floor[:angles] = LEAST_SQUARED_RADIUS
-
-        row = np.repeat(np.arange(count), np.diff(matrix.indptr[::4]))
-        entries = row * program.size + matrix.indices
-        order = np.argsort(entries, kind="stable")
-        first = np.diff(entries[order], prepend=-1) != 0
-        place = np.empty(len(order), np.int32)
-        place[order] = np.cumsum(first, dtype=np.int32) - 1
-        columns = matrix.indices[order[first]].astype(np.int32)
-        starts = np.append(0, np.cumsum(first))[matrix.indptr[::4]].astype(np.int32)
-        one, other = (
-            csr_array((np.zeros(len(columns)), columns, starts), (count, program.size))
-            for _ in range(2)
-        )
-        return CurvedRows(arguments, angles, floor, place, (one, other))
-
-    def __len__(self) -> int:
-        return len(self.floor)
+# its square. Condensing it would otherwise leave rounding errors that pass for negative curvature.
+STEEP_COEFFICIENT = 17.0
 
 
 class SmoothForm:
-    """The rows of one program with their sizes and keys. Costs are divided by `cost_scale`.
+    """The rows of one program, with their keys and scales. Costs are divided by `cost_scale`.
 
-    `jacobian` and the bends are overwritten by whoever evaluates the rows.
+    Attributes
+    ----------
+    jacobian, constant
+        A linear row is jacobian·x + constant. A curved row's entries, `jacobian.data` at
+        `curved_entries`, are its gradient where `NewtonSystem.evaluate` was last called.
+    curved_rows, cone_rows, equation_count
+        Where each kind of row lies in the list.
+    column_scale, row_scale
+        The natural size of each variable and each row. Newton's method ignores units, but
+        regularisation, starting points and the measures of error do not.
+    row_weight
+        The weight of each row's residual in the primal residual.
+    squared_row_norm
+        The factor in each row's dual regularisation.
     """
 
     def __init__(self, program: Program) -> None:
         self.program = program
         self.cost = program.cost / program.cost_scale
         self.curvature = program.curvature / program.cost_scale
-        margin = np.minimum((program.upper - program.lower) / 2, 1)
+        margin = np.minimum((program.upper - program.lower) / 2, START_MARGIN)
         self.start = np.clip(0, program.lower + margin, program.upper - margin)
 
-        above, below = program.with_bounds_as_rows()
-        self.curved = curved = CurvedRows.of(program, self.start)
+        equalities, inequalities = program.with_bounds_as_rows()
+        curved = CurvedRows.of(program, self.start)
+        gradients = curved.hessian_factors[0]  # zeros as yet, in the right pattern
+        self.curved = curved
         self.tuning = CURVED if len(curved) else LINEAR
-        self.jacobian = vstack([above.matrix, curved.bends[0], below.matrix], format="csr")
-        self.constant = np.concatenate([above.constant, np.zeros(len(curved)), below.constant])
-        self.row_keys: Keys = np.concatenate([above.keys, curved.arguments.keys[::4], below.keys])
-
-        self.curved_rows = slice(len(above), len(above) + len(curved))
-        self.cone_rows = slice(len(above) + curved.angles, self.curved_rows.stop)
-        self.equation_count = self.cone_rows.start + program.tight
-        self.curved_entries = slice(above.matrix.nnz, above.matrix.nnz + len(curved.bends[0].data))
+        self.jacobian = vstack([equalities.matrix, gradients, inequalities.matrix], format="csr")
         self.transposed = self.jacobian.T  # which shares its entries
+        self.constant = np.concatenate(
+            [equalities.constant, np.zeros(len(curved)), inequalities.constant]
+        )
+        self.row_keys: Keys = np.concatenate(
+            [equalities.keys, curved.arguments.keys[::4], inequalities.keys]
+        )
 
-        # Newton's method ignores units, but regularisation, starting points and errors do not.
-        self.column_scale = reach_of(program)
-        magnitudes = below.magnitudes
-        ell = (program.cones.magnitudes @ self.column_scale)[3::4]
-        cone_size = np.where(ell > 0, ell, 1)
-        self.row_size = np.concatenate(
-            [
-                np.ones(self.cone_rows.start),
-                cone_size,
-                np.maximum(magnitudes @ self.column_scale, 1e-12),
-            ]
-        )
-        self.row_weight = 1 / np.maximum(self.row_size, 1)  # of its residual
-        steepest = np.append(
-            _largest_entries(above.matrix), curved.arguments.constant[3::4][: curved.angles]
-        )
-        norm = [
-            np.maximum(steepest / (np.inf if program.convex else STEEP), 1),
-            cone_size[: program.tight],
-            np.ones(len(cone_size) - program.tight),
-            magnitudes @ np.minimum(self.column_scale, 1),
-        ]
-        self.squared_norm = np.concatenate(norm) ** 2  # by which each row is regularised
+        self.curved_rows = slice(len(equalities), len(equalities) + len(curved))
+        self.cone_rows = slice(len(equalities) + curved.angle_count, self.curved_rows.stop)
+        self.equation_count = self.cone_rows.start + program.tight
+        self.curved_entries = slice(equalities.matrix.nnz, equalities.matrix.nnz + gradients.nnz)
+
+        self.column_scale = column_scale(program)
+        self.row_scale = self._row_scale(inequalities)
+        self.row_weight = 1 / np.maximum(self.row_scale, 1)
+        self.squared_row_norm = self._row_norm(equalities, inequalities) ** 2
 
     def solution(self, x: Floats, duals: Floats) -> Solution:
-        """A point and its rows' duals in the Program's terms.
+        """Return a point and its rows' duals in the Program's terms.
 
-        Each ℓ is moved onto its cone if it has to be there. What that costs other rows is nothing
-        where ℓ hardly enters them, and that is where the steps leave it furthest off.
+        A cone's row with the dual λ has the cone duals λ·(−2a, −2b, a² + b², 1). Each ℓ is moved
+        onto its cone if it has to be there. That costs other rows nothing where ℓ hardly enters
+        them, and that is where the steps leave it furthest off.
         """
         program = self.program
-        duals = duals * program.cost_scale
-        angle_rows = slice(self.curved_rows.start, self.cone_rows.start)
         p, q, u, ell = program.cone_values(x).T
-        u = np.maximum(u, self.curved.floor[self.curved.angles :])
-        a, b = p / u, q / u
+        u = np.maximum(u, self.curved.floor[self.curved.angle_count :])
+        a = p / u
+        b = q / u
         normals = np.column_stack([-2 * a, -2 * b, a**2 + b**2, np.ones(len(a))])
         excess = a * p + b * q - ell
         excess[program.tight :] = np.maximum(excess[program.tight :], 0)
+        ell_moves = np.outer(excess, [0, 0, 0, 1]).ravel() @ program.cones.matrix
+
+        duals = duals * program.cost_scale
+        angle_rows = slice(self.curved_rows.start, self.cone_rows.start)
         return Solution(
-            x=x + np.outer(excess, [0, 0, 0, 1]).ravel() @ program.cones.matrix,
+            x=x + ell_moves,
             y=np.append(duals[: len(program.equalities)], duals[angle_rows]),
             z=duals[self.curved_rows.stop :][: len(program.inequalities)],
             cone_duals=normals * duals[self.cone_rows, None],
         )
 
     def row_duals(self, solution: Solution) -> Floats:
-        """The duals of all rows. A bound's is what the others leave of its variable's gradient."""
+        """Return the duals of all rows, for a solution at which they have just been evaluated.
+
+        A bound's dual is what the other rows leave of its variable's gradient.
+        """
         program = self.program
-        y, angles = np.split(solution.y, [len(program.equalities)])
+        y, angle_duals = np.split(solution.y, [len(program.equalities)])
+        later_duals = np.concatenate([angle_duals, solution.cone_duals[:, 3], solution.z])
+        first_bound = self.curved_rows.start + len(later_duals)
         duals = np.zeros(len(self.constant))
         duals[: len(y)] = y
-        others = np.concatenate([angles, solution.cone_duals[:, 3], solution.z])
-        first_bound = self.curved_rows.start + len(others)
-        duals[self.curved_rows.start : first_bound] = others
+        duals[self.curved_rows.start : first_bound] = later_duals
         duals /= program.cost_scale
+
         gradient = self.cost + self.curvature * solution.x + self.transposed @ duals
-        bounds = slice(self.jacobian.indptr[first_bound], None)  # one entry each
-        duals[first_bound:] = -self.jacobian.data[bounds] * gradient[self.jacobian.indices[bounds]]
-        np.maximum(duals[self.equation_count :], 0, out=duals[self.equation_count :])
+        bound_entries = slice(self.jacobian.indptr[first_bound], None)  # each row has just one
+        signs = self.jacobian.data[bound_entries]
+        duals[first_bound:] = -signs * gradient[self.jacobian.indices[bound_entries]]
+        duals[self.equation_count :] = np.maximum(duals[self.equation_count :], 0)
         return duals
 
-    # Former names, until their users have moved.
-    equations = property(lambda self: self.equation_count)
-    column_size = property(lambda self: self.column_scale)
+    def _row_scale(self, inequalities: Rows) -> Floats:
+        """Return |row|·column_scale for an inequality and for a cone's ℓ, and 1 for other rows."""
+        ell_scale = (self.program.cones.magnitudes @ self.column_scale)[3::4]
+        return np.concatenate(
+            [
+                np.ones(self.cone_rows.start),
+                np.where(ell_scale > 0, ell_scale, 1),
+                np.maximum(inequalities.magnitudes @ self.column_scale, LEAST_ROW_SCALE),
+            ]
+        )
 
-
-Form = SmoothForm
+    def _row_norm(self, equalities: Rows, inequalities: Rows) -> Floats:
+        """Return the size by which each row's dual regularisation is scaled, before squaring."""
+        program = self.program
+        angle_weights = self.curved.arguments.constant[3::4][: self.curved.angle_count]
+        largest_coefficient = np.append(_largest_entries(equalities.matrix), angle_weights)
+        steep = np.inf if program.convex else STEEP_COEFFICIENT
+        return np.concatenate(
+            [
+                np.maximum(largest_coefficient / steep, 1),
+                self.row_scale[self.cone_rows.start : self.equation_count],  # the tight cones
+                np.ones(program.cone_count - program.tight),
+                inequalities.magnitudes @ np.minimum(self.column_scale, 1),
+            ]
+        )
 
 
 def _largest_entries(matrix: csr_array) -> Floats:
-    """Each row's largest magnitude; for an empty row, that of the next entry."""
+    """Return each row's largest magnitude. An empty row gets that of the next entry."""
     return np.maximum.reduceat(np.append(np.abs(matrix.data), 0), matrix.indptr[:-1])

@@ -1,5 +1,6 @@
-"""The symbolic factorisation, which outlives one solve."""
+"""The choice of a program's linear algebra, and the symbolic work that outlives one solve."""
 
+from copy import copy
 from dataclasses import dataclass, field
 
 from cppa.program.program import Program
@@ -13,7 +14,7 @@ COMPILED_FROM = 1000
 
 
 def runs_compiled(nodes: int) -> bool:
-    """Whether a program with so many nodes takes the compiled path. If so, that is made ready."""
+    """Say whether a program with so many nodes takes the compiled path, and if so load that."""
     if nodes < COMPILED_FROM:
         return False
     from cppa.solvers.newton.blocks.system import compile_kernels
@@ -24,25 +25,25 @@ def runs_compiled(nodes: int) -> bool:
 
 @dataclass
 class SymbolicFactorisation:
-    """The symbolic work that outlives one solve. Hand the same one to related programs."""
+    """The order of elimination and the factor's pattern. Hand the same one to related programs."""
 
-    pattern: Pattern = field(default_factory=Pattern)
-    order: NodeOrder = field(default_factory=NodeOrder)
+    pattern: Pattern = field(default_factory=Pattern)  # for the sparse path
+    order: NodeOrder = field(default_factory=NodeOrder)  # for the compiled path
     may_compile: bool = True
     _latest: NewtonSystem | None = None
 
     def system(self, program: Program) -> NewtonSystem:
-        """The system of a program, by the faster way that suits it."""
+        """Return the Newton system of a program, on the faster path that suits it."""
         if self._latest is None or self._latest.form.program is not program:
-            self._latest = None  # frees its memory first
-            self._latest = self._make(SmoothForm(program))
+            self._latest = None  # frees its memory before the next is made
+            self._latest = self._make_system(SmoothForm(program))
         return self._latest
 
     def fork(self) -> "SymbolicFactorisation":
-        """One that starts from this, and leaves it as it is if a program does not fit."""
-        return SymbolicFactorisation(self.pattern.fork(), self.order.fork(), self.may_compile)
+        """Return one that shares this one's work, and leaves it alone if a program does not fit."""
+        return SymbolicFactorisation(copy(self.pattern), copy(self.order), self.may_compile)
 
-    def _make(self, form: SmoothForm) -> NewtonSystem:
+    def _make_system(self, form: SmoothForm) -> NewtonSystem:
         nodes = form.program.nodes
         if nodes and self.may_compile and runs_compiled(len(nodes.keys)):
             from cppa.solvers.newton.blocks.system import BlockSystem

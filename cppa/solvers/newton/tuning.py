@@ -6,7 +6,7 @@ from math import inf
 
 @dataclass(frozen=True)
 class Tuning:
-    """The other constants stand beside the code that uses them."""
+    """One set of those settings. All other constants stand beside the code that uses them."""
 
     # How many of Gondzio's correctors a step may try, and whether half of one is tried too.
     # With curved rows, more than one whole corrector saves less than it costs.
@@ -19,25 +19,26 @@ class Tuning:
     crossing_share: float
 
     # No step aims below this share of the final μ. Curved rows need steps of their own to settle,
-    # and a μ that ran ahead of them would leave those no room.
+    # and a μ that ran ahead of them would leave those steps no room.
     floor_share: float
 
-    # While they settle, the variables' regularisation is this many times as large. They would
-    # otherwise drift on along directions that cost nothing, and keep bending the rows.
-    settling: float
+    # While they settle, the primal regularisation is this many times as large. The variables would
+    # otherwise drift on along directions that cost nothing, and keep disturbing the curved rows.
+    settling_damping: float
 
-    # The largest residual at which the check is run. A curved row's residual is a true error, and
-    # a linear row's often only one in its slack.
-    worth_checking: float
+    # The check is run only below this primal residual, since above it the check would fail. A
+    # curved row's residual is a true error, but a linear row's is often only one in its slack.
+    check_below: float
 
-    # A step leaves a row short by its regularisation times the change in its dual. So a row gets
-    # less in proportion to its dual, by up to this factor, or the duals of a congested grid would
-    # only creep. A linear program has no curvature to outweigh the rounding errors that this adds.
-    stiffening: float
+    # A step leaves a row short by its dual regularisation times the change in its dual. So that
+    # regularisation is divided by the size of the dual, up to this much, or the duals of a
+    # congested grid would only creep. A linear program has no curvature to outweigh the rounding
+    # errors that this adds.
+    most_regularisation_divisor: float
 
-    # Recentring moves a slack by this many times the change in its dual, for a row of size one.
+    # Recentring moves a slack by this many times the change in its dual, for a row of scale one.
     # Too little would keep the duals of rows that no longer bind, and too much would keep slacks.
-    slack_per_dual: float
+    proximal_weight: float
 
 
 LINEAR = Tuning(
@@ -45,18 +46,18 @@ LINEAR = Tuning(
     half_correctors=True,
     crossing_share=0.0,
     floor_share=1e-4,
-    settling=1.0,
-    worth_checking=inf,
-    stiffening=1.0,
-    slack_per_dual=300.0,
+    settling_damping=1.0,
+    check_below=inf,
+    most_regularisation_divisor=1.0,
+    proximal_weight=300.0,
 )
 CURVED = Tuning(
     correctors=1,
     half_correctors=False,
     crossing_share=0.002,
     floor_share=0.1,
-    settling=100.0,
-    worth_checking=1e-5,
-    stiffening=1e3,
-    slack_per_dual=50.0,
+    settling_damping=100.0,
+    check_below=1e-5,
+    most_regularisation_divisor=1e3,
+    proximal_weight=50.0,
 )

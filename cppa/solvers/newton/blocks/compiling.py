@@ -6,6 +6,7 @@ kernels' text, since Numba would not notice a change to a function that another 
 
 import hashlib
 import os
+import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -15,28 +16,43 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from filelock import FileLock, Timeout
 from numba import types
 from numba.core import event
 from platformdirs import user_cache_path
 
+from cppa.program.arrays import Indices
+
+# The types of the kernels' arguments.
 FLOATS = types.float64[::1]
 INDICES = types.uint32[::1]  # unsigned, which spares each look-up a test for a negative index
 INTS = types.int64[::1]
 COUNT = types.int64
 
-MOST_WAITING = 300.0  # seconds for another job's compilation, after which this one does its own
+# A job waits in silence for so many seconds, since another that only loads the code soon ends.
+SILENT_WAIT = 3.0
+# It then waits this long for the other's compilation. That job may hang, so it then does its own.
+LONGEST_WAIT = 300.0
+WRITABLE_BY_OTHERS = stat.S_IWGRP | stat.S_IWOTH
+# NumPy's error model makes a zero pivot an infinity, where Python's would raise an exception.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 _kernels: list[tuple[Any, tuple[Any, ...]]] = []
+
+
+def as_indices(array: Indices) -> Indices:
+    """Return the indices of a sparse matrix as the type INDICES, without a copy if possible."""
+    return array.astype(np.int32, copy=False).view(np.uint32)
 
 
 def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Any]:
     """Mark a function that `compile_kernels` is to compile for arguments of these types."""
 
     def mark(function: Callable[..., Any]) -> Any:
-        _kernels.append((numba.njit(function, **OPTIONS), arguments))
-        return _kernels[-1][0]
+        dispatcher = numba.njit(function, **OPTIONS)
+        _kernels.append((dispatcher, arguments))
+        return dispatcher
 
     return mark
 
@@ -50,7 +66,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 def compile_kernels() -> None:
     """Load the kernels, or compile and store them. Jobs that start together take turns."""
     folder = _cache_folder()
-    with _turn(folder), event.install_listener("numba:compile", _Announcer(folder)):
+    with _locked(folder), event.install_listener("numba:compile", _Announcer(folder)):
         for dispatcher, arguments in _kernels:
             if folder:
                 _compile_cached(dispatcher, arguments, folder)
@@ -59,6 +75,7 @@ def compile_kernels() -> None:
 
 
 def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -> None:
+    """Load one kernel from `folder`, or compile it and store it there."""
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -78,22 +95,28 @@ def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -
 
 
 def _cache_folder() -> Path | None:
-    """The first place that can be written to and that no other user controls."""
+    """Return the first place that can be written to and that no other user controls."""
     text = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     name = f"kernels-{hashlib.sha256(text).hexdigest()[:16]}"
     for root, shared in _cache_roots():
         with suppress(OSError):
             root.mkdir(0o700, parents=True, exist_ok=True)
-            if shared and (root.lstat().st_uid != os.getuid() or root.lstat().st_mode & 0o022):
+            if shared and not _is_private(root):
                 continue
             (root / name).mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
+            tempfile.TemporaryFile(dir=root / name).close()  # fails if it is read-only
             return root / name
     return None
 
 
+def _is_private(folder: Path) -> bool:
+    """Whether only this user can put code there, which a later run would load."""
+    status = folder.lstat()
+    return status.st_uid == os.getuid() and not status.st_mode & WRITABLE_BY_OTHERS
+
+
 def _cache_roots() -> Iterator[tuple[Path, bool]]:
-    """Each place to try, and whether other users could have made it."""
+    """Yield each place to try, and whether other users could have made it."""
     for variable in ("CPPA_CACHE_DIR", "NUMBA_CACHE_DIR"):
         if chosen := os.environ.get(variable):
             yield Path(chosen), False
@@ -104,17 +127,17 @@ def _cache_roots() -> Iterator[tuple[Path, bool]]:
 
 
 @contextmanager
-def _turn(folder: Path | None) -> Iterator[None]:
+def _locked(folder: Path | None) -> Iterator[None]:
     """Hold the folder's lock if that can be had. Numba writes atomically, so it only saves work."""
     with ExitStack() as stack:
         if folder:
             lock = FileLock(folder / "lock")
             with suppress(OSError, NotImplementedError):
                 try:
-                    stack.enter_context(lock.acquire(timeout=3))
+                    stack.enter_context(lock.acquire(timeout=SILENT_WAIT))
                 except Timeout:
                     _say("waiting for another job, which is compiling the solver")
-                    stack.enter_context(lock.acquire(timeout=MOST_WAITING))
+                    stack.enter_context(lock.acquire(timeout=LONGEST_WAIT))
         yield
 
 

@@ -1,7 +1,5 @@
 """The order in which nodes are eliminated."""
 
-from copy import copy
-
 import numpy as np
 import qdldl
 from scipy.sparse import coo_array
@@ -11,20 +9,21 @@ from cppa.program.keys import find
 
 
 class NodeOrder:
-    """A fill-reducing order. It is kept, since it stays good when nodes or edges go."""
+    """A fill-reducing order. It is kept, since it stays good when nodes or edges go.
+
+    A graph with a new node replaces `keys`, so a shallow copy is left as it was.
+    """
 
     def __init__(self) -> None:
         self.keys: Keys = np.empty(0, np.uint64)  # the first to be eliminated comes first
 
-    def fork(self) -> "NodeOrder":
-        """A copy that shares the order until a program needs another."""
-        return copy(self)
-
     def ranks(self, keys: Keys, low: Ints, high: Ints) -> Ints:
-        """Each node's place in the order, in a graph whose edges have low < high."""
+        """Return each node's place in the order, in a graph whose edges have low < high."""
         known, place = find(keys, self.keys)
-        order = np.argsort(place) if known.all() else _minimum_degree(len(keys), low, high)
-        if not known.all():
+        if known.all():
+            order = np.argsort(place)
+        else:
+            order = _minimum_degree(len(keys), low, high)
             self.keys = keys[order]
         ranks = np.empty(len(keys), np.int64)
         ranks[order] = np.arange(len(keys))
@@ -32,9 +31,13 @@ class NodeOrder:
 
 
 def _minimum_degree(size: int, low: Ints, high: Ints) -> Ints:
-    """The approximate minimum degree order, which QDLDL gives out only with a factor."""
+    """Return the approximate minimum degree order (Amestoy, Davis and Duff, 1996).
+
+    QDLDL gives it out only with a factor, so it gets a diagonally dominant matrix of this pattern.
+    """
     nodes = np.arange(size)
     entries = np.append(np.ones(len(low)), np.full(size, len(low) + 1.0))
-    places = np.append(low, nodes), np.append(high, nodes)
-    matrix = coo_array((entries, places), (size, size)).tocsc()
-    return qdldl.Solver(matrix, upper=True).factors()[2].astype(np.int64)
+    coordinates = np.append(low, nodes), np.append(high, nodes)
+    matrix = coo_array((entries, coordinates), (size, size)).tocsc()
+    _, _, order = qdldl.Solver(matrix, upper=True).factors()
+    return order.astype(np.int64)

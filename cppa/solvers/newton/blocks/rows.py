@@ -1,6 +1,7 @@
 """Kernels that run over the rows: their values and derivatives, and their terms in the system.
 
-Rows come as the CSR arrays `starts`, `entries`, and `columns` or `lanes`; see `symbolic.py`.
+Rows come as the CSR arrays `starts`, `entries`, and either `columns` or those columns' `positions`,
+which `layout.py` explains. A condensed row's weight is 1/δ, in the terms of `newton/system.py`.
 """
 
 import math
@@ -10,15 +11,15 @@ import numpy as np
 
 from cppa.program.arrays import Floats, Indices
 from cppa.solvers.newton.blocks.compiling import COUNT, FLOATS, INDICES, inlined, kernel
-from cppa.solvers.newton.blocks.symbolic import FOLDED
+from cppa.solvers.newton.blocks.layout import CONDENSED
 from cppa.solvers.newton.blocks.vectors import prefetch
 
-# Terms land all over a matrix that no cache holds, so each one's place is fetched this many terms
+# Terms land all over a matrix that no cache holds, so each one's slot is fetched this many terms
 # early. That more than halves the time. `slots` has as many spare entries at its end.
 FETCH_AHEAD = 96
 
 Quadruple = tuple[float, float, float, float]
-Derivatives = tuple[float, Quadruple, Quadruple, Quadruple]
+Derivatives = tuple[float, Quadruple, Quadruple, Quadruple]  # as in `curved.py`, for one row
 
 
 @inlined
@@ -30,8 +31,9 @@ def _dot(starts: Indices, columns: Indices, entries: Floats, row: int, x: Floats
 
 
 @inlined
-def _cone_row(p: float, q: float, u: float, ell: float, floor: float) -> Derivatives:
-    """As `_cone_rows` in `solvers/sparse.py`."""
+def _cone_row(arguments: Quadruple, floor: float) -> Derivatives:
+    """Do for one row what `cone_derivatives` in `curved.py` does."""
+    p, q, u, ell = arguments
     inverse = 1 / max(u, floor)
     a = p * inverse
     b = q * inverse
@@ -45,8 +47,9 @@ def _cone_row(p: float, q: float, u: float, ell: float, floor: float) -> Derivat
 
 
 @inlined
-def _angle_row(theta: float, c: float, s: float, weight: float, floor: float) -> Derivatives:
-    """As `_angle_rows` in `solvers/sparse.py`."""
+def _angle_row(arguments: Quadruple, floor: float) -> Derivatives:
+    """Do for one row what `angle_derivatives` in `curved.py` does."""
+    theta, c, s, weight = arguments
     inverse = 1 / max(c * c + s * s, floor)
     root = math.sqrt(weight / 2) * inverse
     return (
@@ -72,36 +75,38 @@ def evaluate_curved(
     columns: Indices,
     entries: Floats,
     constant: Floats,
-    place: Indices,
+    gradient_entry: Indices,
     floor: Floats,
-    angles: int,
+    angle_count: int,
     x: Floats,
     values: Floats,
     gradient: Floats,
-    first_bend: Floats,
-    second_bend: Floats,
+    first_factor: Floats,
+    second_factor: Floats,
 ) -> None:
     """Fill in the values of `CurvedRows`, and add their derivatives to arrays of zeros."""
     for row in range(len(values)):
-        top = 4 * row
-        v0 = constant[top] + _dot(starts, columns, entries, top, x)
-        v1 = constant[top + 1] + _dot(starts, columns, entries, top + 1, x)
-        v2 = constant[top + 2] + _dot(starts, columns, entries, top + 2, x)
-        v3 = constant[top + 3] + _dot(starts, columns, entries, top + 3, x)
-        if row < angles:
-            values[row], slope, first, second = _angle_row(v0, v1, v2, v3, floor[row])
+        at = 4 * row
+        arguments = (
+            constant[at] + _dot(starts, columns, entries, at, x),
+            constant[at + 1] + _dot(starts, columns, entries, at + 1, x),
+            constant[at + 2] + _dot(starts, columns, entries, at + 2, x),
+            constant[at + 3] + _dot(starts, columns, entries, at + 3, x),
+        )
+        if row < angle_count:
+            values[row], slope, first, second = _angle_row(arguments, floor[row])
         else:
-            values[row], slope, first, second = _cone_row(v0, v1, v2, v3, floor[row])
-        for argument in range(4):
-            for entry in range(starts[top + argument], starts[top + argument + 1]):
-                gradient[place[entry]] += entries[entry] * slope[argument]
-                first_bend[place[entry]] += entries[entry] * first[argument]
-                second_bend[place[entry]] += entries[entry] * second[argument]
+            values[row], slope, first, second = _cone_row(arguments, floor[row])
+        for argument in range(4):  # the chain rule
+            for entry in range(starts[at + argument], starts[at + argument + 1]):
+                gradient[gradient_entry[entry]] += entries[entry] * slope[argument]
+                first_factor[gradient_entry[entry]] += entries[entry] * first[argument]
+                second_factor[gradient_entry[entry]] += entries[entry] * second[argument]
 
 
 @inlined
 def _add_term(blocks: Floats, slots: Indices, count: Any, term: float) -> Any:
-    """Add term number `count`, and give the next number."""
+    """Add term number `count` to its slot, and return the next number."""
     prefetch(blocks, slots[count + np.uint64(FETCH_AHEAD)])
     blocks[slots[count]] += term
     return count + np.uint64(1)
@@ -111,35 +116,40 @@ def _add_term(blocks: Floats, slots: Indices, count: Any, term: float) -> Any:
 def assemble(
     starts: Indices,
     entries: Floats,
-    row_lane: Indices,
+    row_position: Indices,
     weights: Floats,
     first_curved: int,
-    angles: int,
-    curvature: Floats,
-    first_bend: Floats,
-    second_bend: Floats,
+    angle_count: int,
+    multipliers: Floats,
+    first_factor: Floats,
+    second_factor: Floats,
     slots: Indices,
     blocks: Floats,
 ) -> None:
-    """Add a node's row to the matrix as it is, and a folded one as weight·∇f·∇fᵀ + c·∇²f."""
+    """Add a node's row to the matrix as it is, and a condensed one as weight·∇f·∇fᵀ + λ·∇²f."""
+    # Indices are kept unsigned, which spares each look-up a test for a negative one.
     count = np.uint64(0)
     one = np.uint64(1)
-    offset = starts[first_curved]
-    for row in range(len(row_lane)):
-        start, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+    offset = starts[first_curved]  # of the Hessian factors' entries among the Jacobian's
+    for row in range(len(row_position)):
+        start = np.uint64(starts[row])
+        stop = np.uint64(starts[row + 1])
         curved = row - first_curved
-        if row_lane[row] != FOLDED:
+        if row_position[row] != CONDENSED:
             for entry in range(start, stop):
                 count = _add_term(blocks, slots, count, entries[entry])
-        elif 0 <= curved < len(curvature):
-            signed = -curvature[curved] if curved < angles else curvature[curved]
+        elif 0 <= curved < len(multipliers):
+            signed = -multipliers[curved] if curved < angle_count else multipliers[curved]
             for entry in range(start, stop):
                 slope = weights[row] * entries[entry]
-                first = curvature[curved] * first_bend[entry - offset]
-                second = signed * second_bend[entry - offset]
+                first = multipliers[curved] * first_factor[entry - offset]
+                second = signed * second_factor[entry - offset]
                 for other in range(start, entry + one):
-                    bent = first * first_bend[other - offset] + second * second_bend[other - offset]
-                    count = _add_term(blocks, slots, count, slope * entries[other] + bent)
+                    hessian = (
+                        first * first_factor[other - offset]
+                        + second * second_factor[other - offset]
+                    )
+                    count = _add_term(blocks, slots, count, slope * entries[other] + hessian)
         else:
             for entry in range(start, stop):
                 slope = weights[row] * entries[entry]
@@ -148,47 +158,49 @@ def assemble(
 
 
 @kernel(INDICES, INDICES, FLOATS, INDICES, INDICES, FLOATS, FLOATS, FLOATS, FLOATS)
-def fold(
+def condense_right_side(
     starts: Indices,
-    lanes: Indices,
+    positions: Indices,
     entries: Floats,
-    lane: Indices,
-    row_lane: Indices,
+    position: Indices,
+    row_position: Indices,
     weights: Floats,
     top: Floats,
     bottom: Floats,
-    right: Floats,
+    right_side: Floats,
 ) -> None:
-    """Fill in the right-hand side of the folded system, top + Σ weight·bottom·∇f, by lanes."""
-    for variable in range(len(lane)):
-        right[lane[variable]] = top[variable]
-    for row in range(len(row_lane)):
-        if row_lane[row] == FOLDED:
-            pull = weights[row] * bottom[row]
+    """Fill in the condensed system's right side, top + Σ weight·bottom·∇f, by position."""
+    for variable in range(len(position)):
+        right_side[position[variable]] = top[variable]
+    for row in range(len(row_position)):
+        if row_position[row] == CONDENSED:
+            weighted_bottom = weights[row] * bottom[row]
             for entry in range(starts[row], starts[row + 1]):
-                right[lanes[entry]] += pull * entries[entry]
+                right_side[positions[entry]] += weighted_bottom * entries[entry]
         else:
-            right[row_lane[row]] = bottom[row]
+            right_side[row_position[row]] = bottom[row]
 
 
 @kernel(INDICES, INDICES, FLOATS, INDICES, INDICES, FLOATS, FLOATS, FLOATS, FLOATS, FLOATS)
-def unfold(
+def recover_step(
     starts: Indices,
-    lanes: Indices,
+    positions: Indices,
     entries: Floats,
-    lane: Indices,
-    row_lane: Indices,
+    position: Indices,
+    row_position: Indices,
     weights: Floats,
     bottom: Floats,
     found: Floats,
     dx: Floats,
-    duals: Floats,
+    dual_step: Floats,
 ) -> None:
-    """Fill in dx and dλ from the folded system's solution, with dλ = weight·(∇f·dx − bottom)."""
-    for variable in range(len(lane)):
-        dx[variable] = found[lane[variable]]
-    for row in range(len(row_lane)):
-        if row_lane[row] == FOLDED:
-            duals[row] = weights[row] * (_dot(starts, lanes, entries, row, found) - bottom[row])
+    """Fill in Δx and Δλ from the condensed system's solution: Δλ = weight·(∇f·Δx − bottom)."""
+    for variable in range(len(position)):
+        dx[variable] = found[position[variable]]
+    for row in range(len(row_position)):
+        if row_position[row] == CONDENSED:
+            dual_step[row] = weights[row] * (
+                _dot(starts, positions, entries, row, found) - bottom[row]
+            )
         else:
-            duals[row] = found[row_lane[row]]
+            dual_step[row] = found[row_position[row]]

@@ -1,178 +1,152 @@
-"""The Newton system as a sparse matrix of 4 × 4 blocks.
-
-Every row but the nodes' own is folded. The variables that belong to no node then fall into small
-pieces, such as one branch's p, q and ℓ. These are packed four to a block and eliminated first,
-which joins only the two nodes that each touches. What remains has one block for each node, in the
-pattern of the nodes' graph: for a grid, that of its admittance matrix.
-"""
-
-from dataclasses import dataclass
+"""The Newton system as a sparse matrix of 4 × 4 blocks, laid out as `layout.py` describes."""
 
 import numpy as np
 
-from cppa.program.arrays import Floats, Indices, Ints, expand
-from cppa.solvers.newton.blocks import factor, rows, symbolic
-from cppa.solvers.newton.blocks.compiling import compile_kernels
+from cppa.program.arrays import Floats, Indices
+from cppa.solvers.newton.blocks import factor, pattern, rows
+from cppa.solvers.newton.blocks.compiling import as_indices, compile_kernels
+from cppa.solvers.newton.blocks.layout import CONDENSED, Layout
 from cppa.solvers.newton.blocks.ordering import NodeOrder
-from cppa.solvers.newton.blocks.symbolic import FOLDED
 from cppa.solvers.newton.form import SmoothForm
 
-CACHE_LINE = 64  # bytes
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The lane, 4·block + place, of each variable and of each row that is not FOLDED."""
-
-    lane: Indices
-    row_lane: Indices
-    blocks: int
-
-    @staticmethod
-    def of(form: SmoothForm, order: NodeOrder) -> "Layout | None":
-        """None if some piece of the program touches more than two nodes."""
-        nodes, jacobian = form.program.nodes, form.jacobian
-        assert nodes is not None
-        node, place = _memberships(nodes.variables, jacobian.shape[1])
-        row_node, row_place = _memberships(nodes.equalities, jacobian.shape[0])
-        piece, low, high = np.empty((3, len(node)), np.int64)
-        pattern = _indices(jacobian.indptr), _indices(jacobian.indices)
-        if not symbolic.find_pieces(*pattern, node, row_node, piece, low, high):
-            return None
-        joining = low < high
-        ranks = order.ranks(nodes.keys, low[joining], high[joining])
-
-        # Pieces that touch the same nodes share blocks. A piece's first variable goes last,
-        # as that is the one, such as a unit's commitment, on which its others tend to hang.
-        local = np.flatnonzero(node < 0)[::-1]
-        pair = np.where(joining, len(ranks) + np.arange(len(node)), high)[piece[local]]
-        sequence = np.argsort((pair + 1) * len(node) + piece[local], kind="stable")
-        counts = np.bincount(pair + 1)
-        widths = -(-counts // 4)
-        group, within = expand(counts)
-
-        first_node = int(widths.sum())
-        lane = 4 * (first_node + ranks[node]) + place
-        lane[local[sequence]] = 4 * (np.cumsum(widths) - widths)[group] + within
-        row_lane = 4 * (first_node + ranks[row_node]) + len(nodes.variables) + row_place
-        row_lane[row_node < 0] = FOLDED
-        return Layout(lane.astype(np.uint32), row_lane.astype(np.uint32), first_node + len(ranks))
+CACHE_LINE_BYTES = 64
+FLOAT_BYTES = 8
+BLOCK_DIAGONAL = np.array([0, 5, 10, 15])  # among a block's 16 numbers
 
 
 class BlockSystem:
-    """A `KktSystem`."""
+    """A `NewtonSystem` for a program that has nodes."""
 
     @staticmethod
     def of(form: SmoothForm, order: NodeOrder) -> "BlockSystem | None":
-        """None if the program lacks the structure that its nodes promise."""
+        """Make the system, or return None if the program lacks the structure its nodes promise."""
         compile_kernels()
         layout = Layout.of(form, order)
         return BlockSystem(form, layout) if layout else None
 
     def __init__(self, form: SmoothForm, layout: Layout) -> None:
         self.form = form
-        self._lane = lane = layout.lane
-        self._row_lane = row_lane = layout.row_lane
-        self._starts = starts = _indices(form.jacobian.indptr)
-        self._columns = columns = _indices(form.jacobian.indices)
-        self._lanes = lane[columns]
+        self._layout = layout
+        self._starts = as_indices(form.jacobian.indptr)
+        self._columns = as_indices(form.jacobian.indices)
+        self._entry_positions = layout.position[self._columns]
+        self._node_rows = np.flatnonzero(layout.row_position != CONDENSED)
+        dual_positions = layout.row_position[self._node_rows]
+        self._unknown_positions = np.append(layout.position, dual_positions).astype(np.int64)
 
-        later, earlier = np.empty((2, len(columns)), np.uint32)
-        edges = symbolic.list_edges(starts, self._lanes, row_lane, later, earlier)
-        self._pattern = symbolic.factor_pattern(later[:edges], earlier[:edges], layout.blocks)
-        column_starts, block_rows = self._pattern[:2]
+        self._pattern = self._factor_pattern()
+        self._term_slots = self._find_term_slots()
+        diagonal_blocks = self._pattern.column_starts[:-1, None].astype(np.int64)
+        self._diagonal_slots = (16 * diagonal_blocks + BLOCK_DIAGONAL).ravel()
 
-        self._node_rows = np.flatnonzero(row_lane != FOLDED)
-        lengths = np.diff(form.jacobian.indptr)
-        terms = np.where(row_lane == FOLDED, lengths * (lengths + 1) // 2, lengths)
-        self._slots = np.zeros(terms.sum() + rows.FETCH_AHEAD, np.uint32)
-        symbolic.find_slots(starts, self._lanes, row_lane, column_starts, block_rows, self._slots)
-        self._diagonal_slots = (
-            16 * column_starts[:-1, None].astype(np.int64) + 5 * np.arange(4)
-        ).ravel()
-        self._unknown_lanes = np.append(lane, row_lane[self._node_rows]).astype(np.int64)
-
-        self._blocks = _aligned(16 * len(block_rows))
-        self._inverse = _aligned(4 * layout.blocks)
-        self._right = _aligned(4 * layout.blocks)
-        self._diagonal = np.ones(4 * layout.blocks)  # a lane that is not in use keeps its 1
+        position_count = 4 * layout.block_count
+        self._blocks = _aligned_zeros(16 * len(self._pattern.rows))
+        self._inverse_pivots = _aligned_zeros(position_count)
+        self._right_side = _aligned_zeros(position_count)
+        self._diagonal = np.ones(position_count)  # a position that is not in use keeps its 1
 
     def evaluate(self, x: Floats) -> Floats:
-        """The value of each row. The form's Jacobian and bends move to x."""
-        form, curved = self.form, self.form.curved
+        """Return the value of each row, and move the form's Jacobian and Hessian factors to x."""
+        form = self.form
         values = np.empty(len(form.constant))
         for linear in (slice(0, form.curved_rows.start), slice(form.curved_rows.stop, None)):
             matrix = self._starts[linear.start :], self._columns, form.jacobian.data
             rows.evaluate_linear(*matrix, form.constant[linear], x, values[linear])
-        derivatives = form.jacobian.data[form.curved_entries], *(b.data for b in curved.bends)
+
+        curved = form.curved
+        first_factor, second_factor = curved.hessian_factors
+        derivatives = form.jacobian.data[form.curved_entries], first_factor.data, second_factor.data
         for entries in derivatives:
             entries.fill(0)
-        arguments = curved.arguments.matrix
         rows.evaluate_curved(
-            _indices(arguments.indptr),
-            _indices(arguments.indices),
-            arguments.data,
+            as_indices(curved.arguments.matrix.indptr),
+            as_indices(curved.arguments.matrix.indices),
+            curved.arguments.matrix.data,
             curved.arguments.constant,
-            _indices(curved.place),
+            as_indices(curved.gradient_entry),
             curved.floor,
-            curved.angles,
+            curved.angle_count,
             x,
             values[form.curved_rows],
             *derivatives,
         )
         return values
 
-    def factorise(self, diagonal: Floats, softness: Floats, curvature: Floats) -> int | None:
-        """Factorise, and count the directions of negative curvature; None on a zero pivot."""
+    def factorise(
+        self, primal_diagonal: Floats, dual_diagonal: Floats, multipliers: Floats
+    ) -> int | None:
+        """Factorise, and count the directions of negative curvature. A zero pivot gives None."""
         form = self.form
-        self._weights = 1 / softness
-        self._diagonal[self._unknown_lanes] = np.append(diagonal, -softness[self._node_rows])
+        first_factor, second_factor = form.curved.hessian_factors
+        self._condensing_weights = 1 / dual_diagonal
+        diagonal = np.append(primal_diagonal, -dual_diagonal[self._node_rows])
+        self._diagonal[self._unknown_positions] = diagonal
         self._blocks.fill(0)
         self._blocks[self._diagonal_slots] = self._diagonal
         rows.assemble(
             self._starts,
             form.jacobian.data,
-            self._row_lane,
-            self._weights,
+            self._layout.row_position,
+            self._condensing_weights,
             form.curved_rows.start,
-            form.curved.angles,
-            curvature,
-            *(bend.data for bend in form.curved.bends),
-            self._slots,
+            form.curved.angle_count,
+            multipliers,
+            first_factor.data,
+            second_factor.data,
+            self._term_slots,
             self._blocks,
         )
-        factor.factorise(*self._pattern, self._blocks, self._inverse)
-        if not np.isfinite(self._inverse).all():
+        factor.factorise(*self._pattern, self._blocks, self._inverse_pivots)
+        if not np.isfinite(self._inverse_pivots).all():
             return None
-        return int(np.count_nonzero(self._inverse < 0)) - len(self._node_rows)
+        return int(np.count_nonzero(self._inverse_pivots < 0)) - len(self._node_rows)
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        """dx and dλ, with the latest factor."""
-        jacobian = self._starts, self._lanes, self.form.jacobian.data
-        folding = *jacobian, self._lane, self._row_lane, self._weights
-        dx, duals = np.empty(len(top)), np.empty(len(bottom))
-        self._right.fill(0)
-        rows.fold(*folding, top, bottom, self._right)
-        factor.substitute(*self._pattern[:2], self._blocks, self._inverse, self._right)
-        rows.unfold(*folding, bottom, self._right, dx, duals)
-        return dx, duals
+        """Return Δx and Δλ, by the latest factor."""
+        jacobian = self._starts, self._entry_positions, self.form.jacobian.data
+        condensing = self._layout.position, self._layout.row_position, self._condensing_weights
+        ldl = self._pattern.column_starts, self._pattern.rows, self._blocks, self._inverse_pivots
+        dx = np.empty(len(top))
+        dual_step = np.empty(len(bottom))
+
+        self._right_side.fill(0)
+        rows.condense_right_side(*jacobian, *condensing, top, bottom, self._right_side)
+        factor.substitute_forwards(*ldl, self._right_side)
+        factor.substitute_backwards(*ldl, self._right_side)
+        rows.recover_step(*jacobian, *condensing, bottom, self._right_side, dx, dual_step)
+        return dx, dual_step
+
+    def _factor_pattern(self) -> pattern.FactorPattern:
+        layout = self._layout
+        later, earlier = np.empty((2, len(self._columns)), np.uint32)
+        count = pattern.list_edges(
+            self._starts, self._entry_positions, layout.row_position, later, earlier
+        )
+        arrays = pattern.factor_pattern(later[:count], earlier[:count], layout.block_count)
+        return pattern.FactorPattern(*arrays)
+
+    def _find_term_slots(self) -> Indices:
+        """Return the index in `_blocks` of each term that `rows.assemble` adds.
+
+        A node's row has a term for each entry, and a condensed row one for each pair of entries.
+        """
+        row_position = self._layout.row_position
+        lengths = np.diff(self.form.jacobian.indptr)
+        term_counts = np.where(row_position == CONDENSED, lengths * (lengths + 1) // 2, lengths)
+        slots = np.zeros(term_counts.sum() + rows.FETCH_AHEAD, np.uint32)
+        pattern.find_slots(
+            self._starts,
+            self._entry_positions,
+            row_position,
+            self._pattern.column_starts,
+            self._pattern.rows,
+            slots,
+        )
+        return slots
 
 
-def _memberships(members: Ints, size: int) -> tuple[Ints, Ints]:
-    """For each of `size` variables or rows: its node, or -1, and its place among the node's."""
-    node = np.full(size, -1)
-    place = np.zeros(size, np.int64)
-    kind, owner = np.nonzero(members >= 0)
-    node[members[kind, owner]] = owner
-    place[members[kind, owner]] = kind
-    return node, place
-
-
-def _indices(array: Indices) -> Indices:
-    return array.astype(np.int32, copy=False).view(np.uint32)
-
-
-def _aligned(size: int) -> Floats:
-    """Zeros that start a cache line, so that no vector of four straddles two."""
-    spare = np.zeros(size + CACHE_LINE // 8)
-    return spare[-spare.ctypes.data % CACHE_LINE // 8 :][:size]
+def _aligned_zeros(size: int) -> Floats:
+    """Return zeros that start a cache line, so that no vector of four straddles two."""
+    padded = np.zeros(size + CACHE_LINE_BYTES // FLOAT_BYTES)
+    bytes_to_next_line = -padded.ctypes.data % CACHE_LINE_BYTES
+    return padded[bytes_to_next_line // FLOAT_BYTES :][:size]

@@ -2,6 +2,9 @@
 
 Numba's own vectoriser leaves loops as short as these scalar, which makes the factor three times
 slower. LLVM splits the vectors again on a processor whose registers are narrower.
+
+Each function is a Numba intrinsic: it is called with the types of its arguments, and returns its
+signature and a function that emits its LLVM instructions.
 """
 
 from typing import Any
@@ -12,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
-_LANE = ir.IntType(32)
+_INT32 = ir.IntType(32)
 
 
 class _Vector(types.Type):
@@ -36,7 +39,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
-    """array[at : at + 4]"""
+    """Return array[at : at + 4]."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -46,7 +49,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
-    """array[at : at + 4] = value"""
+    """Set array[at : at + 4] to a vector."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -55,24 +58,24 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """A number four times over."""
+def broadcast(_: Any, number: Any) -> Any:
+    """Return a vector with one number in all four lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[0], _LANE(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_LANE, 4)(None))
+        first = builder.insert_element(_VECTOR(None), arguments[0], _INT32(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INT32, 4)(None))
 
     return vector(types.float64), emit
 
 
 @intrinsic
 def pack(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """(a, b, c, d)"""
+    """Return the vector (a, b, c, d)."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = _VECTOR(None)
         for index, number in enumerate(arguments):
-            value = builder.insert_element(value, number, _LANE(index))
+            value = builder.insert_element(value, number, _INT32(index))
         return value
 
     return vector(*[types.float64] * 4), emit
@@ -80,7 +83,7 @@ def pack(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, value: Any, index: Any) -> Any:
-    """value[index]"""
+    """Return the number in one lane of a vector."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.extract_element(*arguments)
@@ -89,8 +92,8 @@ def lane(_: Any, value: Any, index: Any) -> Any:
 
 
 @intrinsic
-def times(_: Any, one: Any, other: Any) -> Any:
-    """one·other"""
+def multiply(_: Any, one: Any, other: Any) -> Any:
+    """Return one·other, lane by lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fmul(*arguments)
@@ -99,8 +102,8 @@ def times(_: Any, one: Any, other: Any) -> Any:
 
 
 @intrinsic
-def less_product(_: Any, total: Any, one: Any, other: Any) -> Any:
-    """total − one·other, fused where the processor can."""
+def subtract_product(_: Any, total: Any, one: Any, other: Any) -> Any:
+    """Return total − one·other, fused where the processor can."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
@@ -116,9 +119,12 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer, _LANE, _LANE, _LANE])
+        kind = ir.FunctionType(ir.VoidType(), [pointer, _INT32, _INT32, _INT32])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
-        builder.call(fetch, [address, _LANE(0), _LANE(3), _LANE(1)])
+        for_reading = _INT32(0)
+        keep_in_every_cache = _INT32(3)
+        as_data = _INT32(1)
+        builder.call(fetch, [address, for_reading, keep_in_every_cache, as_data])
 
     return types.void(array, types.int64), emit
