@@ -25,12 +25,13 @@ QUICK = {
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 0,
 }
-# After a failure, from a flat start: another way of lowering the barrier with a tighter tolerance,
-# and then a large first barrier with looser ones, for a problem that has little room inside.
-RETRIES: tuple[dict[str, Any], ...] = (
-    {"mu_strategy": "adaptive", "tol": 1e-10},
-    {"mu_init": 10.0, "nlp_scaling_method": "none", "bound_relax_factor": 1e-8, "tol": 1e-7},
-)
+# After a failure: another way of lowering the barrier, with a tighter tolerance.
+ADAPTIVE = {"mu_strategy": "adaptive", "tol": 1e-10}
+# Last, a large first barrier and looser tolerances, for a problem that has little room inside.
+ROOMY = {"mu_init": 10.0, "nlp_scaling_method": "none", "bound_relax_factor": 1e-8, "tol": 1e-7}
+# Per unit of squared voltage, for the last start. On a symmetric grid Ipopt keeps the symmetry of
+# a flat start, and can then only end at a saddle point.
+UNEVENNESS = 0.02
 # Per unit. It stands in for the range of a variable without bounds, when a start is shared out.
 WIDEST_RANGE = 1e3
 
@@ -56,8 +57,8 @@ def ipopt_attempts(
     if settings.solver == "knitro":
         yield "knitro", partial(attempt, "knitro", {}, first)
     yield "ipopt", partial(attempt, "ipopt", IPOPT | QUICK, first)
-    for options in RETRIES:
-        yield "ipopt", partial(attempt, "ipopt", IPOPT | options, flat)
+    yield "ipopt", partial(attempt, "ipopt", IPOPT | ADAPTIVE, flat)
+    yield "ipopt", partial(attempt, "ipopt", IPOPT | ROOMY, _uneven(clearing, flat))
 
 
 def _flat_start(clearing: ClearingModel) -> Floats:
@@ -67,6 +68,14 @@ def _flat_start(clearing: ClearingModel) -> Floats:
     x = (np.where(bounded, program.lower, 0) + np.where(bounded, program.upper, 0)) / 2
     x[clearing.ac_network.w.columns] = 1.0
     return np.clip(x, program.lower, program.upper)
+
+
+def _uneven(clearing: ClearingModel, x: Floats) -> Floats:
+    """The same start with each voltage a little off, in the same way on every run."""
+    voltages = clearing.ac_network.w.columns
+    x = x.copy()
+    x[voltages] += np.random.default_rng(0).uniform(-UNEVENNESS, UNEVENNESS, len(voltages))
+    return x
 
 
 def _start_at(clearing: ClearingModel, point: OperatingPoint, x: Floats) -> Floats:

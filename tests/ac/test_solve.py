@@ -70,6 +70,23 @@ def test_a_negative_price_invents_no_losses():
     assert clear(case, "soc").cost < -1000
 
 
+def test_a_symmetric_grid_gets_past_its_saddle_point():
+    """Subsidised power is best burnt by sending reactive power one way through the whole grid."""
+    buses = [1, 2, 3]
+    units = {"p_max": [100.0, 0.0, 0.0], "q_min": -100.0, "q_max": 100.0, "cost_p": -5.0}
+    case = assemble_case(
+        "star",
+        buses={"bus": buses},
+        branches={"from_bus": [1, 1], "to_bus": [2, 3], "r": 0.02, "x": 0.1},
+        generators={"bus": buses, **units},
+        loads={"bus": buses, "p": 20.0},
+    )
+    cleared = clear(case, "ac")
+    magnitude = operating_point(cleared.clearing, cleared.solution.x).magnitude
+    assert cleared.solver == "ipopt"
+    assert magnitude.min() == pytest.approx(0.9) and cleared.cost < -320
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_an_angle_limit_past_90_degrees_holds(sign):
     side = "angle_max" if sign > 0 else "angle_min"
