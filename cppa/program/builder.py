@@ -35,6 +35,7 @@ class Builder:
         self.size = 0  # the number of variables so far
         self._variables: dict[str, _VariableBlock] = {}
         self._costs: list[Affine] = []
+        self._without_square_cost: list[Ints] = []
         self._equalities: dict[str, _RowBlock] = {}
         self._inequalities: dict[str, _RowBlock] = {}
         self._cones: dict[str, _RowBlock] = {}
@@ -78,6 +79,10 @@ class Builder:
         """Add the sum of `costs` to the objective."""
         self._costs.append(costs)
 
+    def drop_square_costs(self, columns: Ints) -> None:
+        """Take away these variables' square costs, for a caller that charges for them itself."""
+        self._without_square_cost.append(columns)
+
     def zero(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows = 0."""
         require_new_name(self._equalities, name)
@@ -97,9 +102,12 @@ class Builder:
         """Return the finished Program, in which a typical dual has the size `cost_scale`."""
         variables = self._variables.values()
         costs = Affine.stack(self._costs)
+        square_costs = np.concatenate([block.square_cost for block in variables])
+        for columns in self._without_square_cost:
+            square_costs[columns] = 0
         return Program(
             cost=sum_into(costs.weights, costs.columns, self.size),
-            curvature=2 * np.concatenate([block.square_cost for block in variables]),
+            curvature=2 * square_costs,
             offset=float(costs.constant.sum()),
             lower=np.concatenate([block.lower for block in variables]),
             upper=np.concatenate([block.upper for block in variables]),

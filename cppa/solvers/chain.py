@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cppa.errors import InputError
+from cppa.program.arrays import Floats
 from cppa.program.program import Program
 from cppa.settings import OWN_SOLVER
 from cppa.solvers.check import TOLERANCE, Checker, Residuals, check
@@ -20,7 +21,8 @@ from cppa.solvers.elastic import (
     least_excess,
     make_elastic,
 )
-from cppa.solvers.highs import Incumbent, solve_highs, solve_highs_integer
+from cppa.solvers.highs import solve_highs
+from cppa.solvers.integer import Incumbent, Progress, Stop, solve_highs_integer
 from cppa.solvers.newton.interior import InteriorPoint
 from cppa.solvers.newton.symbolic import SymbolicFactorisation
 from cppa.solvers.outcomes import Attempt, Infeasible, LocallyInfeasible, Solved, Unsolved, checked
@@ -104,13 +106,30 @@ class SolverChain:
                     self._test_local_feasibility(program)
         raise Unsolved("no solver's answer passed the check (" + "; ".join(notes) + ")")
 
-    def solve_integer(self, program: Program, gap: float, seconds: float) -> Incumbent:
-        """Solve a linear program with its integers, to an absolute gap."""
-        if self.first in BUILT_IN:
-            return solve_highs_integer(program, gap, seconds, self.threads)
-        from cppa.solvers.pyomo import solve_pyomo_integer
+    def solve_integer(
+        self,
+        program: Program,
+        gap: float,
+        seconds: float,
+        *,
+        start: Floats | None = None,
+        progress: Progress | None = None,
+        stop: Stop | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> Incumbent:
+        """Solve a linear program with its integers, as `solve_highs_integer` describes.
 
-        return solve_pyomo_integer(program, self.first, gap, seconds, self.threads)
+        Pyomo has no callbacks that all its solvers share. So those ignore `stop`, and report only
+        their end. Of HiGHS's `options` they take the relative gap.
+        """
+        if self.first in BUILT_IN:
+            search = partial(solve_highs_integer, stop=stop)
+        else:
+            from cppa.solvers.pyomo import solve_pyomo_integer
+
+            search = partial(solve_pyomo_integer, name=self.first)
+        limits: dict[str, Any] = {"gap": gap, "seconds": seconds, "threads": self.threads}
+        return search(program, start=start, progress=progress, options=options, **limits)
 
     def proves_integer_infeasible(self, program: Program) -> bool:
         """Whether no whole-numbered point comes near to meeting a linear program's inequalities."""

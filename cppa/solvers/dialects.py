@@ -17,6 +17,7 @@ class Dialect:
     absolute_gap: str = ""
     relative_gap: str = ""
     always: dict[str, Any] = field(default_factory=dict)  # tolerances that let the check pass
+    takes_a_start: bool = False  # whether its interface knows the argument `warmstart`
 
 
 DIALECTS = {
@@ -27,6 +28,7 @@ DIALECTS = {
         absolute_gap="MIPGapAbs",
         relative_gap="MIPGap",
         always={"BarQCPConvTol": 1e-10, "Method": 1},
+        takes_a_start=True,
     ),
     "cplex": Dialect(
         interface="cplex_direct",
@@ -35,6 +37,7 @@ DIALECTS = {
         absolute_gap="mip_tolerances_absmipgap",
         relative_gap="mip_tolerances_mipgap",
         always={"barrier_qcpconvergetol": 1e-10},
+        takes_a_start=True,
     ),
     "mosek": Dialect(
         interface="mosek_persistent",

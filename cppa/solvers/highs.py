@@ -1,13 +1,11 @@
-"""HiGHS, for mixed-integer programs and as the simplex method of last resort."""
+"""HiGHS's simplex method, which is the last resort, and the loading of a Program into HiGHS."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
 from scipy.sparse import vstack
 
-from cppa.program.arrays import Floats
 from cppa.program.program import Program
 from cppa.solvers.solution import Failure, Solution
 
@@ -17,20 +15,9 @@ Status = highspy.HighsModelStatus
 QP_OPTIONS = {"qp_regularization_value": 1e-12}
 
 
-@dataclass(frozen=True)
-class Incumbent:
-    """The best whole-numbered point found, if any, and a lower bound on the objective.
-
-    No point together with an infinite bound means that the solver found the program infeasible.
-    """
-
-    x: Floats | None
-    bound: float
-
-
 def solve_highs(program: Program, threads: int = 1, **options: Any) -> Solution | Failure:
     """Solve a program without cones, with integrality relaxed."""
-    highs = _load_linear_part(program, threads, QP_OPTIONS | options)
+    highs = load_linear_part(program, threads, QP_OPTIONS | options)
     _load_curvature(highs, program)
     highs.run()
     status = highs.getModelStatus()
@@ -45,30 +32,13 @@ def solve_highs(program: Program, threads: int = 1, **options: Any) -> Solution 
     return Solution(np.array(found.col_value), y, z, iterations=iterations)
 
 
-def solve_highs_integer(
-    program: Program, gap: float, seconds: float, threads: int = 1
-) -> Incumbent:
-    """Solve a linear program with its integers, to an absolute `gap` or for so many `seconds`."""
-    options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap / program.cost_scale, "time_limit": seconds}
-    highs = _load_linear_part(program, threads, options)
-    integers = np.flatnonzero(program.integer)
-    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
-    highs.run()
-    if highs.getModelStatus() == Status.kInfeasible:
-        return Incumbent(None, np.inf)
-    info = highs.getInfo()
-    bound = info.mip_dual_bound if len(integers) else info.objective_function_value
-    found = highs.getSolution()
-    x = np.array(found.col_value) if found.value_valid else None
-    return Incumbent(x, bound * program.cost_scale + program.offset)
-
-
-def _load_linear_part(program: Program, threads: int, options: dict[str, Any]) -> highspy.Highs:
+def load_linear_part(program: Program, threads: int, options: dict[str, Any]) -> highspy.Highs:
     """Give a new instance of HiGHS the bounds, the rows, and the linear cost over `cost_scale`."""
     highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses a changed number of threads
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "threads": threads, **options}.items():
-        highs.setOptionValue(name, value)
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ValueError(f"HiGHS does not take the option {name} = {value!r}")
     highs.addVars(program.size, program.lower, program.upper)
     highs.changeColsCost(program.size, np.arange(program.size), program.cost / program.cost_scale)
 

@@ -3,17 +3,19 @@
 import re
 import shutil
 from dataclasses import replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from cppa.errors import InputError
 from cppa.program.affine import Affine
+from cppa.program.arrays import Floats
 from cppa.program.builder import Builder
 from cppa.program.program import Program
 from cppa.solvers import ipopt
 from cppa.solvers.dialects import DIALECTS, dialect_of
-from cppa.solvers.highs import Incumbent
+from cppa.solvers.integer import Incumbent, Progress, better_point
 from cppa.solvers.solution import Failure, Solution
 
 INFEASIBLE = ("infeasible", "infeasibleOrUnbounded")  # Pyomo's termination conditions
@@ -46,30 +48,48 @@ def solve_pyomo(program: Program, name: str, threads: int = 1) -> Solution | Fai
 
 
 def solve_pyomo_integer(
-    program: Program, name: str, gap: float, seconds: float, threads: int = 1
+    program: Program,
+    name: str,
+    gap: float,
+    seconds: float,
+    threads: int = 1,
+    *,
+    start: Floats | None = None,
+    progress: Progress | None = None,
+    options: dict[str, Any] | None = None,
 ) -> Incumbent:
-    """Solve a linear program with its integers, to an absolute `gap` or for so many `seconds`."""
+    """Do as much of what `solve_highs_integer` does as every solver of Pyomo's allows."""
     from cppa.solvers.translation import Translation
 
     if name == "ipopt":
         raise InputError("solver: ipopt cannot choose commitments; use the rule ch")
+    started = perf_counter()
     dialect = dialect_of(name)
-    options = {dialect.absolute_gap: gap / program.cost_scale, dialect.relative_gap: 0.0}
+    relative_gap = (options or {}).get("mip_rel_gap", 0.0)
+    limits = {dialect.absolute_gap: gap / program.cost_scale, dialect.relative_gap: relative_gap}
     if np.isfinite(seconds):
-        options[dialect.seconds] = seconds
+        limits[dialect.seconds] = seconds
     translation = Translation(program, integer=True)
-    results = _run(translation.model, name, threads, options)
+    if start is not None:
+        translation.start_from(start)
+    results = _run(translation.model, name, threads, limits, warm=start is not None)
 
     termination = str(results.solver.termination_condition)
     if termination in INFEASIBLE:
         return Incumbent(None, np.inf)
-    x = translation.point() if _load_point(translation.model, results) else None
-    bound = results.problem.lower_bound
-    if bound is not None and np.isfinite(bound):
-        return Incumbent(x, bound * program.cost_scale + program.offset)
-    if x is not None and termination == "optimal":  # NL interfaces pass on no bound
-        return Incumbent(x, program.objective(x) - gap)
-    return Incumbent(x, -np.inf)
+    found = translation.point() if _load_point(translation.model, results) else None
+    x = better_point(program, found, start)
+    cost = np.inf if x is None else program.objective(x)
+    reported = results.problem.lower_bound
+    if reported is not None and np.isfinite(reported):
+        bound = reported * program.cost_scale + program.offset
+    elif x is not None and termination == "optimal":  # NL interfaces pass on no bound
+        bound = cost - max(gap, relative_gap * abs(cost - program.offset))
+    else:
+        bound = -np.inf
+    if progress:
+        progress(perf_counter() - started, cost, bound)
+    return Incumbent(x, bound)
 
 
 def solve_model(
@@ -117,19 +137,27 @@ def squares_as_cones(program: Program) -> Program:
     )
 
 
-def _run(model: Any, name: str, threads: int, options: dict[str, Any], domains: Any = None) -> Any:
-    """Run a solver on a model, and return Pyomo's results without loading them."""
+def _run(
+    model: Any,
+    name: str,
+    threads: int,
+    options: dict[str, Any],
+    domains: Any = None,
+    warm: bool = False,
+) -> Any:
+    """Run a solver, from the model's point if `warm`, and return Pyomo's results unloaded."""
     dialect = dialect_of(name)
     options = {**dialect.always, dialect.threads: threads, **options}
     options.pop("", None)  # an option for which this dialect has no name
     solver = _find_solver(name)
+    start = {"warmstart": True} if warm and dialect.takes_a_start else {}
     try:
         with ipopt.thread_limit(threads):
             if name == "mosek":
                 solver.set_instance(model)
             if domains is not None:
                 solver.add_block(domains)
-            return solver.solve(model, options=options, load_solutions=False)
+            return solver.solve(model, options=options, load_solutions=False, **start)
     except Exception as error:  # each solver has its own errors for licences and problem classes
         if NO_DUALS.search(str(error)):
             raise _NoDualsError(str(error)) from error

@@ -13,7 +13,7 @@ from cppa.readers import read_case
 from cppa.settings import Settings
 from cppa.solvers.check import check
 from cppa.solvers.clarabel import solve_clarabel
-from cppa.solvers.highs import Incumbent, solve_highs_integer
+from cppa.solvers.integer import Incumbent, solve_highs_integer
 from cppa.solvers.pyomo import solve_pyomo, solve_pyomo_integer, squares_as_cones
 from cppa.solvers.solution import Failure
 

@@ -42,7 +42,7 @@ def test_jobs_that_start_together_compile_once_and_write_nothing_into_the_instal
     assert "compiling" not in printed_by(1)
     assert set(install.rglob("*")) == before
 
-    (damaged,) = cache.rglob("*.fold-*.nbc")
+    (damaged,) = cache.rglob("*.condense_right_side-*.nbc")
     damaged.write_bytes(damaged.read_bytes()[:100])
     assert "compiling" in printed_by(1)
     assert "compiling" not in printed_by(1)
