@@ -1,7 +1,5 @@
 """The market of a GOC2 scenario: `case.json` gives each unit and load its blocks and its ramps."""
 
-import json
-from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from math import isfinite
@@ -14,6 +12,7 @@ from cppa.case.checks import ELEMENT, in_service
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case
 from cppa.readers.ids import IS_ADDED, KEY, LARGEST_BUS, plain_id
+from cppa.readers.json_text import parse_json
 from cppa.readers.offers import floored_at_zero
 
 # The competition's names: ramp rates up and down in MW/h, whether a unit may start and stop, its
@@ -22,7 +21,6 @@ FIELDS = {
     "generators": ("prumax", "prdmax", "suqual", "sdqual", "oncost", "sucost", "sdcost"),
     "loads": ("prumax", "prdmax", "tmin", "tmax"),
 }
-MOST_VALUES = 10_000_000  # about 1.5 million at 30,000 buses
 BLOCK_KIND = {"generators": "offer", "loads": "bid"}
 NOT_NEGATIVE = ("prumax", "prdmax", "tmin", "tmax", "pmax", "delta", "deltar")
 FLAGS = ("suqual", "sdqual")
@@ -67,23 +65,7 @@ def add_market(case: Case, output: pl.Series, text: str, diagnostics: Diagnostic
 
 def _parse(text: str, diagnostics: Diagnostics) -> dict[str, Any]:
     """The JSON's top object, with every number a float."""
-
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        entry = dict(pairs)
-        if len(entry) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            diagnostics.refuse(f"the key '{key}' is given twice in one object")
-        return entry
-
-    most_possible_values = sum(text.count(mark) for mark in ",[{")
-    if most_possible_values > MOST_VALUES:
-        diagnostics.stop(f"too large, over the limit of {MOST_VALUES} values")
-    try:
-        market = json.loads(text, object_pairs_hook=without_repeats, parse_int=float)
-    except json.JSONDecodeError as error:
-        diagnostics.stop(f"line {error.lineno}: cut off or not valid JSON: {error.msg}")
-    except RecursionError:
-        diagnostics.stop("nested too deeply to be a GOC2 case.json")
+    market = parse_json(text, "a GOC2 case.json", diagnostics)
     for key, kind in (("systemparameters", dict), ("generators", list), ("loads", list)):
         if not isinstance(market, dict) or not isinstance(market.get(key), kind):
             diagnostics.stop(f"not a GOC2 case.json: it has no '{key}' {kind.__name__}")

@@ -14,8 +14,9 @@ from cppa.readers.zips import ZIP_MAGIC, is_workbook, members, open_zip
 
 SUFFIXES = ("m", "mat", "raw", "json", "con", "parquet", "zip")
 NETWORK_SUFFIXES = ("m", "mat", "raw")
+JSON_CASES = ("pandapower", "egret", "pglib_uc")
 # These kinds of file hold a whole case, while a RAW file may have companions.
-SELF_CONTAINED = ("m", "mat", "pandapower", "parquet")
+SELF_CONTAINED = ("m", "mat", *JSON_CASES, "parquet")
 PYPSA_FILES = {"buses.csv", "network.csv"}
 SHOWN_FILES = 3
 
@@ -26,6 +27,11 @@ _MVA_BASE = r"[-+.\dEe]+[ \t]*(?:[,/\n]|\d)"
 # What the opening of each kind of text file has. The first match counts.
 _PATTERNS = {
     "pandapower": r'\A\s*\{[\s\S]*"_(?:class"\s*:\s*"pandapowerNet|module"\s*:\s*"pandas\b)',
+    "egret": r'\A\s*\{(?:\s*"system"\s*:\s*\{|[\s\S]*"(?:elements"\s*:\s*\{|time_keys"))',
+    "pglib_uc": (
+        r'\A\s*\{(?:\s*"(?:time_periods|demand|reserves)"\s*:'
+        r'|[\s\S]*"(?:thermal|renewable)_generators"\s*:)'
+    ),
     "json": r'\A\s*\{\s*"',
     "raw": rf"\A{_COMMENT_LINES}\s*[01]{_SEPARATOR}(?:{_MVA_BASE}|,)",
     "m": r"^[ \t]*(?:function\b.*=|(?:\w+\.)?(?:bus|baseMVA)[ \t]*=)",
@@ -123,7 +129,7 @@ def _only_network(files: list[File], where: Path | str) -> File:
 
 def _refuse_folder(files: list[File], where: Path | str) -> NoReturn:
     """Say what a folder or a zip holds in place of a case."""
-    message = f"{where}: holds no case (.raw, .m, .mat or pandapower .json)"
+    message = f"{where}: holds no case (.raw, .m, .mat, or .json of pandapower, Egret or PGLib-UC)"
     if below := sorted(Path(where).glob("*/*.[rR][aA][wW]")):
         shown = ", ".join(str(path.parent) for path in below[:SHOWN_FILES])
         raise InputError(f"{message}; name one below it, such as {shown}")
@@ -151,7 +157,8 @@ def _with_companions(chosen: File, siblings: list[File] | None) -> CaseFiles:
     kind = kind_of(chosen)
     if kind is None:
         chosen.text()  # refuses an empty file, a web page and the like by their own causes
-        raise InputError(f"{chosen.label}: not a MATPOWER, PSS/E RAW, pandapower or stored case")
+        formats = "MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC or stored case"
+        raise InputError(f"{chosen.label}: not a {formats}")
     if kind in SELF_CONTAINED:
         return CaseFiles(_stem(chosen), kind, chosen)
     if siblings is None:
@@ -181,7 +188,8 @@ def _companion(chosen: File, siblings: list[File], kind: str) -> File | None:
     """The file of this kind with the same stem or, if the folder has one scenario, its only one."""
     stem = _stem(chosen).casefold()
     namesakes = [file for file in siblings if _stem(file).casefold() == stem]
-    found = [file for file in namesakes if _suffix(file) == kind and kind_of(file) != "pandapower"]
+    named = [file for file in namesakes if _suffix(file) == kind]
+    found = [file for file in named if kind_of(file) not in JSON_CASES]
     if not found:
         found = [file for file in namesakes if _suffix(file) is None and kind_of(file) == kind]
     if not found and _has_one_scenario(chosen, siblings):

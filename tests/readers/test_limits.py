@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 from case_files import MATPOWER, SCENARIO, refusal, write, write_scenario
 
-from cppa.readers import goc2, text
+from cppa.readers import text
 from cppa.readers.matlab import scanner, values
 from cppa.storage.files import write_table
 
@@ -81,7 +81,7 @@ def test_scenario_files(tmp_path, monkeypatch):
         write_scenario(tmp_path, raw=SCENARIO["raw"][:300] + "1," * 5000)
     )
     assert "lines" in refusal(write_scenario(tmp_path, con="END" + "\n" * (text.MOST_LINES + 1)))
-    monkeypatch.setattr(goc2, "MOST_VALUES", 100)
+    monkeypatch.setattr("cppa.readers.json_text.MOST_VALUES", 100)
     assert "100 values" in refusal(write_scenario(tmp_path))
 
 

@@ -1,0 +1,128 @@
+"""The JSON of Egret: a unit commitment over `time_keys`, or one interval if it has none.
+
+Egret itself is not used to read it, since that would need Pyomo and would check nothing.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cppa.case.diagnostics import Diagnostics, first_few
+from cppa.case.tables import Case
+from cppa.readers.egret import network
+from cppa.readers.egret.draft import Draft
+from cppa.readers.egret.entries import Entry, EntryError, as_list, as_text, entries_of, read_each
+from cppa.readers.egret.loads import read_load
+from cppa.readers.egret.reserves import read_reserves
+from cppa.readers.egret.storage import read_storage
+from cppa.readers.egret.units import read_generator
+from cppa.readers.egret.unread import OTHER_ELEMENTS, list_unread
+from cppa.readers.json_text import parse_json
+
+KINDS = (
+    *("bus", "branch", "dc_branch", "shunt", "contingency"),
+    *("generator", "load", "storage", "area", "zone"),
+)
+DEFAULT_MISMATCH_PRICE = 1e6  # $/MWh, Egret's own
+
+Elements = dict[str, list[Entry]]
+
+
+@np.errstate(all="ignore")  # what overflows is refused by the Case's checks
+def read_egret(text: str, name: str, diagnostics: Diagnostics) -> Case:
+    """The unchecked case in the text of an Egret file."""
+    document = parse_json(text, "an Egret case", diagnostics)
+    for key in ("system", "elements"):
+        if not isinstance(document, dict) or not isinstance(document.get(key), dict):
+            diagnostics.stop(f"not a whole Egret case: it has no '{key}' object")
+    if others := [key for key in document if key not in ("system", "elements")]:
+        diagnostics.assume(f"not read: what stands beside system and elements: {first_few(others)}")
+    draft = Draft(diagnostics)
+    system = Entry("system", "", document["system"], draft)
+    with system.reading():
+        _read_periods(system)
+        base_mva = system.number("baseMVA")
+        elements = _elements_in_service(document["elements"], draft)
+        _read_elements(system, elements, set(document["elements"].get("branch") or ()))
+        entries = [system, *(entry for group in elements.values() for entry in group)]
+        if sum(map(list_unread, entries)):
+            diagnostics.assume("the file holds a solution, which is not used")
+    diagnostics.raise_problems()
+    return draft.finish(name, base_mva)
+
+
+def _read_periods(system: Entry) -> None:
+    draft = system.draft
+    minutes = system.number("time_period_length_minutes", 60.0)
+    if not 0 < minutes < np.inf:
+        raise EntryError(f"time_period_length_minutes is {minutes:g}, and must be above 0")
+    draft.hours = minutes / 60
+    if not system.has("time_keys"):
+        draft.diagnostics.assume("there are no time_keys: this is one interval, with every unit on")
+        return
+    keys = as_list(system.get("time_keys"), "time_keys")
+    if not keys:
+        raise EntryError("time_keys is empty")
+    if not system.has("time_period_length_minutes"):
+        draft.diagnostics.assume("no time_period_length_minutes is given, so periods last an hour")
+    draft.periods = len(keys)
+    for period, key in enumerate(keys, start=1):
+        label = as_text(key, "time_keys")
+        is_count = label == str(period)
+        draft.add("periods", period=period, hours=draft.hours, label=None if is_count else label)
+
+
+def _elements_in_service(groups: dict[str, Any], draft: Draft) -> Elements:
+    """The elements by kind. As in Egret, those out of service are left out, whatever they hold."""
+    elements: Elements = {kind: [] for kind in KINDS}
+    for kind, group in groups.items():
+        for entry in entries_of(kind, group or {}, draft):
+            draft.count(draft.periods)
+            with entry.reading():
+                if kind != "bus" and not entry.flag("in_service", True):
+                    entry.note(f"a {kind} that is out of service is left out")
+                elif kind in elements:
+                    elements[kind].append(entry)
+                else:
+                    what = OTHER_ELEMENTS.get(kind, "elements of an unknown kind")
+                    entry.note(f"not modelled: {what} ({kind})")
+    draft.diagnostics.raise_problems()
+    if not elements["bus"]:
+        draft.diagnostics.stop("has no bus under 'elements'")
+    return elements
+
+
+def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) -> None:
+    is_day = system.has("time_keys")
+    events = elements["contingency"]
+    numbers = network.number_buses(elements["bus"], is_day)
+    read_each(elements["bus"], network.read_bus, numbers, system.text("reference_bus", None))
+    outages = dict(read_each(elements["branch"], network.read_branch, numbers, bool(events)))
+    read_each(elements["dc_branch"], network.read_dc_branch, numbers)
+    read_each(elements["shunt"], network.read_shunt, numbers)
+    read_each(events, network.read_contingency, outages, branch_names)
+    read_each(elements["load"], read_load, numbers)
+    read_each(elements["storage"], read_storage, numbers)
+    units = read_each(elements["generator"], read_generator, numbers, is_day)
+    mismatch = system.number("load_mismatch_cost", DEFAULT_MISMATCH_PRICE, least=0)
+    read_reserves(system, [*elements["area"], *elements["zone"]], units, mismatch)
+    if is_day or system.has("load_mismatch_cost"):
+        _note_penalties(system, mismatch, bool(events))
+
+
+def _note_penalties(system: Entry, mismatch: float, has_contingencies: bool) -> None:
+    """Say which settings take the place of Egret's penalties, which a Case does not hold."""
+    assume = system.draft.diagnostics.assume
+    assume(
+        f"balances are hard, where Egret lets them miss at {mismatch:.10g} $/MWh "
+        "(load_mismatch_cost); set shortage_price and surplus_price to that for the same"
+    )
+    if has_contingencies:
+        price = system.number("contingency_flow_violation_cost", mismatch / 2)
+        assume(
+            "the contingencies are enforced only under the setting secure; Egret always enforces "
+            f"them, and lets flows pass their limits at {price:.10g} $/MWh (see overload_price)"
+        )
+    if system.has("transmission_flow_violation_cost"):
+        price = system.number("transmission_flow_violation_cost")
+        assume(f"ratings are hard; overload_price {price:.10g} is transmission_flow_violation_cost")

@@ -1,0 +1,46 @@
+"""Egret's storage, whose levels are shares of its energy capacity."""
+
+from math import inf
+
+from cppa.readers.egret.entries import Entry
+from cppa.readers.egret.network import BusNumbers, bus_number
+from cppa.readers.ids import plain_id
+
+DEFAULT_LEVEL = 0.5  # Egret's share of the capacity at the start, if the file gives none
+MISSPELT_EFFICIENCY = "discharge_efficienty"  # the only spelling that Egret 0.6 reads
+
+
+def read_storage(store: Entry, numbers: BusNumbers) -> None:
+    """Add a store, and list the ramp limits that could bind it."""
+    capacity = store.number("energy_capacity", least=0)
+    initial = store.number("initial_state_of_charge", DEFAULT_LEVEL)
+    efficiency = store.number("discharge_efficiency", 1.0)
+    if efficiency != 1 and not store.has(MISSPELT_EFFICIENCY):
+        store.note(f"discharge_efficiency is used, though Egret reads only {MISSPELT_EFFICIENCY}")
+    retention = store.number("retention_rate_60min", 1.0)
+    if retention != 1:
+        store.note("retention_rate_60min applies to the first period too, which Egret exempts")
+    rates = {
+        "input": store.series("max_charge_rate", 0.0),
+        "output": store.series("max_discharge_rate", 0.0),
+    }
+    for side, rate in rates.items():
+        for key in (f"ramp_up_{side}_60min", f"ramp_down_{side}_60min"):
+            if (store.series(key, inf) * store.draft.hours < rate).any():
+                store.note(f"not modelled: the ramp limits of storage ({key})")
+    store.draft.add(
+        "storage",
+        bus=bus_number(store.text("bus"), numbers),
+        id=plain_id(store.name),
+        charge_max=rates["input"],
+        discharge_max=rates["output"],
+        charge_efficiency=store.number("charge_efficiency", 1.0),
+        discharge_efficiency=store.number(MISSPELT_EFFICIENCY, efficiency),
+        self_discharge=1 - retention,
+        energy_min=capacity * store.series("minimum_state_of_charge", 0.0),
+        energy_max=capacity,
+        energy_initial=capacity * initial,
+        energy_final=capacity * store.number("end_state_of_charge", initial),
+        charge_cost=store.series("charge_cost", 0.0),
+        discharge_cost=store.series("discharge_cost", 0.0),
+    )
