@@ -19,9 +19,12 @@ SHOWN_LIMITS = 10
 SMALLEST_CONTRIBUTION = 0.00005  # $/MWh, below which a contribution would print as zero
 # For each column of prices: what the text calls it, and its unit.
 PRICE_NAMES = {"price_p": ("price", "$/MWh"), "price_q": ("reactive price", "$/MVArh")}
+BLACKED_OUT = """\
+No supply can reach it, so its load is shed and one more MW would be shed too.
+Its price is the shortage price, {price_p:,g} $/MWh."""
 NO_PARTS = """
 No split into energy, loss, congestion and voltage: the parts did not add up at this point,
-or an early release stored the result. Price with --model ac or --model dc to get one."""
+or an early release stored the result."""
 
 
 def add_parser(commands: Commands) -> argparse.ArgumentParser:
@@ -45,6 +48,11 @@ def run(options: argparse.Namespace) -> int:
     say("{case}: {model} under {rule}, bus {bus}".format(bus=options.bus, **result.summary))
     if explanation.prices["price_p"] is None:
         say(f"It has no price: {_why_no_price(explanation)}")
+        return 0
+
+    if explanation.blacked_out:
+        say(BLACKED_OUT.format(**explanation.prices))
+        _print_violations(result.violations, options.bus)
         return 0
 
     _print_prices(explanation)

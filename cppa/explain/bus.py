@@ -26,6 +26,11 @@ class Explanation:
     network: pl.DataFrame
     own: pl.DataFrame  # the binding limits of generators and links at the bus
 
+    @property
+    def blacked_out(self) -> bool:
+        """Whether no supply can reach the bus, so that its price is the shortage price."""
+        return self.parts is not None and self.parts["reference"] is None
+
 
 def explain_bus(result: Result, bus: int) -> Explanation:
     """Explain one bus of a priced result."""
@@ -46,6 +51,8 @@ def explain_bus(result: Result, bus: int) -> Explanation:
     if prices["price_p"] is None or "price_parts" not in result.tables:
         return Explanation(prices, None, _by_distance(result, limits.filter(of_network), bus), own)
     parts = result.tables["price_parts"].filter(bus=bus).row(0, named=True)
+    if parts["reference"] is None:
+        return Explanation(prices, parts, limits.clear(), own)
     shares = contributions(result.tables["sensitivity"], bus)
     network = shares.join(limits, ["kind", "element"], "left", maintain_order="left")
     return Explanation(prices, parts, network, own)

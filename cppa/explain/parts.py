@@ -8,13 +8,13 @@ from scipy.sparse.linalg import SuperLU, splu
 from cppa.explain.limits import BUS_NAME, NETWORK_KINDS
 from cppa.explain.multipliers import Multipliers
 from cppa.explain.stationarity import Stationarity, loss_gradient, stationarity
+from cppa.model.grid import Grid
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
 from cppa.results.schemas import PRICE_PARTS
 from cppa.results.tables import bus_table, is_priced
 from cppa.solvers.check import TOLERANCE
 
-PARTS = PRICE_PARTS
 # The parts must add up to within this share of a typical price plus the bus's own. It is the
 # solver's tolerance, summed along the paths of a large grid.
 SUM_TOLERANCE = 1e-4
@@ -51,7 +51,7 @@ def split_prices(cleared: ClearingSolution, blocks: list[Multipliers]) -> dict[s
     columns["reference"] = grid.buses["bus"][reference]
     table = bus_table(grid, **{name: np.where(priced, v, np.nan) for name, v in columns.items()})
     return {
-        "price_parts": table.cast({"reference": pl.Int64}),
+        "price_parts": _with_blackouts(grid, table.cast({"reference": pl.Int64})),
         "sensitivity": _sensitivity_table(cleared, system, blocks),
     }
 
@@ -73,6 +73,17 @@ def contributions(sensitivity: pl.DataFrame, bus: int) -> pl.DataFrame:
         .group_by("kind", "element", maintain_order=True)
         .agg(pl.sum("contribution"))
         .sort(pl.col("contribution").abs(), descending=True, maintain_order=True)
+    )
+
+
+def _with_blackouts(grid: Grid, parts: pl.DataFrame) -> pl.DataFrame:
+    """A bus that no supply can reach has the shortage price as its energy, and no reference."""
+    if grid.blacked_out.is_empty():
+        return parts
+    dark = pl.col("bus").is_in(grid.blacked_out["bus"].implode())
+    values = dict.fromkeys(PRICE_PARTS, 0.0) | {"energy": grid.penalties.shortage}
+    return parts.with_columns(
+        pl.when(dark).then(value).otherwise(part).alias(part) for part, value in values.items()
     )
 
 

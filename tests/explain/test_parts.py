@@ -10,7 +10,8 @@ import cppa
 from cppa.case.tables import assemble_case
 from cppa.cli import main
 from cppa.explain import explain_tables, parts
-from cppa.explain.parts import PARTS, contributions
+from cppa.explain.parts import contributions
+from cppa.results.schemas import PRICE_PARTS
 
 
 def triangle():
@@ -41,7 +42,8 @@ def test_the_reference_is_the_cases_own():
     assert split.row(0) == pytest.approx((1, 30, 0, -20, 0, 3), abs=1e-5)
 
 
-def test_losses_on_paper():
+@pytest.mark.parametrize("model", ["ac", "soc", "cp"])
+def test_losses_on_paper(model):
     """With the far end held at 1 p.u., one more MW loses 2·r·p more."""
     case = assemble_case(
         "line",
@@ -50,10 +52,10 @@ def test_losses_on_paper():
         generators=table("bus p_max q_min q_max cost_p", (1, 200.0, -50.0, 50.0, 10.0)),
         loads={"bus": [2], "p": [100.0]},
     )
-    split = explain_tables(clear(case, "ac"))["price_parts"].row(1, named=True)
-    assert split["loss"] + split["voltage"] == pytest.approx(10 * 2 * 0.02, rel=1e-5)
+    split = cppa.price(case, model=model).tables["price_parts"].row(1, named=True)
+    assert split["loss"] + split["voltage"] == pytest.approx(10 * 2 * 0.02, rel=1e-4)
     # With the near end held at 1.02 instead, it loses 1.02 / (1.02 − 2·r·p) − 1 more.
-    assert split["loss"] == pytest.approx(10 * (1.02 / 0.98 - 1), rel=1e-5)
+    assert split["loss"] == pytest.approx(10 * (1.02 / 0.98 - 1), rel=1e-4)
     assert split["congestion"] == 0
 
 
@@ -76,8 +78,15 @@ def test_loss_parts_are_the_loss_factors_of_an_independent_power_flow():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"model": "dc"}, {"model": "ac"}, {"model": "soc", "loops": True}, {"loops": True}],
-    ids=["dc", "ac", "soc", "cp"],
+    [
+        {"model": "dc"},
+        {"model": "ac"},
+        {"model": "soc"},
+        {"model": "cp"},
+        {"model": "soc", "loops": True},
+        {"model": "cp", "loops": True},
+    ],
+    ids=["dc", "ac", "soc", "cp", "soc with loops", "cp with loops"],
 )
 @pytest.mark.parametrize(
     "make", [awkward_case, lambda: cppa.read_case(DEMO), lambda: pglib_case("case300_ieee")]
@@ -85,7 +94,9 @@ def test_loss_parts_are_the_loss_factors_of_an_independent_power_flow():
 def test_parts_add_up_to_prices_and_limits_to_parts(make, settings):
     result = cppa.price(make(), switched_shunts="continuous", **settings)
     split = result.tables["price_parts"].join(result.prices, "bus").drop_nulls("price_p")
-    assert split[PARTS].sum_horizontal().to_list() == pytest.approx(split["price_p"].to_list())
+    assert split[PRICE_PARTS].sum_horizontal().to_list() == pytest.approx(
+        split["price_p"].to_list()
+    )
     for row in split.sort("price_p")[[0, -1]].iter_rows(named=True):
         shares = contributions(result.tables["sensitivity"], row["bus"])
         congested = pl.col("kind").str.contains("rating|angle")
@@ -127,13 +138,23 @@ def test_the_command_prints_the_split_and_each_limits_share(tmp_path, capsys):
     assert "+20.0000 rating of 1-3-1, 80 MW, shadow price 30.0000 $/MWh" in text
 
 
-@pytest.mark.parametrize("model", ["cp", "soc"])
-def test_without_angles_the_command_prints_the_nearest_limits(model, tmp_path, capsys):
-    code, text = explain(awkward_case(), 6, tmp_path, capsys, model=model)
+def test_without_a_split_the_command_prints_the_nearest_limits(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(parts, "SUM_TOLERANCE", -1)
+    code, text = explain(awkward_case(), 6, tmp_path, capsys, model="soc")
     assert code == 0
     assert "2 rating of 1-3-1" in text
     assert "bus 8" not in text  # on the other island
-    assert "--loops" in text
+    assert "No split" in text
+
+
+def test_a_blacked_out_bus_has_the_shortage_price_as_its_energy(tmp_path, capsys):
+    settings = {"model": "dc", "outages": ["5-6-1"], "shortage_price": 1000}
+    code, text = explain(awkward_case(), 6, tmp_path, capsys, **settings)
+    assert code == 0
+    assert "No supply can reach it" in text
+    assert "shed of load-6-1, 60.0000 MW at 1,000 $/MWh" in text
+    split = cppa.load_result(tmp_path).tables["price_parts"]
+    assert split.filter(bus=6).rows() == [(6, 1000, 0, 0, 0, None)]
 
 
 @pytest.mark.parametrize(
