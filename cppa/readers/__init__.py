@@ -15,6 +15,7 @@ from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.readers.bids import add_bids
 from cppa.readers.con import add_contingencies
+from cppa.readers.egret import read_egret
 from cppa.readers.goc2 import add_market
 from cppa.readers.ids import KEY
 from cppa.readers.locate import CaseFiles, locate
@@ -31,6 +32,7 @@ from cppa.readers.pandapower.contents import (
 )
 from cppa.readers.paths import resolve_path
 from cppa.readers.pglib import resolve_case
+from cppa.readers.pglib_uc import read_pglib_uc
 from cppa.readers.raw import read_raw
 from cppa.readers.raw.units import finish_units
 from cppa.readers.text import File
@@ -57,9 +59,11 @@ def read_case(path: str | Path | Mapping[str, Any], bids: str | Path | None = No
         - a MATPOWER `.m` or `.mat` file;
         - a PSS/E RAW file, or a GOC2 scenario by its folder or any of its files;
         - a pandapower network, or the JSON file that `pandapower.to_json` wrote;
+        - a unit commitment case in the JSON of Egret or of PGLib-UC;
         - a zip or a gzip of any of those files;
         - a case that `save_case` stored;
-        - the name of a PGLib-OPF case, such as `case118_ieee`, if no file has that name.
+        - the name of a PGLib case, such as `case118_ieee` or `rts_gmlc/2020-07-06`, if no file
+          has that name.
     bids : str or Path, optional
         A CSV file or an `.xlsx` workbook with one row for each block of an offer or a bid, under
         the columns `bus`, `MW` and `price`. Its rows replace the costs of the units that they
@@ -117,6 +121,10 @@ def _read_files(files: CaseFiles, sheet: File | None) -> Case:
         return load_case(files.network.label)
     if files.kind == "raw":
         case = _read_scenario(files, sheet, diagnostics)
+    elif files.kind in ("egret", "pglib_uc"):
+        read = read_egret if files.kind == "egret" else read_pglib_uc
+        case = read(files.network.text(), files.name, diagnostics)
+        case = _with_bids(case, sheet, "cost curve", True, diagnostics)
     elif files.kind == "pandapower":
         contents = contents_of_json(files.network.text(), diagnostics)
         case = _read_pandapower(contents, files.name, sheet, diagnostics)
