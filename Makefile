@@ -1,7 +1,8 @@
 # make run     price the default study and write results/report.html
 # make test    run the tests
 # make test-oldest   the same, on the lowest versions of the dependencies that are allowed
-# make lint    ruff, mypy and snakefmt
+# make lint    ruff, mypy, snakefmt, and a strict build of the manual
+# make docs    build the manual into site/; open site/index.html
 # make bench   time cppa against Clarabel and Ipopt (about 45 minutes)
 
 PYTHON ?= python3
@@ -9,8 +10,9 @@ CORES ?= all
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
+BUILD_DOCS := "$(BIN)/mkdocs" build --strict
 
-.PHONY: run test test-oldest lint bench
+.PHONY: run test test-oldest lint docs bench
 .PRECIOUS: $(VENV)/.%
 
 run: $(VENV)/.pglib
@@ -32,6 +34,10 @@ lint: $(VENV)/.dev
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/snakefmt" --check Snakefile rules
+	$(BUILD_DOCS)
+
+docs: $(VENV)/.docs
+	$(BUILD_DOCS)
 
 bench: $(VENV)/.bench
 	"$(BIN)/python" benchmarks/speed.py $(ARGS)
