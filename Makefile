@@ -23,7 +23,7 @@ test: $(VENV)/.dev
 
 test-oldest:
 	$(PYTHON) -m venv --clear "$(VENV)-oldest"
-	sed -n '/^dependencies/,/^]/s/^ *"\([a-z]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml \
+	grep -oE '"[][a-z0-9-]+>=[^,"]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' \
 		>"$(VENV)-oldest/lowest.txt"
 	"$(VENV)-oldest/bin/pip" install --quiet --constraint "$(VENV)-oldest/lowest.txt" --editable ".[dev]"
 	touch "$(VENV)-oldest/.dev"

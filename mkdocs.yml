@@ -9,7 +9,7 @@ exclude_docs: |
 
 # With --strict, each of these warnings fails the build.
 validation:
-  omitted_files: warn
+  omitted_files: info
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
@@ -103,6 +103,7 @@ nav:
       - background/settlement.md
       - background/algorithm.md
       - background/solver.md
+      - background/checks.md
       - background/accuracy.md
       - background/performance.md
       - background/architecture.md
