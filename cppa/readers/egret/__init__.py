@@ -106,6 +106,10 @@ def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) ->
     units = read_each(elements["generator"], read_generator, numbers, is_day)
     mismatch = system.number("load_mismatch_cost", DEFAULT_MISMATCH_PRICE, least=0)
     read_reserves(system, [*elements["area"], *elements["zone"]], units, mismatch)
+    if any(row["product"] == "reserve" for row in system.draft.rows["reserves"]):
+        for load in elements["load"]:
+            if load.has("p_price"):
+                load.note("a load with a p_price gives no reserve, where Egret counts it as such")
     if is_day or system.has("load_mismatch_cost"):
         _note_penalties(system, mismatch, bool(events))
 

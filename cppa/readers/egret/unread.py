@@ -43,7 +43,8 @@ _SOLVED = """
     p_load_shed p_charge p_discharge operational_cost state_of_charge
 """
 SOLVED = frozenset(_SOLVED.split())
-SOLVED_ENDINGS = ("_supplied", "_shortfall", "_violation", "_price")
+SOLVED_ENDINGS = ("_supplied", "_shortfall", "_violation")
+HOLDERS_OF_RESERVE_PRICES = ("system", "area", "zone")
 
 
 def list_unread(entry: Entry) -> bool:
@@ -52,7 +53,8 @@ def list_unread(entry: Entry) -> bool:
     for key, value in entry.fields.items():
         if key in entry.asked or key in IDLE or key.endswith("_penalty_price"):
             continue
-        if key in SOLVED or key.endswith(SOLVED_ENDINGS):
+        is_price = key.endswith("_price") and entry.kind in HOLDERS_OF_RESERVE_PRICES
+        if is_price or key in SOLVED or key.endswith(SOLVED_ENDINGS):
             is_solved = True
         elif key in FEATURES:
             if value or (key == "violation_penalty" and value is not None):

@@ -1,0 +1,245 @@
+"""What Egret's keys become in a Case, and what is listed or refused."""
+
+import gzip
+import json
+import zipfile
+from math import inf
+
+import pytest
+from case_files import write_scenario
+from egret_files import egret_day, listed, over_time, points, polynomial, read_day, series
+from pytest import approx
+
+from cppa import InputError, read_case
+
+
+@pytest.fixture
+def day():
+    return egret_day()
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    return read_day(tmp_path_factory.mktemp("egret"), egret_day())
+
+
+def edit(day, path, value):
+    """Set the value at a path such as "generator/gas/p_max" or "system/baseMVA"."""
+    *parents, key = path.split("/")
+    holder = day if parents[0] == "system" else day["elements"]
+    for parent in parents:
+        holder = holder.setdefault(parent, {})
+    holder[key] = value
+    return day
+
+
+def test_network(case):
+    assert case.buses.select("bus", "name", "reference").rows() == [
+        (11, "Ash", False),
+        (12, "Birch", True),
+        (13, "Cedar", False),
+    ]
+    transformer = case.branches.filter(circuit="T1").select("r", "x", "b", "tap", "shift", "rating")
+    assert transformer.row(0) == (0.01, 0.1, 0.02, 1.02, 2, 100)
+    assert case.links.select("p_min", "p_max").row(0) == (-10, 10)
+    assert case.shunts["b"].to_list() == [15]
+    assert case.contingencies.rows() == [("lose L1", "11-12-L1")]
+    assert case.emergency_ratings["rating"].to_list() == [120] * 3
+    assert case.periods["label"].to_list() == ["06:00", "07:00", "08:00"]
+    assert over_time(case, "loads", "q") == [8, 15, 11]
+    assert not listed(case, "not modelled")
+    assert not listed(case, "not read")
+
+
+def test_fuel_is_priced(case):
+    assert case.generators.filter(id="COAL").select("on_cost", "p_origin").row(0) == (500, 20)
+    assert case.blocks.filter(id="COAL").select("width", "price").rows() == [(40, 20), (40, 24)]
+    assert case.start_costs.select("hours_off", "cost").rows() == [(1, 250), (4, 650)]
+
+
+def test_a_quadratic_becomes_two_chords(case):
+    # The slope of a chord of 30p + 0.1p² is 30 + 0.1·(the sum of its ends).
+    assert case.blocks.filter(id="GAS")["price"].to_list() == approx([38, 46])
+    assert case.generators.filter(id="GAS")["on_cost"].item() == approx(740)
+    assert listed(case, "2 chords", "gas")
+
+
+def test_state_and_default_capacities(case):
+    columns = ("start_limit", "stop_limit", "hours_in_state", "p_initial")
+    assert case.unit_limits.select(columns).rows() == [(50, 65, 5, 50), (50, 65, 2, None)]
+    assert case.generators.select("was_on", "may_switch").rows() == [
+        (True, True),
+        (False, True),
+        (True, False),
+    ]
+
+
+def test_storage_levels_are_shares(case):
+    assert case.storage.select("energy_initial", "energy_final").row(0) == (20, 20)
+
+
+def test_short_periods_scale_capacities_and_round_lags(day, tmp_path):
+    edit(day, "system/time_period_length_minutes", 30)
+    edit(day, "generator/coal/startup_capacity", 60)
+    case = read_day(tmp_path, edit(day, "generator/coal/startup_fuel", [[1, 100], [2.2, 300]]))
+    assert case.periods["hours"].to_list() == [0.5] * 3
+    assert case.unit_limits["start_limit"][0] == 40
+    assert case.start_costs["hours_off"].to_list() == [1, 2]
+    assert listed(case, "rounded", "coal")
+
+
+def test_series(day, tmp_path):
+    edit(day, "generator/coal/fuel_cost", series(2, 3, 2))
+    edit(day, "generator/gas/fixed_commitment", series(None, 1, 0))
+    edit(day, "branch/L2/planned_outage", series(True, False, False))
+    edit(day, "dc_branch/D/planned_outage", series(False, True, False))
+    case = read_day(tmp_path, edit(day, "load/town/p_price", series(70, 80, 90)))
+    assert over_time(case, "blocks", "price", id="COAL") == [20, 24, 30, 36, 20, 24]
+    assert over_time(case, "generators", "on_cost", id="COAL") == [500, 750, 500]
+    assert over_time(case, "generators", "commitment", id="GAS") == [None, 1, 0]
+    assert over_time(case, "branches", "in_service", circuit="L2") == [False, True, True]
+    assert over_time(case, "links", "p_max") == [10, 0, 10]
+    assert over_time(case, "blocks", "price", kind="bid") == [70, 80, 90]
+    assert over_time(case, "blocks", "width", kind="bid") == [80, 150, 110]
+
+
+def test_a_load_spread_over_buses(day, tmp_path):
+    shares = {"data_type": "load_distribution_factor", "values": {"Ash": 0.25, "Cedar": 0.75}}
+    case = read_day(tmp_path, edit(day, "load/town/bus", shares))
+    assert case.loads.select("bus", "p").rows() == [(11, 20), (13, 60)]
+
+
+def test_a_curve_need_be_convex_only_within_the_limits(day, tmp_path):
+    curve = points([0, 0], [20, 900], [60, 1700], [80, 2300])
+    case = read_day(tmp_path, edit(day, "generator/gas/p_cost", curve))
+    assert case.blocks.filter(id="GAS").select("width", "price").rows() == [(40, 20), (40, 30)]
+
+
+@pytest.mark.parametrize(
+    ("ids", "numbers"), [((None, "x", 7.0), [1, 2, 7]), ((2, None, 9), [1, 2, 3])]
+)
+def test_bus_numbers(day, tmp_path, ids, numbers):
+    for bus, given in zip(day["elements"]["bus"].values(), ids, strict=True):
+        bus["id"] = given
+    assert read_day(tmp_path, day).buses["bus"].to_list() == numbers
+
+
+def test_system_regulation_does_not_meet_an_areas_spinning_reserve(case):
+    columns = ("product", "area", "requirement", "shortage_price", "counts_towards")
+    assert case.reserves.select(columns).rows() == [
+        ("regulation_up", None, 2, 250_000, None),
+        ("spinning", "N", 5, 200_000, None),
+    ]
+    assert case.reserve_offers.select("product", "id", "mw").rows() == [
+        ("regulation_up", "COAL", 4),
+        ("spinning", "COAL", inf),
+        ("spinning", "GAS", inf),
+    ]
+
+
+def test_nested_requirements_add_up(day, tmp_path):
+    edit(day, "system/spinning_reserve_requirement", 4)
+    edit(day, "system/non_spinning_reserve_requirement", 6)
+    case = read_day(tmp_path, day)
+    assert over_time(case, "reserves", "requirement", product="non_spinning") == [12, 13, 12]
+    slower = dict(case.reserves.select("product", "counts_towards").rows())
+    assert slower == {"regulation_up": "spinning", "spinning": "non_spinning", "non_spinning": None}
+    assert case.reserve_offers.filter(product="non_spinning")["mw"].to_list() == [0]
+    assert listed(case, "regulation_up counts towards spinning", "area N")
+
+
+def test_a_bus_takes_the_area_of_its_units(day, tmp_path):
+    case = read_day(tmp_path, edit(day, "generator/gas/area", "N"))
+    assert case.sites["area"].to_list() == ["N", "N", "N"]
+    case = read_day(
+        tmp_path, edit(edit(day, "generator/gas/area", "S"), "generator/gas/bus", "Ash")
+    )
+    assert listed(case, "not modelled", "area", "gas")
+
+
+def test_a_file_without_periods_is_one_interval(tmp_path):
+    unit = {"bus": "7", "p_max": 90, "p_cost": polynomial(5, 20, 0.1), "q_cost": polynomial(1, 2)}
+    elements = {
+        "bus": {"7": {}},
+        "load": {"a": {"bus": "7", "p_load": 50}},
+        "generator": {"1": unit},
+    }
+    case = read_day(tmp_path, {"system": {"baseMVA": 100}, "elements": elements})
+    assert case.periods.is_empty()
+    columns = ("bus", "may_switch", "on_cost", "cost_p2", "cost_q")
+    assert case.generators.select(columns).row(0) == (7, False, 6, 0.1, 2)
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        ("interface/north/lines", ["L1"], ("not modelled", "interface", "north")),
+        ("fuel_supply/pipe/fuel_available", 5, ("not modelled", "fuel_supply", "pipe")),
+        ("reservoir/lake/level", 5, ("not modelled", "reservoir", "lake")),
+        ("generator/gas/aux_fuel_capable", True, ("not modelled", "dual fuel", "gas")),
+        ("generator/gas/startup_curve", [5], ("not modelled", "startup_curve")),
+        ("generator/gas/must_run", 1, ("not read", "must_run", "gas")),
+        ("generator/gas/carbon_price", 30, ("not read", "carbon_price", "gas")),
+        ("generator/coal/p_max_agc", 90, ("not modelled", "p_max_agc", "coal")),
+        ("generator/gas/in_service", False, ("out of service", "gas")),
+        ("branch/L1/in_service", False, ("contingency is left out", "lose L1")),
+        ("branch/L2/violation_penalty", 50, ("not modelled", "violation_penalty", "L2")),
+        ("branch/L2/rating_emergency", None, ("no rating_emergency", "L2")),
+        ("storage/cell/ramp_up_input_60min", 2, ("not modelled", "ramp_up_input_60min")),
+        ("storage/cell/min_charge_rate", 2, ("not modelled", "min_charge_rate")),
+        ("system/reserve_ramping_constraints", True, ("not modelled", "reserve_ramping")),
+        ("system/load_mismatch_cost", 900, ("900 $/MWh", "shortage_price")),
+        ("system/total_cost", 1234, ("holds a solution",)),
+        ("area/N/reserve_requirement", 5, ("not read", "reserve_requirement")),
+    ],
+)
+def test_what_is_not_used_is_listed(day, tmp_path, path, value, words):
+    assert listed(read_day(tmp_path, edit(day, path, value)), *words)
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        ("load/town/p_load", series(1, 2), "load 'town': p_load has 2 values for 3 periods"),
+        ("load/town/p_load", series(1, None, 2), "p_load has null in place of a number"),
+        ("load/town/bus", "Cedr", "there is no bus 'Cedr'; the nearest are Cedar"),
+        ("generator/gas/p_max", None, "generator 'gas': p_max is missing"),
+        ("generator/gas/p_cost", points([20, 0], [60, 900], [100, 1000]), "'gas'.*not convex"),
+        ("generator/gas/p_cost", polynomial(0, 1, 1, 1), "'gas'.*cubic"),
+        ("generator/gas/startup_cost", [[1, 9], [3, 5]], "startup_cost falls"),
+        ("generator/gas/initial_status", 0, "initial_status is 0"),
+        ("generator/gas/fixed_commitment", 0.5, "fixed_commitment is 0.5"),
+        ("generator/gas/generator_type", "hydro", "generator_type is 'hydro'"),
+        ("generator/coal/fuel_cost", None, "fuel_cost is missing"),
+        ("branch/L1/reactance", series(1, 2, 3), "reactance changes from period to period"),
+        ("contingency/lose L1/branch_contingency", "L9", "there is no branch 'L9'"),
+        ("system/baseMVA", None, "system: baseMVA is missing"),
+        ("system/time_period_length_minutes", 0, "must be above 0"),
+    ],
+)
+def test_faults_are_refused_by_name(day, tmp_path, path, value, message):
+    with pytest.raises(InputError, match=message):
+        read_day(tmp_path, edit(day, path, value))
+
+
+def test_it_is_told_by_content_however_it_is_packed(day, case, tmp_path):
+    data = json.dumps(day, sort_keys=True).encode()
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "folder" / "day").write_bytes(data)
+    (tmp_path / "day.json.gz").write_bytes(gzip.compress(data))
+    with zipfile.ZipFile(tmp_path / "day.zip", "w") as archive:
+        archive.writestr("inner/day.json", data)
+    for name in ("folder", "day.json.gz", "day.zip"):
+        assert read_case(tmp_path / name).series.height == case.series.height
+
+
+def test_a_day_beside_a_scenario_is_a_case_of_its_own(day, tmp_path):
+    write_scenario(tmp_path)
+    assert read_day(tmp_path, day).periods.height == 3
+    assert read_case(tmp_path / "case.raw").periods.is_empty()
+
+
+def test_a_short_file_that_stands_for_too_many_values(day, tmp_path, monkeypatch):
+    monkeypatch.setattr("cppa.readers.json_text.MOST_VALUES", 2000)
+    with pytest.raises(InputError, match="too large"):
+        read_day(tmp_path, edit(day, "system/time_keys", list(range(500))))
