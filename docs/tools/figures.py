@@ -117,8 +117,8 @@ def cuts() -> Figure:
     figure = Figure((6.5, 2.9), layout="constrained")
     axes = figure.subplots()
     flow = np.linspace(0, 1.1)
-    axes.fill_between(flow, flow**2, 1.3, color="#e3edf6", label="The cone")
-    axes.plot(flow, flow**2, color=model_colour("cp"))
+    axes.fill_between(flow, flow**2, 1.3, color="#e3edf6")
+    axes.plot(flow, flow**2, color=model_colour("cp"), label="The surface of the cone")
     for touch, label in ((0.1, "Cuts so far"), (0.9, None)):
         axes.plot(flow, 2 * touch * flow - touch**2, color=FAINT, label=label)
     axes.plot(0.5, 0.09, "o", color=INK, label="The linear program's solution")
