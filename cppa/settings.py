@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from cppa.errors import InputError
 
 Model = Literal["cp", "soc", "dc", "ac"]
-Rule = Literal["ch", "ip"]
+Rule = Literal["ch", "ip", "elmp"]
 SwitchedShunts = Literal["fixed", "continuous", "ignore"]
 Method = Literal["newton", "rounds"]
 OWN_SOLVER = ("auto", "interior")  # the values of `solver` that put cppa's own method first
@@ -52,7 +52,9 @@ class Settings(StrictModel):
     """One pricing run."""
 
     model: Model = Field("cp", description="network model")
-    rule: Rule = Field("ch", description="pricing rule: convex hull or integer programming")
+    rule: Rule = Field(
+        "ch", description="pricing rule: convex hull, fixed commitments or their relaxation"
+    )
     switched_shunts: SwitchedShunts = Field("fixed", description="how switched shunts count")
     loops: bool = Field(False, description="add Kirchhoff's voltage law to cp or soc")
     i2: bool = Field(False, description="add the current bound to cp or soc")
@@ -64,6 +66,10 @@ class Settings(StrictModel):
     )
     overload_price: float | None = Field(
         None, gt=0, le=HIGHEST_PENALTY, description="$/MVAh at which a rating may be exceeded"
+    )
+    secure: bool = Field(False, description="keep flows within emergency ratings after an outage")
+    secure_against: Literal["auto", "listed", "all"] = Field(
+        "auto", description="the listed outages or all branches; auto takes the listed, if any"
     )
     method: Literal["auto", "newton", "rounds"] = Field(
         "auto", description="how cp moves its cuts: at every step of one solve, or in rounds"

@@ -1,5 +1,6 @@
 """The clearing model: the market and a network, joined by a balance at each bus."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,9 @@ from cppa.program.builder import Builder
 from cppa.program.program import Nodes, Program
 from cppa.settings import Settings
 
+# Adds rows or variables of its own, such as security rows, once the market and the network stand.
+Extension = Callable[[Builder, Grid, Market, Network], object]
+
 
 @dataclass(frozen=True)
 class ClearingModel:
@@ -37,6 +41,7 @@ class ClearingModel:
     network: Network
     program: Program
     linearisation: Linearisation | None = None
+    extended: tuple[object, ...] = ()  # what each extension returned
 
     @property
     def ac_network(self) -> AcNetwork:
@@ -45,7 +50,7 @@ class ClearingModel:
         return self.network
 
     def welfare(self, x: Floats) -> float:
-        """Value less cost at a point, in $ for the interval."""
+        """Value less cost at a point, in $ for the horizon."""
         cost = self.program.objective(x)
         if self.linearisation:
             cost -= penalty_cost(self.ac_network, self.linearisation).at(x).sum()
@@ -57,6 +62,7 @@ def build_clearing(
     settings: Settings,
     commitment: Floats | None = None,
     linearisation: Linearisation | None = None,
+    extensions: Sequence[Extension] = (),
 ) -> ClearingModel:
     """Build the convex problem that `settings` describe; for cp and ac, that is the conic one.
 
@@ -65,21 +71,24 @@ def build_clearing(
     builder = Builder()
     market = add_market(builder, grid, settings.model != "dc", commitment)
     if settings.model == "dc":
-        return _join(builder, grid, market, add_dc(builder, grid))
+        return _join(builder, grid, market, add_dc(builder, grid), extensions)
     network = _add_relaxation(builder, grid, settings)
     if linearisation:
         network = add_loops(builder, grid, network, linearisation)
-    return replace(_join(builder, grid, market, network), linearisation=linearisation)
+    return replace(_join(builder, grid, market, network, extensions), linearisation=linearisation)
 
 
 def build_ac_clearing(
-    grid: Grid, settings: Settings, commitment: Floats | None = None
+    grid: Grid,
+    settings: Settings,
+    commitment: Floats | None = None,
+    extensions: Sequence[Extension] = (),
 ) -> ClearingModel:
     """Build the AC problem: the conic one with its Jabr cones as equations, and the loop law."""
     builder = Builder()
     market = add_market(builder, grid, True, commitment)
     network = add_exact_angles(builder, grid, _add_relaxation(builder, grid, settings))
-    clearing = _join(builder, grid, market, network)
+    clearing = _join(builder, grid, market, network, extensions)
     program = replace(
         clearing.program,
         tight=len(network.branches_of["jabr"]),
@@ -93,14 +102,17 @@ def _add_relaxation(builder: Builder, grid: Grid, settings: Settings) -> AcNetwo
     return add_current_bound(builder, grid, network) if settings.i2 else network
 
 
-def _join(builder: Builder, grid: Grid, market: Market, network: Network) -> ClearingModel:
+def _join(
+    builder: Builder, grid: Grid, market: Market, network: Network, extensions: Sequence[Extension]
+) -> ClearingModel:
     """Add the balances, by which all withdrawals from a bus sum to zero, and finish the Program."""
+    extended = tuple(extend(builder, grid, market, network) for extend in extensions)
     by_market = {"p": market.withdrawal_p, "q": market.withdrawal_q}
     for product, by_network in network.withdrawals(grid).items():
         builder.zero(f"balance_{product}", grid.buses.keys, by_market[product] + by_network)
     program = builder.program(typical_price(grid) * grid.base)
     nodes = _nodes(grid, network, program)
-    return ClearingModel(grid, market, network, replace(program, nodes=nodes))
+    return ClearingModel(grid, market, network, replace(program, nodes=nodes), extended=extended)
 
 
 def _nodes(grid: Grid, network: Network, program: Program) -> Nodes:

@@ -2,6 +2,7 @@
 
 The per-unit base comes from the size of the loads, not from the file, so that the same grid
 gives the same Program whatever its `baseMVA`, and a feeder is as well scaled as a continent.
+A case of several periods is stacked first, as `periods.py` describes.
 """
 
 from __future__ import annotations
@@ -14,10 +15,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cppa.case.islands import bus_rows, components, find_islands
+from cppa.case.schema import SCHEMA
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.model.keys import branch_keys, participant_keys
 from cppa.model.penalties import HARD_LIMITS, Penalties
+from cppa.model.periods import Timeline, stack_periods
 from cppa.model.scale import choose_base, demands, without_vast_limits
 from cppa.program.arrays import Floats, Ints, Keys, Mask, Phasors
 from cppa.program.keys import distinct, mix
@@ -35,6 +38,7 @@ class Elements:
     keys: Keys
     bus: Ints  # a position among the grid's buses; the from end of a branch or link
     to_bus: Ints
+    period: Ints  # counted from 0
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -47,7 +51,8 @@ class Elements:
 class Grid:
     """What takes part in the market. Power in the tables is still in MW: divide by `base`."""
 
-    case: Case
+    case: Case  # with its periods stacked
+    timeline: Timeline
     base: float
     demand: float  # the size of the market in per unit, to measure errors against
     buses: Elements
@@ -56,11 +61,37 @@ class Grid:
     loads: Elements
     shunts: Elements
     links: Elements
+    storage: Elements
     island: Ints  # of each of `buses`
     penalties: Penalties
     # `bus`, `id`, and the firm `p` and `q` of the loads that no supply can reach. With a shortage
     # price their buses go dark and are no part of the grid; without one, there are none.
     blacked_out: pl.DataFrame
+
+    def weight(self, elements: Elements) -> Floats:
+        """What a price that is not in the case's tables is multiplied by, for each element."""
+        return self.timeline.weights[elements.period]
+
+    def neighbour(self, table: str, step: int) -> Ints:
+        """The position of each element of that table `step` periods later, or −1 if it has none."""
+        elements: Elements = getattr(self, table)
+        row_count = getattr(self.case, table).height
+        position = np.full(row_count + 1, -1)
+        position[elements.rows] = np.arange(len(elements))
+        rows = elements.rows + step * (row_count // len(self.timeline))
+        return position[np.where((rows >= 0) & (rows < row_count), rows, row_count)]
+
+    @cached_property
+    def unit_limits(self) -> dict[str, Floats]:
+        """The columns of `unit_limits` for the grid's generators, with NaN for a null."""
+        names = ["bus", "id"]
+        units = self.generators.table.select(names)
+        table = units.join(self.case.unit_limits, names, "left", maintain_order="left")
+        defaults = {name: column.default for name, column in SCHEMA["unit_limits"].items()}
+        return {
+            column.name: np.where(column.is_null(), np.float64(defaults[column.name]), column)
+            for column in table.drop(names)
+        }
 
     @cached_property
     def impedance(self) -> Phasors:
@@ -117,14 +148,16 @@ class Grid:
 
 def make_grid(case: Case, penalties: Penalties = HARD_LIMITS) -> Grid:
     """Keep what is in service in the regions that have supply or firm demand."""
+    timeline = Timeline(case)
+    case = stack_periods(timeline)
     sizes = demands(case)
     base = choose_base(sizes)
     demand = float(sizes.sum()) or base
-    case = without_vast_limits(case, base, demand)
+    case = without_vast_limits(case, base, demand / len(timeline))
     island = find_islands(case)
     live = island >= 0
     region = _regions(case, island, live)
-    live &= _has_any(case, region, live, generators=pl.lit(True), loads=FIRM)
+    live &= _has_any(case, region, live, generators=pl.lit(True), loads=FIRM, storage=True)
     blacked_out = pl.DataFrame(schema=case.loads.select("bus", "id", "p", "q").schema)
     if penalties.shortage is not None:
         dark = live & _cannot_be_served(case, region, live)
@@ -135,17 +168,20 @@ def make_grid(case: Case, penalties: Penalties = HARD_LIMITS) -> Grid:
     position = np.cumsum(live) - 1
     rows = np.flatnonzero(live)
     buses = case.buses.filter(live)
+    numbers = buses["bus"].to_numpy()
+    period = timeline.period_of(numbers)
     return Grid(
         case=case,
+        timeline=timeline,
         base=base,
         demand=demand / base,
-        buses=Elements(buses, rows, mix(buses["bus"].to_numpy()), position[rows], position[rows]),
+        buses=Elements(buses, rows, mix(numbers), position[rows], position[rows], period),
         island=np.unique(island[live], return_inverse=True)[1],
         penalties=penalties,
         blacked_out=blacked_out,
         **{
-            name: _elements(case, getattr(case, name), live, position)
-            for name in ("branches", "generators", "loads", "shunts", "links")
+            name: _elements(case, getattr(case, name), live, position, period)
+            for name in ("branches", "generators", "loads", "shunts", "links", "storage")
         },
     )
 
@@ -157,20 +193,27 @@ def _ends(case: Case, table: pl.DataFrame) -> tuple[Ints, Ints]:
     return bus_rows(case, table["from_bus"].to_numpy()), bus_rows(case, table["to_bus"].to_numpy())
 
 
-def _elements(case: Case, table: pl.DataFrame, live: Mask, position: Ints) -> Elements:
+def _elements(
+    case: Case, table: pl.DataFrame, live: Mask, position: Ints, period: Ints
+) -> Elements:
     start, end = _ends(case, table)
     kept = table["in_service"].to_numpy() & live[start] & live[end]
     table = table.filter(kept)
     keys = distinct(participant_keys(table) if "bus" in table.columns else branch_keys(table))
-    return Elements(table, np.flatnonzero(kept), keys, position[start[kept]], position[end[kept]])
+    bus = position[start[kept]]
+    return Elements(table, np.flatnonzero(kept), keys, bus, position[end[kept]], period[bus])
 
 
-def _has_any(case: Case, region: Ints, live: Mask, generators: pl.Expr, loads: pl.Expr) -> Mask:
-    """The buses of the regions in which such a generator or such a load is in service."""
-    tables = (
+def _has_any(
+    case: Case, region: Ints, live: Mask, generators: pl.Expr, loads: pl.Expr, storage: bool = False
+) -> Mask:
+    """The buses of the regions in which such a generator, such a load or storage is in service."""
+    tables = [
         case.generators.filter("in_service", generators),
         case.loads.filter("in_service", loads),
-    )
+    ]
+    if storage and case.storage.height:
+        tables.append(case.storage.filter("in_service"))
     buses = np.concatenate([_ends(case, table)[0] for table in tables])
     return np.isin(region, region[buses[live[buses]]])
 
@@ -178,7 +221,9 @@ def _has_any(case: Case, region: Ints, live: Mask, generators: pl.Expr, loads: p
 def _cannot_be_served(case: Case, region: Ints, live: Mask) -> Mask:
     """The buses of the regions that have firm demand, and nothing that could produce."""
     may_produce = (pl.col("p_max") > 0) & (pl.col("was_on") | pl.col("may_switch"))
-    supplied = _has_any(case, region, live, generators=may_produce, loads=pl.col("p") < 0)
+    if "commitment" in case.generators.columns:
+        may_produce |= pl.col("commitment").eq_missing(1) & (pl.col("p_max") > 0)
+    supplied = _has_any(case, region, live, may_produce, loads=pl.col("p") < 0, storage=True)
     if not (supplied & live).any():
         raise InputError(f"{case.name}: nothing to price, no generator in service can produce")
     return ~supplied & _has_any(case, region, live, generators=pl.lit(False), loads=FIRM)

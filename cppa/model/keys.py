@@ -14,18 +14,18 @@ from cppa.program.keys import mix
 
 def participant_keys(table: pl.DataFrame) -> Keys:
     """The keys of rows that are named by `bus` and `id`."""
-    return mix(table["bus"].to_numpy(), _hash_text(table["id"]))
+    return mix(table["bus"].to_numpy(), text_keys(table["id"]))
 
 
 def branch_keys(table: pl.DataFrame) -> Keys:
     """The keys of rows named by `from_bus`, `to_bus` and `circuit`, whichever way they run."""
     from_bus = table["from_bus"].to_numpy()
     to_bus = table["to_bus"].to_numpy()
-    circuit = _hash_text(table["circuit"])
+    circuit = text_keys(table["circuit"])
     return mix(np.minimum(from_bus, to_bus), np.maximum(from_bus, to_bus), circuit)
 
 
-def _hash_text(texts: pl.Series) -> Ints:
+def text_keys(texts: pl.Series) -> Ints:
     """The CRC-32 of each text, computed once for each distinct one."""
     if texts.is_empty():
         return np.empty(0, np.int64)

@@ -22,6 +22,7 @@ MOST_BASE_PER_DEMAND = 30
 # Left finite, its distance would be the largest number in the problem and set the solver's scale.
 VAST = 1e4
 VAST_DEMANDS = 100.0
+VAST_HOURS = 10.0  # a limit on energy counts as none from this many hours of vast power
 VAST_VOLTAGE = 100.0  # per unit
 VAST_ANGLE = 1e4  # degrees
 
@@ -68,11 +69,19 @@ def without_vast_limits(case: Case, base: float, demand: float) -> Case:
         "links": _either_way(vast, "p", "q_from", "q_to"),
         "shunts": _either_way(vast, "b"),
         "loads": _either_way(VAST, "t"),
+        "storage": {
+            **_either_way(vast, "q"),
+            **dict.fromkeys(("charge_max", "discharge_max"), vast),
+            "energy_max": VAST_HOURS * vast,
+        },
+        "emergency_ratings": {"rating": vast},
     }
     # What stands in for a vast limit where infinity cannot.
     numbers = {
         "b_min": pl.lit(-far),
         "b_max": pl.lit(far),
+        "charge_max": pl.lit(far),
+        "discharge_max": pl.lit(far),
         "t_min": pl.lit(-VAST),
         "t_max": pl.lit(VAST),
     }

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 
 from cppa.model.clearing import ClearingModel
-from cppa.model.market.units import commitment_range
+from cppa.model.market.commitment import commitment_range
 from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
 from cppa.pricing.master import Master, switching_costs
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
@@ -32,7 +32,7 @@ MASTER_SECONDS = 120.0
 def commit(loop: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
     """The result of the best commitment found, with its relative gap."""
     if not relaxed.cleared.clearing.program.integer.any():
-        return replace(relaxed, mip_gap=0.0)
+        return replace(relaxed, mip_gap=0.0, mip_gap_model=loop.settings.model)
     search = _Search(loop, relaxed)
     stopped = search.run()
     if search.best is None and search.exhausted() and search.can_enumerate():
@@ -43,7 +43,9 @@ def commit(loop: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
     # Short of convergence a commitment's cost is understated, and so would its gap be.
     proved = not (search.best.stopped or search.local)
     gap = search.gap() if proved else None
-    return replace(search.best, stopped=stopped or search.best.stopped, mip_gap=gap)
+    model = loop.settings.model if proved else None
+    stopped = stopped or search.best.stopped
+    return replace(search.best, stopped=stopped, mip_gap=gap, mip_gap_model=model)
 
 
 class _Search:
@@ -134,12 +136,12 @@ class _Search:
 
     def can_enumerate(self) -> bool:
         """Whether there are few enough commitments to solve them all."""
-        lower, upper = commitment_range(self.loop.grid.generators)
+        lower, upper = commitment_range(self.loop.grid)
         return 2 ** int((lower < upper).sum()) <= MOST_ENUMERATED
 
     def try_the_rest(self) -> None:
         """Solve at every commitment not yet tried, so that no solver's word is taken for them."""
-        lower, upper = commitment_range(self.loop.grid.generators)
+        lower, upper = commitment_range(self.loop.grid)
         free = np.flatnonzero(lower < upper)
         for choice in product((0.0, 1.0), repeat=len(free)):
             commitment = lower.copy()

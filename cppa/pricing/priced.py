@@ -14,6 +14,8 @@ from cppa.pricing.rounds import CommitmentResult, Round, RoundLoop
 from cppa.pricing.summary import priced_figures, run_summary
 from cppa.pricing.warm import Tables, warm_tables
 from cppa.results.accounts import account_tables, account_totals
+from cppa.results.day_tables import day_tables
+from cppa.results.periods import fold_tables
 from cppa.results.result import Result
 from cppa.results.tables import (
     bus_table,
@@ -32,7 +34,7 @@ def priced_result(
 
     Only a `complete` result explains its prices, says who pays, and leaves a warm start.
     """
-    choice = choose_prices(outcome.cleared, loop.solvers.symbolic)
+    choice = outcome.choice or choose_prices(outcome.cleared, loop.solvers.symbolic)
     cleared = choice.cleared
     outcome = replace(outcome, cleared=cleared)
     loop.prices[outcome.round.round - 1] = cleared.prices("p")
@@ -48,16 +50,18 @@ def priced_result(
         **violation_tables(cleared),
         **_history_tables(loop, cleared),
     }
+    tables |= day_tables(cleared, prices, tables["dispatch"])
     if complete:
         tables |= explain_tables(cleared)
         tables |= account_tables(cleared, tables)
-        tables |= _site_tables(cleared)
         tables |= warm_tables(loop, outcome, first)
     else:
         tables["limits"] = limit_table(cleared)
-    summary |= priced_figures(outcome, prices, loop.settings)
-    summary |= violation_totals(loop.grid, tables)
-    summary |= account_totals(cleared, tables)
+    totals = violation_totals(loop.grid, tables) | account_totals(cleared, tables)
+    tables = fold_tables(loop.grid.timeline, tables)
+    if complete:
+        tables |= _site_tables(cleared)
+    summary |= priced_figures(outcome, tables["prices"], loop.settings) | totals
     summary["warnings"] += choice.warnings
     return Result(summary, tables)
 
@@ -76,5 +80,5 @@ def _history_tables(loop: RoundLoop, cleared: ClearingSolution) -> Tables:
 
 def _site_tables(cleared: ClearingSolution) -> Tables:
     """The buses' coordinates for the map, if the case has any."""
-    sites = cleared.clearing.grid.case.sites.select("bus", "x", "y").drop_nulls()
+    sites = cleared.clearing.grid.timeline.case.sites.select("bus", "x", "y").drop_nulls()
     return {"sites": sites} if sites.height else {}

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cppa.case.outages import apply_outages, resolve_outages
+from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.explain.infeasibility import remedies
 from cppa.model.grid import make_grid
@@ -20,6 +21,7 @@ from cppa.pricing.rules import clear
 from cppa.pricing.shortfall import diagnose, diagnose_ac
 from cppa.pricing.summary import run_summary
 from cppa.pricing.warm import Tables, start
+from cppa.results.periods import fold_tables, fold_text
 from cppa.results.result import Result
 from cppa.settings import OWN_SOLVER, Settings
 from cppa.solvers.chain import SolverChain
@@ -51,7 +53,8 @@ class Pricer:
     def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         """Price with these outages. Only a `complete` result explains itself and leaves a start."""
         if self._may_compile:
-            runs_compiled(self.case.buses.height)  # loading code is no part of `seconds`
+            # Loading code is no part of `seconds`.
+            runs_compiled(self.case.buses.height * period_count(self.case))
         with _thread_pools().limit(limits=self.settings.threads), np.errstate(all="ignore"):
             started = perf_counter()
             names = resolve_outages(self.case, outages)
@@ -59,7 +62,10 @@ class Pricer:
             loop = self._round_loop(case, self.symbolic.fork(), progress, started)
             result = self._clear(loop, complete)
         result.summary.update(outages=names, warm=self.warm is not None, case_digest=self.digest)
-        result.summary["warnings"] += self.warnings
+        timeline = loop.grid.timeline
+        warnings = [fold_text(timeline, text) for text in result.summary["warnings"]]
+        result.summary["message"] = fold_text(timeline, result.summary["message"])
+        result.summary["warnings"] = warnings + self.warnings
         return result
 
     @property
@@ -86,6 +92,7 @@ class Pricer:
         return RoundLoop(grid, settings, solvers, settings.rounds, progress, started)
 
     def _clear(self, loop: RoundLoop, complete: bool) -> Result:
+        timeline = loop.grid.timeline
         try:
             first = start(loop, self.warm or {})
             outcome = clear(loop, first)
@@ -93,11 +100,13 @@ class Pricer:
             summary = run_summary(loop, "infeasible")  # the diagnosis is no part of `seconds`
             diagnosis = diagnose(failure, self.settings, complete)
             message = diagnosis.message + remedies(loop.grid.penalties)
-            return Result(summary | {"message": message}, diagnosis.tables)
+            return Result(summary | {"message": message}, fold_tables(timeline, diagnosis.tables))
         except NoAcPoint as failure:
             diagnosis = diagnose_ac(failure)
             message = diagnosis.message + remedies(loop.grid.penalties)
-            return Result(run_summary(loop, "failed", message), diagnosis.tables)
+            return Result(
+                run_summary(loop, "failed", message), fold_tables(timeline, diagnosis.tables)
+            )
         except Unsolved as failure:
             return Result(run_summary(loop, "failed", str(failure)), {})
         return priced_result(loop, outcome, first, complete)

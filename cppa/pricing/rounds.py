@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cppa.cuts.cutter import Cutter
-from cppa.model.clearing import ClearingModel, build_ac_clearing, build_clearing
+from cppa.model.clearing import ClearingModel, Extension, build_ac_clearing, build_clearing
 from cppa.model.grid import Grid
 from cppa.model.network.loop_law import Linearisation
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.direct import Direct
 from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
 from cppa.pricing.loops import LoopLawSeparator
+from cppa.pricing.ranges import Choice
 from cppa.pricing.separators import Change, ConeSeparator, Separator
 from cppa.program.arrays import Floats
 from cppa.settings import Method, Settings
@@ -58,6 +59,9 @@ class CommitmentResult:
     round: Round
     stopped: str | None = None
     mip_gap: float | None = None
+    mip_gap_model: str | None = None  # the model whose optimum that gap is measured from
+    hull_gap: float | None = None  # the share by which the convex hull's value may differ
+    choice: Choice | None = None  # the prices, if the rule has chosen among them itself
 
 
 @dataclass
@@ -72,6 +76,7 @@ class RoundLoop:
     started: float = field(default_factory=perf_counter)
     history: list[Round] = field(default_factory=list)
     prices: list[Floats] = field(default_factory=list)  # of each round
+    extensions: list[Extension] = field(default_factory=list)  # of every model that is built
 
     def __post_init__(self) -> None:
         self.use(self.settings.chosen_method())
@@ -100,11 +105,13 @@ class RoundLoop:
 
         A loop law that is linearised afresh at every Newton step makes the AC problem itself.
         """
+        grid = self.grid
+        settings = self.settings
         if self.loop_law:
-            return build_clearing(self.grid, self.settings, commitment, self.loop_law.point)
-        if self.settings.model == "ac" or self.settings.loops:
-            return build_ac_clearing(self.grid, self.settings, commitment)
-        return build_clearing(self.grid, self.settings, commitment)
+            return build_clearing(grid, settings, commitment, self.loop_law.point, self.extensions)
+        if settings.model == "ac" or settings.loops:
+            return build_ac_clearing(grid, settings, commitment, self.extensions)
+        return build_clearing(grid, settings, commitment, extensions=self.extensions)
 
     def clear(
         self, commitment: Floats | None, clearing: ClearingModel | None = None

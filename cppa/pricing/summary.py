@@ -13,7 +13,7 @@ from cppa.explain.relaxation import RelaxationDiagnostics, diagnose_relaxation
 from cppa.model.market.links import delivered
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
-from cppa.results.accounts import TOTALS
+from cppa.results.schemas import TOTALS
 from cppa.settings import Settings
 from cppa.solvers.check import TOLERANCE
 
@@ -22,7 +22,8 @@ LIBRARIES = ("cppa", "clarabel", "highspy", "qdldl", "casadi", "numba")
 
 def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, Any]:
     """The summary as of now, with None for what only a priced run knows."""
-    case = loop.grid.case
+    timeline = loop.grid.timeline
+    case = timeline.case
     settings = loop.settings
     return {
         "status": status,
@@ -33,11 +34,15 @@ def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, An
         "method": loop.method,
         "buses": case.buses.height - int(case.buses["internal"].sum()),
         "interval_hours": case.interval_hours,
+        "periods": len(timeline),
+        "hours": float(timeline.hours.sum()),
         **dict.fromkeys(("welfare", "mean_price", "std_price")),
         "rounds": len(loop.history),
         "cuts": len(loop.solver.cuts or ()),
         "seconds": perf_counter() - loop.started,
-        **dict.fromkeys(("violation", "mip_gap", "residuals", "solver")),
+        **dict.fromkeys(
+            ("violation", "mip_gap", "mip_gap_model", "hull_gap", "residuals", "solver")
+        ),
         "fallbacks": loop.solvers.fallbacks,
         **dict.fromkeys(figure.name for figure in fields(RelaxationDiagnostics)),
         **dict.fromkeys(TOTALS),
@@ -75,6 +80,8 @@ def priced_figures(
         "cuts": outcome.round.cuts,
         "violation": outcome.round.violation,
         "mip_gap": outcome.mip_gap,
+        "mip_gap_model": outcome.mip_gap_model,
+        "hull_gap": outcome.hull_gap,
         "residuals": cleared.residuals.errors(),
         "solver": cleared.solver,
         **(asdict(diagnostics) if diagnostics else {}),

@@ -22,20 +22,10 @@ from cppa.case.tables import Case
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
 from cppa.results.nodes import node_table, zone_table
-from cppa.results.schemas import CONGESTION, PAYMENTS, conform
+from cppa.results.schemas import CONGESTION, PAYMENTS, SUFFIXES, TOTALS, conform
 from cppa.results.tables import is_priced
 
 Tables = Mapping[str, pl.DataFrame]
-
-ACCOUNTS = (
-    "load_payment",
-    "generator_revenue",
-    "merchandising_surplus",
-    "congestion_rent",
-    "unbilled_cost",
-)
-SUFFIXES = {"p": "", "q": "_q"}  # of the keys and columns for active and for reactive power
-TOTALS = tuple(account + suffix for suffix in SUFFIXES.values() for account in ACCOUNTS)
 
 
 @dataclass(frozen=True)
@@ -86,12 +76,16 @@ def account_tables(cleared: ClearingSolution, tables: Tables) -> dict[str, pl.Da
     `tables` has the run's `prices`, `dispatch`, `flows` and `limits`, and its `price_parts` and
     `violations` if there are any.
     """
-    case = cleared.clearing.grid.case
+    grid = cleared.clearing.grid
+    timeline = grid.timeline
     tariffs = _tariffs(cleared, tables["prices"])
-    nodes = node_table(tables, case)
+    nodes = node_table(tables, grid.case)
+    period = timeline.period_of(nodes["bus"].to_numpy())
+    true_price = col("price_p") / timeline.weights[period]
+    by_period = nodes.with_columns(true_price, period=period + 1, hours=timeline.hours[period])
     return {
         "nodes": nodes,
-        "zones": zone_table(nodes, case.interval_hours),
+        "zones": zone_table(by_period),
         "congestion": _congestion_table(tariffs, tables["flows"], tables["limits"]),
         "payments": _payment_table(tariffs, tables["dispatch"]),
     }

@@ -14,54 +14,68 @@ def node_table(tables: Mapping[str, pl.DataFrame], case: Case | None = None) -> 
 
     Names, areas, zones and voltage levels come from `case`, and are null without it.
     """
+    place = ["period", "bus"] if "period" in tables["prices"].columns else ["bus"]
     power = col("p")
     sources = [
         tables["dispatch"]
-        .group_by("bus")
+        .group_by(place)
         .agg(
             demand=power.filter(col("kind") == "load").sum(),
-            output=power.filter(col("kind") == "generator").sum(),
+            output=power.filter(col("kind") != "load").sum(),
         )
     ]
     if "violations" in tables:
         shed = tables["violations"].filter(kind="shed")
-        sources.append(shed.group_by("bus").agg(shed=col("amount").sum()))
+        sources.append(shed.group_by(place).agg(shed=col("amount").sum()))
     if "price_parts" in tables:
-        sources.append(tables["price_parts"].select("bus", *PRICE_PARTS))
+        sources.append(tables["price_parts"].select(*place, *PRICE_PARTS))
     if case is not None:
         sources.append(case.buses.select("bus", col("name").replace("", None)))
         sources.append(case.sites.select("bus", "area", "zone", "kv"))
 
     nodes = tables["prices"]
     for source in sources:
-        nodes = nodes.join(source, "bus", "left", maintain_order="left")
-    return conform(nodes, NODES).with_columns(col("demand", "shed", "output").fill_null(0.0))
+        shared = [name for name in place if name in source.columns]
+        nodes = nodes.join(source, shared, "left", maintain_order="left")
+    schema = {**dict.fromkeys(place, pl.Int64), **NODES}
+    return conform(nodes, schema).with_columns(col("demand", "shed", "output").fill_null(0.0))
 
 
-def zone_table(nodes: pl.DataFrame, hours: float) -> pl.DataFrame:
-    """Sum up `nodes` for the whole system, then for each area and each zone.
+def load_weighted_price() -> pl.Expr:
+    """Σ dᵢ·λᵢ / Σ dᵢ, for the columns `demand` (d) and `price_p` (λ).
 
-    The load-weighted price is Σ dᵢ·λᵢ / Σ dᵢ, for demand d in MW and price λ in $/MWh. The sums run
-    over the priced buses that take power: a negative load is a seller, and as a weight it could
-    put the mean outside the range of the prices.
+    The sums run over the priced buses that take power: a negative load is a seller, and as a
+    weight it could put the mean outside the range of the prices.
     """
     price = col("price_p")
     weight = col("demand").filter(price.is_not_null(), col("demand") > 0).sum()
     weighted = (col("demand").clip(0) * price).sum()
+    return pl.when(weight > 0).then(weighted / weight)
+
+
+def zone_table(nodes: pl.DataFrame) -> pl.DataFrame:
+    """Sum up `nodes` for the whole system, then for each area and each zone, in each period.
+
+    `nodes` also has the columns `period` and `hours`.
+    """
+    price = col("price_p")
+    hours = col("hours")
     figures = {
         "buses": pl.len(),
         "demand": col("demand").sum(),
         "output": col("output").sum(),
-        "price_p": pl.when(weight > 0).then(weighted / weight),
+        "price_p": load_weighted_price(),
         "price_min": price.min(),
         "price_max": price.max(),
-        "load_payment": (col("demand") * price).sum() * hours,
-        "generator_revenue": (col("output") * price).sum() * hours,
+        "load_payment": (col("demand") * price * hours).sum(),
+        "generator_revenue": (col("output") * price * hours).sum(),
     }
-    groups = [nodes.select(kind=pl.lit("system"), **figures)]
+    groups = [nodes.group_by("period").agg(**figures).with_columns(kind=pl.lit("system"))]
     for kind in ("area", "zone"):
         if nodes[kind].count():
-            sums = nodes.group_by(name=kind).agg(**figures).with_columns(kind=pl.lit(kind))
+            sums = nodes.group_by("period", name=kind).agg(**figures)
             as_number = col("name").cast(pl.Float64, strict=False)  # so that 2 comes before 10
-            groups.append(sums.sort(as_number, "name", nulls_last=True))
-    return pl.concat(conform(group, ZONES) for group in groups)
+            sums = sums.sort(as_number, "name", nulls_last=True)
+            groups.append(sums.with_columns(kind=pl.lit(kind)))
+    zones = pl.concat(conform(group, {"period": pl.Int64, **ZONES}) for group in groups)
+    return zones.sort("period", maintain_order=True)

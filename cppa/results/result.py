@@ -13,7 +13,7 @@ import polars as pl
 from cppa.errors import InputError
 from cppa.results.nodes import node_table
 from cppa.results.overview import result_overview
-from cppa.results.schemas import VIOLATIONS
+from cppa.results.schemas import RESERVE_PRICES, RESERVES, STORAGE, TOTALS, VIOLATIONS, Schema
 from cppa.storage.files import write_csv
 from cppa.storage.folders import SUMMARY, read_folder, write_folder
 
@@ -64,7 +64,7 @@ class Result:
 
     @property
     def welfare(self) -> float | None:
-        """Value less cost, in $ for the interval, or None if the run has no prices."""
+        """Value less cost, in $ for the whole horizon, or None if the run has no prices."""
         return self.summary["welfare"]
 
     @property
@@ -109,9 +109,29 @@ class Result:
 
         The table is empty unless a shortage, surplus or overload price allowed them.
         """
-        if self.has_prices and "violations" not in self.tables:
-            return pl.DataFrame(schema=VIOLATIONS)
-        return self._table("violations")
+        return self._table_or_empty("violations", VIOLATIONS)
+
+    @property
+    def periods(self) -> pl.DataFrame:
+        """Each period's length, label, demand and load-weighted price, if there are several."""
+        if self.has_prices and self._period_count == 1:
+            raise LookupError("no periods: the case is a single interval")
+        return self._table("periods")
+
+    @property
+    def storage(self) -> pl.DataFrame:
+        """What each storage unit charges and discharges, its level, and the value of that."""
+        return self._table_or_empty("storage", STORAGE)
+
+    @property
+    def reserve_prices(self) -> pl.DataFrame:
+        """Each reserve requirement, how far it is met, and the price of its product there."""
+        return self._table_or_empty("reserve_prices", RESERVE_PRICES)
+
+    @property
+    def reserves(self) -> pl.DataFrame:
+        """The reserve that each unit holds of each product, and what it is paid for that."""
+        return self._table_or_empty("reserves", RESERVES)
 
     @property
     def dispatch(self) -> pl.DataFrame:
@@ -132,6 +152,52 @@ class Result:
     def history(self) -> pl.DataFrame:
         """The welfare, violation and work of each round."""
         return self._table("history")
+
+    def period(self, period: int) -> Result:
+        """Return one period of a day, with tables like those of a single interval.
+
+        Parameters
+        ----------
+        period
+            The period, counted from 1.
+
+        Returns
+        -------
+        Result
+            Its tables have that period's rows and no `period` column. Its summary gives that
+            period's number, length and mean price. The summary's sums of money are None, as they
+            cover the horizon. It cannot serve as a warm start.
+
+        Raises
+        ------
+        InputError
+            If the result has no such period.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> day = cppa.price(cppa.read_case("resources/day"), model="dc", rule="elmp")
+        >>> day.period(18).prices.columns
+        ['bus', 'price_p', 'price_q']
+        """
+        count = self._period_count
+        if period not in range(1, count + 1):
+            has = f"periods 1 to {count}" if count > 1 else "a single interval"
+            raise InputError(f"no period {period}: the result is of {has}")
+        if count == 1:
+            return self
+        tables = {
+            name: table.filter(period=period).drop("period") if "period" in table else table
+            for name, table in self.tables.items()
+            if name not in MACHINE_TABLES
+        }
+        summary = self.summary | dict.fromkeys(("welfare", *TOTALS)) | {"periods": 1}
+        if self.has_prices:
+            hours = tables.pop("periods")["hours"].item()
+            prices = tables["prices"]["price_p"]
+            summary |= {"mean_price": prices.mean(), "std_price": prices.std(ddof=0)}
+            summary |= {"hours": hours, "interval_hours": hours}
+        return Result(summary | {"period": period}, tables)
 
     def plot(self, *, static: bool = False) -> Any:
         """Draw the grid as a map, with each bus coloured by its price.
@@ -184,6 +250,16 @@ class Result:
         """
         readable = [name for name in self.tables if csv and name not in MACHINE_TABLES]
         save_result(self, folder, readable)
+
+    @property
+    def _period_count(self) -> int:
+        return self.summary.get("periods", 1)
+
+    def _table_or_empty(self, name: str, schema: Schema) -> pl.DataFrame:
+        if name in self.tables or not self.has_prices:
+            return self._table(name)
+        empty = pl.DataFrame(schema={"period": pl.Int64, **schema})
+        return empty if self._period_count > 1 else empty.drop("period")
 
     def _table(self, name: str) -> pl.DataFrame:
         if name in self.tables:

@@ -10,6 +10,17 @@ Schema = dict[str, type[pl.DataType]]
 
 PRICE_PARTS = ("energy", "loss", "congestion", "voltage")
 
+# The sums of money in a summary.
+ACCOUNTS = (
+    "load_payment",
+    "generator_revenue",
+    "merchandising_surplus",
+    "congestion_rent",
+    "unbilled_cost",
+)
+SUFFIXES = {"p": "", "q": "_q"}  # of the keys and columns for active and for reactive power
+TOTALS = tuple(account + suffix for suffix in SUFFIXES.values() for account in ACCOUNTS)
+
 NODES: Schema = {
     "bus": pl.Int64,
     "name": pl.String,
@@ -74,6 +85,35 @@ VIOLATIONS: Schema = {
     "amount": pl.Float64,
     "price": pl.Float64,
     "cost": pl.Float64,
+}
+
+PERIODS: Schema = {
+    "period": pl.Int64,
+    "hours": pl.Float64,
+    "label": pl.String,
+    "demand": pl.Float64,
+    "price_p": pl.Float64,
+}
+
+STORAGE: Schema = {
+    "period": pl.Int64,
+    "bus": pl.Int64,
+    "id": pl.String,
+    **dict.fromkeys(("charge", "discharge", "level", "energy_value"), pl.Float64),
+}
+
+RESERVE_PRICES: Schema = {
+    "period": pl.Int64,
+    **dict.fromkeys(("product", "area", "zone", "direction"), pl.String),
+    **dict.fromkeys(("requirement", "provided", "shortage", "shadow_price", "price"), pl.Float64),
+}
+
+RESERVES: Schema = {
+    "period": pl.Int64,
+    "product": pl.String,
+    "bus": pl.Int64,
+    "id": pl.String,
+    **dict.fromkeys(("mw", "price", "payment"), pl.Float64),
 }
 
 

@@ -35,11 +35,16 @@ def is_priced(cleared: ClearingSolution) -> Mask:
     loads = grid.loads
     may_run = commitment.constant > 0
     may_run[commitment.rows] = True  # the units whose commitment is a variable
-    sellers = [units.bus[may_run & (units["p_max"] > 0)], loads.bus[loads["p"] < 0]]
+    sellers = [
+        units.bus[may_run & (units["p_max"] > 0)],
+        loads.bus[loads["p"] < 0],
+        grid.storage.bus,
+    ]
     buyers = [
         units.bus[may_run & (units["p_min"] < 0)],
         loads.bus[(loads["p"] > 0) | (loads["q"] != 0)],
         grid.shunts.bus[grid.shunts["g"] > 0],
+        grid.storage.bus,
     ]
     has_seller = np.isin(grid.region, grid.region[np.concatenate(sellers)])
     has_buyer = np.isin(grid.region, grid.region[np.concatenate(buyers)])
@@ -50,17 +55,17 @@ def is_priced(cleared: ClearingSolution) -> Mask:
 def bus_table(grid: Grid, **columns: Floats) -> pl.DataFrame:
     """The file's buses, with these columns for the grid's buses and null for the others."""
     buses = grid.case.buses
-    table = _with_values(buses.select("bus"), grid.buses, np.nan, **columns)
+    table = with_values(buses.select("bus"), grid.buses, np.nan, **columns)
     return table.filter(~buses["internal"])
 
 
 def dispatch_table(cleared: ClearingSolution) -> pl.DataFrame:
-    """What each generator makes and each load takes, in MW and MVAr."""
+    """What each generator and storage unit injects and each load takes, in MW and MVAr."""
     grid = cleared.clearing.grid
     market = cleared.clearing.market
     whole = cleared.commitment.round()
     is_whole = np.abs(cleared.commitment - whole) < WHOLE_COMMITMENT
-    generators = _with_values(
+    generators = with_values(
         _labelled(grid.case.generators, "generator", "bus", "id"),
         grid.generators,
         0.0,
@@ -68,14 +73,20 @@ def dispatch_table(cleared: ClearingSolution) -> pl.DataFrame:
         p=_power(cleared, market.generator_p),
         q=_power(cleared, market.generator_q),
     )
-    loads = _with_values(
+    loads = with_values(
         _labelled(grid.case.loads, "load", "bus", "id"),
         grid.loads,
         0.0,
         p=_power(cleared, market.load_p),
         q=_power(cleared, market.load_q),
     )
-    table = pl.concat([generators, loads], how="diagonal")
+    kinds = [generators, loads]
+    if grid.case.storage.height:
+        storage = market.storage
+        names = _labelled(grid.case.storage, "storage", "bus", "id")
+        p = _power(cleared, storage.discharge - storage.charge)
+        kinds.append(with_values(names, grid.storage, 0.0, p=p, q=_power(cleared, storage.q)))
+    table = pl.concat(kinds, how="diagonal")
     return table.with_columns(_null_unless_reactive(cleared, "q"))
 
 
@@ -128,7 +139,7 @@ def voltage_table(cleared: ClearingSolution) -> pl.DataFrame:
 def _branch_flows(cleared: ClearingSolution) -> pl.DataFrame:
     grid = cleared.clearing.grid
     p_from, q_from, p_to, q_to = _end_flows(cleared) * grid.base
-    return _with_values(
+    return with_values(
         _labelled(grid.case.branches, "branch", "from_bus", "to_bus", "circuit", "rating"),
         grid.branches,
         0.0,
@@ -144,7 +155,7 @@ def _link_flows(cleared: ClearingSolution) -> pl.DataFrame:
     """The market has what a link injects, and the table has what enters it, hence the signs."""
     grid = cleared.clearing.grid
     market = cleared.clearing.market
-    return _with_values(
+    return with_values(
         _labelled(grid.case.links, "link", "from_bus", "to_bus", "circuit"),
         grid.links,
         0.0,
@@ -176,7 +187,7 @@ def _labelled(table: pl.DataFrame, kind: str, *columns: str) -> pl.DataFrame:
     return table.select(pl.lit(kind).alias("kind"), *columns)
 
 
-def _with_values(
+def with_values(
     table: pl.DataFrame, elements: Elements, absent: float, **columns: Floats
 ) -> pl.DataFrame:
     """Add columns that are known for the `elements` in the market. Other rows get `absent`."""

@@ -24,8 +24,9 @@ import polars as pl
 from cppa.ac.point import OperatingPoint
 from cppa.explain.offers import generator_offers, load_bids
 from cppa.model.grid import Grid
+from cppa.model.market.commitment import commitment_range
 from cppa.model.market.loads import shedding_size
-from cppa.model.market.units import commitment_costs, commitment_range
+from cppa.model.market.starts import commitment_costs
 from cppa.program.arrays import Floats
 
 TOTALS = ("mwp", "gloc", "lloc", "rdc", "rdc_fixed_payments")
@@ -99,7 +100,7 @@ def _generator_ledger(
     best_active = active.best_profit(price) - cost_when_on
     best_with_final_q = best_active - reactive.cost(final.generation.imag * grid.base)
     best_with_any_q = best_active + reactive.best_profit(np.zeros(len(units)))
-    least_commitment, most_commitment = commitment_range(units)
+    least_commitment, most_commitment = commitment_range(grid)
     best_if_on = np.where(most_commitment > 0, best_with_any_q, -np.inf)
     best_if_off = np.where(least_commitment < 1, -cost_when_off, -np.inf)
     final_position = position(final)

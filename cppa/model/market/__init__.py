@@ -11,14 +11,13 @@ import numpy as np
 from cppa.model.grid import Grid
 from cppa.model.market.links import add_links
 from cppa.model.market.loads import add_loads
-from cppa.model.market.offers import typical_price
+from cppa.model.market.reserves import Reserves
+from cppa.model.market.storage import Storage, add_storage
 from cppa.model.market.surplus import Surplus, add_surplus
-from cppa.model.market.units import add_units, commitment_range
+from cppa.model.market.units import add_units
 from cppa.program.affine import Affine
-from cppa.program.arrays import Floats
+from cppa.program.arrays import Floats, Ints
 from cppa.program.builder import Builder
-
-__all__ = ["Market", "add_market", "commitment_range", "typical_price"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,8 @@ class Market:
     """The market's quantities in per unit, in the order of the Grid's elements."""
 
     commitment: Affine
+    start: Affine
+    stop: Affine
     generator_p: Affine
     generator_q: Affine
     load_p: Affine
@@ -35,6 +36,9 @@ class Market:
     link_q_to: Affine
     shed: Affine  # the multiple of each load's p and q that is shed, and is not in `load_p`
     surplus: Surplus
+    storage: Storage
+    reserves: Reserves
+    units_of: dict[str, Ints]  # for a block of rows on ramps or reserves, each row's generator
     withdrawal_p: Affine  # from each bus, by all participants together
     withdrawal_q: Affine
 
@@ -44,13 +48,16 @@ def add_market(builder: Builder, grid: Grid, reactive: bool, commitment: Floats 
     units = add_units(builder, grid, reactive, commitment)
     loads = add_loads(builder, grid)
     links = add_links(builder, grid, reactive)
-    surplus = add_surplus(builder, grid, units.commitment)
+    surplus = add_surplus(builder, grid, units.commitment.on)
+    storage = add_storage(builder, grid, reactive)
     withdrawals = [
-        part for kind in (loads, units, links, surplus) for part in kind.withdrawals(grid)
+        part for kind in (loads, units, links, surplus, storage) for part in kind.withdrawals(grid)
     ]
     bus = np.concatenate([part.bus for part in withdrawals])
     return Market(
-        commitment=units.commitment,
+        commitment=units.commitment.on,
+        start=units.commitment.start,
+        stop=units.commitment.stop,
         generator_p=units.p,
         generator_q=units.q,
         load_p=loads.p,
@@ -60,6 +67,9 @@ def add_market(builder: Builder, grid: Grid, reactive: bool, commitment: Floats 
         link_q_to=links.q_to,
         shed=loads.shed,
         surplus=surplus,
+        storage=storage,
+        reserves=units.reserves,
+        units_of=units.units_of,
         withdrawal_p=Affine.stack([part.p for part in withdrawals]).sum_into(bus, len(grid.buses)),
         withdrawal_q=Affine.stack([part.q for part in withdrawals]).sum_into(bus, len(grid.buses)),
     )

@@ -68,7 +68,8 @@ def _add_shedding(builder: Builder, grid: Grid) -> Affine:
         return Affine.of(np.zeros(len(loads)))
     size = shedding_size(loads["p"], loads["q"]) / grid.base
     shed = builder.variables("shed", loads.keys, 0.0, np.maximum(loads["t_min"], 0) * size)
-    builder.minimise(shed * (price * grid.base))
+    builder.minimise(shed * (price * grid.base * grid.weight(loads)))
     dark = shedding_size(grid.blacked_out["p"].to_numpy(), grid.blacked_out["q"].to_numpy())
-    builder.minimise(Affine.of(dark * price))
+    dark_periods = grid.timeline.period_of(grid.blacked_out["bus"].to_numpy())
+    builder.minimise(Affine.of(dark * price * grid.timeline.weights[dark_periods]))
     return shed * np.divide(1, size, out=np.zeros(len(size)), where=size > 0)

@@ -28,6 +28,7 @@ class MeritOrder:
     floor_cost: Floats  # for each participant, the $/h of its blocks below its floor
     owner: Ints  # for each block, its participant
     rank: Ints  # its place among that participant's blocks
+    start: Floats  # the MW at which it begins
     width: Floats  # MW
     price: Floats  # $/MWh, negative for a bid
 
@@ -47,6 +48,7 @@ def merit_order(
             floor_cost=np.zeros(len(owners)),
             owner=np.empty(0, np.int64),
             rank=np.empty(0, np.int64),
+            start=np.empty(0),
             width=np.empty(0),
             price=np.empty(0),
         )
@@ -66,13 +68,15 @@ def merit_order(
     end = start + blocks["width"].to_numpy()
     below_floor = np.clip(np.minimum(end, floor[owner]) - start, 0, None)
     width = np.minimum(end, ceiling[owner]) - np.maximum(start, floor[owner])
-    width = np.where(width < vast_power(grid.base, grid.demand * grid.base), width, np.inf)
+    vast = vast_power(grid.base, grid.demand * grid.base / len(grid.timeline))
+    width = np.where(width < vast, width, np.inf)
     undecided = width > NARROWEST_BLOCK * grid.base
     return MeritOrder(
         has_blocks=np.bincount(owner, minlength=len(owners)) > 0,
         floor_cost=sum_into(below_floor * price, owner, len(owners)),
         owner=owner[undecided],
         rank=blocks["rank"].to_numpy()[undecided],
+        start=np.maximum(start, floor[owner])[undecided],
         width=width[undecided],
         price=price[undecided],
     )
@@ -83,10 +87,11 @@ def typical_price(grid: Grid) -> float:
     units = grid.generators
     blocks = grid.case.blocks.filter(pl.col("kind") == "offer")
     demand = grid.demand * grid.base
-    capacity = np.clip(units["p_max"], 0, demand)
+    most = demand / len(grid.timeline)  # that one unit could sell in a period
+    capacity = np.clip(units["p_max"], 0, most)
     average_cost = units["cost_p"] + units["cost_p2"] * capacity
     prices = np.abs(np.concatenate([average_cost, blocks["price"]]))
-    sizes = np.concatenate([capacity, np.clip(blocks["width"].to_numpy(), 0, demand)])
+    sizes = np.concatenate([capacity, np.clip(blocks["width"].to_numpy(), 0, most)])
     if not (prices * sizes).any():
         return 1.0
     shares = np.clip([demand / sizes.sum(), DEAR_OFFER], MEDIAN_OFFER, DEAR_OFFER)

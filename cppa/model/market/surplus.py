@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cppa.model.grid import Grid
-from cppa.model.market.units import add_when_on
+from cppa.model.market.rows import add_when_on
 from cppa.model.market.withdrawal import Withdrawal
 from cppa.program.affine import Affine
 from cppa.program.builder import Builder
@@ -42,5 +42,6 @@ def add_surplus(builder: Builder, grid: Grid, on: Affine) -> Surplus:
     most_taken = np.maximum(loads["t_min"] * loads["p"], loads["t_max"] * loads["p"])
     must_inject = np.maximum(-most_taken, 0) / grid.base
     of_loads = builder.variables("load_surplus", loads.keys, 0.0, must_inject)
-    builder.minimise(Affine.stack([of_units, of_loads]) * (price * grid.base))
+    builder.minimise(of_units * (price * grid.base * grid.weight(units)))
+    builder.minimise(of_loads * (price * grid.base * grid.weight(loads)))
     return Surplus(of_units, of_loads)

@@ -8,73 +8,55 @@ from dataclasses import dataclass
 import numpy as np
 
 from cppa.errors import InputError
-from cppa.model.grid import Elements, Grid
+from cppa.model.grid import Grid
+from cppa.model.market.commitment import Commitment, add_commitment
 from cppa.model.market.offers import merit_order
+from cppa.model.market.ramps import Ramps, add_ramps
+from cppa.model.market.reserves import Reserves, add_reserves
+from cppa.model.market.rows import add_when_on
+from cppa.model.market.starts import add_commitment_costs, commitment_costs
 from cppa.model.market.withdrawal import Withdrawal
-from cppa.model.scale import VAST
 from cppa.program.affine import Affine
-from cppa.program.arrays import Floats, Keys
+from cppa.program.arrays import Floats, Ints
 from cppa.program.builder import Builder
 from cppa.program.keys import mix
-
-# Per unit. A range this narrow also gets the bound that its row implies, since solvers take a
-# variable's scale from its bounds.
-NARROW_RANGE = 1e-3
 
 
 @dataclass(frozen=True)
 class Units:
-    """Each unit's commitment, and its output in per unit."""
+    """Each unit's commitment, and its output and reserves in per unit."""
 
-    commitment: Affine
+    commitment: Commitment
     p: Affine
     q: Affine
+    reserves: Reserves
+    units_of: dict[str, Ints]  # for a block of rows on ramps or reserves, each row's generator
 
     def withdrawals(self, grid: Grid) -> list[Withdrawal]:
         """The output, as a negative withdrawal."""
         return [Withdrawal(grid.generators.bus, -self.p, -self.q)]
 
 
-def add_units(builder: Builder, grid: Grid, reactive: bool, commitment: Floats | None) -> Units:
+def add_units(builder: Builder, grid: Grid, reactive: bool, given: Floats | None) -> Units:
     """Add the units. Their commitments are integer variables, unless they are given."""
-    on = _add_commitment(builder, grid, commitment)
-    p = _add_output(builder, grid, on, "p")
+    commitment = add_commitment(builder, grid, given)
+    add_commitment_costs(builder, grid, commitment)
+    on = commitment.on
+    ramps = Ramps(grid, commitment)
+    has_limits = grid.case.unit_limits.height > 0
+    p = _add_output(builder, grid, on, "p", ramps if has_limits else None)
     if reactive:
-        return Units(on, p, _add_reactive_output(builder, grid, on, p))
-    return Units(on, p, _no_reactive_output(builder, grid, on))
+        q = _add_reactive_output(builder, grid, on, p)
+    else:
+        q = _no_reactive_output(builder, grid, on)
+    reserves = add_reserves(builder, ramps, p)
+    units_of = add_ramps(builder, ramps, p, reserves.within_ramp) if has_limits else {}
+    return Units(commitment, p, q, reserves, units_of | reserves.units_of)
 
 
-def commitment_range(units: Elements) -> tuple[Floats, Floats]:
-    """The least and the greatest commitment that each unit may take."""
-    has_range = (units["p_min"] <= units["p_max"]) & (units["q_min"] <= units["q_max"])
-    must_run = units["was_on"] & ~units["may_switch"]
-    may_run = must_run | (units["may_switch"] & has_range)
-    return must_run.astype(float), may_run.astype(float)
-
-
-def commitment_costs(grid: Grid) -> tuple[Floats, Floats]:
-    """Each unit's $/h when it is on and when it is off, output aside.
-
-    The cost of a start or a stop is spread over the interval.
-    """
-    units = grid.generators
-    hours = grid.case.interval_hours
-    when_on = units["on_cost"] + ~units["was_on"] * units["start_cost"] / hours
-    when_off = units["was_on"] * units["stop_cost"] / hours
-    return when_on, when_off
-
-
-def _add_commitment(builder: Builder, grid: Grid, given: Floats | None) -> Affine:
-    units = grid.generators
-    lower, upper = commitment_range(units) if given is None else (given, given)
-    on = builder.variables("commitment", units.keys, lower, upper, integer=True)
-    when_on, when_off = commitment_costs(grid)
-    builder.minimise(on * when_on)
-    builder.minimise((1 - on) * when_off)
-    return on
-
-
-def _add_output(builder: Builder, grid: Grid, on: Affine, product: str) -> Affine:
+def _add_output(
+    builder: Builder, grid: Grid, on: Affine, product: str, ramps: Ramps | None = None
+) -> Affine:
     """Each unit's "p" or "q", with its cost.
 
     A unit with blocks makes floor·u and its cleared blocks, each of at most its width times u.
@@ -83,7 +65,7 @@ def _add_output(builder: Builder, grid: Grid, on: Affine, product: str) -> Affin
     units = grid.generators
     base = grid.base
     lower = units[f"{product}_min"]
-    upper = units[f"{product}_max"]
+    upper = ramps.ceiling if ramps else units[f"{product}_max"]
     origin = units[f"{product}_origin"]
     floor = np.maximum(lower, origin)
     kind = "offer" if product == "p" else "offer_q"
@@ -95,7 +77,13 @@ def _add_output(builder: Builder, grid: Grid, on: Affine, product: str) -> Affin
 
     block_keys = mix(units.keys[blocks.owner], blocks.rank)
     cleared = add_when_on(
-        builder, kind, block_keys, on[blocks.owner], np.zeros(len(block_keys)), blocks.width / base
+        builder,
+        kind,
+        block_keys,
+        on[blocks.owner],
+        np.zeros(len(block_keys)),
+        blocks.width / base,
+        withheld=ramps.withheld(blocks) if ramps else None,
     )
     centre = _cheapest_output(grid, on) * smooth * (product == "p")
     least = (np.where(smooth, lower, 0) - centre) / base
@@ -148,36 +136,3 @@ def _no_reactive_output(builder: Builder, grid: Grid, on: Affine) -> Affine:
     blocks = merit_order(grid, units, "offer_q", units["q_origin"], zero, zero)
     builder.minimise(on * blocks.floor_cost)
     return 0.0 * on
-
-
-def add_when_on(
-    builder: Builder,
-    name: str,
-    keys: Keys,
-    on: Affine,
-    lower: Floats,
-    upper: Floats,
-    square_cost: Floats | float = 0.0,
-) -> Affine:
-    """Variables with lower·u ≤ x ≤ upper·u: as bounds where u is known, and else as rows."""
-    undecided = np.zeros(len(on), bool)
-    undecided[on.rows] = True
-    # A unit with no limit that may be off needs some limit, for "off" to mean zero.
-    unlimited = np.where(undecided | (on.constant == 0), VAST, np.inf)
-    lower = np.where(np.isinf(lower), -unlimited, lower)
-    upper = np.where(np.isinf(upper), unlimited, upper)
-    row_below = undecided & (lower != 0)
-    row_above = undecided & (upper != 0)
-    implied_upper = np.where((upper > 0) & (upper < NARROW_RANGE), upper, np.inf)
-    x = builder.variables(
-        name,
-        keys,
-        np.where(row_below, -np.inf, lower * on.constant),
-        np.where(row_above, implied_upper, upper * on.constant),
-        square_cost=square_cost,
-    )
-    below = on[row_below] * lower[row_below] - x[row_below]
-    above = x[row_above] - on[row_above] * upper[row_above]
-    builder.nonpositive(f"{name}_min", keys[row_below], below)
-    builder.nonpositive(f"{name}_max", keys[row_above], above)
-    return x

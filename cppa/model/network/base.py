@@ -83,7 +83,7 @@ def add_overload(builder: Builder, grid: Grid, name: str = "overload") -> Affine
         return Affine.of(np.zeros(len(grid.branches)))
     most = np.where(np.isfinite(grid.rating), np.inf, 0)
     overload = builder.variables(name, grid.branches.keys, 0.0, most)
-    builder.minimise(overload * (price * grid.base))
+    builder.minimise(overload * (price * grid.base * grid.weight(grid.branches)))
     return overload
 
 
@@ -92,11 +92,3 @@ def add_angles(builder: Builder, grid: Grid) -> Affine:
     angle_bound = np.full(len(grid.buses), np.inf)
     angle_bound[grid.references] = 0
     return builder.variables("angle", grid.buses.keys, -angle_bound, angle_bound)
-
-
-def __getattr__(name: str) -> type:  # until its last user has moved
-    if name != "AcNetwork":
-        raise AttributeError(name)
-    from cppa.model.network.branch_flow import AcNetwork
-
-    return AcNetwork

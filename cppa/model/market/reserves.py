@@ -1,0 +1,205 @@
+"""Reserves: capacity that units hold back, and the requirements that it meets.
+
+    p + Σ upward reserve ≤ p_max·u        p − Σ downward reserve ≥ p_min·u
+    Σ reserve that responds within m minutes ≤ ramp·m/60, for each response time m
+    Σ reserve that counts towards a requirement + shortage ≥ requirement
+
+An award is what one unit holds of one product in one period. Its price is the sum of the duals of
+the requirements that it meets.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from cppa.model.grid import Grid
+from cppa.model.keys import text_keys
+from cppa.model.market.ramps import Ramps
+from cppa.model.market.rows import add_rows, add_when_on, is_surely, is_variable
+from cppa.model.scale import VAST
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, Ints
+from cppa.program.builder import Builder
+from cppa.program.keys import distinct, mix
+
+# A requirement with no shortage price of its own takes this share of the run's, so that the market
+# goes short of reserve before it sheds load.
+SHARE_OF_SHORTAGE_PRICE = 0.5
+MINUTES_PER_HOUR = 60
+
+
+@dataclass(frozen=True)
+class Reserves:
+    """The awards, and the requirements above zero. Quantities are in per unit."""
+
+    awards: pl.DataFrame  # `unit` (a position among the generators), `product`, `price` and more
+    held: Affine  # for each award
+    requirements: Ints  # rows of the stacked case's `reserves`, as in the equalities "reserve"
+    shortage: Affine  # for each requirement
+    excess: Affine
+    pairs: Ints  # of shape (2, pairs): an award, and a requirement that it meets
+    within_ramp: Affine  # for each generator, the reserve that counts as output in its ramps
+    units_of: dict[str, Ints] = field(default_factory=dict)  # for a block of rows, its generators
+
+    @staticmethod
+    def none(grid: Grid) -> "Reserves":
+        """Those of a market that has no requirement."""
+        nothing = Affine.of([])
+        pairs = np.empty((2, 0), np.int64)
+        zeros = Affine.of(np.zeros(len(grid.generators)))
+        return Reserves(pl.DataFrame(), nothing, pairs[0], nothing, nothing, pairs, zeros)
+
+
+def add_reserves(builder: Builder, ramps: Ramps, p: Affine) -> Reserves:
+    """Add the awards with their costs, the units' limits on them, and the requirements."""
+    grid = ramps.grid
+    requirements = grid.case.reserves.with_row_index("row").filter(col("requirement") > 0)
+    if requirements.is_empty():
+        return Reserves.none(grid)
+    awards, pairs = _eligible(ramps, requirements)
+    unit = awards["unit"].to_numpy()
+    offline = awards["offline"].to_numpy()
+    keys = distinct(mix(grid.generators.keys[unit], text_keys(awards["product"]), offline))
+    state = ramps.commitment.on[unit] * (1 - 2.0 * offline) + offline
+    # Where the offer is no less than the unit's range, the rows on its headroom are enough.
+    is_capped = (awards["mw"] < awards["room"]).to_numpy() | offline
+    most = np.minimum(awards["mw"].to_numpy(), awards["room"].to_numpy()) / grid.base
+    held = add_when_on(
+        builder, "reserve", keys, state * is_capped + ~is_capped, np.zeros(len(keys)), most
+    )
+    builder.minimise(held * (awards["price"].to_numpy() * grid.base))
+
+    def by_unit(condition: pl.Expr) -> Affine:
+        chosen = awards.select(condition.fill_null(False)).to_series().to_numpy()
+        return held[chosen].sum_into(unit[chosen], len(p))
+
+    units_of = _add_unit_limits(builder, ramps, p, awards, by_unit)
+    provided = held[pairs[0]].sum_into(pairs[1], requirements.height)
+    shortage, excess = _add_requirements(builder, grid, requirements, provided)
+    within_ramp = by_unit((col("direction") == "up") & col("minutes").is_null() & ~col("offline"))
+    rows = requirements["row"].to_numpy().astype(np.int64)
+    return Reserves(awards, held, rows, shortage, excess, pairs, within_ramp, units_of)
+
+
+def served_products(reserves: pl.DataFrame) -> pl.DataFrame:
+    """Each `product` with each one that it `serves`: itself, and all that it counts towards."""
+    slower = dict(reserves.select("product", "counts_towards").drop_nulls().iter_rows())
+    pairs = []
+    for product in reserves["product"].unique(maintain_order=True):
+        served = [product]
+        while served[-1] in slower and slower[served[-1]] not in served:
+            served.append(slower[served[-1]])
+        pairs += [(product, other) for other in served]
+    return pl.DataFrame(pairs, {"product": pl.String, "serves": pl.String}, orient="row")
+
+
+def shortage_prices(grid: Grid, requirements: pl.DataFrame) -> Floats:
+    """The weighted $/MWh at which each requirement may be missed, which may be infinite."""
+    own = requirements["shortage_price"].to_numpy()
+    weight = grid.timeline.weights[requirements["period"].to_numpy() - 1]
+    of_the_run = SHARE_OF_SHORTAGE_PRICE * (grid.penalties.shortage or np.inf) * weight
+    return np.where(np.isfinite(own), own, of_the_run)
+
+
+def _eligible(ramps: Ramps, requirements: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """The offers that could meet some requirement, and their pairs with those requirements."""
+    case = ramps.grid.case
+    on = ramps.commitment.on
+    capacity = np.minimum(ramps.grid.generators["p_max"], VAST * ramps.grid.base)
+    is_in_ramp = (col("direction") == "down") | col("minutes").is_null()
+    room_on = pl.when(is_in_ramp).then(pl.min_horizontal("room_on", "room_in_ramp"))
+    units = ramps.grid.generators.table.select(
+        "bus",
+        "id",
+        unit=pl.int_range(pl.len()),
+        period=ramps.grid.generators.period + 1,
+        room_on=(capacity - ramps.floor) * ~is_surely(on, 0),
+        room_off=capacity * ~is_surely(on, 1),
+        room_in_ramp=ramps.top - ramps.floor,
+    ).join(case.sites.select("bus", "area", "zone"), "bus", "left")
+    products = case.reserves.select("product", "direction", "minutes").unique(
+        "product", keep="first"
+    )
+    open_to_all = products.join(case.reserve_offers, "product", "anti").select(
+        "product", mw=np.inf, price=0.0, offline=False
+    )
+    offers = pl.concat(
+        [units.join(case.reserve_offers, ["bus", "id"]), units.join(open_to_all, how="cross")]
+    )
+    offers = (
+        offers.join(products, "product")
+        .with_columns(
+            room=pl.when("offline").then("room_off").otherwise(room_on.otherwise("room_on"))
+        )
+        .filter(col("room") > 0, col("mw") > 0)
+        .sort("product", "offline", "unit")
+        .with_row_index("offer")
+    )
+    wanted = requirements.select(
+        "period", "area", "zone", serves="product", requirement=pl.int_range(pl.len())
+    )
+    in_place = [
+        col(f"{place}_wanted").is_null() | (col(f"{place}_wanted") == col(place))
+        for place in ("area", "zone")
+    ]
+    pairs = (
+        offers.join(served_products(case.reserves), "product")
+        .join(wanted, ["period", "serves"], suffix="_wanted")
+        .filter(in_place)
+        .sort("offer", "requirement")
+    )
+    used, award = np.unique(pairs["offer"].to_numpy(), return_inverse=True)
+    return offers[used], np.array([award, pairs["requirement"].to_numpy()], np.int64)
+
+
+def _add_unit_limits(
+    builder: Builder,
+    ramps: Ramps,
+    p: Affine,
+    awards: pl.DataFrame,
+    by_unit: Callable[[pl.Expr], Affine],
+) -> dict[str, Ints]:
+    """Hold each unit's awards within its range and its ramps, and return each block's units."""
+    grid = ramps.grid
+    on = ramps.commitment.on
+    floor = ramps.floor / grid.base
+    capacity = np.minimum(grid.generators["p_max"] / grid.base, VAST)
+    online = {way: (col("direction") == way) & ~col("offline") for way in ("up", "down")}
+    # For each block: the reserve that it limits, and the room for that.
+    blocks = {
+        "reserve_headroom": (by_unit(online["up"]), on * capacity - p),
+        "reserve_footroom": (by_unit(online["down"]), p - on * floor),
+        "reserve_offline": (by_unit(col("offline")), (1 - on) * capacity),
+    }
+    within_ramp = by_unit(online["up"] & col("minutes").is_null())
+    lowered = ramps.top < capacity * grid.base
+    blocks["reserve_start_stop"] = (within_ramp * lowered, on * (ramps.top / grid.base) - p)
+    responses = awards.select("direction", "minutes").drop_nulls().unique().sort(pl.all())
+    for way, minutes in responses.iter_rows():
+        reach = grid.unit_limits[f"ramp_{way}"] * minutes / MINUTES_PER_HOUR / grid.base
+        binds = reach < capacity - floor
+        in_time = by_unit(online[way] & (col("minutes") <= minutes)) * binds
+        blocks[f"reserve_response_{way}_{minutes:g}"] = (in_time, on * np.where(binds, reach, 0))
+    return {
+        name: add_rows(builder, name, grid.generators.keys, held - room, is_variable(held))
+        for name, (held, room) in blocks.items()
+    }
+
+
+def _add_requirements(
+    builder: Builder, grid: Grid, requirements: pl.DataFrame, provided: Affine
+) -> tuple[Affine, Affine]:
+    """Add each requirement as an equation, and return its shortage and its excess."""
+    names = (text_keys(requirements[name].fill_null("")) for name in ("product", "area", "zone"))
+    keys = distinct(mix(*names, requirements["period"].to_numpy()))
+    needed = requirements["requirement"].to_numpy() / grid.base
+    price = shortage_prices(grid, requirements)
+    is_soft = np.isfinite(price)
+    shortage = builder.variables("reserve_shortage", keys, 0.0, np.where(is_soft, np.inf, 0))
+    excess = builder.variables("reserve_excess", keys, 0.0)
+    builder.minimise(shortage * (np.where(is_soft, price, 0) * grid.base))
+    builder.zero("reserve", keys, needed - provided - shortage + excess)
+    return shortage, excess
