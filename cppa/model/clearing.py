@@ -54,7 +54,7 @@ class ClearingModel:
         cost = self.program.objective(x)
         if self.linearisation:
             cost -= penalty_cost(self.ac_network, self.linearisation).at(x).sum()
-        return -cost * self.grid.case.interval_hours
+        return float(-cost * self.grid.case.interval_hours)
 
 
 def build_clearing(

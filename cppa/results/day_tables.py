@@ -88,7 +88,7 @@ def _reserve_price_table(cleared: ClearingSolution) -> pl.DataFrame:
     rows = reserves.requirements
     table = grid.case.reserves.with_row_index("row").with_columns(
         provided=sum_into(reserves.held.at(x)[award], rows[requirement], count) * grid.base,
-        shortage=sum_into(reserves.shortage.at(x), rows, count) * grid.base,
+        shortage=sum_into(np.maximum(reserves.shortage.at(x), 0), rows, count) * grid.base,
         shadow_price=sum_into(requirement_prices(cleared), rows, count),
     )
     table = table.join(_product_prices(grid, table), "row", "left", maintain_order="left")
