@@ -9,10 +9,11 @@ import polars as pl
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
 from cppa.explain.multipliers import Multipliers, is_binding, network_multipliers
 from cppa.explain.offers import generator_offers
-from cppa.model.grid import Grid
+from cppa.explain.security import PAIR_NAME, monitored_branches
 from cppa.model.network.limits import SIDES
+from cppa.model.network.security.rows import KIND, security_rows
 from cppa.model.solution import ClearingSolution
-from cppa.program.arrays import Floats, Ints
+from cppa.program.arrays import Floats
 
 BUS_NAME = pl.format("bus {}", "bus")
 SHUNT_NAME = pl.format("shunt-{}-{}", "bus", "id")
@@ -29,6 +30,7 @@ class LimitKind(NamedTuple):
 
 NETWORK_KINDS = {
     "rating": LimitKind("branches", "rating", "MVA", BRANCH_NAME),
+    "emergency_rating": LimitKind("branches", "rating", "MW", PAIR_NAME),
     "current": LimitKind("branches", "rating", "MVA", BRANCH_NAME),
     "angle_min": LimitKind("branches", "angle_min", "degree", BRANCH_NAME),
     "angle_max": LimitKind("branches", "angle_max", "degree", BRANCH_NAME),
@@ -53,12 +55,21 @@ def network_limits(
         kind = NETWORK_KINDS[block.kind]
         if kind.unit == "MVA" and not cleared.clearing.network.reactive:
             kind = kind._replace(unit="MW")
-        owners = block.owner[block.binding]
+        elements = binding_elements(cleared, block)
         shadow_price = block.shadow_price[block.binding]
-        tables.append(_table(cleared.clearing.grid, block.kind, kind, owners, shadow_price))
+        tables.append(_table(block.kind, kind, elements, shadow_price))
     limits = pl.concat(tables)
     both_ends = limits.group_by(pl.exclude("shadow_price"), maintain_order=True).sum()
     return _ranked(both_ends.select(limits.columns))
+
+
+def binding_elements(cleared: ClearingSolution, block: Multipliers) -> pl.DataFrame:
+    """A row for each binding limit of a block, with the columns that its LimitKind reads."""
+    grid = cleared.clearing.grid
+    security = security_rows(cleared.clearing)
+    if security and block.kind == KIND:
+        return monitored_branches(grid, security).filter(block.binding)
+    return getattr(grid, NETWORK_KINDS[block.kind].table).table[block.owner[block.binding]]
 
 
 def market_limits(cleared: ClearingSolution) -> pl.DataFrame:
@@ -121,15 +132,14 @@ def _range_limits(
     slack = np.abs(getattr(grid, kind.table)[kind.column] - level) / grid.base
     rows = np.flatnonzero(is_binding(relative_dual, slack))
     label = f"{kind.table.removesuffix('s')}_{kind.column}"
-    return _table(grid, label, kind, rows, shadow_price[rows])
+    return _table(label, kind, getattr(grid, kind.table).table[rows], shadow_price[rows])
 
 
 def _table(
-    grid: Grid, label: str, kind: LimitKind, rows: Ints, shadow_price: Floats
+    label: str, kind: LimitKind, elements: pl.DataFrame, shadow_price: Floats
 ) -> pl.DataFrame:
-    elements = getattr(grid, kind.table).table
     two_ends = "to_bus" in elements.columns
-    return elements[rows].select(
+    return elements.select(
         kind=pl.lit(label),
         element=kind.name,
         bus="from_bus" if two_ends else "bus",

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from cppa.model.network.limits import SIDES, BoundLimits, ConeLimits, Limits, RowLimits
+from cppa.model.network.security.rows import security_rows
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats, Ints, Mask
 from cppa.program.program import Program
@@ -27,6 +28,8 @@ def network_multipliers(cleared: ClearingSolution) -> list[Multipliers]:
     """The multipliers of every limit of the network, binding or not."""
     clearing = cleared.clearing
     blocks = clearing.network.limits(clearing.grid, cleared.solution.x)
+    if security := security_rows(clearing):
+        blocks.append(security.limits(clearing.grid))
     return [_multipliers(clearing.program, cleared.solution, limits) for limits in blocks]
 
 

@@ -5,7 +5,7 @@ import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from cppa.explain.limits import BUS_NAME, NETWORK_KINDS
+from cppa.explain.limits import BUS_NAME, NETWORK_KINDS, binding_elements
 from cppa.explain.multipliers import Multipliers
 from cppa.explain.stationarity import Stationarity, loss_gradient, stationarity
 from cppa.model.grid import Grid
@@ -122,7 +122,7 @@ def _sensitivity_table(
     tables = [pl.DataFrame(entries | {"bus": buses.gather(matrix.col)})]
     for block in blocks:
         kind = NETWORK_KINDS[block.kind]
-        owners = getattr(grid, kind.table).table[block.owner[block.binding]]
+        owners = binding_elements(cleared, block)
         sides = system.pushed_by(block.gradient[block.binding])
         tables.append(_sources(block.kind, owners.select(kind.name).to_series(), sides))
     reactive = _held_prices(cleared, system)

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
+from cppa.explain.security import PAIR_NAME, overloads_after_outages
 from cppa.model.grid import Grid
 from cppa.model.market.loads import shedding_size
 from cppa.model.penalties import HARD_LIMITS
@@ -30,12 +31,14 @@ def violation_tables(cleared: ClearingSolution) -> dict[str, pl.DataFrame]:
     dumped_by_units = market.surplus.of_units.at(x) * grid.base
     dumped_by_loads = market.surplus.of_loads.at(x) * grid.base
     beyond_ratings = cleared.clearing.network.overload.at(x) * grid.base
+    monitored, beyond_emergency = overloads_after_outages(cleared)
     parts = [
         _rows("shed", grid.loads.table, LOAD_NAME, shed, shortage),
         _rows("shed", grid.blacked_out, LOAD_NAME, _blacked_out_sizes(grid), shortage),
         _rows("surplus", grid.generators.table, GENERATOR_NAME, dumped_by_units, surplus),
         _rows("surplus", grid.loads.table, LOAD_NAME, dumped_by_loads, surplus),
         _rows("overload", grid.branches.table, BRANCH_NAME, beyond_ratings, overload),
+        _rows("overload", monitored, PAIR_NAME, beyond_emergency, overload),
     ]
     table = pl.concat(parts).filter(pl.col("amount") > LEAST_AMOUNT * grid.base)
     return {"violations": table.sort("cost", descending=True, maintain_order=True)}
