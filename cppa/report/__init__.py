@@ -7,11 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cppa.report.pages.result import write_result_page
     from cppa.report.plot import plot_prices
 
-__all__ = ["plot_prices"]
+__all__ = ["plot_prices", "write_result_page"]
 
-_HOMES = {"plot_prices": "plot"}
+_HOMES = {"plot_prices": "plot", "write_result_page": "pages.result"}
 
 
 def __getattr__(name: str) -> Any:

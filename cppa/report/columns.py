@@ -27,6 +27,13 @@ def significant(value: float) -> str:
     return f"{value:#.3g}".rstrip(".")
 
 
+def dollars(value: float) -> str:
+    """A sum of money inside a sentence. Cents are given only where they could matter."""
+    sign = "−" if round(value, 2) < 0 else ""
+    decimals = 0 if abs(value) >= 100 else 2
+    return f"{sign}${abs(value):,.{decimals}f}"
+
+
 @dataclass(frozen=True)
 class Column:
     """A column's heading and unit. `number` writes a value, and is None in a column of text."""
@@ -57,48 +64,128 @@ def _count(title: str) -> Column:
     return Column(title, "", fixed(0))
 
 
-def _money(title: str) -> Column:
-    return Column(title, "$", fixed(0))
+def _money(title: str, decimals: int = 0) -> Column:
+    return Column(title, "$", fixed(decimals))
+
+
+def _power(title: str, unit: str = "MW") -> Column:
+    return Column(title, unit, fixed(1))
+
+
+def _price(title: str, unit: str = PRICE) -> Column:
+    return Column(title, unit, fixed(2))
 
 
 COLUMNS = {
-    **{name: Column(name.capitalize()) for name in ("case", "rule", "model", "status", "outage")},
+    # What a row is about
+    "case": Column("Case"),
+    "rule": Column("Rule"),
+    "model": Column("Model"),
     "method": Column("Method"),
-    "group": Column("Outages"),
-    "kind": Column("Limit"),
-    "element": Column("At"),
-    "unit": Column("Unit"),
+    "status": Column("Status"),
     "message": Column("Cause"),
-    "unpriced": Column("No prices from"),
-    "still_priced": Column("Prices from"),
-    **{name: _count(name.capitalize()) for name in ("buses", "rounds", "cuts", "priced")},
-    **{name: _count(name.capitalize()) for name in ("infeasible", "failed")},
-    "limit": _count("Not converged"),
-    "elements": _count("Out"),
-    "price_p": Column("Price", PRICE, fixed(2)),
-    "price_q": Column("Reactive price", REACTIVE, fixed(2)),
-    "energy": Column("Energy", PRICE, fixed(2)),
-    "loss": Column("Loss", PRICE, fixed(2)),
-    "congestion": Column("Congestion", PRICE, fixed(2)),
-    "voltage": Column("Voltage", PRICE, fixed(2)),
-    "mean_price": Column("Mean", PRICE, fixed(2)),
-    "min_price": Column("Lowest", PRICE, fixed(2)),
-    "max_price": Column("Highest", PRICE, fixed(2)),
+    "bus": Column("Bus", "", str),
+    "name": Column("Name"),
+    "area": Column("Area"),
+    "zone": Column("Zone"),
+    "kv": Column("Level", "kV", "{:g}".format),
+    "id": Column("Id"),
+    "buses": _count("Buses"),
+    # Prices
+    "price_p": _price("Price"),
+    "price_q": _price("Reactive price", REACTIVE),
+    "energy": _price("Energy"),
+    "loss": _price("Loss"),
+    "congestion": _price("Congestion"),
+    "voltage": _price("Voltage"),
+    "mean_price": _price("Mean"),
+    "min_price": _price("Lowest"),
+    "max_price": _price("Highest"),
+    "price_min": _price("Lowest"),
+    "price_max": _price("Highest"),
+    "price_p_min": _price("Lowest"),
+    "price_p_max": _price("Highest"),
+    "price_q_min": _price("Lowest reactive", REACTIVE),
+    "price_q_max": _price("Highest reactive", REACTIVE),
     "std_price": Column("Std", PRICE, significant),
-    "delta_soc": Column("δ to soc", PRICE, significant),
-    "worst_delta_soc": Column("Worst δ", PRICE, significant),
-    "delta_ac": Column("δ to ac", PRICE, significant),
-    "stale_delta_soc": Column("Stale δ", PRICE, significant),
-    "change": Column("Change", PRICE, significant),
     "mean_price_q": Column("Mean", REACTIVE, significant),
     "std_price_q": Column("Std", REACTIVE, significant),
-    "delta_q_soc": Column("δ to soc", REACTIVE, significant),
+    # Limits and branches
+    "kind": Column("Limit"),
+    "element": Column("At"),
+    "place": Column("Where"),
+    "limit_value": Column("Value", "", "{:,.6g}".format),
+    "limit_unit": Column("Unit"),
     "shadow_price": Column("Shadow price", "", significant),
+    "unit": Column("Unit"),
     "worth": Column("Worth", "$/h", significant),
+    "binding": _count("Binding branches"),
+    "flow": _power("Flow"),
+    "loading": Column("Loading", "%", fixed(1)),
+    "price_from": _price("From price"),
+    "price_to": _price("To price"),
+    "rent": _money("Rent", 2),
+    # Power and money
+    "demand": _power("Demand"),
+    "output": _power("Output"),
+    "account": Column("Account"),
+    "active": _money("Active power", 2),
+    "reactive": _money("Reactive power", 2),
+    "load_payment": _money("Loads pay"),
+    "generator_revenue": _money("Generators earn"),
+    "congestion_rent": _money("Congestion rent"),
+    "welfare": _money("Welfare"),
+    "mwp": _money("MWP"),
+    "gloc": _money("GLOC"),
+    "lloc": _money("LLOC"),
+    "rdc": _money("RDC"),
+    "rdc_fixed_payments": _money("RDC, fixed payments"),
+    # When supply or the network runs short
+    "shed": _power("Shed"),
+    "shed_load": _power("Shed"),
+    "surplus": _power("Surplus"),
+    "overload": _power("Overload", ""),
+    "amount": Column("Amount", "", fixed(2)),
+    "price": _price("Price"),
+    "cost": Column("Cost", "$/h", fixed(0)),
+    "short_p": Column("Active", "MW", significant),
+    "short_q": Column("Reactive", "MVAr", significant),
+    "relief": Column("Relief", "", significant),
+    # Outages and scenarios
+    "rank": _count("Rank"),
+    "outage": Column("Outage"),
+    "group": Column("Outages"),
+    "elements": _count("Out"),
+    "scenario": Column("Scenario"),
+    "description": Column("Edits"),
+    "added_cost": _money("Added cost", 2),
+    "price_move": _price("Largest move"),
+    "bus_name": Column("Name"),
+    "mean_move": _price("Mean move"),
+    "unpriced_buses": _count("Buses unpriced"),
+    "remark": Column("Newly binding, or why there are no prices"),
+    "price_a": _price("Before"),
+    "price_b": _price("After"),
+    "move": _price("Move"),
+    "outages": _count("Outages"),
+    "unpriced_outages": _count("Without prices"),
+    "worst_added_cost": _money("Most added cost"),
+    # How models compare
+    "delta_soc": Column("δ to soc", PRICE, significant),
+    "delta_q_soc": Column("δ to soc", REACTIVE, significant),
+    "delta_ac": Column("δ to ac", PRICE, significant),
+    "worst_delta_soc": Column("Worst δ", PRICE, significant),
+    "stale_delta_soc": Column("Stale δ", PRICE, significant),
+    "change": Column("Change", PRICE, significant),
     "gap_percent": Column("Gap", "%", fixed(3)),
     "seconds": Column("Time", "s", fixed(2)),
     "last_seconds": Column("Last round", "s", fixed(2)),
-    "welfare": _money("Welfare"),
-    **{name: _money(name.upper()) for name in ("mwp", "gloc", "lloc", "rdc")},
-    "rdc_fixed_payments": _money("RDC, fixed payments"),
+    "rounds": _count("Rounds"),
+    "cuts": _count("Cuts"),
+    "priced": _count("Priced"),
+    "limit": _count("Not converged"),
+    "infeasible": _count("Infeasible"),
+    "failed": _count("Failed"),
+    "unpriced": Column("No prices from"),
+    "still_priced": Column("Prices from"),
 }

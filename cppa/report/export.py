@@ -3,12 +3,26 @@
 import re
 from pathlib import Path
 
+import polars as pl
+
 from cppa.report.published import beside_the_paper
 from cppa.report.study_tables import study_tables
 from cppa.report.summary import Summary
 from cppa.report.table import Cell, Table
 from cppa.storage.files import atomic_file, write_csv, write_table
 
+# These tables of the summary are written as they are. They are too wide or too long for LaTeX.
+DATA_TABLES = (
+    "nodes",
+    "zones",
+    "congestion",
+    "payments",
+    "totals",
+    "violations",
+    "screen",
+    "scenarios",
+    "scenario_prices",
+)
 # A tabular cannot break across pages, so a table with more rows than this is a longtable.
 ROWS_ON_A_PAGE = 50
 ESCAPES = {
@@ -27,11 +41,11 @@ ESCAPES = {
 
 
 def write_tables(summary: Summary, folder: Path) -> None:
-    """Write every table in the three formats."""
+    """Write every table as Parquet and CSV, and those that compare models as LaTeX too."""
+    for name in DATA_TABLES:
+        _write_data(getattr(summary, name), folder, name)
     for table in (*study_tables(summary), *beside_the_paper(summary)):
-        write_table(table.frame, folder / f"{table.name}.parquet", "study")
-        with atomic_file(folder / f"{table.name}.csv") as draft:
-            write_csv(table.frame, draft)
+        _write_data(table.frame, folder, table.name)
         with atomic_file(folder / f"{table.name}.tex") as draft:
             draft.write_text(latex(table), encoding="utf-8")
 
@@ -62,6 +76,12 @@ def latex(table: Table) -> str:
         lines.append(_line([_cell_text(cell) for cell in row.cells]))
     lines += [r"\bottomrule", rf"\end{{{environment}}}"]
     return "\n".join(lines) + "\n"
+
+
+def _write_data(frame: pl.DataFrame, folder: Path, name: str) -> None:
+    write_table(frame, folder / f"{name}.parquet", "study")
+    with atomic_file(folder / f"{name}.csv") as draft:
+        write_csv(frame, draft)
 
 
 def _cell_text(cell: Cell) -> str:

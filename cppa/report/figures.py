@@ -15,7 +15,8 @@ from polars import col
 
 from cppa.report.maps.for_print import print_figure
 from cppa.report.maps.layout import place_buses
-from cppa.report.maps.price_map import colour_scale, make_map
+from cppa.report.maps.price_map import colour_scale, make_map, map_of_run
+from cppa.report.runs import map_name, runs_of_study
 from cppa.report.style import (
     FAINT,
     WIDTH,
@@ -55,6 +56,10 @@ def draw_figures(summary: Summary, folder: Path) -> None:
 
 
 def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
+    for run in runs_of_study(summary):
+        if run.has_prices:
+            title = "{case}: {model} under {rule}".format(**run.summary)
+            yield map_name(run), print_figure({title: map_of_run(run)})
     for draw in (delta_by_round, prices_against_soc, price_spread, time_by_size):
         if figure := draw(summary):
             yield draw.__name__, figure
@@ -66,15 +71,16 @@ def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
 
 def draw_grid(summary: Summary, case: dict[str, Any]) -> Figure | None:
     """A case's map under each of a few models, on one scale, for the case's first rule."""
-    prices = summary.prices.filter(case=case["case"])
+    name = case["case"]
+    prices = summary.prices.filter(case=name)
     if not prices["price_p"].count():
         return None
     rule = prices["rule"][0]
     prices = prices.filter(rule=rule)
     models = _models_to_map(prices["model"].unique(maintain_order=True).to_list())
     prices = prices.filter(col("model").is_in(models))
-    branches = {model: summary.branches(case["case"], rule, model) for model in models}
-    layout = place_buses(prices["bus"], branches[models[0]], None)
+    branches = {model: summary.branches(name, rule, model) for model in models}
+    layout = place_buses(prices["bus"], branches[models[0]], summary.sites.filter(case=name))
     scale = colour_scale(prices["price_p"])
     maps = {
         f"{model}, {rule}": make_map(prices.filter(model=model), branches[model], layout, scale)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 from polars import col
 
-from cppa.report.columns import PRICE, Column, significant
+from cppa.report.columns import PRICE, Column, dollars, significant
 from cppa.report.summary import PRICED, Summary
 from cppa.report.table import Table
 from cppa.study.tables import RUN_KEYS
@@ -18,6 +18,8 @@ class Headline(NamedTuple):
     figure: str
     meaning: str
     against: str
+    unit: str = ""
+    alarming: bool = False
 
 
 def headlines(summary: Summary) -> Iterator[Headline]:
@@ -59,13 +61,13 @@ def overview(summary: Summary) -> Table:
                 distances = runs.select("case", "rule", col(f"delta_{reference}").alias(name))
                 frame = frame.join(distances, ["case", "rule"], "left", maintain_order="left")
     note = (
-        "δ is the mean absolute difference between two models' prices. The figures at the top are "
+        "δ is the mean absolute difference between two models' prices. The figures above are "
         "medians, and a percentage there is δ over the mean price."
     )
     if frame["model"].n_unique() == 1:
         note = f"Prices are from {frame['model'][0]}. {note}"
         frame = frame.drop("model")
-    return Table("overview", "Prices", note, frame, columns)
+    return Table("overview", "Distance between the models", note, frame, columns)
 
 
 def _counts(runs: pl.DataFrame, what: str) -> Iterator[Headline]:
@@ -94,7 +96,7 @@ def _warm_distance(outages: pl.DataFrame) -> Iterator[Headline]:
 
 def _redispatch_costs(summary: Summary) -> Iterator[Headline]:
     costs = _medians(summary.settlements, "rdc_fixed_payments")
-    return _lowest(costs, "${:,.0f}".format, "to redispatch {}, at fixed payments")
+    return _lowest(costs, dollars, "to redispatch {}, at fixed payments")
 
 
 def _lowest(

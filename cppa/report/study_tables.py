@@ -79,7 +79,7 @@ def outage_overview(summary: Summary) -> Table:
         "its solution on the intact grid. Stale δ is the error of keeping a model's prices from "
         "before the outage, and change is how far they moved."
     )
-    return Table("outages", "Outages", note, frame)
+    return Table("outages", "Outages under each model", note, frame)
 
 
 def unpriced(summary: Summary) -> Table:

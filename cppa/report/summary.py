@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+from polars import col
 
 from cppa.results.result import PRICED_STATUSES
-from cppa.study.tables import read_study_summary
+from cppa.study.tables import RUN_KEYS, TABLES, leading_runs, read_study_summary
 
-PRICED = pl.col("status").is_in(PRICED_STATUSES)
+PRICED = col("status").is_in(PRICED_STATUSES)
 
 
 @dataclass(frozen=True)
@@ -19,41 +20,63 @@ class Summary:
     versions: dict[str, str]
     settings: list[dict[str, Any]]
     cases: pl.DataFrame
+    sites: pl.DataFrame
     runs: pl.DataFrame
+    totals: pl.DataFrame
+    methods: pl.DataFrame
     rounds: pl.DataFrame
     prices: pl.DataFrame
+    nodes: pl.DataFrame
+    zones: pl.DataFrame
     congested: pl.DataFrame
+    congestion: pl.DataFrame
     limits: pl.DataFrame
+    payments: pl.DataFrame
+    violations: pl.DataFrame
     settlements: pl.DataFrame
     outages: pl.DataFrame
-    methods: pl.DataFrame
+    screen: pl.DataFrame
+    scenarios: pl.DataFrame
+    scenario_prices: pl.DataFrame
 
     def with_cases(self, table: pl.DataFrame, *columns: str) -> pl.DataFrame:
         """`table` with these columns of each row's case."""
         return table.join(self.cases.select("case", *columns), "case", maintain_order="left")
 
+    def leading_runs(self) -> pl.DataFrame:
+        """The row of `runs` that speaks for each case and rule."""
+        return leading_runs(self.runs)
+
     def branches(self, case: str, rule: str, model: str) -> pl.DataFrame:
-        """A run's branches as a map takes them. Those at their rating count as binding."""
+        """Any run's branches as a map takes them. Those at their rating count as binding."""
         ends = self.cases.filter(case=case)["ends"][0]
         branches = pl.DataFrame({"from_bus": ends.list.first(), "to_bus": ends.list.last()})
         congested = self.congested.filter(case=case, rule=rule, model=model)
         binding = congested.select("from_bus", "to_bus", binding=True).unique()
         joined = branches.join(binding, ["from_bus", "to_bus"], "left", maintain_order="left")
         return joined.with_columns(
-            pl.col("binding").fill_null(False),
+            col("binding").fill_null(False),
             element=pl.format("{}-{}", "from_bus", "to_bus"),
             out=False,
         )
 
-    def leading_runs(self) -> pl.DataFrame:
-        """The run that speaks for each case and rule: ac, cp, or another that has prices."""
-        order = pl.col("model") != "ac", pl.col("model") != "cp", pl.col("model") == "dc"
-        runs = self.runs.with_row_index().sort(~PRICED, *order, maintain_order=True)
-        return runs.unique(["case", "rule"], keep="first").sort("index").drop("index")
-
 
 def load_summary(folder: Path) -> Summary:
-    """Read what the aggregation wrote."""
+    """Read a study's summary, as this release or an earlier one wrote it."""
     notes, tables = read_study_summary(folder)
+    if tables["screen"].is_empty():
+        tables["screen"] = _screen_of_first_release(tables["outages"], tables["runs"])
     used = {field.name: tables[field.name] for field in fields(Summary) if field.name in tables}
     return Summary(notes["versions"], notes["settings"], **used)
+
+
+def _screen_of_first_release(outages: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    """As much of the table of a screen as follows from the first release's table of outages."""
+    intact = runs.select(*RUN_KEYS, intact_welfare="welfare")
+    known = outages.join(intact, RUN_KEYS, maintain_order="left").with_columns(
+        reason=pl.when(col("status") != "optimal").then("message"),
+        added_cost=col("intact_welfare") - col("welfare"),
+        mean_move="change",
+    )
+    empty = pl.DataFrame(schema=TABLES["screen"])
+    return pl.concat([empty, known], how="diagonal").select(empty.columns)

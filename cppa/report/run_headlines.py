@@ -1,0 +1,106 @@
+"""One run in brief: the few figures that a reader with one minute should take away."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+from polars import col
+
+from cppa.report.columns import PRICE, dollars
+from cppa.report.headlines import Headline
+from cppa.report.runs import Run
+from cppa.report.summary import PRICED
+from cppa.report.table import Table
+from cppa.results.schemas import ZONES
+
+
+def run_headlines(run: Run) -> Iterator[Headline]:
+    """The prices, then congestion, payments, shed load and outages where the run has them."""
+    if not run.has_prices:
+        return
+    yield from _prices(run)
+    yield _congestion(run)
+    yield from _payments(run)
+    yield from _violations(run)
+    yield from _outages(run)
+
+
+def runs_side_by_side(runs: list[Run]) -> Table:
+    """The same figures for each of a study's cases and rules."""
+    frame = pl.DataFrame([_row(run) for run in runs], infer_schema_length=None)
+    note = "Each case is shown under the model nearest to the AC grid that gave it prices."
+    return Table("cases", "All cases", note, frame)
+
+
+def _row(run: Run) -> dict[str, Any]:
+    summary = run.summary
+    screen = run.table("screen")
+    return {
+        **{key: summary[key] for key in ("case", "rule", "model", "buses")},
+        "status": "not converged" if summary["status"] == "limit" else summary["status"],
+        **{key: summary[key] for key in ("mean_price", "min_price", "max_price")},
+        "binding": run.binding_branches if run.has_prices else None,
+        "congestion_rent": summary.get("congestion_rent"),
+        "shed_load": summary.get("shed_load"),
+        "outages": screen.height or None,
+        "unpriced_outages": screen.filter(~PRICED).height if screen.height else None,
+        "worst_added_cost": screen["added_cost"].max() if screen.height else None,
+    }
+
+
+def _prices(run: Run) -> Iterator[Headline]:
+    nodes = run.tables["nodes"].drop_nulls("price_p")
+    mean = f"{nodes['price_p'].to_numpy().mean():z,.2f}"
+    weighted = run.table("zones", ZONES).filter(kind="system")["price_p"].drop_nulls()
+    if weighted.is_empty():
+        yield Headline(mean, "mean price", f"over {nodes.height:,} buses", PRICE)
+    else:
+        yield Headline(f"{weighted[0]:z,.2f}", "load-weighted price", f"plain mean {mean}", PRICE)
+
+    by_price = nodes.sort("price_p", maintain_order=True)
+    for row, extreme in ((-1, "highest"), (0, "lowest")):
+        node = by_price.row(row, named=True)
+        place = f"bus {node['bus']}, {node['name']}" if node["name"] else f"bus {node['bus']}"
+        yield Headline(f"{node['price_p']:z,.2f}", f"{extreme} price", place, PRICE)
+
+
+def _congestion(run: Run) -> Headline:
+    count = run.binding_branches
+    rent = run.summary.get("congestion_rent")
+    meaning = "binding branch" if count == 1 else "binding branches"
+    against = ""
+    if rent is not None:
+        losses = "" if run.summary["model"] == "dc" else " with losses"
+        against = f"rent {dollars(rent)}{losses}"
+    return Headline(f"{count:,}", meaning, against)
+
+
+def _payments(run: Run) -> Iterator[Headline]:
+    if (paid := run.summary.get("load_payment")) is not None:
+        earned = run.summary["generator_revenue"]
+        yield Headline(dollars(paid), "paid by loads", f"generators earn {dollars(earned)}")
+
+
+def _violations(run: Run) -> Iterator[Headline]:
+    """Shed load wherever it was allowed, since none is an answer too; the others if they occur."""
+    if (shed := run.summary.get("shed_load")) is not None:
+        yield Headline(f"{shed:z,.1f}", "of load shed", "", "MW", alarming=shed > 0)
+    if surplus := run.summary.get("surplus"):
+        yield Headline(f"{surplus:,.1f}", "of surplus dumped", "", "MW", alarming=True)
+    if overload := run.summary.get("overload"):
+        yield Headline(f"{overload:,.1f}", "above ratings", "", run.rating_unit, alarming=True)
+
+
+def _outages(run: Run) -> Iterator[Headline]:
+    screen = run.table("screen")
+    if screen.is_empty():
+        return
+    unpriced = screen.filter(~PRICED).height
+    if unpriced:
+        figure = f"{unpriced:,} of {screen.height:,}"
+        yield Headline(figure, "outages have no prices", "", alarming=True)
+    costed = screen.filter(col("added_cost").is_not_null())
+    if costed.height:
+        worst = costed.row(0, named=True)
+        name = worst["outage"] + (", not converged" if worst["status"] == "limit" else "")
+        yield Headline(dollars(worst["added_cost"]), "added by the costliest outage", name)

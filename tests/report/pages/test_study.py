@@ -1,0 +1,100 @@
+"""The page of a study, read as a file."""
+
+import pytest
+from reports import AWKWARD, CASES, HOSTILE, Page, make_summary, rows, run_row, trace
+from studies import ROOT
+
+from cppa.report.export import write_tables
+from cppa.report.figures import draw_figures
+from cppa.report.pages import study
+from cppa.report.pages.settings import settings_text
+from cppa.report.summary import load_summary
+
+
+@pytest.fixture(scope="module")
+def page(study_page):
+    return Page(study_page)
+
+
+def page_without_figures(summary, folder):
+    study.write_study_page(summary, folder / "figures", "A study", folder / "report.html")
+    return Page(folder / "report.html")
+
+
+def test_the_analysts_questions_come_before_the_models_and_the_paper(page):
+    order = ["Prices", "Congestion", "Worst outages", "Scenarios", "Model comparison"]
+    places = [page.headings.index(heading) for heading in [*order, "The paper's tables"]]
+    assert places == sorted(places)
+    assert page.column("cases", "Model") == ["cp", "cp"]
+    assert page.column("nodes", "Price") == ["1,212.00", "1,200.00", "1,191.00"]
+    assert trace(page.maps[1], "Binding limits")["text"] == ["2-3"]
+
+
+def test_outages_are_ranked_under_the_best_model_that_priced_them(page):
+    assert page.column("screen", "Outage") == [AWKWARD, "costly", "mild"]
+    assert page.column("screen", "Status") == ["infeasible", "not converged", "optimal"]
+    assert "These were priced under soc." in page.text
+    assert "costly, not converged" in page.text
+
+
+def test_a_scenario_is_listed_with_its_largest_moves_in_either_direction(page):
+    assert page.column("scenarios", "Added cost") == ["77.00"]
+    assert page.column("scenario_prices", "Move")[:2] == ["-29.00", "28.00"]
+    assert len(page.column("scenario_prices", "Move")) == 20
+
+
+def test_the_page_needs_no_other_file_and_names_stay_text(page):
+    assert all(address.startswith(("#", "data:")) for address in page.addresses)
+    pictures = [address for address in page.addresses if address.startswith("data:image/png")]
+    assert len(pictures) == 8  # for each case two maps, and four figures
+    for expected in (HOSTILE[0], AWKWARD, "fictitious losses", "0.0.7", "(94.81)", "$/MWh"):
+        assert expected in page.text
+
+
+def test_a_summary_of_the_first_release_has_a_map_and_ranked_outages(tmp_path):
+    summary = load_summary(ROOT / "tests/release/stored/summary")
+    page = page_without_figures(summary, tmp_path)
+    assert len(trace(page.maps[0], "Buses")["x"]) == 10
+    added_cost = summary.runs["welfare"].item() - summary.outages["welfare"].item()
+    assert page.column("screen", "Added cost") == [f"{added_cost:,.2f}"]
+    assert "efficiency" in page.tables
+
+
+def test_a_study_in_which_nothing_was_priced_still_has_a_report(tmp_path):
+    ending = {"status": "infeasible", "message": "bus 3 is short", "warning": ""}
+    nothing = make_summary(cases=CASES, runs=rows(lambda *_: [ending]))
+    write_tables(nothing, tmp_path / "tables")
+    draw_figures(nothing, tmp_path / "figures")
+    text = page_without_figures(nothing, tmp_path).text
+    assert "0 of 6" in text
+    assert "there are no prices: bus 3 is short" in text
+
+
+def test_a_long_sweep_is_cut_to_its_largest_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(study, "MOST_OUTAGE_ROWS", 150)
+    sweep = [{"group": "n-1", "outage": f"7-{n}-1", "change": n} for n in range(200)]
+    summary = make_summary(cases=CASES, runs=rows(run_row), outages=rows(lambda *_: sweep, ["cp"]))
+    page = page_without_figures(summary, tmp_path)
+    assert set(page.column("n_minus_1", "Outage")) == {f"7-{n}-1" for n in range(125, 200)}
+    assert "150 of 400 rows" in page.text
+
+
+def test_cases_past_the_budget_for_maps_say_how_to_get_one(summary, tmp_path, monkeypatch):
+    monkeypatch.setattr(study, "MOST_BUSES_ON_MAPS", 3)
+    page = page_without_figures(summary, tmp_path)
+    assert len(page.maps) == 1
+    assert "cppa report on the folder cases/017/ip/cp" in page.text
+
+
+def test_a_setting_that_differs_names_who_used_each_value():
+    runs = [
+        {"case": case, "rule": "ch", "model": model, "threads": 1, "rounds": None}
+        | {"solver": "highs" if model == "dc" else "auto", "time_limit": limit}
+        for case, limit in (("small", None), ("large", 60))
+        for model in ("dc", "ac")
+    ]
+    assert settings_text(runs) == {
+        "threads": "1",
+        "solver": "highs (dc); auto (ac)",
+        "time_limit": "none (small); 60 (large)",
+    }

@@ -1,0 +1,172 @@
+"""What the tests of the report share: a small market, a study's summary, and a page's reader."""
+
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+
+import cppa
+from cppa.case.build import make_case
+from cppa.report.summary import Summary
+from cppa.settings import Settings
+from cppa.study.tables import TABLES, frame
+
+# Each of these would act in a spreadsheet, in LaTeX, in HTML, in a script or in Plotly's markup.
+AWKWARD = r"=1+1 <script>&$x^{$ \input{a} 100%_#~"
+HOSTILE = (
+    "</script><script>window.ran = true</script><!--<script>",
+    '<img src="x.png" onerror="window.ran = true"> </template>',
+    '<a href="x.html">A</a><br><b>B</b> &amp; %{x} $y$ {{ 7 * 7 }}',
+)
+
+
+def triangle(names=("North", "South", "Town"), **tables):
+    """Three equal lines, and 150 MW of load at bus 3, served by units at 20 and 30 $/MWh.
+
+    The line 1-3 carries 2/3 of bus 1's output and 1/3 of bus 2's. At its rating of 80 MW they make
+    90 and 60 MW. One more MW at bus 3 takes 2 more from bus 2 and 1 less from bus 1, for 40 $/MWh.
+    """
+    return make_case(
+        buses={"bus": [1, 2, 3], "name": list(names)},
+        branches={"from_bus": [1, 1, 2], "to_bus": [2, 3, 3], "x": 0.1, "rating": [None, 80, None]},
+        generators={"bus": [1, 2], "p_max": 200, "cost_p": [20, 30]},
+        loads={"bus": 3, "p": 150},
+        **tables,
+    )
+
+
+def price_dc(case, **settings):
+    return cppa.price(case, model="dc", **settings)
+
+
+CASES = [
+    {
+        "case": name,
+        "folder": folder,
+        "network": "C2FEN00617",
+        "scenario": f"C2FEN00617/scenario_{folder}",
+        "buses": 3,
+        "branches": 2,
+        "generators": 1,
+        "loads": 1,
+        "interval_hours": 1 / 12,
+        "assumptions": [AWKWARD],
+        "ends": [[1, 2], [2, 3]],
+    }
+    for name, folder in (("first", "005"), (AWKWARD, "017"))
+]
+PRICES = {"soc": [1190.0, 1200.0, 1210.0], "cp": [1191.0, 1200.0, 1212.0], "dc": [1140.0] * 3}
+
+
+def rows(each, models=PRICES):
+    """Rows of a summary's table for both cases. The second has twice the prices of the first."""
+    return [
+        {"case": case["case"], "rule": "ip", "model": model, "status": "optimal", **row}
+        for scale, case in enumerate(CASES, 1)
+        for model in models
+        for row in each(scale * np.array(PRICES[model]), scale * np.array(PRICES["soc"]), model)
+    ]
+
+
+def run_row(prices, soc, model):
+    distance = None if model == "soc" else abs(prices - soc).mean()
+    warning = "fictitious losses" if model == "cp" else ""
+    return [
+        {"mean_price": prices.mean(), "delta_soc": distance, "seconds": 1.0, "warning": warning}
+    ]
+
+
+def price_rows(prices, soc, model):
+    return [{"bus": bus, "price_p": price} for bus, price in enumerate(prices, 1)]
+
+
+def outage_row(prices, soc, model):
+    ending = {} if model == "dc" else {"status": "infeasible", "message": "bus 3 is short"}
+    return [{"group": "listed", "outage": AWKWARD, "elements": 1, "seconds": 0.1, **ending}]
+
+
+def make_summary(**given):
+    tables = {name: frame(given.get(name, []), schema) for name, schema in TABLES.items()}
+    settings = [
+        Settings().model_dump() | {key: run[key] for key in ("case", "rule", "model")}
+        for run in given["runs"]
+    ]
+    return Summary({"clarabel": "0.0.7"}, settings, **tables)
+
+
+def small_summary():
+    """Two cases under three models, with something in most tables."""
+    limit = {"kind": "rating", "element": AWKWARD, "shadow_price": 5.0, "unit": "$/MVAh"}
+    ranked = [
+        {"outage": "mild", "added_cost": 10.0},
+        {"outage": "costly", "added_cost": 250.0, "status": "limit", "reason": "out of rounds"},
+        {"outage": AWKWARD, "status": "infeasible", "reason": "bus 3 is short"},
+    ]
+    scenario = {"scenario": "heat wave", "description": "load times 1.1", "added_cost": 77.0}
+    moves = [{"scenario": "heat wave", "bus": bus, "move": bus * (-1) ** bus} for bus in range(30)]
+    return make_summary(
+        cases=CASES,
+        runs=rows(run_row),
+        prices=rows(price_rows),
+        rounds=rows(lambda *_: [{"round": n, "delta_soc": 3.0 - n} for n in (1, 2, 3)], ["cp"]),
+        congested=rows(lambda *_: [{"from_bus": 2, "to_bus": 3}], ["cp"]),
+        limits=rows(lambda *_: [limit]),
+        outages=rows(outage_row),
+        screen=rows(lambda *_: ranked, ["soc"]) + rows(lambda *_: ranked[:1], ["dc"]),
+        scenarios=rows(lambda *_: [scenario], ["cp"]),
+        scenario_prices=rows(lambda *_: moves, ["cp"]),
+    )
+
+
+class Page(HTMLParser):
+    """A page's visible text, headings, addresses and maps, and the first table of each name."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.text = ""
+        self.headings = []
+        self.addresses = []
+        self.maps = []
+        self.tables = {}
+        self._grid = []
+        self._piece = ""
+        self._inside = None
+        self.feed(path.read_text("utf-8"))
+
+    def column(self, table, title):
+        header, *body = self.tables[table]
+        return [row[header.index(title)] for row in body]
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        self.addresses += [attributes[name] for name in ("src", "href") if name in attributes]
+        if "data-name" in attributes:
+            self._grid = []
+            self.tables.setdefault(attributes["data-name"], self._grid)
+        if tag == "tr":
+            self._grid.append([])
+        if tag in ("td", "th", "h2", "h3"):
+            self._piece = ""
+        if tag == "small" and self._inside == "th":
+            self._grid[-1].append(self._piece)
+        self._inside = attributes.get("type", tag) if tag in ("script", "style") else self._inside
+        self._inside = "th" if tag == "th" else self._inside
+
+    def handle_endtag(self, tag):
+        if tag == "td":
+            self._grid[-1].append(self._piece)
+        if tag in ("h2", "h3"):
+            self.headings.append(self._piece)
+        if tag in ("script", "style", "th"):
+            self._inside = None
+
+    def handle_data(self, data):
+        if self._inside == "application/json":
+            self.maps.append(json.loads(data))
+        elif self._inside not in ("script", "style"):
+            self.text += data
+            self._piece += data
+
+
+def trace(figure, name):
+    return next(each for each in figure["data"] if each["name"] == name)
