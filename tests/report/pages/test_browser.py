@@ -24,6 +24,7 @@ FLAGS = [
 ]
 PATIENCE = 25_000  # milliseconds, which only a failing test on a busy machine uses up
 X_RANGE = "plot => plot.layout.xaxis.range"
+IS_NARROWER = "([plot, most]) => width(plot.layout.xaxis.range) < most"
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs a browser: there is no chromium on PATH")
 expect.set_options(timeout=PATIENCE)
@@ -85,11 +86,11 @@ def test_the_map_shows_a_name_as_text_with_its_price_parts_and_zooms(visit, host
 
     plot = page.locator(".plot")
     whole = width(plot)
-    plot.evaluate("plot => { plot.zoomed = new Promise(end => plot.once('plotly_relayout', end)) }")
     plot.hover()
+    # A wheel that has just moved the page goes on moving it, and does not zoom.
+    page.wait_for_function("() => performance.now() - lastPageScroll > SCROLL_PAUSE")
     page.mouse.wheel(0, -200)
-    plot.evaluate("plot => plot.zoomed")
-    assert width(plot) < 0.95 * whole
+    page.wait_for_function(IS_NARROWER, arg=[plot.element_handle(), 0.95 * whole])
 
     # The security policy must still let Plotly save a picture.
     with page.expect_download() as download:
