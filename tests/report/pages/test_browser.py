@@ -26,7 +26,9 @@ PATIENCE = 25_000  # milliseconds, which only a failing test on a busy machine u
 X_RANGE = "plot => plot.layout.xaxis.range"
 IS_NARROWER = "([plot, most]) => width(plot.layout.xaxis.range) < most"
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs a browser: there is no chromium on PATH")
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM, reason="needs a browser: there is no chromium on PATH"
+)
 expect.set_options(timeout=PATIENCE)
 
 
