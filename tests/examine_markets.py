@@ -43,12 +43,12 @@ WAYS = {
 STEP = 0.5  # MW, for finite differences
 STEP_ERROR = 0.03  # $/h, which is what two solves to a gap of 1e-6 may differ by
 STAND_INS = (1e5, 1e9, 1e20)
-# The neighbourhood in which a local optimum must be the best point. Either lets a flow move by
-# 10 to 20 MW or MVAr, so that a saddle point shows.
-NEARBY_VOLTAGE = 0.01  # per unit
-NEARBY_ANGLE = 0.5  # degrees
+# The radii of the neighbourhoods in which a local optimum is sought, in per unit of voltage and in
+# radians. The wide one forgives a loosely converged voltage, and the other fits a narrow basin.
+RADII = (1e-2, 1e-3)
+INSIDE = 0.9  # of the radius; a point that is further off is pressed against the edge
 # Two findings are no fault, and are counted apart. Each is given only with its proof: that of
-# `Run.is_local_optimum`, and that of `are_flagged`.
+# `Run.basin`, and that of `are_flagged`.
 TWO_OPTIMA = "two local optima"
 FLAGGED = "two valid sets of prices"
 NO_FAULTS = (TWO_OPTIMA, FLAGGED)
@@ -70,31 +70,47 @@ class Run:
     def penalties(self):
         return {name: value for name, value in self.settings.items() if name.endswith("_price")}
 
-    def neighbourhood(self):
-        """The case with every voltage, and every angle across a branch, held near this result's."""
+    def state(self):
+        """Each bus's voltage, and the angle across each branch in radians; NaN with no supply."""
         voltages = self.result.tables["voltages"]
-        magnitude = col("bus").replace_strict(voltages["bus"], voltages["magnitude"])
         from_angle, to_angle = (
-            col(end).replace_strict(voltages["bus"], voltages["angle"])
+            self.case.branches[end].replace_strict(voltages["bus"], voltages["angle"]).to_numpy()
             for end in ("from_bus", "to_bus")
         )
-        buses = self.case.buses.with_columns(
-            v_min=pl.max_horizontal("v_min", magnitude - NEARBY_VOLTAGE),
-            v_max=pl.min_horizontal("v_max", magnitude + NEARBY_VOLTAGE),
+        return voltages["magnitude"].to_numpy(), np.radians(from_angle - to_angle)
+
+    def neighbourhood(self, radius):
+        """The case with its limits drawn in, so that its state is within `radius` of this one."""
+        buses = self.case.buses
+        branches = self.case.branches
+        magnitude, across = self.state()
+        buses = buses.with_columns(
+            v_min=np.fmax(buses["v_min"], magnitude - radius),
+            v_max=np.fmin(buses["v_max"], magnitude + radius),
         )
-        branches = self.case.branches.with_columns(
-            angle_min=pl.max_horizontal("angle_min", from_angle - to_angle - NEARBY_ANGLE),
-            angle_max=pl.min_horizontal("angle_max", from_angle - to_angle + NEARBY_ANGLE),
+        branches = branches.with_columns(
+            angle_min=np.fmax(branches["angle_min"], np.degrees(across - radius)),
+            angle_max=np.fmin(branches["angle_max"], np.degrees(across + radius)),
         )
         return replace(self.case, buses=buses, branches=branches)
 
-    def is_local_optimum(self):
-        """Whether two solvers, held to the result's neighbourhood, reach its welfare at best."""
-        nearby = self.neighbourhood()
-        outages = self.result.summary["outages"]
-        runs = [price(nearby, way | self.penalties, outages) for way in WAYS["ac"][:2]]
-        found = [run.result.welfare for run in runs]
-        return None not in found and abs(max(found) - self.result.welfare) <= STEP_ERROR
+    def basin(self):
+        """A neighbourhood that proves the result to be a local optimum, or None.
+
+        Held to it, a fresh solve must find a checked local optimum of the same welfare that is
+        clear of its edge. From a slope or a saddle point, the solve would run into the edge.
+        """
+        state = np.concatenate(self.state())
+        for radius, way in product(RADII, WAYS["ac"][:2]):
+            nearby = self.neighbourhood(radius)
+            found = price(nearby, way | self.penalties, self.result.summary["outages"])
+            if found.result.welfare is None:
+                continue
+            distance = np.nanmax(np.abs(np.concatenate(found.state()) - state))
+            gain = found.result.welfare - self.result.welfare
+            if distance < INSIDE * radius and abs(gain) <= STEP_ERROR:
+                return nearby
+        return None
 
 
 def price(case, settings, outages=(), warm=None):
@@ -153,7 +169,7 @@ def are_flagged(first, second, differ):
 
 
 def are_local_optima(*runs):
-    return all(run.nonconvex and run.is_local_optimum() for run in runs)
+    return all(run.nonconvex and run.basin() for run in runs)
 
 
 def between_the_slopes(run, rng):
@@ -178,9 +194,8 @@ def between_the_slopes(run, rng):
 
     for step in slopes:
         if undercuts_the_price(run.case, step):
-            holds_nearby = are_local_optima(run) and not undercuts_the_price(
-                run.neighbourhood(), step
-            )
+            basin = run.nonconvex and run.basin()
+            holds_nearby = basin and not undercuts_the_price(basin, step)
             yield TWO_OPTIMA if holds_nearby else "price outside the slopes"
 
 
@@ -302,7 +317,10 @@ def main():
     arguments = parser.parse_args()
     counts = Counter()
     for seed in range(arguments.first, arguments.last + 1):
-        status, findings = examine(seed, thorough=not arguments.quick)
+        try:
+            status, findings = examine(seed, thorough=not arguments.quick)
+        except Exception as error:  # one crash must not end a long run
+            status, findings = "crashed", [("crashed", repr(error))]
         for checked, found in findings:
             print(f"{seed} {checked}: {found}", flush=True)
         kinds = {found for _, found in findings}

@@ -6,7 +6,7 @@ from math import inf
 import polars as pl
 import pytest
 from ac_cases import DEMO, awkward_case, edited, pglib_case, table
-from examine_markets import NO_FAULTS, examine
+from examine_markets import FLAGGED, NO_FAULTS, TWO_OPTIMA, examine, price
 
 import cppa
 from cppa.case.tables import assemble_case
@@ -25,6 +25,29 @@ def faults(seed):
 def test_generated_markets_hold_every_property(first):
     for seed in range(first, first + 30):
         assert faults(seed) == [], f"seed {seed}"
+
+
+@pytest.mark.parametrize(("seed", "finding"), [(2249, TWO_OPTIMA), (2344, FLAGGED)])
+def test_answers_that_truly_differ_are_counted_apart(seed, finding):
+    assert {found for _, found in examine(seed, thorough=False)[1]} <= {finding}
+
+
+def test_a_point_on_a_slope_does_not_pass_for_a_local_optimum():
+    """Lower voltages than the limits allow lose more power, though only a few cents' worth."""
+    case = one_line()
+    held = replace(case, buses=case.buses.with_columns(v_max=1.05))
+    assert price(case, {"model": "ac"}).basin() is not None
+    assert replace(price(held, {"model": "ac"}), case=case).basin() is None
+
+
+def one_line():
+    return assemble_case(
+        "one line",
+        buses={"bus": [1, 2]},
+        branches={"from_bus": [1], "to_bus": [2], "r": 0.01, "x": 0.1},
+        generators={"bus": [1], "p_max": 99.0, "q_min": -99.0, "q_max": 99.0, "cost_p": 10.0},
+        loads={"bus": [2], "p": 30.0},
+    )
 
 
 @pytest.mark.parametrize("settings", [{"method": "rounds"}, {"solver": "clarabel", "model": "soc"}])
