@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import NoReturn
 
+from cppa.case.diagnostics import Diagnostics
 from cppa.errors import InputError
 from cppa.readers import other_formats
+from cppa.readers.json_text import parse_json
 from cppa.readers.text import File, to_text
 from cppa.readers.zips import ZIP_MAGIC, is_workbook, members, open_zip
 
@@ -168,7 +170,9 @@ def _with_companions(chosen: File, siblings: list[File] | None) -> CaseFiles:
         for wanted in ("raw", "json", "con")
     )
     if raw is None:
-        chosen.text()
+        text = chosen.text()
+        if kind == "json":  # it may be a case of its own with a damaged opening
+            parse_json(text, "a case", Diagnostics(chosen.label))
         raise InputError(
             f"{chosen.label}: not a case by itself, and there is no RAW file beside it"
         )

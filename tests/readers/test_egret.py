@@ -189,6 +189,7 @@ def test_a_file_without_periods_is_one_interval(tmp_path):
         ("storage/cell/min_charge_rate", 2, ("not modelled", "min_charge_rate")),
         ("system/reserve_ramping_constraints", True, ("not modelled", "reserve_ramping")),
         ("system/load_mismatch_cost", 900, ("900 $/MWh", "shortage_price")),
+        ("system/reference_bus", "birch", ("reference_bus is not used", "birch")),
         ("system/total_cost", 1234, ("holds a solution",)),
         ("area/N/reserve_requirement", 5, ("not read", "reserve_requirement")),
     ],
@@ -231,6 +232,17 @@ def test_it_is_told_by_content_however_it_is_packed(day, case, tmp_path):
         archive.writestr("inner/day.json", data)
     for name in ("folder", "day.json.gz", "day.zip"):
         assert read_case(tmp_path / name).series.height == case.series.height
+
+
+def test_numbers_in_quotes(day, tmp_path):
+    case = read_day(tmp_path, edit(day, "load/town/p_load", series("1", "2.5", 3)))
+    assert over_time(case, "loads", "p") == [1, 2.5, 3]
+
+
+def test_a_comment_above_the_json_is_named(day, tmp_path):
+    (tmp_path / "day.json").write_text(f"// Monday\n{json.dumps(day)}")
+    with pytest.raises(InputError, match="line 1: cut off or not valid JSON"):
+        read_case(tmp_path / "day.json")
 
 
 def test_a_day_beside_a_scenario_is_a_case_of_its_own(day, tmp_path):

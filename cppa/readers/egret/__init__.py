@@ -96,7 +96,10 @@ def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) ->
     is_day = system.has("time_keys")
     events = elements["contingency"]
     numbers = network.number_buses(elements["bus"], is_day)
-    read_each(elements["bus"], network.read_bus, numbers, system.text("reference_bus", None))
+    reference = system.text("reference_bus", None)
+    if reference is not None and reference not in numbers:
+        system.draft.note("reference_bus is not used, since there is no such bus", f"'{reference}'")
+    read_each(elements["bus"], network.read_bus, numbers, reference)
     outages = dict(read_each(elements["branch"], network.read_branch, numbers, bool(events)))
     read_each(elements["dc_branch"], network.read_dc_branch, numbers)
     read_each(elements["shunt"], network.read_shunt, numbers)

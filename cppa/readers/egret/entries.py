@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from math import inf, isnan
 from typing import Any, TypeVar
@@ -132,7 +132,10 @@ def read_each(entries: Iterable[Entry], read: Callable[..., Read], *arguments: A
 
 
 def as_number(value: Any, key: str, least: float = -inf) -> float:
-    """The value, if it is a number of at least `least`."""
+    """The value, if it is a number of at least `least`. It may stand in quotes."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value)
     if not isinstance(value, float) or isnan(value):
         raise EntryError(f"{key} has {quoted(value)} in place of a number")
     if value < least:
