@@ -78,8 +78,8 @@ class Rows:
 class Nodes:
     """The few unknowns that tie a program together, for a solver that can use the structure.
 
-    Without them, the program falls apart into small components that each touch at most two nodes.
-    A node has at most four variables and equalities in all.
+    Without them and a few linking rows, which the solver finds, the program falls apart into small
+    components that each touch at most two nodes. A node has at most four variables and equalities.
     """
 
     keys: Keys

@@ -48,6 +48,5 @@ class SymbolicFactorisation:
         if nodes and self.may_compile and runs_compiled(len(nodes.keys)):
             from cppa.solvers.newton.blocks.system import BlockSystem
 
-            if system := BlockSystem.of(form, self.order):
-                return system
+            return BlockSystem(form, self.order)
         return SparseSystem(form, self.pattern)

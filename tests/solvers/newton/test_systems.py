@@ -5,27 +5,43 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ac_cases import DEMO, awkward_case, pglib_case
+from scipy.sparse import csr_array
 
 import cppa
 from cppa.cuts.separation import seed
 from cppa.model.clearing import build_ac_clearing, build_clearing
 from cppa.model.grid import make_grid
+from cppa.program.keys import mix
+from cppa.program.program import Rows
 from cppa.settings import Settings
-from cppa.solvers.elastic import least_excess, make_elastic
+from cppa.solvers.elastic import make_elastic
 from cppa.solvers.newton import symbolic
-from cppa.solvers.newton.blocks import ordering
+from cppa.solvers.newton.blocks import linking, ordering
 from cppa.solvers.newton.blocks.system import BlockSystem
 from cppa.solvers.newton.form import SmoothForm
 from cppa.solvers.newton.sparse import Pattern, SparseSystem
 
 SYSTEMS = {
     "sparse": lambda program: SparseSystem(SmoothForm(program), Pattern()),
-    "blocks": lambda program: BlockSystem.of(SmoothForm(program), ordering.NodeOrder()),
+    "blocks": lambda program: BlockSystem(SmoothForm(program), ordering.NodeOrder()),
 }
-KINDS = ["ac", "soc", "cuts", "dc", "elastic"]
+KINDS = ["ac", "soc", "cuts", "dc", "elastic", "linked"]
+
+
+def with_linking_rows(program):
+    """Add rows across the grid: short ones, the opposites of some, and one on every variable."""
+    rng = np.random.default_rng(2)
+    short = np.zeros((11, program.size))
+    for row in short:
+        row[rng.choice(program.size, 4)] = rng.normal(size=4)
+    matrix = np.vstack([short, -short[:5], short[0], rng.normal(size=program.size)])
+    rows = Rows(csr_array(matrix), -np.ones(len(matrix)), mix("link", np.arange(len(matrix))))
+    return replace(program, inequalities=program.inequalities.followed_by("link", rows))
 
 
 def make_program(kind, case):
+    if kind == "linked":
+        return with_linking_rows(make_program("ac", case))
     grid = make_grid(case)
     settings = Settings(model="dc" if kind == "dc" else "soc", switched_shunts="continuous")
     if kind in ("ac", "elastic"):
@@ -85,12 +101,29 @@ def test_a_zero_pivot_is_reported_by_any_factorisation(path):
     assert system.factorise(np.zeros(columns), np.ones(rows), np.empty(0)) is None
 
 
-def test_a_program_without_the_structure_takes_the_sparse_path(monkeypatch):
+def test_only_a_program_without_nodes_takes_the_sparse_path(monkeypatch):
     monkeypatch.setattr(symbolic, "COMPILED_FROM", 1)
-    program = make_program("cuts", awkward_case())
-    assert isinstance(symbolic.SymbolicFactorisation().system(program), BlockSystem)
-    for other in (least_excess(program), replace(program, nodes=None)):
-        assert isinstance(symbolic.SymbolicFactorisation().system(other), SparseSystem)
+    program = make_program("linked", awkward_case())
+    choose = symbolic.SymbolicFactorisation().system
+    assert isinstance(choose(program), BlockSystem)
+    assert isinstance(choose(replace(program, nodes=None)), SparseSystem)
+
+
+def test_both_orders_of_linking_rows_give_the_step_of_the_sparse_path(monkeypatch):
+    program = make_program("linked", pglib_case("case89_pegase"))
+    systems = [SYSTEMS["sparse"](program), SYSTEMS["blocks"](program)]
+    monkeypatch.setattr(linking._Graph, "by_islands", lambda graph, _: graph.by_degree())
+    systems.append(SYSTEMS["blocks"](program))
+    rng = np.random.default_rng(0)
+    top, bottom = (rng.uniform(1, 2, size) for size in systems[0].form.jacobian.T.shape)
+    steps = []
+    for system in systems:
+        system.evaluate(system.form.start)
+        assert system.factorise(top, bottom, np.zeros(len(system.form.curved))) == 0
+        steps.append(np.concatenate(system.solve(top, bottom)))
+    assert steps[1] == pytest.approx(steps[0], abs=1e-6)
+    assert steps[2] == pytest.approx(steps[0], abs=1e-6)
+    assert len(systems[1]._layout.opposites.kept) >= 4
 
 
 @pytest.mark.parametrize(
@@ -109,9 +142,9 @@ def test_both_paths_give_the_same_prices(settings, monkeypatch):
 
 def test_a_sweep_orders_the_buses_once(monkeypatch):
     monkeypatch.setattr(symbolic, "COMPILED_FROM", 1)
-    case, sizes, order = pglib_case("case118_ieee"), [], ordering._minimum_degree
+    case, sizes, order = pglib_case("case118_ieee"), [], ordering.minimum_degree
     base = cppa.price(case, model="ac")
-    monkeypatch.setattr(ordering, "_minimum_degree", lambda *a: sizes.append(a[0]) or order(*a))
+    monkeypatch.setattr(ordering, "minimum_degree", lambda *a: sizes.append(a[0]) or order(*a))
     sets = ["23-25-1", "110-111-1", "116-68-1", "89-90-2"]  # a bus drops out; a load is cut off
     statuses = [result.status for result in cppa.sweep(case, sets, warm=base, model="ac")]
     assert statuses == ["optimal", "optimal", "infeasible", "optimal"]

@@ -2,7 +2,10 @@
 
 Begin with `system.py`. Only `ordering.py` does without Numba, and a small case loads no other.
 
-    layout, ordering     the block in which each unknown lies, and the order of the blocks
+    components           the small groups of variables that go first, and the rows that link them
+    opposites            two linking rows as one
+    ordering, linking    the order of the nodes, and that of the linking rows among them
+    layout               the block in which each unknown lies
     pattern              where each number of the factor lies
     rows                 the rows' values and derivatives, and their terms in the matrix
     factor               the factorisation and its solves

@@ -23,14 +23,14 @@ class NodeOrder:
         if known.all():
             order = np.argsort(place)
         else:
-            order = _minimum_degree(len(keys), low, high)
+            order = minimum_degree(len(keys), low, high)
             self.keys = keys[order]
         ranks = np.empty(len(keys), np.int64)
         ranks[order] = np.arange(len(keys))
         return ranks
 
 
-def _minimum_degree(size: int, low: Ints, high: Ints) -> Ints:
+def minimum_degree(size: int, low: Ints, high: Ints) -> Ints:
     """Return the approximate minimum degree order (Amestoy, Davis and Duff, 1996).
 
     QDLDL gives it out only with a factor, so it gets a diagonally dominant matrix of this pattern.

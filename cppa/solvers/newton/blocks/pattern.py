@@ -10,7 +10,7 @@ import numpy as np
 
 from cppa.program.arrays import Indices
 from cppa.solvers.newton.blocks.compiling import COUNT, INDICES, inlined, kernel
-from cppa.solvers.newton.blocks.layout import CONDENSED
+from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED
 
 
 class FactorPattern(NamedTuple):
@@ -29,12 +29,14 @@ def list_edges(
 ) -> int:
     """Fill in the pairs of blocks that a row joins, and return their number.
 
-    A node's row joins the block of its dual to those of its variables. A condensed row joins all of
-    its blocks to each other, but it is enough to join them to the earliest, whose elimination fills
-    in the rest.
+    A row whose dual is an unknown joins that block to those of its variables. A condensed row joins
+    all of its blocks to each other, but it is enough to join them to the earliest, whose
+    elimination fills in the rest.
     """
     count = 0
     for row in range(len(row_position)):
+        if row_position[row] == OMITTED:
+            continue
         hub = row_position[row] >> 2
         if row_position[row] == CONDENSED:
             for entry in range(starts[row], starts[row + 1]):
@@ -135,6 +137,6 @@ def find_slots(
                 for other in range(starts[row], entry + 1):
                     slots[count] = _slot(column_starts, rows, positions[entry], positions[other])
                     count += 1
-            else:
+            elif row_position[row] != OMITTED:
                 slots[count] = _slot(column_starts, rows, positions[entry], row_position[row])
                 count += 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from cppa.program.arrays import Floats, Indices
 from cppa.solvers.newton.blocks.compiling import COUNT, FLOATS, INDICES, inlined, kernel
-from cppa.solvers.newton.blocks.layout import CONDENSED
+from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED
 from cppa.solvers.newton.blocks.vectors import prefetch
 
 # Terms land all over a matrix that no cache holds, so each one's slot is fetched this many terms
@@ -126,7 +126,7 @@ def assemble(
     slots: Indices,
     blocks: Floats,
 ) -> None:
-    """Add a node's row to the matrix as it is, and a condensed one as weight·∇f·∇fᵀ + λ·∇²f."""
+    """Add a condensed row to the matrix as weight·∇f·∇fᵀ + λ·∇²f, and any other as it is."""
     # Indices are kept unsigned, which spares each look-up a test for a negative one.
     count = np.uint64(0)
     one = np.uint64(1)
@@ -135,6 +135,8 @@ def assemble(
         start = np.uint64(starts[row])
         stop = np.uint64(starts[row + 1])
         curved = row - first_curved
+        if row_position[row] == OMITTED:
+            continue
         if row_position[row] != CONDENSED:
             for entry in range(start, stop):
                 count = _add_term(blocks, slots, count, entries[entry])
@@ -177,7 +179,7 @@ def condense_right_side(
             weighted_bottom = weights[row] * bottom[row]
             for entry in range(starts[row], starts[row + 1]):
                 right_side[positions[entry]] += weighted_bottom * entries[entry]
-        else:
+        elif row_position[row] != OMITTED:
             right_side[row_position[row]] = bottom[row]
 
 
@@ -202,5 +204,5 @@ def recover_step(
             dual_step[row] = weights[row] * (
                 _dot(starts, positions, entries, row, found) - bottom[row]
             )
-        else:
+        elif row_position[row] != OMITTED:
             dual_step[row] = found[row_position[row]]

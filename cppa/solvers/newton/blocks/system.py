@@ -5,7 +5,7 @@ import numpy as np
 from cppa.program.arrays import Floats, Indices
 from cppa.solvers.newton.blocks import factor, pattern, rows
 from cppa.solvers.newton.blocks.compiling import as_indices, compile_kernels
-from cppa.solvers.newton.blocks.layout import CONDENSED, Layout
+from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED, Layout
 from cppa.solvers.newton.blocks.ordering import NodeOrder
 from cppa.solvers.newton.form import SmoothForm
 
@@ -17,22 +17,18 @@ BLOCK_DIAGONAL = np.array([0, 5, 10, 15])  # among a block's 16 numbers
 class BlockSystem:
     """A `NewtonSystem` for a program that has nodes."""
 
-    @staticmethod
-    def of(form: SmoothForm, order: NodeOrder) -> "BlockSystem | None":
-        """Make the system, or return None if the program lacks the structure its nodes promise."""
+    def __init__(self, form: SmoothForm, order: NodeOrder) -> None:
         compile_kernels()
         layout = Layout.of(form, order)
-        return BlockSystem(form, layout) if layout else None
-
-    def __init__(self, form: SmoothForm, layout: Layout) -> None:
         self.form = form
         self._layout = layout
         self._starts = as_indices(form.jacobian.indptr)
         self._columns = as_indices(form.jacobian.indices)
         self._entry_positions = layout.position[self._columns]
-        self._node_rows = np.flatnonzero(layout.row_position != CONDENSED)
-        dual_positions = layout.row_position[self._node_rows]
+        self._kept_rows = np.flatnonzero(layout.row_position < OMITTED)
+        dual_positions = layout.row_position[self._kept_rows]
         self._unknown_positions = np.append(layout.position, dual_positions).astype(np.int64)
+        self._merged_positions = layout.row_position[layout.opposites.kept]
 
         self._pattern = self._factor_pattern()
         self._term_slots = self._find_term_slots()
@@ -79,8 +75,10 @@ class BlockSystem:
         form = self.form
         first_factor, second_factor = form.curved.hessian_factors
         self._condensing_weights = 1 / dual_diagonal
-        diagonal = np.append(primal_diagonal, -dual_diagonal[self._node_rows])
+        diagonal = np.append(primal_diagonal, -dual_diagonal[self._kept_rows])
         self._diagonal[self._unknown_positions] = diagonal
+        merged_diagonal = self._layout.opposites.merged_diagonal(self._condensing_weights)
+        self._diagonal[self._merged_positions] = -merged_diagonal
         self._blocks.fill(0)
         self._blocks[self._diagonal_slots] = self._diagonal
         rows.assemble(
@@ -99,21 +97,25 @@ class BlockSystem:
         factor.factorise(*self._pattern, self._blocks, self._inverse_pivots)
         if not np.isfinite(self._inverse_pivots).all():
             return None
-        return int(np.count_nonzero(self._inverse_pivots < 0)) - len(self._node_rows)
+        return int(np.count_nonzero(self._inverse_pivots < 0)) - len(self._kept_rows)
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         """Return Δx and Δλ, by the latest factor."""
         jacobian = self._starts, self._entry_positions, self.form.jacobian.data
-        condensing = self._layout.position, self._layout.row_position, self._condensing_weights
+        weights = self._condensing_weights
+        opposites = self._layout.opposites
+        condensing = self._layout.position, self._layout.row_position, weights
         ldl = self._pattern.column_starts, self._pattern.rows, self._blocks, self._inverse_pivots
         dx = np.empty(len(top))
         dual_step = np.empty(len(bottom))
 
         self._right_side.fill(0)
         rows.condense_right_side(*jacobian, *condensing, top, bottom, self._right_side)
+        self._right_side[self._merged_positions] = opposites.merged_bottom(weights, bottom)
         factor.substitute_forwards(*ldl, self._right_side)
         factor.substitute_backwards(*ldl, self._right_side)
         rows.recover_step(*jacobian, *condensing, bottom, self._right_side, dx, dual_step)
+        opposites.split(weights, bottom, dual_step)
         return dx, dual_step
 
     def _factor_pattern(self) -> pattern.FactorPattern:
@@ -128,7 +130,7 @@ class BlockSystem:
     def _find_term_slots(self) -> Indices:
         """Return the index in `_blocks` of each term that `rows.assemble` adds.
 
-        A node's row has a term for each entry, and a condensed row one for each pair of entries.
+        A condensed row has a term for each pair of entries, and any other at most one an entry.
         """
         row_position = self._layout.row_position
         lengths = np.diff(self.form.jacobian.indptr)
