@@ -51,6 +51,8 @@ def priced_result(
         **_history_tables(loop, cleared),
     }
     tables |= day_tables(cleared, prices, tables["dispatch"])
+    if loop.security:
+        tables |= loop.security.tables(cleared)
     if complete:
         tables |= explain_tables(cleared)
         tables |= account_tables(cleared, tables)
@@ -63,6 +65,9 @@ def priced_result(
         tables |= _site_tables(cleared)
     summary |= priced_figures(outcome, tables["prices"], loop.settings) | totals
     summary["warnings"] += choice.warnings
+    if loop.security:
+        figures = loop.security.summary()
+        summary |= figures | {"warnings": summary["warnings"] + figures["warnings"]}
     return Result(summary, tables)
 
 

@@ -21,6 +21,7 @@ from cppa.pricing.direct import Direct
 from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
 from cppa.pricing.loops import LoopLawSeparator
 from cppa.pricing.ranges import Choice
+from cppa.pricing.security import SecuritySeparator
 from cppa.pricing.separators import Change, ConeSeparator, Separator
 from cppa.program.arrays import Floats
 from cppa.settings import Method, Settings
@@ -79,6 +80,10 @@ class RoundLoop:
     extensions: list[Extension] = field(default_factory=list)  # of every model that is built
 
     def __post_init__(self) -> None:
+        self.security: SecuritySeparator | None = None
+        if self.settings.secure:
+            self.security = SecuritySeparator(self.grid, self.settings)
+            self.extensions.append(self.security.extend)
         self.use(self.settings.chosen_method())
 
     def use(self, method: Method | None) -> None:
@@ -87,7 +92,7 @@ class RoundLoop:
         self.method = method
         self.cutter: Cutter | None = None
         self.loop_law: LoopLawSeparator | None = None
-        self.separators: list[Separator] = []
+        self.separators: list[Separator] = [self.security] if self.security else []
         if settings.model == "cp":
             self.cutter = Cutter(settings.cuts) if method == "rounds" else None
             self.separators.append(ConeSeparator(self.cutter))

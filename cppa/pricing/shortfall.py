@@ -32,6 +32,8 @@ def diagnose(failure: InfeasibleClearing, settings: Settings, refine: bool) -> D
     cleared = ClearingSolution(clearing, solution, solved.residuals, solved.solver)
     if refine and failure.cuts is not None:
         solvers = SolverChain(threads=settings.threads)
+        # New security rows would have the model built again, and not as an elastic one.
+        settings = settings.model_copy(update={"secure": False})
         loop = RoundLoop(clearing.grid, settings, solvers, ELASTIC_ROUNDS)
         loop.solver.cuts = failure.cuts
         with suppress(InfeasibleClearing, Unsolved):

@@ -47,6 +47,7 @@ def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, An
         **dict.fromkeys(figure.name for figure in fields(RelaxationDiagnostics)),
         **dict.fromkeys(TOTALS),
         **dict.fromkeys(("shed_load", "surplus", "overload")),
+        **dict.fromkeys(("outages_secured", "outages_skipped", "security_rows")),
         "warnings": [],
         "settings": settings.model_dump(),
         "versions": dict(_versions()),

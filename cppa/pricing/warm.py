@@ -17,7 +17,7 @@ from cppa.solvers.newton.interior import InteriorPoint
 from cppa.solvers.solution import Restart
 
 Tables = dict[str, pl.DataFrame]
-WARM_TABLES = ("pool", "restart", "linearisation")
+WARM_TABLES = ("pool", "restart", "linearisation", "security")
 RESTART_SCHEMA = {"key": pl.UInt64, "value": pl.Float64}
 LARGEST_RESTART_VALUE = 1e15  # a stored value beyond it is damaged, and would overflow
 # A run within this many times the tolerance is near enough for a stencil around its flows.
@@ -41,6 +41,8 @@ def start(loop: RoundLoop, tables: Tables) -> ClearingModel:
     """Set up the first round, from what there is of an earlier result's WARM_TABLES."""
     if loop.loop_law and "linearisation" in tables:
         loop.loop_law.point = loops.from_table(loop.grid, tables["linearisation"])
+    if loop.security:
+        loop.security.warm(tables)
     clearing = loop.build(None)
     restart = _read_restart(tables.get("restart"))
     loop.solver.restart = restart

@@ -86,7 +86,7 @@ def account_tables(cleared: ClearingSolution, tables: Tables) -> dict[str, pl.Da
     return {
         "nodes": nodes,
         "zones": zone_table(by_period),
-        "congestion": _congestion_table(tariffs, tables["flows"], tables["limits"]),
+        "congestion": _congestion_table(tariffs, tables),
         "payments": _payment_table(tariffs, tables["dispatch"]),
     }
 
@@ -138,9 +138,9 @@ def _payment_table(tariffs: dict[str, Tariff], dispatch: pl.DataFrame) -> pl.Dat
     return conform(_with_arrays(dispatch, columns), PAYMENTS)
 
 
-def _congestion_table(
-    tariffs: dict[str, Tariff], flows: pl.DataFrame, limits: pl.DataFrame
-) -> pl.DataFrame:
+def _congestion_table(tariffs: dict[str, Tariff], tables: Tables) -> pl.DataFrame:
+    flows = tables["flows"]
+    limits = tables["limits"]
     active = tariffs["p"]
     columns = {"price_from": active.at(flows["from_bus"]), "price_to": active.at(flows["to_bus"])}
     for product, tariff in tariffs.items():
@@ -149,23 +149,32 @@ def _congestion_table(
         _with_arrays(flows, columns)
         .with_columns(element=BRANCH_NAME, flow="p_from")
         .join(_binding_capacities(limits), ["kind", "element"], "left", maintain_order="left")
-        .with_columns(limit_rent=col("shadow_price") * col("limit") * active.case.interval_hours)
+        .with_columns(limit_rent=col("limit_rent") * active.case.interval_hours)
         .with_columns(col("shadow_price", "limit_rent").fill_null(0.0))
     )
     return conform(congestion, CONGESTION)
 
 
 def _binding_capacities(limits: pl.DataFrame) -> pl.DataFrame:
-    """The binding rating of each branch and the binding end of each link's range.
+    """The sum of the shadow prices of each branch's or link's binding limits, and their $/h.
 
-    A lower limit changes sign, so that for all of them the rent is `shadow_price` times `limit`.
+    A branch has its rating and an emergency rating for each outage, named "BRANCH after OUTAGE".
+    A link's lower limit changes sign, so that for all the rent is `shadow_price` times `limit`.
     """
     kind = col("kind")
-    return limits.filter(kind.is_in(["rating", "link_p_min", "link_p_max"])).select(
-        "element",
-        "shadow_price",
-        kind=pl.when(kind == "rating").then(pl.lit("branch")).otherwise(pl.lit("link")),
-        limit=pl.when(kind == "link_p_min").then(-col("limit")).otherwise("limit"),
+    limit = pl.when(kind == "link_p_min").then(-col("limit")).otherwise("limit")
+    capacities = limits.filter(
+        kind.is_in(["rating", "emergency_rating", "link_p_min", "link_p_max"])
+    )
+    return (
+        capacities.group_by(
+            col("element").str.split(" after ").list.first(),
+            owner=pl.when(kind.str.starts_with("link"))
+            .then(pl.lit("link"))
+            .otherwise(pl.lit("branch")),
+        )
+        .agg(col("shadow_price").sum(), limit_rent=(col("shadow_price") * limit).sum())
+        .rename({"owner": "kind"})
     )
 
 
