@@ -35,6 +35,32 @@ def triangle(names=("North", "South", "Town"), **tables):
     )
 
 
+def triangle_day(
+    load=(60, 150, 90), hours=(2, 1, 1), names=("North", "South", "Town"), spin="spin"
+):
+    """The triangle over three periods, with a battery in town, and reserve offered at 3 $/MWh.
+
+    The battery takes 10 MWh in period 1 and gives them back in period 2, when the line 1-3 is
+    full. Unit 2 starts for that period alone, and the units make 100 and 40 MW. Prices are 20, 30
+    and 40 $/MWh then, and 20 $/MWh everywhere in the other periods.
+    """
+    return make_case(
+        name="day",
+        periods={"period": range(1, len(hours) + 1), "hours": hours},
+        buses={"bus": [1, 2, 3], "name": list(names)},
+        branches={"from_bus": [1, 1, 2], "to_bus": [2, 3, 3], "x": 0.1, "rating": [None, 80, None]},
+        generators=[
+            {"bus": 1, "p_max": 200, "cost_p": 20},
+            {"bus": 2, "p_max": 200, "cost_p": 30, "p_min": 10, "start_cost": 100}
+            | {"was_on": False, "may_switch": True},
+        ],
+        loads=[{"bus": 3, "p": list(load)}],
+        storage={"bus": 3, "id": "cell", "discharge_max": 15, "energy_max": 10},
+        reserves={"product": spin, "minutes": 10, "requirement": 5},
+        reserve_offers={"product": spin, "bus": 1, "price": 3},
+    )
+
+
 def price_dc(case, **settings):
     return cppa.price(case, model="dc", **settings)
 

@@ -11,14 +11,18 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
     parser = arguments.add_command(commands, "compare", about)
     parser.add_argument("a", metavar="A", help="the folder of the result before the change")
     parser.add_argument("b", metavar="B", help="the folder of the result after it")
+    parser.add_argument(
+        "--period", metavar="N", type=int, help="compare only this period of a day, from 1"
+    )
     arguments.add_top(parser)
     return parser
 
 
 def run(options: argparse.Namespace) -> int:
     """Print the comparison."""
-    from cppa.results.compare import compare, comparison_overview
+    from cppa.results.changes import comparison_overview
+    from cppa.results.compare import compare
 
-    overview = comparison_overview(compare(options.a, options.b), options.top)
-    terminal.say(overview.text())
+    changes = compare(options.a, options.b, period=options.period)
+    terminal.say(comparison_overview(changes, options.top).text())
     return 0

@@ -4,26 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 from polars import col
 
 from cppa.errors import InputError
-from cppa.results.display import Listing, Overview
-from cppa.results.limits import DESCRIPTION, IS_GENERATOR_LIMIT, newly_binding
+from cppa.results.changes import COMPARED_KEYS, comparison_overview
+from cppa.results.horizon import is_day, spans
+from cppa.results.limits import IS_GENERATOR_LIMIT, newly_binding
+from cppa.results.listings import PERIOD_IF_ANY
 from cppa.results.overview import run_title
 from cppa.results.result import Result, load_result
-
-# The summary keys whose change is reported, with their units. The first release has the first two.
-COMPARED_KEYS = {
-    "welfare": "$",
-    "mean_price": "$/MWh",
-    "load_payment": "$",
-    "generator_revenue": "$",
-    "congestion_rent": "$",
-    "shed_load": "MW",
-}
-SHOWN_ROWS = 10
-SMALLEST_MOVE = 0.005  # $/MWh, below which a move would be shown as zero
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,13 +27,26 @@ class Comparison:
         `a` and `b` name the two runs. `distance` is the mean absolute price move in $/MWh, over
         the `buses` that are priced in both, and `only_a` and `only_b` count those priced in one.
         `welfare`, `mean_price`, `load_payment`, `generator_revenue`, `congestion_rent` and
-        `shed_load` are each B's figure less A's, or None if either lacks it.
+        `shed_load` are each B's figure less A's, or None if either lacks it. `periods`
+        counts the periods that are compared.
     prices
         Each bus's `name`, `price_a`, `price_b` and `move`, the largest move in either direction
         first. A bus that is priced in only one result comes last, with a null move.
     limits
         The limits that `began` or `ceased` to bind, with their shadow prices. The network's come
         before those of generators, and each group is ordered by falling `worth`.
+
+    Notes
+    -----
+    Two days are compared period by period, and both tables then start with the column `period`.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> case = cppa.read_case("resources/demo")
+    >>> changes = cppa.compare(cppa.price(case, model="dc"), cppa.price(case, model="ac"))
+    >>> changes.prices.columns
+    ['bus', 'name', 'price_a', 'price_b', 'move']
     """
 
     summary: dict[str, Any]
@@ -59,16 +63,20 @@ class Comparison:
         return comparison_overview(self).html()
 
 
-def compare(a: Result | str | Path, b: Result | str | Path) -> Comparison:
+def compare(
+    a: Result | str | Path, b: Result | str | Path, *, period: int | None = None
+) -> Comparison:
     """Find the largest price moves from A to B, and the limits that began or ceased to bind.
 
     Buses are matched by number and limits by name, so the two results may differ in their model,
-    settings, outages or case.
+    settings, outages or case. Two days must have the same periods, unless one period is chosen.
 
     Parameters
     ----------
     a, b
         The results before and after, or the folders that hold them.
+    period
+        Compare only this period of each result that is a day. The other may be a single interval.
 
     Returns
     -------
@@ -78,7 +86,8 @@ def compare(a: Result | str | Path, b: Result | str | Path) -> Comparison:
     Raises
     ------
     InputError
-        If a result cannot be read or has no prices, or if the two have no bus in common.
+        If a result cannot be read or has no prices, if the two have no bus in common, or if their
+        periods differ.
 
     Examples
     --------
@@ -88,23 +97,27 @@ def compare(a: Result | str | Path, b: Result | str | Path) -> Comparison:
     >>> after = cppa.price(case, model="dc", outages=["1-3-2"])
     >>> changes = cppa.compare(before, after)
     >>> changes.limits.filter(change="began", kind="rating")["element"].to_list()
-    ['1-3-1']
+    ['1-3-1', '5-9-1']
     """
     before = _priced(a, "A")
     after = _priced(b, "B")
+    if period is not None:
+        before, after = _one_period(before, after, period)
+    _check_periods(before, after)
     if not before.prices["bus"].is_in(after.prices["bus"].implode()).any():
         cases = f"{before.summary['case']} and {after.summary['case']}"
         raise InputError(f"{cases} have no bus number in common, so there is nothing to compare")
 
     prices = _price_moves(before, after)
-    compared = prices["move"].count()
+    compared = _buses_with(prices, "move")
     summary = {
         "a": _describe_run(before),
         "b": _describe_run(after),
         "distance": distance(before, after),
+        "periods": before.summary.get("periods", 1),
         "buses": compared,
-        "only_a": prices["price_a"].count() - compared,
-        "only_b": prices["price_b"].count() - compared,
+        "only_a": _buses_with(prices, "price_a") - compared,
+        "only_b": _buses_with(prices, "price_b") - compared,
         **{key: _change(before, after, key) for key in COMPARED_KEYS},
     }
     return Comparison(summary, prices, _limit_changes(before.limits, after.limits))
@@ -118,19 +131,23 @@ def distance(
     Parameters
     ----------
     prices, others
-        Two results, or two tables with the columns `bus` and `column`.
+        Two results, or two tables with the columns `bus` and `column`. Two days are matched by
+        `period` too.
     column
         `price_p` for active power, or `price_q` for reactive power.
 
     Returns
     -------
     float or None
-        The mean over the buses that are priced in both, or None if there is no such bus.
+        The mean over the buses that are priced in both, and over the periods, or None if there is
+        no such bus.
 
     Raises
     ------
     LookupError
         If a result has no prices.
+    InputError
+        If the two have different periods.
 
     Examples
     --------
@@ -141,38 +158,46 @@ def distance(
     >>> cppa.distance(before, after)
     3.0
     """
-    first = _price_table(prices).select("bus", first=column)
-    second = _price_table(others).select("bus", second=column)
-    return first.join(second, "bus").select((col("first") - col("second")).abs().mean()).item()
+    first = _price_table(prices).select(PERIOD_IF_ANY, "bus", first=column)
+    second = _price_table(others).select(PERIOD_IF_ANY, "bus", second=column)
+    _check_periods(prices, others)
+    both = first.join(second, first.drop("first").columns)
+    return both.select((col("first") - col("second")).abs().mean()).item()
 
 
-def comparison_overview(comparison: Comparison, shown: int = SHOWN_ROWS) -> Overview:
-    """The changed totals, with the first `shown` price moves and changes of limits."""
-    summary = comparison.summary
-    title = f"Changes from A to B, over {summary['buses']:,} buses that are priced in both"
-    facts = {"A": summary["a"], "B": summary["b"]}
-    if summary["distance"] is not None:
-        facts["distance"] = f"{summary['distance']:,.2f} $/MWh, the mean size of a price move"
-    for key, unit in COMPARED_KEYS.items():
-        if summary[key] is not None:
-            facts[key.replace("_", " ")] = f"{summary[key]:+z,.2f} {unit}"
-    if summary["only_a"] or summary["only_b"]:
-        facts["left out"] = "buses priced only in A: {only_a:,}; only in B: {only_b:,}".format(
-            **summary
-        )
-    if comparison.limits.is_empty():
-        facts["limits"] = "the same ones bind in both"
+def _check_periods(first: Result | pl.DataFrame, second: Result | pl.DataFrame) -> None:
+    """Refuse to match periods that are not the same. Bare tables do not say how long theirs are."""
+    advice = "compare one period with --period N, or in Python with result.period(N)"
+    extents = [_extent(_price_table(source)) for source in (first, second)]
+    if extents[0] != extents[1]:
+        raise InputError(f"A has {extents[0]} and B has {extents[1]}; {advice}")
+    if isinstance(first, Result) and isinstance(second, Result) and is_day(first.summary):
+        hours_a = first.periods["hours"].to_numpy()
+        hours_b = second.periods["hours"].to_numpy()
+        for row in np.flatnonzero(~np.isclose(hours_a, hours_b))[:1]:
+            lengths = f"{hours_a[row]:g} h in A and {hours_b[row]:g} h in B"
+            raise InputError(f"period {row + 1} lasts {lengths}; {advice}")
 
-    moves = comparison.prices.filter(col("move").abs() >= SMALLEST_MOVE)
-    listings = [
-        Listing("Largest price moves, $/MWh", moves.rename({"price_a": "A", "price_b": "B"}), shown)
-    ]
-    for change, shadow_price in (("began", "shadow_price_b"), ("ceased", "shadow_price_a")):
-        limits = comparison.limits.filter(change=change).select(
-            DESCRIPTION.alias("limit"), col(shadow_price).alias("shadow price"), "unit"
-        )
-        listings.append(Listing(f"Limits that {change} to bind", limits, shown))
-    return Overview(title, facts, listings)
+
+def _extent(prices: pl.DataFrame) -> str:
+    if "period" not in prices:
+        return "a single interval"
+    periods = prices["period"].unique()
+    return f"period{'s' if len(periods) > 1 else ''} {spans(periods)}"
+
+
+def _one_period(before: Result, after: Result, period: int) -> tuple[Result, Result]:
+    """This period of each result that is a day. A single interval stands as it is."""
+    if not is_day(before.summary) and not is_day(after.summary):
+        return before.period(period), after.period(period)  # which refuses all but the first
+    first, second = (
+        result.period(period) if is_day(result.summary) else result for result in (before, after)
+    )
+    return first, second
+
+
+def _buses_with(prices: pl.DataFrame, column: str) -> int:
+    return prices.drop_nulls(column)["bus"].n_unique()
 
 
 def _describe_run(result: Result) -> str:
@@ -200,16 +225,17 @@ def _change(before: Result, after: Result, key: str) -> float | None:
 
 
 def _price_moves(before: Result, after: Result) -> pl.DataFrame:
-    old = before.nodes.select("bus", name_a="name", price_a="price_p")
-    new = after.nodes.select("bus", name_b="name", price_b="price_p")
-    moves = old.join(new, "bus", "full", coalesce=True).select(
-        "bus",
+    old = before.nodes.select(PERIOD_IF_ANY, "bus", name_a="name", price_a="price_p")
+    new = after.nodes.select(PERIOD_IF_ANY, "bus", name_b="name", price_b="price_p")
+    keys = old.drop("name_a", "price_a").columns
+    moves = old.join(new, keys, "full", coalesce=True).select(
+        *keys,
         pl.coalesce("name_b", "name_a").alias("name"),
         "price_a",
         "price_b",
         move=col("price_b") - col("price_a"),
     )
-    return moves.sort(col("move").abs(), "bus", descending=[True, False], nulls_last=True)
+    return moves.sort(-col("move").abs(), *keys, nulls_last=True)
 
 
 def _limit_changes(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
@@ -220,6 +246,7 @@ def _limit_changes(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
         change=pl.lit("ceased"), shadow_price_a="shadow_price", shadow_price_b=0.0
     )
     changes = pl.concat([began, ceased]).select(
+        PERIOD_IF_ANY,
         "change",
         "kind",
         "element",

@@ -2,51 +2,72 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-import polars as pl
-from polars import col
-
-from cppa.results.display import Listing, Overview
-from cppa.results.limits import DESCRIPTION, grid_limits
+from cppa.results import listings
+from cppa.results.display import Overview
+from cppa.results.horizon import is_day
 
 if TYPE_CHECKING:
     from cppa.results.result import Result
 
-SHOWN_PRICES = 3  # at each end of the range
-SHOWN_ROWS = 5
-# The summary's total of each kind of violation, with its label and what it is a total of.
+# The summary's total of each kind of violation, with its label, its unit and what it is a total of.
 VIOLATION_TOTALS = {
-    "shed_load": ("shed", "MW of load"),
-    "surplus": ("surplus", "MW of output that nobody takes"),
-    "overload": ("overload", "MVA above ratings"),
+    "shed_load": ("shed", "MW", "of load"),
+    "surplus": ("surplus", "MW", "of output that nobody takes"),
+    "overload": ("overload", "MVA", "above ratings"),
 }
 
 
 def result_overview(result: Result) -> Overview:
-    """The run's totals, its highest and lowest prices, its costliest limits and its violations."""
+    """The run's totals, its prices in brief, its costliest limits and its violations."""
     summary = result.summary
     title = run_title(summary)
     if not result.has_prices:
         return Overview(title, {"reason": summary["message"]})
     if summary["message"]:
         title += f" ({summary['message']})"
-    listings = [*_extreme_prices(result.nodes), _violations(result.violations)]
-    if "limits" in result.tables:
-        listings.append(_costliest_limits(result.limits))
-    return Overview(title, _facts(summary), listings, summary["warnings"])
+    facts = _money(summary) | _violations(summary) | _security(result) | gaps(summary)
+    facts["work"] = _work(summary)
+    return Overview(title, facts, list(listings.of_result(result)), summary["warnings"])
 
 
 def run_title(summary: dict[str, Any]) -> str:
     """Name a run by its case and any edits of it, its model, its rule and its status."""
     edits = [f"{key} {value}" for edit in summary.get("edits", []) for key, value in edit.items()]
     case = f"{summary['case']} with {', '.join(edits)}" if edits else summary["case"]
+    if "period" in summary:
+        case += f", period {summary['period']}"
     return f"{case}: {summary['model']} under {summary['rule']}, {summary['status']}"
 
 
-def _facts(summary: dict[str, Any]) -> dict[str, str]:
-    """A line for each figure that the run has. Those of earlier releases have fewer."""
-    facts = {"welfare": "{welfare:z,.2f} $ for {interval_hours:.4g} h".format(**summary)}
+def welfare_text(summary: Mapping[str, Any]) -> str:
+    """The welfare, with the time that it covers."""
+    if is_day(summary):
+        return "{welfare:z,.2f} $ for {hours:.4g} h in {periods} periods".format_map(summary)
+    return "{welfare:z,.2f} $ for {interval_hours:.4g} h".format_map(summary)
+
+
+def gaps(summary: Mapping[str, Any]) -> dict[str, str]:
+    """How far the commitment and the convex hull can be from the best, where a run has bounds."""
+    facts = {}
+    if (gap := summary.get("mip_gap")) is not None:
+        model = summary.get("mip_gap_model")
+        under = f" under {model}" if model else ""
+        size = f"{100 * gap:.2g}% at most" if isfinite(gap) else "no bound on the distance"
+        facts["gap"] = f"{size} to the best commitment{under}"
+    if (gap := summary.get("hull_gap")) is not None:
+        facts["hull"] = f"{100 * gap:z.2g}% at most to the convex hull's value"
+    return facts
+
+
+def _money(summary: dict[str, Any]) -> dict[str, str]:
+    """A line for each figure that the run has. One period of a day has no sums of money."""
+    facts = {}
+    if summary["welfare"] is not None:
+        facts["welfare"] = welfare_text(summary)
     if summary["mean_price"] is not None:
         price = "{mean_price:z,.2f} $/MWh mean, {std_price:,.2f} standard deviation"
         facts["price"] = price.format(**summary)
@@ -54,13 +75,28 @@ def _facts(summary: dict[str, Any]) -> dict[str, str]:
         money = "loads pay {load_payment:z,.2f} $, generators earn {generator_revenue:z,.2f} $"
         facts["money"] = money.format(**summary)
         facts["rent"] = "{congestion_rent:z,.2f} $ on branches and links".format(**summary)
-    for key, (label, what) in VIOLATION_TOTALS.items():
-        if summary.get(key) is not None:
-            facts[label] = f"{summary[key]:z,.2f} {what}"
-    if summary["mip_gap"] is not None:
-        facts["gap"] = f"{100 * summary['mip_gap']:.2g}% at most to the best commitment"
-    facts["work"] = _work(summary)
     return facts
+
+
+def _violations(summary: dict[str, Any]) -> dict[str, str]:
+    over_time = "h" if is_day(summary) else ""
+    return {
+        label: f"{summary[key]:z,.2f} {unit}{over_time} {what}"
+        for key, (label, unit, what) in VIOLATION_TOTALS.items()
+        if summary.get(key) is not None
+    }
+
+
+def _security(result: Result) -> dict[str, str]:
+    summary = result.summary
+    if summary.get("outages_secured") is None:
+        return {}
+    parts = [f"outages secured {summary['outages_secured']:,}"]
+    if summary["outages_skipped"]:
+        parts.append(f"skipped {summary['outages_skipped']:,}")
+    binding = result.limits.filter(kind="emergency_rating")["element"].n_unique()
+    parts.append(f"binding limits after an outage {binding:,}")
+    return {"security": ", ".join(parts)}
 
 
 def _work(summary: dict[str, Any]) -> str:
@@ -73,30 +109,3 @@ def _work(summary: dict[str, Any]) -> str:
         parts.append(f"cuts {summary['cuts']:,}")
     parts.append(f"{summary['seconds']:.2f} s")
     return ", ".join(parts)
-
-
-def _extreme_prices(nodes: pl.DataFrame) -> list[Listing]:
-    priced = nodes.drop_nulls("price_p").select("bus", "name", col("price_p").alias("$/MWh"))
-    highest = priced.sort("$/MWh", descending=True, maintain_order=True).head(SHOWN_PRICES)
-    lowest = priced.sort("$/MWh", maintain_order=True).head(SHOWN_PRICES)
-    return [
-        Listing("Highest prices", highest, SHOWN_PRICES),
-        Listing("Lowest prices", lowest, SHOWN_PRICES),
-    ]
-
-
-def _costliest_limits(limits: pl.DataFrame) -> Listing:
-    table = grid_limits(limits).select(
-        DESCRIPTION.alias("limit"),
-        col("shadow_price").alias("shadow price"),
-        "unit",
-        col("worth").alias("$/h for 1% more room"),
-    )
-    return Listing("Costliest limits", table, SHOWN_ROWS)
-
-
-def _violations(violations: pl.DataFrame) -> Listing:
-    table = violations.sort("cost", descending=True, maintain_order=True).select(
-        "kind", "element", col("amount").alias("MW or MVA"), col("cost").alias("$/h")
-    )
-    return Listing("Shed, dumped or overloaded", table, SHOWN_ROWS)

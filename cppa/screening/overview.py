@@ -4,10 +4,13 @@ import polars as pl
 from polars import col
 
 from cppa.results.display import Listing, Overview
-from cppa.results.overview import result_overview, run_title
+from cppa.results.horizon import is_day
+from cppa.results.listings import PERIOD_IF_ANY
+from cppa.results.overview import result_overview, run_title, welfare_text
 from cppa.results.result import PRICED_STATUSES, Result
 
 SHOWN_OUTAGES = 10
+NOTABLE_GAP = 1.0  # $; a smaller doubt about the commitment changes no ranking that matters
 
 
 def screen_overview(base: Result, table: pl.DataFrame, shown: int = SHOWN_OUTAGES) -> Overview:
@@ -17,14 +20,13 @@ def screen_overview(base: Result, table: pl.DataFrame, shown: int = SHOWN_OUTAGE
     has_prices = col("status").is_in(PRICED_STATUSES)
     priced = table.filter(has_prices)
     unpriced = table.filter(~has_prices)
-    welfare = "{welfare:z,.2f} $ for {interval_hours:.4g} h".format(**base.summary)
     facts = {
-        "welfare": f"{welfare} with no outage",
+        "welfare": f"{welfare_text(base.summary)} with no outage",
         "outages": f"{priced.height:,} with prices, {unpriced.height:,} without",
     }
     listings = [
         Listing("No prices", unpriced.select("rank", "outage", "status", "reason"), shown),
-        Listing("Costliest outages", _costs(priced), shown),
+        Listing("Costliest outages", _costs(priced, is_day(base.summary)), shown),
     ]
     warnings = list(base.summary["warnings"])
     if unconverged := priced.filter(status="limit").height:
@@ -32,10 +34,13 @@ def screen_overview(base: Result, table: pl.DataFrame, shown: int = SHOWN_OUTAGE
             f"the prices of {unconverged:,} of the outages have not converged, so their costs and "
             "ranks may be far off; they have the status `limit`"
         )
+    gap = (base.summary.get("mip_gap") or 0) * abs(base.summary["welfare"])
+    if gap >= NOTABLE_GAP:
+        facts["gap"] = f"{gap:,.2f} $ to the best commitment; added costs are no more exact"
     return Overview(run_title(base.summary), facts, listings, warnings)
 
 
-def _costs(priced: pl.DataFrame) -> pl.DataFrame:
+def _costs(priced: pl.DataFrame, day: bool) -> pl.DataFrame:
     """The columns that fit on a line, which leaves room for only the costliest new limit."""
     others = col("new_limit_count") - 1
     more = pl.when(others > 0).then(pl.format(" and {} more", others)).otherwise(pl.lit(""))
@@ -44,8 +49,9 @@ def _costs(priced: pl.DataFrame) -> pl.DataFrame:
         "outage",
         col("added_cost").alias("added cost, $"),
         col("price_move").alias("largest move, $/MWh"),
+        PERIOD_IF_ANY,
         col("bus").alias("at bus"),
         col("bus_name").alias("name"),
-        col("shed_load").alias("shed, MW"),
+        col("shed_load").alias("shed, MWh" if day else "shed, MW"),
         (col("new_limits").str.split("; ").list.first() + more).alias("newly binding"),
     )

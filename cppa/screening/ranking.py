@@ -6,7 +6,9 @@ from typing import Any
 import polars as pl
 from polars import col
 
+from cppa.results.horizon import is_day, limits_over_day
 from cppa.results.limits import DESCRIPTION, grid_limits, newly_binding
+from cppa.results.listings import PERIOD_IF_ANY
 from cppa.results.result import PRICED_STATUSES, Result
 from cppa.results.schemas import Schema
 
@@ -21,6 +23,7 @@ ROW_SCHEMA: Schema = {
     "reason": pl.String,
     "added_cost": pl.Float64,
     "price_move": pl.Float64,
+    "period": pl.Int64,  # of the largest move, in a day
     "bus": pl.Int64,
     "bus_name": pl.String,
     "mean_move": pl.Float64,
@@ -71,14 +74,16 @@ def rank_outages(rows: Iterable[dict[str, Any]] | pl.DataFrame) -> pl.DataFrame:
 
 def _price_move(base: Result, result: Result) -> dict[str, Any]:
     """The largest and the mean size of a price move, and how many buses lost their price."""
-    before = base.nodes.select("bus", "name", before="price_p").drop_nulls("before")
-    after = result.prices.select("bus", after="price_p")
-    both = before.join(after, "bus", "left", maintain_order="left")
+    before = base.nodes.select(PERIOD_IF_ANY, "bus", "name", before="price_p").drop_nulls("before")
+    after = result.prices.select(PERIOD_IF_ANY, "bus", after="price_p")
+    both = before.join(after, after.drop("after").columns, "left", maintain_order="left")
     moves = both["after"] - both["before"]
-    found: dict[str, Any] = {"mean_move": moves.abs().mean(), "unpriced_buses": moves.null_count()}
+    unpriced = both["bus"].filter(moves.is_null()).n_unique()
+    found: dict[str, Any] = {"mean_move": moves.abs().mean(), "unpriced_buses": unpriced}
     largest = moves.abs().arg_max()
     if largest is not None:
         found["price_move"] = moves[largest]
+        found["period"] = both["period"][largest] if "period" in both else None
         found["bus"] = both["bus"][largest]
         found["bus_name"] = both["name"][largest]
     return found
@@ -87,5 +92,7 @@ def _price_move(base: Result, result: Result) -> dict[str, Any]:
 def _new_limits(base: Result, result: Result) -> dict[str, Any]:
     """The network's limits that bind with the outage and did not bind without it."""
     limits = grid_limits(newly_binding(base.limits, result.limits))
+    if is_day(base.summary):
+        limits = limits_over_day(limits, base.periods)
     names = "; ".join(limits.head(NAMED_LIMITS).select(DESCRIPTION).to_series())
     return {"new_limit_count": limits.height, "new_limits": names or None}

@@ -11,6 +11,7 @@ from cppa.case.checks import check_case
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.pricing.run import price, sweep
+from cppa.results.horizon import is_day
 from cppa.results.result import Result, load_result, save_result
 from cppa.screening.choice import Choice, choose_outages
 from cppa.screening.overview import screen_overview
@@ -30,6 +31,13 @@ class Screen:
     table
         A row for each outage. Those without prices come first, and the others follow by falling
         `added_cost`. It is empty if the intact case has no prices.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> found = cppa.screen(cppa.read_case("resources/demo"), model="dc")
+    >>> found.base.status, found.table.height
+    ('optimal', 14)
     """
 
     base: Result
@@ -72,7 +80,8 @@ def screen(
     """Price a case under each outage in turn, and rank the outages by the cost that they add.
 
     The intact case is priced first, and each outage starts warm from it. The market clears again
-    after the outage, so the added cost is that of the best redispatch.
+    after the outage, so the added cost is that of the best redispatch. In a day, an outage
+    lasts for all periods.
 
     Parameters
     ----------
@@ -102,16 +111,21 @@ def screen(
     >>> import cppa
     >>> found = cppa.screen(cppa.read_case("resources/demo"), ["1-2-1", "1-3-2"], model="dc")
     >>> found.table.select("rank", "outage", "status").rows()
-    [(1, '1-2-1', 'optimal'), (2, '1-3-2', 'optimal')]
+    [(1, '1-3-2', 'optimal'), (2, '1-2-1', 'optimal')]
     """
     chosen = choose_outages(check_case(case), outages)
     base = price(case, **settings)
     if not base.has_prices:
-        return Screen(base, rank_outages([]))
+        return _ranked(base, [])
     results = sweep(case, chosen.values(), warm=base, **settings)
     counted = tqdm(results, total=len(chosen), unit="outage", disable=not progress)
     rows = [outage_row(name, base, result) for name, result in zip(chosen, counted, strict=True)]
-    return Screen(base, rank_outages(rows))
+    return _ranked(base, rows)
+
+
+def _ranked(base: Result, rows: list[dict[str, Any]]) -> Screen:
+    table = rank_outages(rows)
+    return Screen(base, table if is_day(base.summary) else table.drop("period"))
 
 
 def load_screen(folder: str | Path) -> Screen:

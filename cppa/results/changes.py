@@ -1,0 +1,73 @@
+"""What `cppa compare` prints and a notebook shows of a Comparison."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+from polars import col
+
+from cppa.results.display import Listing, Overview
+from cppa.results.horizon import is_day, with_spans
+from cppa.results.limits import DESCRIPTION
+
+if TYPE_CHECKING:
+    from cppa.results.compare import Comparison
+
+# The summary keys whose change is reported, with their units. The first release has the first two.
+COMPARED_KEYS = {
+    "welfare": "$",
+    "mean_price": "$/MWh",
+    "load_payment": "$",
+    "generator_revenue": "$",
+    "congestion_rent": "$",
+    "shed_load": "MW",
+}
+SHOWN_ROWS = 10
+SMALLEST_MOVE = 0.005  # $/MWh, below which a move would be shown as zero
+
+
+def comparison_overview(comparison: Comparison, shown: int = SHOWN_ROWS) -> Overview:
+    """The changed totals, with the first `shown` price moves and changes of limits."""
+    summary = comparison.summary
+    periods = f"{summary['periods']} periods and " if is_day(summary) else ""
+    title = f"Changes from A to B, over {periods}{summary['buses']:,} buses that are priced in both"
+    moves = comparison.prices.filter(col("move").abs() >= SMALLEST_MOVE)
+    listings = [
+        Listing("Largest price moves, $/MWh", moves.rename({"price_a": "A", "price_b": "B"}), shown)
+    ]
+    for change, shadow_price in (("began", "shadow_price_b"), ("ceased", "shadow_price_a")):
+        limits = _limits(comparison.limits.filter(change=change), shadow_price)
+        listings.append(Listing(f"Limits that {change} to bind", limits, shown))
+    return Overview(title, _facts(comparison), listings)
+
+
+def _facts(comparison: Comparison) -> dict[str, str]:
+    summary = comparison.summary
+    facts = {"A": summary["a"], "B": summary["b"]}
+    if summary["distance"] is not None:
+        facts["distance"] = f"{summary['distance']:,.2f} $/MWh, the mean size of a price move"
+    units = COMPARED_KEYS | ({"shed_load": "MWh"} if is_day(summary) else {})
+    for key, unit in units.items():
+        if summary[key] is not None:
+            facts[key.replace("_", " ")] = f"{summary[key]:+z,.2f} {unit}"
+    if summary["only_a"] or summary["only_b"]:
+        facts["left out"] = "buses priced only in A: {only_a:,}; only in B: {only_b:,}".format(
+            **summary
+        )
+    if comparison.limits.is_empty():
+        facts["limits"] = "the same ones bind in both"
+    return facts
+
+
+def _limits(limits: pl.DataFrame, shadow_price: str) -> pl.DataFrame:
+    """A row for each limit. In a day it has the periods, and the highest of its shadow prices."""
+    limits = limits.with_columns(limit=DESCRIPTION)
+    if "period" not in limits:
+        return limits.select("limit", col(shadow_price).alias("shadow price"), "unit")
+    by_limit = limits.group_by("limit", maintain_order=True).agg(
+        col("period").alias("periods"),
+        col(shadow_price).max().alias("highest shadow price"),
+        col("unit").first(),
+    )
+    return with_spans(by_limit)
