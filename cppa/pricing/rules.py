@@ -3,6 +3,7 @@
 from cppa.model.clearing import ClearingModel
 from cppa.pricing.commitment import commit
 from cppa.pricing.failures import InfeasibleClearing
+from cppa.pricing.hull import convex_hull
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
@@ -25,4 +26,15 @@ def clear(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
 
 def _apply_rule(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
     relaxed = loop.clear(None, first)
-    return commit(loop, relaxed) if loop.settings.rule == "ip" else relaxed
+    if loop.settings.rule == "ip":
+        return commit(loop, relaxed)
+    if loop.settings.rule == "ch" and not _is_own_hull(first):
+        return convex_hull(loop, relaxed)
+    return relaxed
+
+
+def _is_own_hull(clearing: ClearingModel) -> bool:
+    """Whether the relaxation is the convex hull: in one period, with no ramp, reserve or store."""
+    grid = clearing.grid
+    has_unit_rows = any(map(len, clearing.market.units_of.values()))
+    return len(grid.timeline) == 1 and not has_unit_rows and not len(grid.storage)

@@ -1,0 +1,167 @@
+"""Convex hull prices, by generating patterns of commitments (Dantzig and Wolfe, 1960).
+
+A part that is whole in the relaxation is in its hull already, and is left as it is. Any other is
+held to a mixture of patterns, and the market is cleared again. At the new prices each such part
+names its best schedule, whose pattern joins its mixture. This gives two bounds on the hull's cost:
+
+    above: the cost of any solution in which every part is a mixture of its schedules
+    below: the Lagrangian at the prices, in which every part follows its best schedule
+
+docs/background/pricing-rules.md has the method in full.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cppa.pricing.failures import InfeasibleClearing
+from cppa.pricing.hull.master import Master
+from cppa.pricing.hull.parts import Parts
+from cppa.pricing.ranges import Choice, choose_prices
+from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.solvers.check import TOLERANCE
+from cppa.solvers.outcomes import Unsolved
+
+# The search has converged if it ends within TOLERANCE, which the check allows each solve. Prices
+# settle later than the cost, so it goes on to AIM for as long as it makes progress.
+AIM = 1e-9
+# Prices that were not sought for their gap, but are preferred, need only be this near: those of
+# the relaxation, which have ranges, and those that value one more MW.
+NEAR = 1e-7
+# With quadratic costs and no new pattern, the gap must shrink by this factor for a step to count.
+PROGRESS = 0.5
+MOST_MASTERS = 60  # the days that we know take under 15
+# Each choice among the prices that proves wrong costs a solve, and does not narrow the gap.
+MOST_CHOICES = 3
+NOT_UNIQUE = "some convex hull prices may not be unique; those given are one valid set"
+
+
+def convex_hull(loop: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
+    """The result at the convex hull's prices, with `hull_gap`, given that of the relaxation.
+
+    It has `stopped` if the gap is not closed. Raises InfeasibleClearing if the hull has no point.
+    """
+    if relaxed.stopped:
+        return relaxed
+    if not relaxed.cleared.clearing.program.integer.any():
+        return replace(relaxed, hull_gap=0.0)
+    search = _Search(loop, relaxed)
+    loop.extensions.append(search.master.extend)
+    try:
+        limit = search.run()
+    finally:
+        loop.extensions.remove(search.master.extend)
+    best = search.best()
+    gap = search.gap(best)
+    stopped = None if gap <= TOLERANCE else limit or "the hull's gap could not be closed"
+    result = replace(best.result, stopped=stopped, hull_gap=gap if np.isfinite(gap) else None)
+    if result.choice and search.in_doubt:
+        return replace(result, choice=replace(result.choice, warnings=[NOT_UNIQUE]))
+    return result
+
+
+class _Candidate(NamedTuple):
+    """A solve, with a lower bound on both its cost and the Lagrangian at its prices, in $/h."""
+
+    result: CommitmentResult
+    lower: float
+    preferred: bool = False
+
+
+class _Search:
+    """The master problem, and what its solves have shown."""
+
+    def __init__(self, loop: RoundLoop, relaxed: CommitmentResult) -> None:
+        cleared = relaxed.cleared
+        self.loop = loop
+        self.scale = max(abs(cleared.cost), cleared.clearing.program.cost_scale)
+        parts = Parts.of(loop.grid, cleared.clearing.network.reactive)
+        self.master = Master(parts, least_gain=AIM * self.scale)
+        self.relaxation = _Candidate(relaxed, cleared.cost, preferred=True)
+        self.candidates = [self.relaxation]
+        self.upper = np.inf
+        self.choices = 0
+        self.in_doubt = False  # whether the last master had more than one set of prices
+
+    def gap(self, candidate: _Candidate) -> float:
+        """The share of the cost by which a solve's cost, or its Lagrangian, may miss the hull's."""
+        return float(max(self.upper, candidate.result.cleared.cost) - candidate.lower) / self.scale
+
+    def best(self) -> _Candidate:
+        """The solve to give, were the search to end now."""
+        for candidate in self.candidates:
+            if candidate.preferred and self.gap(candidate) <= NEAR:
+                return candidate
+        return min(self.candidates, key=lambda candidate: (self.gap(candidate), -candidate.lower))
+
+    def run(self) -> str | None:
+        """Solve master problems until nothing is left to gain, or name the limit that was hit."""
+        relaxed = self.relaxation.result.cleared
+        if not self.master.parts.fractional(relaxed.solution.x):
+            self.upper = relaxed.cost
+            return None
+        try:
+            for solves in range(MOST_MASTERS):
+                if self.loop.seconds_left() <= 0:
+                    return "time limit"
+                if len(self.loop.history) == self.loop.most_rounds:
+                    break
+                if not solves:
+                    self.master.refine(relaxed)
+                result = self._solve()
+                if result.stopped or not self._learn(result):
+                    return result.stopped
+        except Unsolved:
+            return "no solver's answer passed the check on the way to the hull"
+        return "round limit"
+
+    def _solve(self) -> CommitmentResult:
+        while True:
+            try:
+                return self.loop.clear(None)
+            except InfeasibleClearing as failure:
+                if not self.master.mend(failure):
+                    raise
+
+    def _learn(self, result: CommitmentResult) -> bool:
+        """Take the bounds and new patterns from a master's solution. Say if another may gain."""
+        master = self.master
+        cleared = result.cleared
+        earlier_gap = min(map(self.gap, self.candidates))
+        missing = master.missing(cleared)
+        true_cost = master.true_cost(cleared)
+        lagrangian = master.lagrangian(cleared)
+        # A master has more duals than the hull has prices, so none may be chosen unverified.
+        self.candidates.append(_Candidate(replace(result, choice=Choice(cleared)), lagrangian.cost))
+        refined = master.refine(cleared)
+        if not missing and not refined:
+            self.upper = min(self.upper, true_cost)
+        gap = min(map(self.gap, self.candidates))
+        if self.loop.progress:
+            bound = f"gap {gap:7.1e}" if np.isfinite(gap) else "no gap yet"
+            self.loop.progress(f"hull       {bound}, with {master}")
+        if self.gap(self.relaxation) <= NEAR:
+            return False
+
+        converging = master.is_curved and (gap > TOLERANCE or gap < PROGRESS * earlier_gap)
+        may_gain = bool(lagrangian.improved or refined or missing or converging)
+        if (gap <= AIM or not may_gain) and not self._choose(result):
+            return False
+        master.recentre(cleared)
+        for part in missing - lagrangian.improved:
+            master.mixtures[part].raise_miss_price()
+        return True
+
+    def _choose(self, result: CommitmentResult) -> bool:
+        """Move to the prices that value one more MW. Say if they need new patterns and a solve."""
+        choice = choose_prices(result.cleared, self.loop.solvers.symbolic)
+        lower = self.candidates[-1].lower
+        improved: set[int] = set()
+        if choice.cleared.solution is not result.cleared.solution:
+            lower, improved = self.master.lagrangian(choice.cleared)
+        self.in_doubt = bool(choice.warnings)
+        chosen = _Candidate(replace(result, choice=Choice(choice.cleared)), lower, preferred=True)
+        self.candidates.append(chosen)
+        self.choices += 1
+        return self.gap(chosen) > NEAR and bool(improved) and self.choices < MOST_CHOICES
