@@ -56,7 +56,7 @@ class _Search:
         self.relaxed = relaxed.cleared
         self.master = Master(self.relaxed.clearing, self.relaxed.solution.x)
         self.master.add_optimality_cut(self.relaxed.clearing, self.relaxed.solution)
-        self.local = loop.settings.model == "ac" or loop.settings.loops
+        self.local = loop.is_nonconvex
         self.scale = max(abs(self.relaxed.cost), self.relaxed.clearing.program.cost_scale)
         self.best: CommitmentResult | None = None
         self.untried_bound = self.relaxed.cost

@@ -78,11 +78,12 @@ class RoundLoop:
     history: list[Round] = field(default_factory=list)
     prices: list[Floats] = field(default_factory=list)  # of each round
     extensions: list[Extension] = field(default_factory=list)  # of every model that is built
+    security: SecuritySeparator | None = None  # made here, unless another loop's rows are to serve
+    earlier_commitment: Floats | None = None  # of the result that the run starts from
 
     def __post_init__(self) -> None:
-        self.security: SecuritySeparator | None = None
         if self.settings.secure:
-            self.security = SecuritySeparator(self.grid, self.settings)
+            self.security = self.security or SecuritySeparator(self.grid, self.settings)
             self.extensions.append(self.security.extend)
         self.use(self.settings.chosen_method())
 
@@ -101,6 +102,11 @@ class RoundLoop:
             self.separators.append(self.loop_law)
         self.solver = self.cutter or Direct(settings)
 
+    @property
+    def is_nonconvex(self) -> bool:
+        """Whether the network is the AC one, on which an optimum is only local."""
+        return self.settings.model == "ac" or self.settings.loops
+
     def seconds_left(self) -> float:
         """The seconds until the time limit."""
         return (self.settings.time_limit or np.inf) - (perf_counter() - self.started)
@@ -114,7 +120,7 @@ class RoundLoop:
         settings = self.settings
         if self.loop_law:
             return build_clearing(grid, settings, commitment, self.loop_law.point, self.extensions)
-        if settings.model == "ac" or settings.loops:
+        if self.is_nonconvex:
             return build_ac_clearing(grid, settings, commitment, self.extensions)
         return build_clearing(grid, settings, commitment, extensions=self.extensions)
 

@@ -1,10 +1,12 @@
 """From a clearing model and a pricing rule to one checked solution."""
 
 from cppa.model.clearing import ClearingModel
+from cppa.model.periods import has_day_tables
 from cppa.pricing.commitment import commit
 from cppa.pricing.failures import InfeasibleClearing
 from cppa.pricing.hull import convex_hull
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.pricing.schedule import find_schedule
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
 
@@ -25,6 +27,9 @@ def clear(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
 
 
 def _apply_rule(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
+    is_plain = not (has_day_tables(loop.grid.timeline.case) or loop.security)
+    if loop.settings.rule == "ip" and not is_plain:
+        return find_schedule(loop, first)
     relaxed = loop.clear(None, first)
     if loop.settings.rule == "ip":
         return commit(loop, relaxed)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cppa.case.checks import check_case, unknown_columns
+from cppa.case.series import period_count
 from cppa.case.tables import Case, case_digest
 from cppa.pricing.pricer import Outages, Pricer, Progress
 from cppa.pricing.warm import check_warm
@@ -14,6 +15,11 @@ from cppa.results.result import Result, load_result
 from cppa.settings import parse_settings
 
 Warm = Result | str | Path | None
+
+# A day with more commitments to decide than this would take hours to reach the usual `mip_gap`.
+# Unless a gap is given it gets LARGE_DAY_GAP, which is what day-ahead markets commonly accept.
+LARGE_DAY = 500
+LARGE_DAY_GAP = 1e-3
 
 
 def price(
@@ -113,9 +119,16 @@ def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
     notes = unknown_columns(case)
     case = check_case(case)  # it may have been edited
     settings = parse_settings(given)
+    if "mip_gap" not in given and _is_large_day(case):
+        settings = settings.model_copy(update={"mip_gap": LARGE_DAY_GAP})
     if isinstance(warm, str | Path):
         warm = load_result(resolve_path(warm))
     if warm:
         check_warm(warm, case, settings)
     warm_tables = warm.tables if warm else None
     return Pricer(case, case_digest(case), settings, warm_tables, notes)
+
+
+def _is_large_day(case: Case) -> bool:
+    switchable = case.generators.filter("in_service", "may_switch").height
+    return period_count(case) > 1 and period_count(case) * switchable > LARGE_DAY

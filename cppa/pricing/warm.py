@@ -1,5 +1,6 @@
 """What one run hands to the next: the cut pool, the restart point and the loops' linearisation."""
 
+import numpy as np
 import polars as pl
 
 from cppa.case.tables import Case
@@ -9,15 +10,21 @@ from cppa.cuts.separation import seed
 from cppa.cuts.stencil import stencil_cuts
 from cppa.errors import InputError
 from cppa.model.clearing import ClearingModel
+from cppa.model.grid import Grid
+from cppa.model.keys import participant_keys
+from cppa.model.market.commitment import commitment_range
+from cppa.model.periods import PERIOD_STRIDE
 from cppa.pricing import loops
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.program.arrays import Floats
+from cppa.program.keys import find
 from cppa.results.result import Result
 from cppa.settings import Settings
 from cppa.solvers.newton.interior import InteriorPoint
 from cppa.solvers.solution import Restart
 
 Tables = dict[str, pl.DataFrame]
-WARM_TABLES = ("pool", "restart", "linearisation", "security")
+WARM_TABLES = ("pool", "restart", "linearisation", "security", "dispatch")
 RESTART_SCHEMA = {"key": pl.UInt64, "value": pl.Float64}
 LARGEST_RESTART_VALUE = 1e15  # a stored value beyond it is damaged, and would overflow
 # A run within this many times the tolerance is near enough for a stencil around its flows.
@@ -43,6 +50,8 @@ def start(loop: RoundLoop, tables: Tables) -> ClearingModel:
         loop.loop_law.point = loops.from_table(loop.grid, tables["linearisation"])
     if loop.security:
         loop.security.warm(tables)
+    if "dispatch" in tables and loop.settings.rule == "ip":
+        loop.earlier_commitment = _read_commitment(loop.grid, tables["dispatch"])
     clearing = loop.build(None)
     restart = _read_restart(tables.get("restart"))
     loop.solver.restart = restart
@@ -75,6 +84,19 @@ def warm_tables(loop: RoundLoop, result: CommitmentResult, first: ClearingModel)
     if restart and loop.method:
         tables["restart"] = pl.DataFrame([restart.keys, restart.values], RESTART_SCHEMA)
     return tables
+
+
+def _read_commitment(grid: Grid, dispatch: pl.DataFrame) -> Floats | None:
+    """The earlier commitments, rounded and held to what each unit may do now."""
+    if not {"kind", "bus", "id", "commitment"} <= set(dispatch.columns):
+        return None
+    earlier = dispatch.filter(kind="generator")
+    if "period" in earlier.columns:
+        earlier = earlier.with_columns(pl.col("bus") + (pl.col("period") - 1) * PERIOD_STRIDE)
+    known, rows = find(grid.generators.keys, participant_keys(earlier))
+    commitment = np.zeros(len(grid.generators))
+    commitment[known] = np.round(earlier["commitment"].fill_null(0).to_numpy()[rows])
+    return np.clip(commitment, *commitment_range(grid))
 
 
 def _read_restart(table: pl.DataFrame | None) -> Restart | None:

@@ -64,9 +64,9 @@ def add_reserves(builder: Builder, ramps: Ramps, p: Affine) -> Reserves:
     offline = awards["offline"].to_numpy()
     keys = distinct(mix(grid.generators.keys[unit], text_keys(awards["product"]), offline))
     state = ramps.commitment.on[unit] * (1 - 2.0 * offline) + offline
-    # Where the offer is no less than the unit's range, the rows on its headroom are enough.
+    # Where the offer is no less than what the unit can do, the rows on that are enough.
     is_capped = (awards["mw"] < awards["room"]).to_numpy() | offline
-    most = np.minimum(awards["mw"].to_numpy(), awards["room"].to_numpy()) / grid.base
+    most = awards["most"].to_numpy() / grid.base
     held = add_when_on(
         builder, "reserve", keys, state * is_capped + ~is_capped, np.zeros(len(keys)), most
     )
@@ -109,8 +109,13 @@ def _eligible(ramps: Ramps, requirements: pl.DataFrame) -> tuple[pl.DataFrame, I
     case = ramps.grid.case
     on = ramps.commitment.on
     capacity = np.minimum(ramps.grid.generators["p_max"], VAST * ramps.grid.base)
-    is_in_ramp = (col("direction") == "down") | col("minutes").is_null()
-    room_on = pl.when(is_in_ramp).then(pl.min_horizontal("room_on", "room_in_ramp"))
+    is_down = col("direction") == "down"
+    ramp = pl.when(is_down).then("ramp_down").otherwise("ramp_up")
+    room_on = pl.min_horizontal(
+        "room_on",
+        pl.when(is_down | col("minutes").is_null()).then("room_in_ramp"),
+        ramp * col("minutes") / MINUTES_PER_HOUR,
+    )
     units = ramps.grid.generators.table.select(
         "bus",
         "id",
@@ -119,6 +124,8 @@ def _eligible(ramps: Ramps, requirements: pl.DataFrame) -> tuple[pl.DataFrame, I
         room_on=(capacity - ramps.floor) * ~is_surely(on, 0),
         room_off=capacity * ~is_surely(on, 1),
         room_in_ramp=ramps.top - ramps.floor,
+        ramp_up=ramps.grid.unit_limits["ramp_up"],
+        ramp_down=ramps.grid.unit_limits["ramp_down"],
     ).join(case.sites.select("bus", "area", "zone"), "bus", "left")
     products = case.reserves.select("product", "direction", "minutes").unique(
         "product", keep="first"
@@ -131,10 +138,9 @@ def _eligible(ramps: Ramps, requirements: pl.DataFrame) -> tuple[pl.DataFrame, I
     )
     offers = (
         offers.join(products, "product")
-        .with_columns(
-            room=pl.when("offline").then("room_off").otherwise(room_on.otherwise("room_on"))
-        )
-        .filter(col("room") > 0, col("mw") > 0)
+        .with_columns(room=pl.when("offline").then("room_off").otherwise(room_on))
+        .with_columns(most=pl.min_horizontal("room", "mw"))
+        .filter(col("most") > 0)
         .sort("product", "offline", "unit")
         .with_row_index("offer")
     )

@@ -27,7 +27,7 @@ def commitment_costs(grid: Grid) -> tuple[Floats, Floats]:
     first = units.period == 0
     start_cost = units["start_cost"]
     if grid.case.start_costs.height:
-        start_cost = _start_cost(grid, np.arange(len(units)), grid.unit_limits["hours_in_state"])
+        start_cost = start_costs(grid, np.arange(len(units)), grid.unit_limits["hours_in_state"])
     when_on = units["on_cost"] + (first & ~units["was_on"]) * start_cost / hours
     when_off = (first & units["was_on"]) * units["stop_cost"] / hours
     return when_on, when_off
@@ -42,7 +42,7 @@ def add_commitment_costs(builder: Builder, grid: Grid, commitment: Commitment) -
     if len(grid.timeline) == 1:
         return
     later = (units.period > 0) / grid.case.interval_hours
-    cold_cost = _start_cost(grid, np.arange(len(units)), np.full(len(units), np.inf))
+    cold_cost = start_costs(grid, np.arange(len(units)), np.full(len(units), np.inf))
     builder.minimise(commitment.start * (cold_cost * later))
     builder.minimise(commitment.stop * (units["stop_cost"] * later))
     if grid.case.start_costs.height:
@@ -59,7 +59,7 @@ def _add_rebates(builder: Builder, grid: Grid, commitment: Commitment, cold_cost
     started, stopped, is_sure = _matches(grid, commitment, stop)
     hours_off = begins[started] - begins[stopped]
     hours_off += np.where(began_off, grid.unit_limits["hours_in_state"], 0)[stopped]
-    rebate = cold_cost[started] - _start_cost(grid, started, hours_off)
+    rebate = cold_cost[started] - start_costs(grid, started, hours_off)
     allowed = hours_off >= grid.unit_limits["min_down"][started] - SAME_TIME
     kept = (rebate > 0) & (allowed | ~is_variable(commitment.start)[started])
     started, stopped, is_sure, rebate = (part[kept] for part in (started, stopped, is_sure, rebate))
@@ -96,7 +96,7 @@ def _matches(grid: Grid, commitment: Commitment, stop: Affine) -> tuple[Ints, In
     return started, stopped, sure.astype(bool)
 
 
-def _start_cost(grid: Grid, positions: Ints, hours_off: Floats) -> Floats:
+def start_costs(grid: Grid, positions: Ints, hours_off: Floats) -> Floats:
     """The $ that each of these generators pays to start after so long."""
     names = ["bus", "id"]
     asked = grid.generators.table.select(*names, "start_cost")[positions]

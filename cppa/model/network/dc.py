@@ -1,6 +1,6 @@
 """The lossless DC network, in MATPOWER's convention: flow = (θf − θt − shift) / (x·tap)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -56,13 +56,22 @@ def add_dc(builder: Builder, grid: Grid) -> DcNetwork:
     reactance = grid.impedance.imag * branches["tap"]
     shift = np.radians(branches["shift"])
     angle = add_angles(builder, grid)
+    network = add_limited_flows(builder, grid)
+    across = angle[branches.bus] - angle[branches.to_bus]
+    scale = 1 / np.clip(np.abs(reactance), *SCALED_REACTANCES)
+    builder.zero("ohm", branches.keys, (across - shift - network.p_from * reactance) * scale)
+    return replace(network, angle=angle)
+
+
+def add_limited_flows(builder: Builder, grid: Grid) -> DcNetwork:
+    """Add the flows with their ratings and angle limits, but no law that says what they are."""
+    branches = grid.branches
+    reactance = grid.impedance.imag * branches["tap"]
+    shift = np.radians(branches["shift"])
     within = builder.variables("p", branches.keys, -grid.rating, grid.rating, keep_fixed=True)
     forward = add_overload(builder, grid)
     backward = add_overload(builder, grid, "overload_back")
     flow = within + forward - backward
-    across = angle[branches.bus] - angle[branches.to_bus]
-    scale = 1 / np.clip(np.abs(reactance), *SCALED_REACTANCES)
-    builder.zero("ohm", branches.keys, (across - shift - flow * reactance) * scale)
     bus_count = len(grid.buses)
     return DcNetwork(
         p_from=flow,
@@ -74,7 +83,7 @@ def add_dc(builder: Builder, grid: Grid) -> DcNetwork:
         w=Affine.of(np.ones(bus_count)),
         overload=forward + backward,
         within_rating=within,
-        angle=angle,
+        angle=None,
         branches_of=_add_angle_limits(builder, grid, flow, reactance, shift),
     )
 

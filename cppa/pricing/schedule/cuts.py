@@ -1,0 +1,73 @@
+"""Benders cuts (Geoffrion, 1972), one for each period, on what the network can serve.
+
+At the prices λ of any solve the network earns all that it can. So if it served the withdrawals n*
+at an overload cost c*, then it serves no others n at a cost c unless
+
+    λ·(n − n*) + c* ≤ c
+
+Without an overload price both costs are zero. The same holds for the duals of an elastic problem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cppa.model.clearing import ClearingModel
+from cppa.model.network.security.rows import security_rows
+from cppa.pricing.schedule.rows import NetworkRows, withdrawals
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, Ints, sum_into
+from cppa.solvers.solution import Solution
+
+# Where a period's mean dual is below this share of a typical one, power is free, and the duals are
+# only the solver's noise. A cut made of them could be wrong.
+LEAST_MEAN_DUAL = 1e-4
+
+
+@dataclass(frozen=True)
+class BendersCuts:
+    """weights·n − bound ≤ cost_weight·(the overload cost of its period), a row for each cut."""
+
+    weights: csr_array
+    bound: Floats
+    cost_weight: Floats
+    period: Ints
+
+    @staticmethod
+    def of(
+        clearing: ClearingModel, solution: Solution, unserved: Floats | None = None
+    ) -> "BendersCuts":
+        """The cuts of a solution, or of an elastic one whose equalities each missed `unserved`."""
+        grid = clearing.grid
+        count = len(grid.timeline)
+        balances = clearing.program.equalities.named("balance")
+        duals = solution.y[balances]
+        served = withdrawals(clearing.market).at(solution.x)[: len(duals)]
+        cost = overload_costs(clearing).at(solution.x)
+        typical = clearing.program.cost_scale
+        if unserved is not None:
+            served -= unserved[balances]
+            cost = np.zeros(count)
+            typical = 1.0
+        period = np.resize(grid.buses.period, len(duals))
+        size = sum_into(np.abs(duals), period, count) / np.bincount(period, minlength=count).clip(1)
+        kept = np.flatnonzero(size > LEAST_MEAN_DUAL * typical)
+        weights = csr_array((duals, (period, np.arange(len(duals)))), (count, len(duals)))[kept]
+        weights = csr_array(weights / size[kept, None])
+        cost_weight = (unserved is None) / size[kept]
+        return BendersCuts(weights, weights @ served - cost[kept] * cost_weight, cost_weight, kept)
+
+    def rows(self, cost: Affine, slack: Affine) -> NetworkRows:
+        """The cuts as equations, given each period's overload cost and a slack for each cut."""
+        return NetworkRows(self.weights, slack - self.bound - cost[self.period] * self.cost_weight)
+
+
+def overload_costs(clearing: ClearingModel) -> Affine:
+    """What the network pays in each period for flows beyond its normal and emergency ratings."""
+    grid = clearing.grid
+    overload = clearing.network.overload
+    if secured := security_rows(clearing):
+        overload += secured.overload
+    price = (grid.penalties.overload or 0) * grid.base * grid.weight(grid.branches)
+    return (overload * price).sum_into(grid.branches.period, len(grid.timeline))
