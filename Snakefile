@@ -25,7 +25,7 @@ def if_stale(output):
 
 wildcard_constraints:
     case="[^/]+",
-    rule="ch|ip",
+    rule="ch|ip|elmp",
     model=r"(cp|soc|dc|ac)(\+\w+)*",
     group="listed|stress|n-1",
     batch=r"\d+",

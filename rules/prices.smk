@@ -1,4 +1,4 @@
-# The solves: each case intact, under its outages and scenarios, and redispatched on the AC grid.
+# The solves: each case intact, under its outages and scenarios, redispatched and settled.
 
 STORED_CASE = {"case": plan.path(tree.CASE), "facts": plan.path(tree.FACTS)}
 
@@ -85,3 +85,22 @@ rule redispatch:
         task=lambda wildcards: plan.redispatch(**wildcards),
     script:
         "../scripts/redispatch.py"
+
+
+rule settle:
+    input:
+        **STORED_CASE,
+        results=lambda wildcards: plan.results_by_rule(**wildcards),
+        trigger=if_stale(tree.SETTLEMENT),
+    output:
+        directory(plan.path(tree.SETTLEMENT)),
+    log:
+        plan.path("logs/settle/{case}/{model}.log"),
+    threads: solver_threads
+    resources:
+        mem_mb=resources.solve_mb,
+        runtime=resources.settle_minutes,
+    params:
+        task=lambda wildcards: plan.settle(**wildcards),
+    script:
+        "../scripts/settle.py"

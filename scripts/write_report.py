@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cppa.report.page import write_page
+from cppa.report.pages.study import write_study_page
 from cppa.report.summary import load_summary
 from cppa.study.jobs.job import job
 
@@ -12,4 +12,5 @@ if TYPE_CHECKING:
 
 with job(snakemake) as task:
     summary = load_summary(Path(snakemake.input.summary))
-    write_page(summary, Path(snakemake.input.figures), task["title"], Path(snakemake.output[0]))
+    figures = Path(snakemake.input.figures)
+    write_study_page(summary, figures, task["title"], Path(snakemake.output[0]))

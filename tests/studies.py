@@ -63,11 +63,12 @@ def script_of(plan, job):
     }
     base = plan.path(tree.RESULT, case=case, rule=rule, model=model)
     outages = plan.path(tree.OUTAGES, case=case, group=group)
+    by_rule = plan.results_by_rule(case, rest) if rule_name == "settle" else []
     log = plan.study.output / tree.LOGS / f"{job.name}.log"
     log.parent.mkdir(parents=True, exist_ok=True)
     snakemake = SimpleNamespace(
         rule=rule_name,
-        input=Paths(**case_files, base=base, result=base, outages=outages),
+        input=Paths(**case_files, base=base, result=base, outages=outages, results=by_rule),
         output=Paths(**case_files) if rule_name == "read_case" else [job.output],
         log=[log],
         params=SimpleNamespace(task=job.task),

@@ -23,38 +23,30 @@ class Stage(NamedTuple):
 
 
 CODE_SUFFIXES = (".py", ".html", ".css", ".js", ".csv")
-NOT_PRICING = (
-    "ac",
-    "cli",
-    "cuts",
-    "readers",
-    "report",
-    "screening",
-    "settlement",
-    "study",
-    "workflow",
-)
+NOT_PRICING = ("ac", "cli", "readers", "report", "screening", "settlement", "study", "workflow")
 PRICING = tuple(sorted(path.name for path in PACKAGE.iterdir() if path.name not in NOT_PRICING))
 
 # A stage that is named after a rule also covers that rule's script. Only some solves call the
-# stages `cuts` and `ac`.
+# stage `ac`.
 STAGES = {
     "read_case": Stage(
         ("case", "storage", "readers", "study/sources/archive.py", "study/jobs/reading.py"),
-        ("fastexcel", "pandapower"),
+        ("fastexcel", "pandapower", "tzdata"),
     ),
     "select_outages": Stage(("screening/choice.py", "study/jobs/selection.py"), ("numpy",)),
     "price": Stage(PRICING, ("clarabel", "highspy", "numba", "numpy", "qdldl", "scipy")),
-    "cuts": Stage(("cuts",)),
     "ac": Stage(("ac",), ("casadi", "pyomo")),
     "sweep": Stage(("screening/ranking.py", "study/jobs/sweeps.py", "study/tables.py")),
     "price_scenarios": Stage(("study/jobs/scenarios.py", "study/tree.py")),
     "redispatch": Stage(("settlement",)),
+    "settle": Stage(("settlement", "study/jobs/settling.py")),
     "aggregate": Stage(
         (
             "screening/ranking.py",
             "study/jobs/aggregate.py",
             "study/jobs/distances.py",
+            "study/jobs/runs.py",
+            "study/jobs/summary.py",
             "study/tables.py",
         )
     ),

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from cppa.results.result import PRICED_STATUSES, Result
-from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, VIOLATIONS, ZONES
+from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, PERIODS, VIOLATIONS, ZONES, conform
 from cppa.screening.ranking import ROW_SCHEMA
 from cppa.storage.folders import read_folder
 
@@ -38,10 +38,24 @@ TOTALS: Schema = {
     **_columns(pl.Float64, "shed_load surplus overload"),
     **_columns(pl.Float64, MONEY),
     **{f"{name}_q": pl.Float64 for name in MONEY.split()},
+    "mip_gap_model": pl.String,
+    "hull_gap": pl.Float64,
 }
 # A scenario is compared with the base case just as a screen compares an outage with it.
 AGAINST_BASE: Schema = {name: dtype for name, dtype in ROW_SCHEMA.items() if name != "outage"}
+MOVES: dict[str, Any] = {
+    **_columns(pl.Int64, "period bus"),  # A single interval has no period.
+    "name": pl.String,
+    **_columns(pl.Float64, "price_a price_b move"),
+}
 
+# Besides TABLES, a summary may hold two kinds of table that keep the columns of their source.
+# `rule_settlements` has the totals of each Settlement, and `day_NAME` has the leading run's table
+# NAME for each case with several periods. Such a case has no rows in the table NAME itself.
+DAY_TABLES = (
+    *("nodes", "zones", "congestion", "payments", "dispatch", "limits", "violations"),
+    *("storage", "reserve_prices", "reserves", "security", "skipped_outages"),
+)
 TABLES: dict[str, Schema] = {
     "cases": {
         **_columns(pl.String, "case folder network scenario"),  # The last is a GOC2 scenario.
@@ -49,6 +63,8 @@ TABLES: dict[str, Schema] = {
         "interval_hours": pl.Float64,
         "assumptions": pl.List(pl.String),
         "ends": pl.List(pl.List(pl.Int64)),
+        "periods": pl.Int64,
+        "hours": pl.Float64,
     },
     "runs": {**KEYS, **RUN_FIGURES, **DISTANCES, "last_seconds": pl.Float64},
     "methods": {**KEYS, **_columns(pl.String, "group method")},
@@ -74,6 +90,7 @@ TABLES: dict[str, Schema] = {
         **_columns(pl.Float64, "stale_delta_soc change"),
     },
     "totals": {**KEYS, **TOTALS},
+    "periods": {**KEYS, **PERIODS},
     "zones": {**KEYS, **ZONES},
     "violations": {**KEYS, **VIOLATIONS},
     "screen": {**KEYS, "group": pl.String, "rank": pl.Int64, **ROW_SCHEMA},
@@ -89,13 +106,7 @@ TABLES: dict[str, Schema] = {
     "nodes": {**KEYS, **NODES},
     "congestion": {**KEYS, **CONGESTION},
     "payments": {**KEYS, **PAYMENTS},
-    "scenario_prices": {
-        **KEYS,
-        "scenario": pl.String,
-        "bus": pl.Int64,
-        "name": pl.String,
-        **_columns(pl.Float64, "price_a price_b move"),
-    },
+    "scenario_prices": {**KEYS, "scenario": pl.String, **MOVES},
 }
 
 
@@ -136,7 +147,13 @@ def frame(rows: Iterable[Mapping[str, Any]], schema: Schema) -> pl.DataFrame:
 
 
 def read_study_summary(folder: Path) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:
-    """The notes and all tables of a study's summary. A table that an old one lacks is empty."""
+    """The notes and all tables of a study's summary. What an old one lacks is empty or null."""
     notes, stored = read_folder(folder, "study")
-    empty = {name: frame([], schema) for name, schema in TABLES.items()}
-    return notes, empty | stored
+    tables = stored | {
+        name: conform(stored[name], dict(schema)) if name in stored else frame([], schema)
+        for name, schema in TABLES.items()
+    }
+    tables["cases"] = tables["cases"].with_columns(
+        pl.col("periods").fill_null(1), pl.col("hours").fill_null(pl.col("interval_hours"))
+    )
+    return notes, tables

@@ -26,6 +26,7 @@ from cppa.study.tree import scenario_folder
 
 VERSION = 1
 SOURCES = ("path", "pglib", "goc2", "url", "bundled")
+DAY_SHEETS = ("series", "storage", "reserves")
 # The settings that differ from run to run, and where the config sets them.
 PER_RUN = {
     "model": "list it under `models`",
@@ -96,6 +97,7 @@ class Design(StrictModel):
     models: ModelLabels = Field(default=["cp", "soc", "dc"], min_length=1)
     rules: Annotated[list[Rule], BeforeValidator(as_words)] = Field(default=["ch"], min_length=1)
     redispatch: bool = False
+    settle: bool = False
     settings: Settings = Settings.model_validate({})
     solvers: dict[Model, Text] = Field(default={})
     contingencies: Contingencies = Contingencies()
@@ -155,9 +157,16 @@ class CaseEntry(Design):
     pglib: Text | None = None
     goc2: Goc2Scenario | None = None
     url: Address | None = None
-    bundled: Literal["demo"] | None = None
+    bundled: Literal["demo", "day"] | None = None
     sha256: Sha256 | None = None
     bids: Text | None = None
+    series: Names = Field(default=[])
+    storage: Names = Field(default=[])
+    reserves: Names = Field(default=[])
+
+    def day_sheets(self) -> dict[str, list[str]]:
+        """The sheets that make a day of the case, keyed as `read_case` takes them."""
+        return {key: getattr(self, key) for key in DAY_SHEETS if getattr(self, key)}
 
     @model_validator(mode="before")
     @classmethod

@@ -1,6 +1,6 @@
 """How far each model's prices lie from soc's and ac's, on the intact grid and after an outage.
 
-The distance δ of two sets of prices is their mean absolute difference over the buses.
+The distance δ of two sets of prices is their mean absolute difference, over the buses and periods.
 """
 
 from collections.abc import Iterator, Mapping

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+from cppa.case.series import period_count
 from cppa.case.store import save_case
 from cppa.case.tables import Case
 from cppa.errors import InputError
@@ -17,8 +18,8 @@ from cppa.study.sources.source import Source, case_files, digest, verify
 def store_case(source: Source, name: str, target: Path, facts: Path) -> None:
     """Check and read a case, and store it at `target`.
 
-    The JSON file `facts` gets the number of buses, by which later jobs are sized, and the hash of
-    the download that was read.
+    The JSON file `facts` gets the numbers of buses, units and periods, by which later jobs are
+    sized, and the hash of the download that was read.
     """
     path = Path(source.path)
     if source.url:
@@ -38,7 +39,12 @@ def store_case(source: Source, name: str, target: Path, facts: Path) -> None:
     save_case(case, target)
 
     download = digest([path]) if source.url else None
-    content = {**stamp("study"), "buses": case.buses.height, "download": download}
+    size = {
+        "buses": case.buses.height,
+        "units": case.generators.height,
+        "periods": period_count(case),
+    }
+    content = {**stamp("study"), **size, "download": download}
     with atomic_file(facts) as draft:
         draft.write_text(json.dumps(content))
 
@@ -64,4 +70,4 @@ def _read(source: Source, scratch: Path) -> Case:
         unpack_scenario(path, source.member, scratch)
         path = scratch
     verify(case_files(path), source.sha256, str(path))
-    return read_case(path, source.bids)
+    return read_case(path, source.bids, **source.day_sheets)

@@ -33,6 +33,7 @@ def price_scenarios(
         edited = _edited(case, edits)
         result = cppa.price(edited, warm=warm, **settings)
         result.summary["edits"] = edits  # With these, `cppa redispatch` can make the case again.
+        result.summary["scenario"] = name
         result.save(folder / scenario_folder(name))
         print(f"{name}: {result.status} in {result.summary['seconds']:.2f} s")
         index.append((name, scenario_folder(name), _description(case, edited)))

@@ -14,13 +14,15 @@ import polars as pl
 import pyarrow.parquet as pq
 
 import cppa
+from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.results.result import PRICED_STATUSES, Result
 from cppa.screening.ranking import ROW_SCHEMA, outage_row
 from cppa.storage.files import atomic_file, read_table, stamp, write_table
-from cppa.study.tables import RUN_FIGURES, Row, frame, run_figures
+from cppa.study.tables import RUN_FIGURES, Row, Schema, frame, run_figures
 
 PRICES = {"outage": pl.String, "bus": pl.Int64, "price_p": pl.Float64, "price_q": pl.Float64}
+DAY_PRICES = {"outage": pl.String, "period": pl.Int64} | PRICES
 RUNS = {"outage": pl.String, "elements": pl.Int64, **RUN_FIGURES}
 
 
@@ -44,14 +46,15 @@ def run_sweep(
     runs = []
     screen = []
     methods = []
-    with _price_writer(folder / "prices.parquet") as writer:
+    schema = DAY_PRICES if period_count(case) > 1 else PRICES
+    with _price_writer(folder / "prices.parquet", schema) as writer:
         for (outage, elements), result in zip(sets.iter_rows(), results, strict=True):
             print(f"{outage}: {result.status} in {result.summary['seconds']:.2f} s")
             runs.append({"outage": outage, "elements": len(elements), **run_figures(result)})
             screen.append(outage_row(outage, base, result))
             methods.append(result.summary["method"])
             if result.has_prices:
-                prices = result.prices.with_columns(outage=pl.lit(outage)).select(*PRICES)
+                prices = result.prices.with_columns(outage=pl.lit(outage)).select(*schema)
                 writer.write_table(prices.to_arrow(), row_group_size=prices.height)
     write_table(frame(runs, RUNS), folder / "runs.parquet", "study")
     write_table(frame(screen, ROW_SCHEMA), folder / "screen.parquet", "study")
@@ -86,8 +89,8 @@ def read_sweep(folder: Path) -> Iterator[Outcome]:
 
 
 @contextmanager
-def _price_writer(path: Path) -> Iterator[pq.ParquetWriter]:
-    schema = pl.DataFrame(schema=PRICES).to_arrow().schema
-    stamped = schema.with_metadata({"cppa": json.dumps(stamp("study"))})
+def _price_writer(path: Path, schema: Schema) -> Iterator[pq.ParquetWriter]:
+    columns = pl.DataFrame(schema=schema).to_arrow().schema
+    stamped = columns.with_metadata({"cppa": json.dumps(stamp("study"))})
     with atomic_file(path) as draft, pq.ParquetWriter(draft, stamped, compression="zstd") as writer:
         yield writer

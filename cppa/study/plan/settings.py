@@ -20,10 +20,8 @@ def run_settings(design: Design, rule: str, label: str) -> dict[str, Any]:
         del settings["rounds"]
     if model != "cp" and not settings["loops"]:
         del settings["method"]
-    if model in ("dc", "soc") and not settings["loops"]:
+    if model in ("dc", "soc") and not (settings["loops"] or settings["secure"]):
         del settings["cuts"]
-        if rule == "ch":  # There is one solve, and so no round to withhold.
-            del settings["time_limit"]
     return settings
 
 
@@ -43,10 +41,5 @@ def sweep_settings(design: Design, rule: str, label: str) -> dict[str, Any]:
 
 def solving_stages(settings: dict[str, Any]) -> list[str]:
     """The stages of `fingerprint.STAGES` whose code a solve with these settings may call."""
-    stages = ["price"]
-    is_one_solve = settings["model"] in ("dc", "soc") and settings["rule"] == "ch"
-    if not is_one_solve:
-        stages.append("cuts")
-    if settings["model"] == "ac" or settings["loops"]:  # The loops use ac's Newton method.
-        stages.append("ac")
-    return stages
+    is_nonconvex = settings["model"] == "ac" or settings["loops"]  # The loops use ac's method.
+    return ["price", "ac"] if is_nonconvex else ["price"]

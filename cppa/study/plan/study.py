@@ -83,6 +83,7 @@ def _source(entry: CaseEntry, finder: Finder) -> Source:
         source = finder.bundled(str(entry.bundled))
     if entry.bids:
         source = finder.with_bids(source, entry.bids)
+    source = finder.with_day_sheets(source, entry.day_sheets())
     return replace(source, sha256=entry.sha256)
 
 

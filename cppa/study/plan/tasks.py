@@ -9,7 +9,6 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +17,10 @@ from cppa.study.config.schema import Design
 from cppa.study.fingerprint import fingerprint
 from cppa.study.jobs.reading import was_read_from
 from cppa.study.plan.settings import run_settings, solving_stages, sweep_settings
+from cppa.study.plan.solves import SOLVES, solves
 from cppa.study.plan.study import Study
 from cppa.study.provenance import Task, task_digest
 from cppa.study.sources.source import Source
-
-Wildcards = dict[str, str]
-
-# The rules that solve, and the path of each one's output.
-SOLVES = {
-    "price": tree.RESULT,
-    "redispatch": tree.REDISPATCH,
-    "sweep": tree.SWEEP,
-    "price_scenarios": tree.SCENARIOS,
-}
 
 
 @dataclass(frozen=True)
@@ -79,6 +69,11 @@ class Plan:
                 paths += [output["path"] for output in self._outputs(case, rule_name)]
         return paths
 
+    def results_by_rule(self, case: str, model: str) -> list[str]:
+        """The results that a settlement reads."""
+        rules = self._design(case).rules
+        return [self.path(tree.RESULT, case=case, rule=rule, model=model) for rule in rules]
+
     def jobs(self) -> Iterator[Job]:
         """Every job of the study."""
         for key in self._downloads:
@@ -126,10 +121,14 @@ class Plan:
 
     def redispatch(self, case: str, rule: str, model: str) -> Task:
         return _task(
-            ["cuts", "ac", "redispatch"],
+            ["ac", "redispatch"],
             after=[self.price(case, rule, model)],
             solver=self._design(case).solvers.get("ac"),
         )
+
+    def settle(self, case: str, model: str) -> Task:
+        rules = self._design(case).rules
+        return _task(["settle"], after=[self.price(case, rule, model) for rule in rules])
 
     def aggregate(self) -> Task:
         return _task(
@@ -170,7 +169,7 @@ class Plan:
             yield Job(f"select_outages/{case}/{group}", output, self.select_outages(case, group))
 
         for rule_name, pattern in SOLVES.items():
-            for wildcards in _solves(self._design(case))[rule_name]:
+            for wildcards in solves(self._design(case))[rule_name]:
                 name = f"{rule_name}/{case}/{'-'.join(wildcards.values())}"
                 output = self.path(pattern, case=case, **wildcards)
                 yield Job(name, output, getattr(self, rule_name)(case, **wildcards))
@@ -191,33 +190,8 @@ class Plan:
         """The wildcards and the `path` of each output that one rule makes for a case."""
         return [
             {**wildcards, "path": self.path(SOLVES[rule_name], case=case, **wildcards)}
-            for wildcards in _solves(self._design(case))[rule_name]
+            for wildcards in solves(self._design(case))[rule_name]
         ]
-
-
-def _solves(design: Design) -> dict[str, list[Wildcards]]:
-    """For each rule of SOLVES, the wildcards of its jobs, in the order of their logs' names."""
-    contingencies = design.contingencies
-    outage_models = contingencies.models if contingencies.groups() else []
-    # A model that prices the outages also prices the intact grid, to be compared with.
-    intact_models = list(dict.fromkeys([*design.models, *outage_models]))
-    settled_models = design.models if design.redispatch else []
-    scenario_models = design.models if design.scenario_edits() else []
-
-    sweeps = []
-    for group in contingencies.groups():
-        batches = [str(batch + 1) for batch in range(contingencies.batches(group))]
-        sweeps += _product(rule=design.rules, model=outage_models, group=[group], batch=batches)
-    return {
-        "price": _product(rule=design.rules, model=intact_models),
-        "redispatch": _product(rule=design.rules, model=settled_models),
-        "sweep": sweeps,
-        "price_scenarios": _product(rule=design.rules, model=scenario_models),
-    }
-
-
-def _product(**choices: Iterable[str]) -> list[Wildcards]:
-    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
 
 
 def _task(stages: list[str], after: Iterable[Task] = (), **content: Any) -> Task:

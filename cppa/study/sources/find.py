@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -50,7 +50,7 @@ class Finder:
         return _local(path)
 
     def pglib(self, name: str) -> Source:
-        """A case of PGLib-OPF."""
+        """A case of PGLib-OPF or PGLib-UC."""
         return replace(_local(pglib_path(name)), name=pglib_name(name))
 
     def bundled(self, name: str) -> Source:
@@ -79,6 +79,13 @@ class Finder:
         """The same network with the offers and bids of a sheet."""
         sheet = self._existing(typed)
         return replace(source, bids=str(sheet), content=(*source.content, digest([sheet])))
+
+    def with_day_sheets(self, source: Source, typed: Mapping[str, Sequence[str]]) -> Source:
+        """The same case with sheets of series, storage and reserves."""
+        found = {key: [self._existing(name) for name in names] for key, names in typed.items()}
+        hashes = [digest([path]) for paths in found.values() for path in paths]
+        sheets = {key: [str(path) for path in paths] for key, paths in found.items()}
+        return replace(source, day_sheets=sheets, content=(*source.content, *hashes))
 
     @cached_property
     def _local_archive(self) -> Source:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from cppa.errors import InputError
@@ -30,6 +30,8 @@ class Source:
         The hash that is expected of the case's own files.
     bids
         The path of a sheet of offers and bids.
+    day_sheets
+        The paths of the sheets of `series`, `storage` and `reserves`, by those names.
     content
         The hashes of the local files. Dates would not do, since unzip and rsync give a new file
         an old date.
@@ -42,12 +44,13 @@ class Source:
     member: str | None = None
     sha256: str | None = None
     bids: str | None = None
+    day_sheets: dict[str, list[str]] = field(default_factory=dict)
     content: tuple[str, ...] = ()
 
     @property
     def goc2_scenario(self) -> str | None:
-        """The GOC2 scenario that this is. With other bids it is no longer that scenario."""
-        if self.bids:
+        """The GOC2 scenario that this is. With sheets it is no longer that scenario."""
+        if self.bids or self.day_sheets:
             return None
         return self.member or goc2_scenario_in(self.path)
 

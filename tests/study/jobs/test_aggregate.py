@@ -50,7 +50,8 @@ def summary(folder, demo):
 @pytest.mark.parametrize(("group", "outages"), [("n-1", "branches"), ("listed", "listed")])
 def test_the_outages_give_the_table_of_a_screen(summary, demo, group, outages):
     expected = cppa.screen(demo, outages, model="dc", **SHORTAGE).table
-    assert_frame_equal(summary["screen"].filter(group=group).drop(*RUN_KEYS, "group"), expected)
+    found = summary["screen"].filter(group=group).drop(*RUN_KEYS, "group", "period")
+    assert_frame_equal(found, expected)
 
 
 def test_the_shortage_price_reaches_the_outages(summary):

@@ -18,7 +18,9 @@ def plan(tmp_path):
     [
         ({"settings": {"cuts": {"max_age": 9}}}, {"cp", "cp+loops", "ac"}),
         ({"settings": {"rounds": 9}}, {"cp", "cp+loops"}),
-        ({"settings": {"time_limit": 9}}, {"cp", "cp+loops", "ac"}),
+        ({"settings": {"time_limit": 9}}, {"cp", "cp+loops", "ac", "soc", "dc"}),
+        ({"settings": {"secure": True}}, {"cp", "cp+loops", "ac", "soc", "dc"}),
+        ({"settle": True}, set()),
         ({"settings": {"switched_shunts": "ignore"}}, {"cp", "cp+loops", "ac", "soc", "dc"}),
         ({"settings": {"shortage_price": 900}}, {"cp", "cp+loops", "ac", "soc", "dc"}),
         ({"scenarios": {"peak": {"scale_load": 1.1}}}, set()),
