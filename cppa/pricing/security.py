@@ -47,7 +47,7 @@ class SecuritySeparator:
         rows = np.unique(case_rows(grid))
         events = list_events(grid.timeline.case, settings.secure_against, rows)
         self.names = events.select("outage", "name").unique(maintain_order=True)
-        self.topologies = find_topologies(grid, events)
+        self.topologies = find_topologies(grid, self.rating, events)
         self._active = [topology for topology in self.topologies if len(topology.outages)]
         self._pairs = pl.DataFrame(schema=PAIRS).select(ROW)
         self._factors = csr_array((0, len(grid.branches)))
@@ -139,7 +139,7 @@ class SecuritySeparator:
         network = cleared.clearing.network
         x = cleared.solution.x
         flows = Flows(network.p_from.at(x), network.p_to.at(x))
-        found = [part.worst(flows, self.rating, NEAR, OUTAGES_PER_BRANCH) for part in self._active]
+        found = [part.worst(flows, NEAR, OUTAGES_PER_BRANCH) for part in self._active]
         near = pl.concat([pl.DataFrame(schema=PAIRS), *found])
         allowed = self.rating
         if modelled := security_rows(cleared.clearing):

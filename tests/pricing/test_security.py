@@ -136,9 +136,9 @@ def test_a_grid_with_no_loop_has_nothing_to_secure():
         secure(two_lines(), secure_against="listed")
 
 
-@pytest.mark.parametrize("large_move", [search.LARGE_MOVE, 0.5])
-def test_each_branch_pays_for_its_worst_overload_and_none_is_missed(large_move, monkeypatch):
-    monkeypatch.setattr(search, "LARGE_MOVE", large_move)
+@pytest.mark.parametrize("small_move", [search.SMALL_MOVE, 0.5])
+def test_each_branch_pays_for_its_worst_overload_and_none_is_missed(small_move, monkeypatch):
+    monkeypatch.setattr(search, "SMALL_MOVE", small_move)
     case = pglib_case("case39_epri__api")
     result = secure(case, overload_price=200)
     paid = result.violations.filter(pl.col("element").str.contains("after"))

@@ -16,7 +16,7 @@ from cppa.model.network.security.search import Flows, Search
 from cppa.program.arrays import Floats, Ints, Mask
 
 
-@dataclass
+@dataclass(frozen=True)
 class Topology:
     """Periods with the same branches in service.
 
@@ -25,23 +25,20 @@ class Topology:
 
     grid: Grid
     branches: Ints  # positions among the grid's, a row for each of the periods
+    rating: Floats  # what each of them is held to after an outage
     graph: Graph
     outages: Outages
     skipped: dict[int, str]  # the reason for each outage that does not apply here
-    _search: Search | None = None
 
     @property
     def periods(self) -> Ints:
         """The periods, counted from 0."""
         return self.grid.branches.period[self.branches[:, 0]]
 
-    def worst(self, flows: Flows, rating: Floats, share: float, count: int) -> pl.DataFrame:
+    def worst(self, flows: Flows, share: float, count: int) -> pl.DataFrame:
         """The `count` worst outages for each branch's end, if they load it above this `share`."""
         flows = Flows(*(entering[self.branches] for entering in flows))
-        rating = rating[self.branches]
-        if self._search is None:
-            self._search = Search.prepare(self._factors, self.outages, flows, rating)
-        pairs = self._search.worst(flows, share * rating, count)
+        pairs = self._search.worst(flows, share * self.rating, count)
         return pairs.with_columns(branch=self.branches.ravel()[pairs["branch"].to_numpy()])
 
     def in_every_period(self, pairs: pl.DataFrame) -> pl.DataFrame:
@@ -73,6 +70,10 @@ class Topology:
         return here, *np.divmod(flat, self.branches.shape[1])
 
     @cached_property
+    def _search(self) -> Search:
+        return Search(self._factors, self.outages, self.rating.min(axis=0))
+
+    @cached_property
     def _factors(self) -> OutageFactors:
         reactance = self.grid.impedance.imag * self.grid.branches["tap"]
         return OutageFactors(self.graph, reactance[self.branches[0]])
@@ -83,7 +84,7 @@ def case_rows(grid: Grid) -> Ints:
     return grid.branches.rows % max(grid.timeline.case.branches.height, 1)
 
 
-def find_topologies(grid: Grid, events: pl.DataFrame) -> list[Topology]:
+def find_topologies(grid: Grid, rating: Floats, events: pl.DataFrame) -> list[Topology]:
     """Group the periods that have any branch. `events` are those of `list_events`."""
     rows = case_rows(grid)
     starts = np.searchsorted(grid.branches.period, np.arange(1, len(grid.timeline)))
@@ -94,13 +95,14 @@ def find_topologies(grid: Grid, events: pl.DataFrame) -> list[Topology]:
     occupied = _occupied(grid)
     topologies = []
     for group in groups.values():
-        first = group[0]
+        branches = np.array(group)
+        first = branches[0]
         ends = np.array([grid.branches.bus[first], grid.branches.to_bus[first]])
         buses, positions = np.unique(ends, return_inverse=True)
         start, end = positions.reshape(2, -1)
         graph = Graph(start, end, occupied[buses])
         outages, skipped = choose_outages(events, rows[first], graph)
-        topologies.append(Topology(grid, np.array(group), graph, outages, skipped))
+        topologies.append(Topology(grid, branches, rating[branches], graph, outages, skipped))
     return topologies
 
 
