@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from polars import col
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from cppa.errors import InputError
 from cppa.explain.limits import NETWORK_KINDS
-from cppa.explain.parts import contributions
+from cppa.explain.sensitivity import contributions
 from cppa.results.result import Result
+
+# The states, in `margins`, of a unit whose output is at no limit of its range, so that it is among
+# those that would supply one more MW.
+PRICE_SETTING = ("marginal", "partly committed", "held by a ramp", "holding reserve")
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,15 @@ class Explanation:
     With `parts`, that is by their `contribution` to its price; without, by `branches_away`.
     """
 
+    period: int
     prices: dict[str, Any]  # with their ranges, if they are not unique
     parts: dict[str, Any] | None
     network: pl.DataFrame
-    own: pl.DataFrame  # the binding limits of generators and links at the bus
+    own: pl.DataFrame  # the binding limits of units, storage and links at the bus
+    violations: pl.DataFrame  # those at the bus, and shortages of reserve
+    # Rows of `margins`, if the result has that table: those at the bus, and the price setters.
+    margins: pl.DataFrame | None
+    setters: pl.DataFrame | None
 
     @property
     def blacked_out(self) -> bool:
@@ -32,30 +42,70 @@ class Explanation:
         return self.parts is not None and self.parts["reference"] is None
 
 
-def explain_bus(result: Result, bus: int) -> Explanation:
-    """Explain one bus of a priced result."""
+def explain_bus(result: Result, bus: int, period: int | None = None) -> Explanation:
+    """Explain one bus of a priced result. A day's `period` is by default the dearest there."""
+    _require_bus(result, bus)
+    if period is None:
+        period = (result.prices.filter(bus=bus)["price_p"].arg_max() or 0) + 1
+    interval = result.period(period)
+    tables = interval.tables
+    prices = interval.prices.filter(bus=bus).row(0, named=True)
+    if "price_ranges" in tables:
+        prices |= next(tables["price_ranges"].filter(bus=bus).iter_rows(named=True), {})
+    parts = None
+    if prices["price_p"] is not None and "price_parts" in tables:
+        parts = tables["price_parts"].filter(bus=bus).row(0, named=True)
+
+    of_network = col("kind").is_in(list(NETWORK_KINDS))
+    limits = tables["limits"].filter(of_network)
+    if parts and parts["reference"] is not None:
+        sensitivity = result.tables["sensitivity"]
+        if "period" in sensitivity.columns:
+            sensitivity = sensitivity.filter(period=period)
+        shares = contributions(sensitivity, bus)
+        network = shares.join(limits, ["kind", "element"], "left", maintain_order="left")
+    else:
+        network = _by_distance(interval, limits, bus)
+
+    is_here = (col("bus") == bus) | (col("to_bus") == bus)
+    margins = tables.get("margins")
+    return Explanation(
+        period=period,
+        prices=prices,
+        parts=parts,
+        network=network,
+        own=tables["limits"].filter(~of_network, is_here),
+        violations=interval.violations.filter(is_here | col("bus").is_null()),
+        margins=None if margins is None else margins.filter(bus=bus),
+        setters=None if margins is None else _setters(margins, prices["price_p"]),
+    )
+
+
+def prices_by_period(result: Result, bus: int) -> pl.DataFrame:
+    """A day's `period`, `label` and `price_p` at one bus, with the parts if there are any."""
+    table = result.periods.select("period", "label")
+    for name in ("prices", "price_parts"):
+        if name in result.tables:
+            at_bus = result.tables[name].filter(bus=bus).drop("bus")
+            table = table.join(at_bus, "period", maintain_order="left")
+    return table
+
+
+def _require_bus(result: Result, bus: int) -> None:
     if "limits" not in result.tables:
-        raise InputError(
-            "the run ended {status} with no prices to explain".format(**result.summary)
-        )
-    numbers = result.prices["bus"].to_list()
-    if bus not in numbers:
-        nearest = sorted(sorted(numbers, key=lambda number: abs(number - bus))[:3])
+        status = result.status
+        raise InputError(f"the run ended {status} with no prices to explain")
+    numbers = result.prices["bus"]
+    if bus not in numbers.unique().to_list():
+        nearest = sorted(sorted(set(numbers), key=lambda number: abs(number - bus))[:3])
         raise InputError(f"no bus {bus}; the nearest numbers are {', '.join(map(str, nearest))}")
-    prices = result.prices.row(numbers.index(bus), named=True)
-    limits = result.tables["limits"]
-    if "price_ranges" in result.tables:
-        prices |= next(result.tables["price_ranges"].filter(bus=bus).iter_rows(named=True), {})
-    of_network = pl.col("kind").is_in(list(NETWORK_KINDS))
-    own = limits.filter(~of_network, (pl.col("bus") == bus) | (pl.col("to_bus") == bus))
-    if prices["price_p"] is None or "price_parts" not in result.tables:
-        return Explanation(prices, None, _by_distance(result, limits.filter(of_network), bus), own)
-    parts = result.tables["price_parts"].filter(bus=bus).row(0, named=True)
-    if parts["reference"] is None:
-        return Explanation(prices, parts, limits.clear(), own)
-    shares = contributions(result.tables["sensitivity"], bus)
-    network = shares.join(limits, ["kind", "element"], "left", maintain_order="left")
-    return Explanation(prices, parts, network, own)
+
+
+def _setters(margins: pl.DataFrame, price: float | None) -> pl.DataFrame:
+    """The units that set prices, the plainly marginal first, and then by how near their price is."""
+    rank = col("state").cast(pl.Enum(PRICE_SETTING))
+    distance = (col("price_p") - (price or 0)).abs()
+    return margins.filter(col("state").is_in(PRICE_SETTING)).sort(rank, distance)
 
 
 def describe_range(low: float, high: float) -> str:
@@ -70,8 +120,8 @@ def describe_range(low: float, high: float) -> str:
 
 def _by_distance(result: Result, limits: pl.DataFrame, bus: int) -> pl.DataFrame:
     """The limits that branches in use connect to the bus, the nearest first."""
-    live = result.flows.filter((pl.col("p_from") != 0) | (pl.col("p_to") != 0), kind="branch")
-    ends = limits.select("bus", pl.col("to_bus").fill_null(pl.col("bus"))).to_numpy()
+    live = result.flows.filter((col("p_from") != 0) | (col("p_to") != 0), kind="branch")
+    ends = limits.select("bus", col("to_bus").fill_null(col("bus"))).to_numpy()
     edges = live.select("from_bus", "to_bus").to_numpy()
     numbers = np.unique(np.concatenate([edges.ravel(), ends.ravel(), [bus]]))
     start, end = np.searchsorted(numbers, edges).astype(np.int32).T

@@ -3,17 +3,22 @@
 Both are read from the elastic problem, in which balances may be missed and misses are the cost.
 """
 
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from polars import col
 
-from cppa.explain.limits import network_limits
+from cppa.case.outages import STORAGE_NAME
+from cppa.case.series import ELEMENT_NAMES
+from cppa.explain.obstacles import obstacle_table
 from cppa.model.clearing import ClearingModel
 from cppa.model.grid import Grid
 from cppa.model.penalties import Penalties
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
+from cppa.results.periods import fold_text
 from cppa.solvers.elastic import LEAST_PROVEN_SHORTFALL, Elastic
 
 MOST_NAMED = 5  # buses or limits in a message; the tables have them all
@@ -21,6 +26,15 @@ MOST_NAMED = 5  # buses or limits in a message; the tables have them all
 # and from this share of the largest.
 LEAST_MISS = LEAST_PROVEN_SHORTFALL / 100
 LEAST_SHARE = 1e-4
+SIZE = col("short_p").abs() + col("short_q").abs()
+# What a message calls the kinds of limit whose own names would not read well.
+WORDS = {
+    "min_up": "minimum up time",
+    "min_down": "minimum down time",
+    "ramp_up": "upward ramp",
+    "ramp_down": "downward ramp",
+    "storage_energy_final": "final level",
+}
 
 
 class Diagnosis(NamedTuple):
@@ -33,19 +47,15 @@ class Diagnosis(NamedTuple):
 def explain_shortfall(cleared: ClearingSolution, elastic: Elastic) -> Diagnosis:
     """Read a solution of the elastic problem."""
     grid = cleared.clearing.grid
-    shortfalls = _shortfalls(cleared.clearing, elastic.violations(cleared.solution.x))
-    # The elastic objective is in per unit, so one "$/h" of it is `base` MW or MVAr.
-    obstacles = network_limits(cleared).select(
-        "kind",
-        "element",
-        "bus",
-        "to_bus",
-        "limit",
-        "limit_unit",
-        relief=pl.col("shadow_price") * grid.base,
-    )
-    message = _message(shortfalls, obstacles, _cut_off(grid, shortfalls))
-    return Diagnosis(message, {"shortfalls": shortfalls, "obstacles": obstacles})
+    misses = elastic.violations(cleared.solution.x)
+    is_listed = np.abs(misses) > max(LEAST_MISS, LEAST_SHARE * np.abs(misses).max())
+    misses = np.where(is_listed, misses, 0) * grid.base
+    shortfalls = _shortfalls(cleared.clearing, misses)
+    obstacles = obstacle_table(cleared)
+    parts = _out_of_reach(cleared.clearing, misses) or _out_of_balance(grid, shortfalls, obstacles)
+    if obstacles.height:
+        parts.append(f"in the way: {_listed(_obstacle_names(grid, obstacles))}")
+    return Diagnosis("; ".join(parts), {"shortfalls": shortfalls, "obstacles": obstacles})
 
 
 def remedies(penalties: Penalties) -> str:
@@ -63,37 +73,85 @@ def _shortfalls(clearing: ClearingModel, misses: Floats) -> pl.DataFrame:
     """The MW and MVAr that each bus is short of, the largest first."""
     grid = clearing.grid
     blocks = clearing.program.equalities.blocks
-    listed = np.abs(misses) > max(LEAST_MISS, LEAST_SHARE * np.abs(misses).max())
-    misses = np.where(listed, misses, 0) * grid.base
     p = misses[blocks["balance_p"]]
     q = misses[blocks["balance_q"]] if clearing.network.reactive else 0 * p
     table = pl.DataFrame({"bus": grid.buses["bus"], "short_p": p, "short_q": q})
-    size = pl.col("short_p").abs() + pl.col("short_q").abs()
-    return table.filter(size > 0).sort(size, descending=True, maintain_order=True)
+    table = table.with_columns(period=grid.buses.period + 1)
+    return table.filter(SIZE > 0).sort(SIZE, descending=True, maintain_order=True)
 
 
-def _cut_off(grid: Grid, shortfalls: pl.DataFrame) -> list[int]:
-    """The buses out of balance that no branch or link joins to the largest part of the grid."""
-    apart = grid.buses["bus"][grid.region != np.bincount(grid.region).argmax()]
-    return shortfalls.filter(pl.col("bus").is_in(apart.tolist()))["bus"].to_list()
+def _out_of_reach(clearing: ClearingModel, misses: Floats) -> list[str]:
+    """A phrase for each reserve requirement and storage level that no demand would let be met."""
+    grid = clearing.grid
+    blocks = clearing.program.equalities.blocks
+    phrases = []
+    if "reserve" in blocks:
+        short = grid.case.reserves[clearing.market.reserves.requirements].select(
+            "period", name=ELEMENT_NAMES["reserves"], amount=misses[blocks["reserve"]]
+        )
+        by_name = short.filter(col("amount") > 0).group_by("name", maintain_order=True)
+        for name, periods, most in by_name.agg("period", pl.max("amount")).iter_rows():
+            amount = f"{'up to ' * (len(periods) > 1)}{most:,.4g} MW"
+            phrases.append(f"reserve {name} is {amount} short{_in_periods(grid, periods)}")
+    if "storage_level" in blocks:
+        units = grid.timeline.case.storage
+        rows = grid.storage.rows % units.height
+        short = units[rows].select(name=STORAGE_NAME, amount=misses[blocks["storage_level"]])
+        by_name = short.filter(col("amount") != 0).group_by("name", maintain_order=True)
+        for name, amount in by_name.sum().iter_rows():
+            side = "short of" if amount > 0 else "above"
+            phrases.append(
+                f"{name} stays {abs(amount):,.4g} MWh {side} the level that it must keep"
+            )
+    return [f"{_listed(phrases)}, whatever the demand"] if phrases else []
 
 
-def _message(shortfalls: pl.DataFrame, obstacles: pl.DataFrame, cut_off: list[int]) -> str:
-    parts = _imbalances(shortfalls)
-    if not parts:
-        parts.append("the grid's own limits contradict each other, whatever is produced")
+def _out_of_balance(grid: Grid, shortfalls: pl.DataFrame, obstacles: pl.DataFrame) -> list[str]:
+    """The imbalances of the worst period, and what else is known of their cause."""
+    if shortfalls.is_empty():
+        return ["the grid's own limits contradict each other, whatever is produced"]
+    sizes = shortfalls.group_by("period").agg(size=SIZE.sum().round_sig_figs(4))
+    worst, *others = sizes.sort("size", "period", descending=[True, False])["period"]
+    shortfalls = shortfalls.filter(period=worst)
+    parts = [phrase + _in_periods(grid, [worst]) for phrase in _imbalances(shortfalls)]
+    if others:
+        parts.append(f"it is also out of balance{_in_periods(grid, others)}")
+    cut_off = _cut_off(grid, shortfalls, worst)
     if cut_off:
         buses = _listed([f"bus {bus}" for bus in cut_off])
         parts.append(f"{buses} {'is' if len(cut_off) == 1 else 'are'} cut off from the main grid")
-    if obstacles.height:
-        names = [
-            f"{kind.replace('_', ' ')} of {element}"
-            for kind, element in obstacles["kind", "element"].iter_rows()
-        ]
-        parts.append(f"in the way: {_listed(names)}")
-    elif len(cut_off) < max(shortfalls.height, 1):
+    if obstacles.is_empty() and len(cut_off) < shortfalls.height:
         parts.append("no network limit is in the way: supply cannot match firm demand there")
-    return "; ".join(parts)
+    return parts
+
+
+def _cut_off(grid: Grid, shortfalls: pl.DataFrame, period: int) -> list[int]:
+    """The buses out of balance that no branch or link joins to the largest part of the grid."""
+    main = np.bincount(grid.region[grid.buses.period == period - 1]).argmax()
+    apart = grid.buses["bus"][grid.region != main]
+    return shortfalls.filter(col("bus").is_in(apart.tolist()))["bus"].to_list()
+
+
+def _obstacle_names(grid: Grid, obstacles: pl.DataFrame) -> list[str]:
+    """Each limit once, with its periods. Each kind is named once before any is named again."""
+    periods: dict[tuple[str, str], list[int]] = {}
+    for kind, element, period in obstacles["kind", "element", "period"].iter_rows():
+        periods.setdefault((kind, fold_text(grid.timeline, element)), []).append(period)
+    names: dict[str, list[str]] = {}
+    for (kind, element), when in periods.items():
+        words = WORDS.get(kind, kind.removeprefix("storage_").replace("_", " "))
+        names.setdefault(kind, []).append(f"{words} of {element}{_in_periods(grid, when)}")
+    return [name for rank in zip_longest(*names.values()) for name in rank if name]
+
+
+def _in_periods(grid: Grid, periods: list[int]) -> str:
+    """Such as " in periods 3 to 5 and 9", or nothing for a single interval."""
+    if len(grid.timeline) == 1:
+        return ""
+    numbers = np.unique(periods)
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    spans = [f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    return f" in period{'s' * (len(numbers) > 1)} {' and '.join(spans)}"
 
 
 def _imbalances(shortfalls: pl.DataFrame) -> list[str]:
@@ -101,8 +159,8 @@ def _imbalances(shortfalls: pl.DataFrame) -> list[str]:
     phrases = []
     for column, unit in (("short_p", "MW"), ("short_q", "MVAr")):
         for sign, word in ((1, "short"), (-1, "too much")):
-            amounts = shortfalls.select("bus", amount=sign * pl.col(column))
-            amounts = amounts.filter(pl.col("amount") > 0).sort("amount", descending=True)
+            amounts = shortfalls.select("bus", amount=sign * col(column))
+            amounts = amounts.filter(col("amount") > 0).sort("amount", descending=True)
             if amounts.height:
                 places = _listed([f"bus {bus} ({size:,.4g})" for bus, size in amounts.iter_rows()])
                 phrases.append(f"{amounts['amount'].sum():,.4g} {unit} {word} at {places}")

@@ -1,4 +1,4 @@
-"""The duals of the network's limits, whether the Program holds them as bounds, rows or cones."""
+"""The duals of limits, whether the Program holds them as bounds, rows or cones."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ class Multipliers(NamedTuple):
     """One block of limits. A branch's two ends come as two blocks of the same kind."""
 
     kind: str
-    owner: Ints  # among the grid's branches, buses or shunts
+    owner: Ints  # among the grid's branches, buses, shunts or generators
     shadow_price: Floats  # $/h for a limit eased by one MVA, MW, MVAr, degree or p.u.
     binding: Mask
     gradient: csr_array  # each limit's term in the gradient of the Lagrangian, one a row
@@ -30,12 +30,18 @@ def network_multipliers(cleared: ClearingSolution) -> list[Multipliers]:
     blocks = clearing.network.limits(clearing.grid, cleared.solution.x)
     if security := security_rows(clearing):
         blocks.append(security.limits(clearing.grid))
-    return [_multipliers(clearing.program, cleared.solution, limits) for limits in blocks]
+    return [limit_multipliers(cleared, limits) for limits in blocks]
 
 
 def is_binding(relative_dual: Floats, slack: Floats) -> Mask:
     """An interior point leaves a limit's dual and its slack above zero, so the larger decides."""
     return relative_dual > np.maximum(slack, TOLERANCE)
+
+
+def margin_binds(cleared: ClearingSolution, margin: Floats, room: Floats | float) -> Mask:
+    """Whether limits bind, given the $/MWh that going beyond each would gain, and the MW to it."""
+    base = cleared.clearing.grid.base
+    return is_binding(margin * base / cleared.clearing.program.cost_scale, np.abs(room) / base)
 
 
 def weighted_cones(program: Program, cones: slice, weights: Floats) -> csr_array:
@@ -46,7 +52,10 @@ def weighted_cones(program: Program, cones: slice, weights: Floats) -> csr_array
     return mixer @ program.cones.matrix
 
 
-def _multipliers(program: Program, solution: Solution, limits: Limits) -> Multipliers:
+def limit_multipliers(cleared: ClearingSolution, limits: Limits) -> Multipliers:
+    """The multipliers of one block of limits."""
+    program = cleared.clearing.program
+    solution = cleared.solution
     match limits:
         case BoundLimits():
             return _of_bounds(program, solution, limits)

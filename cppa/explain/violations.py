@@ -1,30 +1,37 @@
-"""The limits that gave way at their price: load that was shed, surplus, and overloads."""
+"""The limits that gave way at their price: shed load, surplus, overloads and reserve shortages."""
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
+from cppa.case.series import ELEMENT_NAMES
 from cppa.explain.security import PAIR_NAME, overloads_after_outages
 from cppa.model.grid import Grid
 from cppa.model.market.loads import shedding_size
+from cppa.model.market.reserves import shortage_prices
 from cppa.model.penalties import HARD_LIMITS
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
-from cppa.results.schemas import VIOLATIONS
+from cppa.results.schemas import VIOLATIONS, conform
 
 LOAD_NAME = pl.format("load-{}-{}", "bus", "id")
 # The summary's key for the total of each kind.
 TOTALS = {"shed": "shed_load", "surplus": "surplus", "overload": "overload"}
+RESERVE_SHORTAGE = "reserve_shortage"  # both a kind and its key
 # Per unit. An interior point leaves every variable a little above zero, but by less than this.
 LEAST_AMOUNT = 1e-5
 
 
 def violation_tables(cleared: ClearingSolution) -> dict[str, pl.DataFrame]:
-    """The table `violations`, the costliest first, if the run has any of the three prices."""
+    """The table `violations`, the costliest first, if the run has any limit that may give way.
+
+    It holds true prices, so a day's has the column `period` already.
+    """
     grid = cleared.clearing.grid
-    if grid.penalties == HARD_LIMITS:
-        return {}
     market = cleared.clearing.market
+    if grid.penalties == HARD_LIMITS and not len(market.reserves.shortage.rows):
+        return {}
     x = cleared.solution.x
     shortage, surplus, overload = grid.penalties
     shed = market.shed.at(x) * shedding_size(grid.loads["p"], grid.loads["q"])
@@ -40,26 +47,57 @@ def violation_tables(cleared: ClearingSolution) -> dict[str, pl.DataFrame]:
         _rows("overload", grid.branches.table, BRANCH_NAME, beyond_ratings, overload),
         _rows("overload", monitored, PAIR_NAME, beyond_emergency, overload),
     ]
-    table = pl.concat(parts).filter(pl.col("amount") > LEAST_AMOUNT * grid.base)
+    table = pl.concat(parts)
+    table = table.with_columns(period=grid.timeline.period_of(table["bus"].to_numpy()) + 1)
+    table = pl.concat([table, _reserve_shortages(cleared)], how="diagonal")
+    table = table.filter(col("amount") > LEAST_AMOUNT * grid.base)
+    table = table.with_columns(cost=col("amount") * col("price"))
+    if len(grid.timeline) == 1:
+        table = table.drop("period")
     return {"violations": table.sort("cost", descending=True, maintain_order=True)}
 
 
 def violation_totals(grid: Grid, tables: dict[str, pl.DataFrame]) -> dict[str, float]:
-    """The summary's total of each kind that has a price."""
-    return {
-        key: float(tables["violations"].filter(kind=kind)["amount"].sum())
-        for (kind, key), price in zip(TOTALS.items(), grid.penalties, strict=True)
-        if price is not None
-    }
+    """The summary's total of each kind that has a price: MW for an interval, and MWh for a day."""
+    if "violations" not in tables:
+        return {}
+    table = tables["violations"]
+    if "period" in table.columns:
+        table = table.with_columns(col("amount") * grid.timeline.hours[table["period"] - 1])
+    priced = zip(TOTALS.items(), grid.penalties, strict=True)
+    keys = {kind: key for (kind, key), price in priced if price is not None}
+    if grid.case.reserves.height:
+        keys[RESERVE_SHORTAGE] = RESERVE_SHORTAGE
+    return {key: float(table.filter(kind=kind)["amount"].sum()) for kind, key in keys.items()}
 
 
 def with_blackout_prices(grid: Grid, prices: pl.DataFrame) -> pl.DataFrame:
     """Price the buses of loads that no supply can reach: one more MW there is one more shed."""
     if grid.blacked_out.is_empty():
         return prices
-    dark = pl.col("bus").is_in(grid.blacked_out["bus"].implode())
-    return prices.with_columns(
-        price_p=pl.when(dark).then(grid.penalties.shortage).otherwise("price_p")
+    return prices.with_columns(pl.coalesce("price_p", blackout_price(grid, prices["bus"])))
+
+
+def blackout_price(grid: Grid, buses: pl.Series) -> pl.Expr:
+    """The shortage price at the buses that are blacked out, weighted as a dual is, or else null."""
+    weight = grid.timeline.weights[grid.timeline.period_of(buses.to_numpy())]
+    is_dark = buses.is_in(grid.blacked_out["bus"].implode())
+    return pl.when(is_dark).then(pl.Series(weight) * grid.penalties.shortage)
+
+
+def _reserve_shortages(cleared: ClearingSolution) -> pl.DataFrame:
+    grid = cleared.clearing.grid
+    reserves = cleared.clearing.market.reserves
+    if not len(reserves.requirements):
+        return pl.DataFrame()
+    requirements = grid.case.reserves[reserves.requirements]
+    weight = grid.timeline.weights[requirements["period"] - 1]
+    return requirements.select(
+        "period",
+        kind=pl.lit(RESERVE_SHORTAGE),
+        element=ELEMENT_NAMES["reserves"],
+        amount=reserves.shortage.at(cleared.solution.x) * grid.base,
+        price=shortage_prices(grid, requirements) / weight,
     )
 
 
@@ -73,12 +111,12 @@ def _rows(
     if price is None or elements.is_empty():
         return pl.DataFrame(schema=VIOLATIONS)
     two_ends = "to_bus" in elements.columns
-    return elements.select(
+    rows = elements.select(
         kind=pl.lit(kind),
         element=name,
         bus="from_bus" if two_ends else "bus",
         to_bus="to_bus" if two_ends else pl.lit(None, pl.Int64),
         amount=pl.Series(amount),
         price=pl.Series(np.full(len(amount), price)),
-        cost=pl.Series(amount * price),
     )
+    return conform(rows, VIOLATIONS)

@@ -9,8 +9,8 @@ from pypower.api import ppoption, runpf
 import cppa
 from cppa.case.tables import assemble_case
 from cppa.cli import main
-from cppa.explain import explain_tables, parts
-from cppa.explain.parts import contributions
+from cppa.explain import explain_tables, parts, sensitivity
+from cppa.explain.sensitivity import contributions
 from cppa.results.schemas import PRICE_PARTS
 
 
@@ -118,8 +118,10 @@ def test_duals_that_do_not_explain_the_prices_give_limits_but_no_split():
 
 
 def test_a_singular_system_loses_only_the_split(monkeypatch):
-    factorise = parts.splu
-    monkeypatch.setattr(parts, "splu", lambda matrix, **options: factorise(0 * matrix, **options))
+    factorise = sensitivity.splu
+    monkeypatch.setattr(
+        sensitivity, "splu", lambda matrix, **options: factorise(0 * matrix, **options)
+    )
     assert set(explain_tables(clear(triangle(), "dc"))) == {"limits"}
 
 

@@ -1,0 +1,98 @@
+"""The limits that stand in the way of an infeasible market, from its elastic problem's duals."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from cppa.case.outages import GENERATOR_NAME
+from cppa.case.series import ELEMENT_NAMES
+from cppa.explain.kinds import LimitKind, limit_rows, ranked
+from cppa.explain.limits import network_limits
+from cppa.explain.multipliers import limit_multipliers, margin_binds
+from cppa.explain.storage import storage_limits
+from cppa.explain.unit_rows import UnitRows
+from cppa.model.market.commitment import SAME_TIME
+from cppa.model.network.limits import RowLimits
+from cppa.model.solution import ClearingSolution
+from cppa.program.arrays import Mask
+from cppa.program.keys import find, mix
+
+COLUMNS = ("period", "kind", "element", "bus", "to_bus", "limit", "limit_unit", "relief")
+# That units are at the ends of their ranges goes without saying when a market is out of balance.
+RANGE_KINDS = ("reserve_headroom", "reserve_footroom", "reserve_offline")
+
+
+def obstacle_table(cleared: ClearingSolution) -> pl.DataFrame:
+    """Reserve requirements, then the limits of the network, of storage and of units' schedules.
+
+    The elastic objective is in per unit, so one "$/h" of it is `base` MW or MVAr.
+    """
+    grid = cleared.clearing.grid
+    nowhere = np.zeros(len(grid.generators), bool)
+    groups = [
+        list(storage_limits(cleared)),
+        list(UnitRows(cleared).limits(at_ceiling=nowhere, at_floor=nowhere)),
+        list(_minimum_times(cleared)),
+    ]
+    limits = pl.concat([network_limits(cleared), *(ranked(group) for group in groups if group)])
+    limits = limits.with_columns(period=grid.timeline.period_of(limits["bus"].to_numpy()) + 1)
+    table = pl.concat([_requirements(cleared), limits], how="diagonal_relaxed")
+    table = table.with_columns(relief=(col("shadow_price") * grid.base).fill_nan(None))
+    return table.filter(~col("kind").is_in(RANGE_KINDS)).select(COLUMNS)
+
+
+def _requirements(cleared: ClearingSolution) -> pl.DataFrame:
+    clearing = cleared.clearing
+    base = clearing.grid.base
+    reserves = clearing.market.reserves
+    if not len(reserves.requirements):
+        return pl.DataFrame()
+    shadow_price = cleared.solution.y[clearing.program.equalities.blocks["reserve"]] / base
+    binds = margin_binds(cleared, shadow_price, reserves.excess.at(cleared.solution.x) * base)
+    table = clearing.grid.case.reserves[reserves.requirements].select(
+        "period",
+        kind=pl.lit("reserve_requirement"),
+        element=ELEMENT_NAMES["reserves"],
+        limit="requirement",
+        limit_unit=pl.lit("MW"),
+        shadow_price=shadow_price,
+    )
+    return table.filter(binds)
+
+
+def _minimum_times(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
+    """Units held off where power is short, or on where there is too much. Hours have no slope."""
+    grid = cleared.clearing.grid
+    if grid.case.unit_limits.is_empty():
+        return
+    units = grid.generators
+    limits = grid.unit_limits
+    elapsed = limits["hours_in_state"] + grid.timeline.starts[units.period]
+    is_free = units["may_switch"] & np.isnan(units["commitment"])
+    scarcity = cleared.prices("p")[units.bus]
+    wanted_on = margin_binds(cleared, scarcity, 0.0) & (units["p_max"] > 0)
+    wanted_off = margin_binds(cleared, -scarcity, 0.0) & (units["p_min"] > 0)
+    held_against_need = {
+        "min_up": units["was_on"] & wanted_off,
+        "min_down": ~units["was_on"] & wanted_on,
+    }
+    for name, against_need in held_against_need.items():
+        from_before = is_free & against_need & (elapsed < limits[name] - SAME_TIME)
+        held = (from_before | _binds(cleared, name)) & (limits[name] > 0)
+        chosen = units.table.select("bus", "id", limit=limits[name]).filter(held)
+        kind = LimitKind("generators", "limit", "h", GENERATOR_NAME)
+        yield limit_rows(name, kind, chosen, np.full(chosen.height, np.nan))
+
+
+def _binds(cleared: ClearingSolution, name: str) -> Mask:
+    """Whether each unit has a binding row in a block of rows on minimum times."""
+    units = cleared.clearing.grid.generators
+    rows = cleared.clearing.program.inequalities
+    binds = np.zeros(len(units), bool)
+    if name in rows.blocks:
+        _, owner = find(rows.keys[rows.blocks[name]], mix(name, units.keys))
+        block = limit_multipliers(cleared, RowLimits(name, name, owner, np.ones(len(owner))))
+        binds[owner[block.binding]] = True
+    return binds

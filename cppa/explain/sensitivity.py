@@ -1,0 +1,102 @@
+"""Each limit's share in a price, from a stored copy of the system that splits the prices.
+
+Storing every share would take a number for each bus and each binding limit. The system is sparse,
+and one solve with it gives all the shares at one bus.
+"""
+
+import numpy as np
+import polars as pl
+from polars import col
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from cppa.case.islands import components
+from cppa.explain.kinds import BUS_NAME
+from cppa.explain.limits import NETWORK_KINDS, binding_elements
+from cppa.explain.multipliers import Multipliers
+from cppa.explain.stationarity import Stationarity
+from cppa.model.grid import Grid
+from cppa.model.periods import PERIOD_STRIDE
+from cppa.model.solution import ClearingSolution
+from cppa.program.arrays import Floats
+from cppa.results.periods import fold_text
+from cppa.solvers.check import TOLERANCE
+
+
+def sensitivity_table(
+    cleared: ClearingSolution, system: Stationarity, blocks: list[Multipliers]
+) -> pl.DataFrame:
+    """The entries of the matrix, with a `dual`, and of each binding limit's right-hand side.
+
+    In a day, the rows of each `period` are a system of their own, with real names and true prices.
+    """
+    grid = cleared.clearing.grid
+    matrix = system.matrix.tocoo()
+    buses = grid.buses.table["bus"].extend_constant(None, matrix.shape[1] - len(grid.buses))
+    entries = {"equation": matrix.row, "weight": matrix.data, "dual": matrix.col}
+    tables = [pl.DataFrame(entries | {"bus": buses.gather(matrix.col)})]
+    for block in blocks:
+        names = binding_elements(cleared, block).select(NETWORK_KINDS[block.kind].name).to_series()
+        sides = system.pushed_by(block.gradient[block.binding])
+        tables.append(_sources(grid, block.kind, names, sides))
+    reactive = held_prices(cleared, system)
+    scarce = np.abs(reactive) > TOLERANCE * cleared.clearing.program.cost_scale / grid.base
+    names = grid.buses.table[system.held[scarce]].select(BUS_NAME).to_series()
+    tables.append(_sources(grid, "reactive_supply", names, system.given(reactive, "q")[scarce]))
+    table = pl.concat(tables, how="diagonal_relaxed").cast({"equation": pl.Int32, "dual": pl.Int32})
+    return table if len(grid.timeline) == 1 else _by_period(grid, system, table)
+
+
+def contributions(sensitivity: pl.DataFrame, bus: int) -> pl.DataFrame:
+    """`kind`, `element` and `contribution` to one bus's price, in $/MWh, the largest first.
+
+    `sensitivity` is that of one period. One solve with the Jacobian gives the price's derivative by
+    every right-hand side.
+    """
+    entries = sensitivity.drop_nulls("dual")
+    sources = sensitivity.drop_nulls("kind")
+    equations, row = np.unique(entries["equation"].to_numpy(), return_inverse=True)
+    duals, column = np.unique(entries["dual"].to_numpy(), return_inverse=True)
+    matrix = csr_array((entries["weight"].to_numpy(), (row, column)))
+    wanted = 1.0 * (duals == entries.filter(bus=bus)["dual"][0])
+    derivative = factorise(matrix).solve(wanted)[np.searchsorted(equations, sources["equation"])]
+    return (
+        sources.with_columns(contribution=col("weight") * derivative)
+        .group_by("kind", "element", maintain_order=True)
+        .agg(pl.sum("contribution"))
+        .sort(col("contribution").abs(), descending=True, maintain_order=True)
+    )
+
+
+def factorise(matrix: csr_array) -> SuperLU:
+    """Factorise the transpose, which fills in less. Narrow panels suit so sparse a matrix."""
+    return splu(matrix.T, relax=1, panel_size=4)
+
+
+def held_prices(cleared: ClearingSolution, system: Stationarity) -> Floats:
+    """The reactive price at each bus that holds its voltage."""
+    return cleared.prices("q")[system.held] if len(system.held) else np.empty(0)
+
+
+def _sources(grid: Grid, kind: str, names: pl.Series, sides: csr_array) -> pl.DataFrame:
+    """The entries of these right-hand sides, of which each named element has one."""
+    entries = sides.tocoo()
+    real_names = pl.Series([fold_text(grid.timeline, name) for name in names], dtype=pl.String)
+    table = pl.DataFrame({"equation": entries.col, "weight": entries.data})
+    return table.with_columns(kind=pl.lit(kind), element=real_names.gather(entries.row))
+
+
+def _by_period(grid: Grid, system: Stationarity, table: pl.DataFrame) -> pl.DataFrame:
+    """Give each row the period of the prices that its equation is joined to, if there are any."""
+    matrix = system.matrix.tocoo()
+    size = matrix.shape[1]
+    part = components(2 * size, matrix.col, size + matrix.row)
+    period_of_part = np.full(2 * size, -1)
+    period_of_part[part[: len(grid.buses)]] = grid.buses.period
+    period = period_of_part[part[size + table["equation"].to_numpy()]]
+    true_weight = col("weight") / grid.timeline.weights[period]
+    return table.with_columns(
+        period=period + 1,
+        bus=col("bus") - period * PERIOD_STRIDE,
+        weight=pl.when(col("dual").is_null()).then(true_weight).otherwise("weight"),
+    ).filter(period >= 0)

@@ -1,0 +1,134 @@
+"""The duals of the rows that tie a unit's output to its other periods and to its reserves."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from cppa.case.outages import GENERATOR_NAME
+from cppa.explain.kinds import LimitKind, limit_rows
+from cppa.explain.multipliers import Multipliers, limit_multipliers
+from cppa.model.market.reserves import MINUTES_PER_HOUR
+from cppa.model.market.rows import take
+from cppa.model.network.limits import RowLimits
+from cppa.model.solution import ClearingSolution
+from cppa.program.arrays import Floats, Mask, sum_into
+
+# The blocks that hold a unit's output and its upward reserve under its ceiling.
+CEILING_BLOCKS = ("start_limit", "stop_limit", "reserve_headroom", "reserve_start_stop")
+WHOLE = 1e-6  # a commitment, start or stop this near to 0 or 1 counts as that
+NEAR = 1e-4  # per unit, within which output and reserve fill a unit's range
+
+
+@dataclass(frozen=True)
+class UnitRows:
+    """Arrays have an entry for each of the grid's generators, and duals are in $/MWh."""
+
+    cleared: ClearingSolution
+
+    @cached_property
+    def ramp_cost(self) -> Floats:
+        """What one more MW costs through the ramps into this period and out of it."""
+        into = self.dual("ramp_up") - self.dual("ramp_down")
+        if not into.any():
+            return into
+        following = self.cleared.clearing.grid.neighbour("generators", 1)
+        return into - np.where(following >= 0, into[following], 0)
+
+    def dual(self, *names: str) -> Floats:
+        """The sum of the duals of each unit's rows in these blocks."""
+        count = len(self.cleared.clearing.grid.generators)
+        blocks = [self._blocks[name] for name in names if name in self._blocks]
+        duals = [sum_into(block.shadow_price, block.owner, count) for block in blocks]
+        return sum(duals, np.zeros(count))
+
+    def binds(self, *names: str) -> Mask:
+        """Whether any of each unit's rows in these blocks binds."""
+        binds = np.zeros(len(self.cleared.clearing.grid.generators), bool)
+        for name in self._blocks.keys() & names:
+            block = self._blocks[name]
+            binds[block.owner[block.binding]] = True
+        return binds
+
+    @cached_property
+    def ceilings(self) -> dict[str, Floats]:
+        """The MW of each kind of limit that may cap a unit's output, infinite where it does not."""
+        grid = self.cleared.clearing.grid
+        ceilings = {"generator_p_max": grid.generators["p_max"]}
+        if grid.case.unit_limits.height:
+            for kind, event in self._events.items():
+                limit = np.maximum(grid.unit_limits[kind], grid.generators["p_min"])
+                ceilings[kind] = np.where(event > 1 - WHOLE, limit, np.inf)
+        return ceilings
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        """The least of `ceilings`."""
+        return np.min(list(self.ceilings.values()), axis=0)
+
+    @cached_property
+    def on_its_way(self) -> Mask:
+        """Whether a start or a stop holds a unit's output and reserve below its p_max."""
+        if not self.binds(*CEILING_BLOCKS).any():
+            return self.binds()
+        grid = self.cleared.clearing.grid
+        market = self.cleared.clearing.market
+        available = (market.generator_p + market.reserves.within_ramp).at(self.cleared.solution.x)
+        room = self.cleared.commitment * grid.generators["p_max"] / grid.base - available
+        return self.binds("start_limit", "stop_limit", "reserve_start_stop") & (room > NEAR)
+
+    def limits(self, at_ceiling: Mask, at_floor: Mask) -> Iterator[pl.DataFrame]:
+        """The rows that bind, less those that only repeat a limit that the output itself is at."""
+        if not self._blocks:
+            return
+        grid = self.cleared.clearing.grid
+        units = grid.generators
+        limits = grid.unit_limits
+        hours = grid.timeline.hours[units.period]
+        for kind in ("ramp_up", "ramp_down"):
+            yield self._rows(kind, limits[kind] * hours, [kind])
+
+        on_its_way = self.on_its_way & ~at_ceiling
+        starts, stops = self._events.values()
+        by_row = self.dual("stop_limit") > self.dual("start_limit")
+        is_stop = np.where(np.maximum(starts, stops) > WHOLE, stops > starts, by_row)
+        for kind, chosen in (("start_limit", ~is_stop), ("stop_limit", is_stop)):
+            limit = np.clip(limits[kind], units["p_min"], units["p_max"])
+            yield self._rows(kind, limit, CEILING_BLOCKS, on_its_way & chosen)
+        holds_back = ~on_its_way & ~at_ceiling
+        yield self._rows("reserve_headroom", units["p_max"], CEILING_BLOCKS, holds_back)
+        yield self._rows("reserve_footroom", units["p_min"], ["reserve_footroom"], ~at_floor)
+        yield self._rows("reserve_offline", units["p_max"], ["reserve_offline"])
+        for name in self._blocks:
+            if name.startswith("reserve_response"):
+                *_, way, minutes = name.split("_")
+                reach = limits[f"ramp_{way}"] * float(minutes) / MINUTES_PER_HOUR
+                yield self._rows(name, reach, [name])
+
+    def _rows(
+        self, label: str, limit: Floats, names: Sequence[str], wanted: Mask | bool = True
+    ) -> pl.DataFrame:
+        chosen = self.binds(*names) & wanted
+        units = self.cleared.clearing.grid.generators.table.select("bus", "id", limit=limit)
+        kind = LimitKind("generators", "limit", "MW", GENERATOR_NAME)
+        return limit_rows(label, kind, units.filter(chosen), self.dual(*names)[chosen])
+
+    @cached_property
+    def _events(self) -> dict[str, Floats]:
+        """For each of the two limits, the share of each unit that starts now, or stops next."""
+        market = self.cleared.clearing.market
+        x = self.cleared.solution.x
+        stops_next = take(market.stop, self.cleared.clearing.grid.neighbour("generators", 1))
+        return {"start_limit": market.start.at(x), "stop_limit": stops_next.at(x)}
+
+    @cached_property
+    def _blocks(self) -> dict[str, Multipliers]:
+        clearing = self.cleared.clearing
+        blocks = {}
+        for name, units in clearing.market.units_of.items():
+            if len(units):
+                rows = RowLimits(name, name, units, np.full(len(units), 1 / clearing.grid.base))
+                blocks[name] = limit_multipliers(self.cleared, rows)
+        return blocks
