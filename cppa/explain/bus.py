@@ -102,7 +102,7 @@ def _require_bus(result: Result, bus: int) -> None:
 
 
 def _setters(margins: pl.DataFrame, price: float | None) -> pl.DataFrame:
-    """The units that set prices, the plainly marginal first, and then by how near their price is."""
+    """The units that set prices, the plainly marginal first, and then the nearest in price."""
     rank = col("state").cast(pl.Enum(PRICE_SETTING))
     distance = (col("price_p") - (price or 0)).abs()
     return margins.filter(col("state").is_in(PRICE_SETTING)).sort(rank, distance)

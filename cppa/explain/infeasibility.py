@@ -22,6 +22,7 @@ from cppa.results.periods import fold_text
 from cppa.solvers.elastic import LEAST_PROVEN_SHORTFALL, Elastic
 
 MOST_NAMED = 5  # buses or limits in a message; the tables have them all
+DIGITS = 4  # of an amount in a message
 # An interior point misses every balance by a little. A miss is listed from this many per unit,
 # and from this share of the largest.
 LEAST_MISS = LEAST_PROVEN_SHORTFALL / 100
@@ -91,7 +92,7 @@ def _out_of_reach(clearing: ClearingModel, misses: Floats) -> list[str]:
         )
         by_name = short.filter(col("amount") > 0).group_by("name", maintain_order=True)
         for name, periods, most in by_name.agg("period", pl.max("amount")).iter_rows():
-            amount = f"{'up to ' * (len(periods) > 1)}{most:,.4g} MW"
+            amount = f"{'up to ' * (len(periods) > 1)}{_figure(most)} MW"
             phrases.append(f"reserve {name} is {amount} short{_in_periods(grid, periods)}")
     if "storage_level" in blocks:
         units = grid.timeline.case.storage
@@ -101,21 +102,18 @@ def _out_of_reach(clearing: ClearingModel, misses: Floats) -> list[str]:
         for name, amount in by_name.sum().iter_rows():
             side = "short of" if amount > 0 else "above"
             phrases.append(
-                f"{name} stays {abs(amount):,.4g} MWh {side} the level that it must keep"
+                f"{name} stays {_figure(abs(amount))} MWh {side} the level that it must keep"
             )
     return [f"{_listed(phrases)}, whatever the demand"] if phrases else []
 
 
 def _out_of_balance(grid: Grid, shortfalls: pl.DataFrame, obstacles: pl.DataFrame) -> list[str]:
-    """The imbalances of the worst period, and what else is known of their cause."""
+    """The imbalances, and what else is known of their cause."""
     if shortfalls.is_empty():
         return ["the grid's own limits contradict each other, whatever is produced"]
-    sizes = shortfalls.group_by("period").agg(size=SIZE.sum().round_sig_figs(4))
-    worst, *others = sizes.sort("size", "period", descending=[True, False])["period"]
+    parts = _imbalances(grid, shortfalls)
+    worst = shortfalls["period"][0]
     shortfalls = shortfalls.filter(period=worst)
-    parts = [phrase + _in_periods(grid, [worst]) for phrase in _imbalances(shortfalls)]
-    if others:
-        parts.append(f"it is also out of balance{_in_periods(grid, others)}")
     cut_off = _cut_off(grid, shortfalls, worst)
     if cut_off:
         buses = _listed([f"bus {bus}" for bus in cut_off])
@@ -154,17 +152,32 @@ def _in_periods(grid: Grid, periods: list[int]) -> str:
     return f" in period{'s' * (len(numbers) > 1)} {' and '.join(spans)}"
 
 
-def _imbalances(shortfalls: pl.DataFrame) -> list[str]:
+def _imbalances(grid: Grid, shortfalls: pl.DataFrame) -> list[str]:
     """A phrase for each of too little and too much, of active and of reactive power."""
     phrases = []
     for column, unit in (("short_p", "MW"), ("short_q", "MVAr")):
         for sign, word in ((1, "short"), (-1, "too much")):
-            amounts = shortfalls.select("bus", amount=sign * col(column))
-            amounts = amounts.filter(col("amount") > 0).sort("amount", descending=True)
+            amounts = shortfalls.select("period", "bus", amount=sign * col(column))
+            amounts = amounts.filter(col("amount") > 0)
             if amounts.height:
-                places = _listed([f"bus {bus} ({size:,.4g})" for bus, size in amounts.iter_rows()])
-                phrases.append(f"{amounts['amount'].sum():,.4g} {unit} {word} at {places}")
+                phrases.append(_imbalance(grid, amounts, f"{unit} {word}"))
     return phrases
+
+
+def _imbalance(grid: Grid, amounts: pl.DataFrame, words: str) -> str:
+    """The amount in the worst period, with its largest buses, and which other periods have any."""
+    totals = amounts.group_by("period").agg(col("amount").sum().round_sig_figs(DIGITS))
+    worst, *others = totals.sort("amount", "period", descending=[True, False])["period"]
+    amounts = amounts.filter(period=worst).sort("amount", descending=True)
+    largest = amounts.select("bus", "amount").iter_rows()
+    places = _listed([f"bus {bus} ({_figure(size)})" for bus, size in largest])
+    phrase = f"{_figure(amounts['amount'].sum())} {words} at {places}{_in_periods(grid, [worst])}"
+    return f"{phrase}, and also{_in_periods(grid, others)}" if others else phrase
+
+
+def _figure(amount: float) -> str:
+    """A few digits, with no exponent however large the amount."""
+    return f"{float(f'{amount:.{DIGITS}g}'):,.12g}"
 
 
 def _listed(names: list[str]) -> str:

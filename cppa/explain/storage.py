@@ -31,7 +31,9 @@ def storage_limits(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
     def rows(name: str, unit: str, values: Affine, limit: Floats, sign: float) -> pl.DataFrame:
         margin = np.zeros(len(units))
         margin[values.rows] = sign * margins[values.columns]
-        binds = margin_binds(cleared, margin, limit - values.at(cleared.solution.x) * grid.base)
+        room = np.abs(limit - values.at(cleared.solution.x) * grid.base)
+        # A direction that the rule ip has closed may have a margin far from its limit.
+        binds = margin_binds(cleared, margin, room) & (room < NEAR * grid.base)
         chosen = units.table.select("bus", "id", limit=limit).filter(binds)
         kind = LimitKind("storage", "limit", unit, STORAGE_NAME)
         return limit_rows(f"storage_{name}", kind, chosen, margin[binds])

@@ -51,7 +51,7 @@ def margin_table(cleared: ClearingSolution) -> pl.DataFrame:
         price_p=cleared.prices("p"),
         weight=grid.weight(grid.buses),
     )
-    table = pl.concat(kinds, how="diagonal").fill_null(0.0)
+    table = pl.concat(kinds, how="diagonal").with_columns(col(MARGIN_PARTS[:-1]).fill_null(0.0))
     table = table.join(buses.filter(is_priced(cleared)), "bus", maintain_order="left")
     table = table.with_columns(limit=col("price_p") - pl.sum_horizontal(MARGIN_PARTS[:-1]))
     prices = col("price_p", *MARGIN_PARTS) / col("weight")

@@ -37,13 +37,18 @@ class UnitMargins:
         net = self._income - rows.ramp_cost
         lowest = self._offers.marginal_cost(self._offers.lower + INSIDE)
         highest = self._offers.marginal_cost(np.minimum(self._offers.upper, rows.ceiling) - INSIDE)
-        below = lowest - net + rows.dual(*CEILING_BLOCKS)
-        above = net - highest + rows.dual("reserve_footroom")
+        # Where the output itself is at a limit, a row that says the same adds to its value.
+        at_ceiling = self._is_at(rows.ceiling)
+        at_floor = self._is_at(units["p_min"])
+        upward = rows.dual(*CEILING_BLOCKS)
+        downward = rows.dual("reserve_footroom")
+        below = lowest - net + upward - downward * ~at_floor
+        above = net - highest + downward - upward * ~at_ceiling
         yield self._binding("generator_p_min", "p", units["p_min"], below)
         tightest = np.argmin(list(rows.ceilings.values()), axis=0)
         for position, (label, ceiling) in enumerate(rows.ceilings.items()):
             yield self._binding(label, "p", ceiling, above * (tightest == position))
-        yield from rows.limits(self._is_at(rows.ceiling), self._is_at(units["p_min"]))
+        yield from rows.limits(at_ceiling, at_floor)
         if self.cleared.clearing.network.reactive:
             yield from self._reactive_limits()
 
@@ -98,7 +103,7 @@ class UnitMargins:
 
     @cached_property
     def _income(self) -> Floats:
-        """What a MW earns. A unit with a fixed power factor also earns on the q that comes along."""
+        """What a MW earns. A unit with a fixed power factor also earns on the q with it."""
         units = self.cleared.clearing.grid.generators
         income = self.cleared.prices("p")[units.bus]
         if not self.cleared.clearing.network.reactive:

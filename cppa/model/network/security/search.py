@@ -83,7 +83,7 @@ class Search:
         return pl.DataFrame(dict(zip(PAIRS, np.hstack(found), strict=True))).cast(pl.Schema(PAIRS))
 
     def _cover(self, carried: Floats) -> None:
-        """Find the large shares of each outage whose branches carry more than it was covered for."""
+        """Find the large shares of each outage whose flows have outgrown its cover."""
         outages = self.outages
         outgrown = outages.outage[carried[outages.branch] > self._covered]
         is_stale = np.isin(outages.outage, outgrown)
@@ -135,7 +135,7 @@ class Search:
 
 
 def _largest(values: Floats, least: Floats, count: int) -> tuple[Ints, Ints, Floats]:
-    """The row, column and value of each row's `count` largest entries that are above its `least`."""
+    """The row, column and value of each row's `count` largest entries above its `least`."""
     rows = np.flatnonzero(values.max(axis=1) > least)
     count = min(count, values.shape[1])
     column = np.argpartition(values[rows], -count, axis=1)[:, -count:].ravel()
