@@ -29,7 +29,8 @@ class Diagnostics:
 
     def refuse(self, cause: str) -> None:
         """Record a problem and read on, unless there are too many for that to be of use."""
-        self.problems.append(f"{self.source}: {printable(cause)}")
+        place = f"{self.source}: " if self.source else ""
+        self.problems.append(f"{place}{printable(cause)}")
         if len(self.problems) >= MOST_PROBLEMS:
             self.raise_problems()
 

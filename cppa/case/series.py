@@ -1,6 +1,7 @@
 """Values that change from period to period, and a case's tables as they stand in each period."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -99,6 +100,52 @@ def by_period(case: Case, name: str) -> pl.DataFrame:
     for (label,), change in changes.group_by("column"):
         repeated = repeated.with_columns(_changed(repeated[str(label)], change))
     return repeated
+
+
+def elements_by_period(case: Case, name: str, elements: Iterable[str]) -> pl.DataFrame:
+    """Return the rows of `by_period` for these elements alone, each with its name as `element`."""
+    chosen = getattr(case, name).filter(ELEMENT_NAMES[name].is_in(list(elements)))
+    rows = by_period(replace(case, **{name: chosen}), name)
+    return rows.with_columns(element=ELEMENT_NAMES[name])
+
+
+def with_values(case: Case, name: str, cells: pl.DataFrame) -> Case:
+    """Return the case with new values by period for elements of one table.
+
+    `cells` has `element`, `period` and some of the columns that may vary. Null, or the table's own
+    value, takes a cell out of the series.
+    """
+    if cells.is_empty():
+        return case
+    cell = ["element", "period"]
+    table: pl.DataFrame = getattr(case, name)
+    parts = [case.series.filter((col("table") != name) | ~col("column").is_in(cells.columns))]
+    for label in cells.drop(cell).columns:
+        own = col(label).cast(pl.Float64) if label in table.columns else pl.lit(None, pl.Float64)
+        owns = table.select(element=ELEMENT_NAMES[name], own=own).unique("element", keep="first")
+        given = cells.select(*cell, value=label).unique(cell, keep="first").join(owns, on="element")
+        differing = given.drop_nulls("value").filter(col("value").ne_missing(col("own")))
+        kept = case.series.filter(table=name, column=label).join(cells, on=cell, how="anti")
+        added = differing.with_columns(table=pl.lit(name), column=pl.lit(label))
+        parts += [kept, added.select(case.series.columns)]
+    return replace(case, series=pl.concat(parts).sort("table", "column", *cell))
+
+
+def without_series(
+    case: Case, name: str, elements: pl.Series, columns: Iterable[str] | None = None
+) -> Case:
+    """Return the case with no series for these elements, or for these columns of them."""
+    is_theirs = (col("table") == name) & col("element").is_in(elements.implode())
+    is_theirs &= col("column").is_in(list(columns or SERIES_COLUMNS[name]))
+    return replace(case, series=case.series.filter(~is_theirs))
+
+
+def with_blocks(case: Case, blocks: pl.DataFrame) -> Case:
+    """Return the case with these blocks in place of their owners' others of the same periods."""
+    owner = ["period", "kind", "bus", "id"]
+    kept = case.period_blocks.join(blocks, on=owner, how="anti", maintain_order="left")
+    both = pl.concat([kept, blocks.select(kept.columns)])
+    return replace(case, period_blocks=both.sort(owner, maintain_order=True))
 
 
 def _changed(column: pl.Series, change: pl.DataFrame) -> pl.Series:

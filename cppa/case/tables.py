@@ -22,7 +22,8 @@ class Case:
 
     `read_case` and `make_case` return one. A Case never changes: each what-if method returns a
     new one, and notes the edit in its `assumptions`. A method applies to the whole grid unless
-    its keywords narrow it, and an element must then satisfy all the keywords given.
+    its keywords narrow it, and an element must then satisfy all the keywords given. In a case of
+    several periods, it applies to each of them.
 
     Attributes
     ----------
@@ -158,7 +159,7 @@ class Case:
         Parameters
         ----------
         mw : float
-            The new total of the selected loads that are in service.
+            The new total of the selected loads that are in service, or their peak over a day.
         mvar : float, optional
             Their new reactive total, shared as their MW are. By default each load keeps its
             power factor.
@@ -368,6 +369,37 @@ class Case:
         [80.0, 120.0]
         """
         return self._edit(set_ratings=mva, area=area, zone=zone, bus=bus, branch=branch)
+
+    def set_series(self, series: Any) -> "Case":
+        """Give the case new values by period, such as a new forecast.
+
+        A single interval becomes a day of as many periods as the series have values.
+
+        Parameters
+        ----------
+        series : dict or frame
+            A value for each period, under titles like those of a sheet of series: "load North",
+            "load (factor)", "gen-3-1 available", "gen-3-1 price", "1-2-1 rating" or "spin
+            requirement". Each replaces what the case has for that element and quantity.
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If a title names nothing or is ambiguous, or a series has a gap or the wrong length.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(loads={"bus": [1, 2], "p": [40, 60]})
+        >>> case.set_series({"load": [50, 100, 150]}).series["value"].to_list()
+        [20.0, 60.0, 30.0, 90.0]
+        """
+        return self._edit(set_series=series)
 
     def add_generator(self, bus: int | str, p_max: float, cost_p: float, **columns: Any) -> "Case":
         """Add a unit, with the defaults that `make_case` gives one.

@@ -17,10 +17,15 @@ if TYPE_CHECKING:
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 CASE_HELP = (
-    "a MATPOWER, PSS/E RAW, pandapower JSON or stored case, a GOC2 scenario's folder, "
-    "or a PGLib name such as case118_ieee"
+    "a MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC or stored case, a folder that holds one "
+    "with its sheets, or a PGLib name such as case118_ieee or rts_gmlc/2020-07-06"
 )
-BIDS_HELP = "a sheet of offers and bids for the case's network, as CSV or .xlsx"
+BIDS_HELP = "a sheet of offers, bids and unit limits for the case's network, as CSV or .xlsx"
+DAY_SHEETS = {
+    "series": "sheets of values by period, such as demand, availability and ratings",
+    "storage": "sheets of storage units",
+    "reserves": "sheets of reserve requirements and offers",
+}
 # The edits that have a flag, and what each multiplies.
 SCALED = {
     "scale_load": "every load",
@@ -45,9 +50,17 @@ def add_command(commands: Commands, name: str, about: str) -> argparse.ArgumentP
 
 
 def add_case(parser: argparse.ArgumentParser) -> None:
-    """Add CASE and --bids."""
+    """Add CASE and its sheets."""
     parser.add_argument("case", metavar="CASE", help=CASE_HELP)
-    parser.add_argument("--bids", metavar="SHEET", help=BIDS_HELP)
+    parser.add_argument("--bids", metavar="SHEET", help=BIDS_HELP, action="append")
+    for kind, about in DAY_SHEETS.items():
+        parser.add_argument(f"--{kind}", metavar="SHEET", nargs="+", action="extend", help=about)
+
+
+def given_case(options: argparse.Namespace) -> Case:
+    """Read the case that `add_case` asked for."""
+    sheets = {kind: getattr(options, kind) for kind in DAY_SHEETS}
+    return cppa.read_case(options.case, options.bids, **sheets)
 
 
 def add_top(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +82,7 @@ def scaled_case(options: argparse.Namespace) -> tuple[Case, list[dict[str, float
     """Read the case and scale it. The edits that this took are for the summary to record."""
     from cppa.case.edits import apply_edits
 
-    case = cppa.read_case(options.case, options.bids)
+    case = given_case(options)
     edits = [{edit: factor} for edit, factor in _given(options, list(SCALED), prefix="").items()]
     return (apply_edits(case, edits) if edits else case), edits
 

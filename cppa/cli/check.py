@@ -2,8 +2,7 @@
 
 import argparse
 
-import cppa
-from cppa.cli.arguments import Commands, add_case, add_command
+from cppa.cli.arguments import Commands, add_case, add_command, given_case
 from cppa.cli.terminal import say
 
 
@@ -19,5 +18,5 @@ def run(options: argparse.Namespace) -> int:
     """Read the case and describe it. Its problems, if any, end the command as bad input."""
     from cppa.case.overview import describe
 
-    say(describe(cppa.read_case(options.case, options.bids)))
+    say(describe(given_case(options)))
     return 0

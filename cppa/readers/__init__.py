@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from polars import col
@@ -13,9 +13,10 @@ from cppa.case.diagnostics import Diagnostics, printable
 from cppa.case.store import load_case
 from cppa.case.tables import Case
 from cppa.errors import InputError
-from cppa.readers.bids import add_bids
 from cppa.readers.con import add_contingencies
+from cppa.readers.day import Network, add_sheets
 from cppa.readers.egret import read_egret
+from cppa.readers.folder import KINDS, Paths, SheetFiles, named_sheets, sheets_inside
 from cppa.readers.goc2 import add_market
 from cppa.readers.ids import KEY
 from cppa.readers.locate import CaseFiles, locate
@@ -30,7 +31,6 @@ from cppa.readers.pandapower.contents import (
     contents_of_object,
     is_network_object,
 )
-from cppa.readers.paths import resolve_path
 from cppa.readers.pglib import resolve_case
 from cppa.readers.pglib_uc import read_pglib_uc
 from cppa.readers.raw import read_raw
@@ -46,8 +46,15 @@ GIVE_BIDS = (
 UNNAMED_NETWORK = "pandapower network"
 
 
-def read_case(path: str | Path | Mapping[str, Any], bids: str | Path | None = None) -> Case:
-    """Read a grid with its offers and bids, and check it.
+def read_case(
+    path: str | Path | Mapping[str, Any],
+    bids: Paths = None,
+    *,
+    series: Paths = None,
+    storage: Paths = None,
+    reserves: Paths = None,
+) -> Case:
+    """Read a grid with its offers and bids, for one interval or for a day, and check it.
 
     A file's format is told by its content, and nothing in a file is ever run.
 
@@ -61,13 +68,21 @@ def read_case(path: str | Path | Mapping[str, Any], bids: str | Path | None = No
         - a pandapower network, or the JSON file that `pandapower.to_json` wrote;
         - a unit commitment case in the JSON of Egret or of PGLib-UC;
         - a zip or a gzip of any of those files;
+        - a folder that holds one, with any sheets named bids, series, storage or reserves;
         - a case that `save_case` stored;
         - the name of a PGLib case, such as `case118_ieee` or `rts_gmlc/2020-07-06`, if no file
           has that name.
-    bids : str or Path, optional
+    bids : str, Path or a list of them, optional
         A CSV file or an `.xlsx` workbook with one row for each block of an offer or a bid, under
         the columns `bus`, `MW` and `price`. Its rows replace the costs of the units that they
-        name. A network that has no costs of its own needs it.
+        name. A network that has no costs of its own needs it. Further columns give a row's period
+        and a unit's ramps, minimum times, start costs and initial state.
+    series : str, Path or a list of them, optional
+        Sheets of values by period, such as demand, availability, offers and ratings.
+    storage : str, Path or a list of them, optional
+        Sheets with one row for each storage unit, under the columns `bus`, `MW` and `MWh`.
+    reserves : str, Path or a list of them, optional
+        Sheets of reserve requirements, and of the units' offers of reserve.
 
     Returns
     -------
@@ -88,97 +103,128 @@ def read_case(path: str | Path | Mapping[str, Any], bids: str | Path | None = No
     <Case network: 4 buses, 4 branches, 3 generators, 3 loads>
     >>> cppa.read_case("case14_ieee").buses.height
     14
+    >>> cppa.read_case("resources/day").periods.height
+    24
     """
+    sheets = named_sheets(
+        {"bids": bids, "series": series, "storage": storage, "reserves": reserves}
+    )
     if isinstance(path, Mapping) and is_network_object(path):
-        return _read_network_object(path, _sheet_file(bids))
+        name = printable(str(path.get("name") or UNNAMED_NETWORK))
+        diagnostics = Diagnostics(name)
+        network = _read_pandapower(contents_of_object(path), name, sheets, diagnostics)
+        return _checked(_with_sheets(network, sheets, diagnostics), diagnostics)
     if not isinstance(path, str | PathLike):
         expected = "a path, a PGLib name or a pandapower network"
         raise InputError(f"expected {expected}, not {type(path).__name__}")
-    with locate(resolve_case(path)) as files:
-        return _read_files(files, _sheet_file(bids))
+    found = resolve_case(path)
+    with locate(found) as files:
+        diagnostics = Diagnostics(files.network.label)
+        sheets = _with_sheets_inside(sheets, found, diagnostics)
+        if files.kind == "parquet":
+            return _read_stored(files, sheets, diagnostics)
+        case = _with_sheets(_read_network(files, sheets, diagnostics), sheets, diagnostics)
+        return _checked(_with_contingencies(case, files, sheets["con"], diagnostics), diagnostics)
 
 
-def _sheet_file(path: str | Path | None) -> File | None:
-    if path is None:
-        return None
-    if not isinstance(path, str | PathLike):
-        raise InputError(f"bids must be the path of a CSV or .xlsx file, not {type(path).__name__}")
-    return File.at(resolve_path(path))
+def _with_sheets_inside(named: SheetFiles, path: Path, diagnostics: Diagnostics) -> SheetFiles:
+    """The sheets of a folder or a zip count for each kind of which none is named."""
+    sheets = {kind: named[kind] or inside for kind, inside in sheets_inside(path).items()}
+    found = [
+        PurePath(file.label).name for kind in KINDS if not named[kind] for file in sheets[kind]
+    ]
+    if found:
+        diagnostics.assume(f"these sheets lie with the network and are read: {', '.join(found)}")
+    return sheets
 
 
-def _read_network_object(net: Mapping[str, Any], sheet: File | None) -> Case:
-    name = printable(str(net.get("name") or UNNAMED_NETWORK))
-    diagnostics = Diagnostics(name)
-    case = _read_pandapower(contents_of_object(net), name, sheet, diagnostics)
-    return _checked(case, diagnostics)
+def _with_sheets(network: Network, sheets: SheetFiles, diagnostics: Diagnostics) -> Case:
+    if any(sheets[kind] for kind in KINDS):
+        return add_sheets(network, sheets, diagnostics)
+    return network.finish(network.case)
 
 
-def _read_files(files: CaseFiles, sheet: File | None) -> Case:
-    diagnostics = Diagnostics(files.network.label)
-    if files.kind == "parquet":
-        if sheet:
-            diagnostics.stop("a stored case has its bids; give new ones with the network's file")
-        return load_case(files.network.label)
+def _read_stored(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Case:
+    if sheets["bids"]:
+        diagnostics.stop("a stored case has its bids; give new ones with the network's file")
+    case = load_case(files.network.label)
+    if not any(sheets[kind] for kind in KINDS):
+        return case
+    case = add_sheets(Network(case, "its own cost"), sheets, diagnostics)
+    assumptions = dict.fromkeys([*case.assumptions, *_checked(case, diagnostics).assumptions])
+    return replace(case, assumptions=tuple(assumptions))
+
+
+def _read_network(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Network:
     if files.kind == "raw":
-        case = _read_scenario(files, sheet, diagnostics)
-    elif files.kind in ("egret", "pglib_uc"):
+        return _read_scenario(files, sheets, diagnostics)
+    if files.kind in ("egret", "pglib_uc"):
         read = read_egret if files.kind == "egret" else read_pglib_uc
-        case = read(files.network.text(), files.name, diagnostics)
-        case = _with_bids(case, sheet, "cost curve", True, diagnostics)
-    elif files.kind == "pandapower":
+        return Network(read(files.network.text(), files.name, diagnostics), "its cost curve")
+    if files.kind == "pandapower":
         contents = contents_of_json(files.network.text(), diagnostics)
-        case = _read_pandapower(contents, files.name, sheet, diagnostics)
-    else:
-        case = _read_matpower(files, sheet, diagnostics)
-    return _checked(case, diagnostics)
-
-
-def _read_matpower(files: CaseFiles, sheet: File | None, diagnostics: Diagnostics) -> Case:
+        return _read_pandapower(contents, files.name, sheets, diagnostics)
     if files.kind == "mat":
         variables = read_mat(files.network.data(), diagnostics)
     else:
         variables = evaluate(files.network.text(), diagnostics)
     fields = find_fields(variables, diagnostics)
     case = convert_matpower(fields, files.name, diagnostics)
-    return _with_bids(case, sheet, "gencost", has_field(fields, "gencost"), diagnostics)
+    return _costed(case, sheets, "gencost", has_field(fields, "gencost"), diagnostics)
 
 
 def _read_pandapower(
-    contents: Contents, name: str, sheet: File | None, diagnostics: Diagnostics
-) -> Case:
+    contents: Contents, name: str, sheets: SheetFiles, diagnostics: Diagnostics
+) -> Network:
     case = convert_pandapower(contents, name, diagnostics)
-    return _with_bids(case, sheet, "poly_cost or pwl_cost", has_costs(contents), diagnostics)
+    return _costed(case, sheets, "poly_cost or pwl_cost", has_costs(contents), diagnostics)
 
 
-def _with_bids(
-    case: Case, sheet: File | None, cost_table: str, is_costed: bool, diagnostics: Diagnostics
-) -> Case:
-    """The case under the sheet's bids. Without a sheet, it must have costs in its `cost_table`."""
-    if sheet:
-        return add_bids(case, sheet, cost_table if is_costed else None, diagnostics)
-    if not is_costed:
+def _costed(
+    case: Case, sheets: SheetFiles, cost_table: str, is_costed: bool, diagnostics: Diagnostics
+) -> Network:
+    """Without a sheet of bids, a network must have costs in its `cost_table`."""
+    if not is_costed and not sheets["bids"]:
         diagnostics.refuse(
             f"has no {cost_table}, so there is nothing to price; add it, or {GIVE_BIDS}"
         )
-    return case
+    return Network(case, cost_table if is_costed else None)
 
 
-def _read_scenario(files: CaseFiles, sheet: File | None, diagnostics: Diagnostics) -> Case:
+def _read_scenario(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Network:
     is_goc2 = files.market is not None
     case, output = read_raw(files.network.text(), files.name, diagnostics, goc2=is_goc2)
-    if sheet:
-        case = add_bids(case, sheet, None, diagnostics)
+    if files.market and not sheets["bids"]:
+        case = add_market(case, output, files.market.text(), diagnostics.about(files.market.label))
+        if sheets["series"]:
+            diagnostics.assume(
+                "the range that a unit or a load can ramp to in the scenario's one interval "
+                "holds in every period"
+            )
+        return Network(case, "its offer")
+    if not sheets["bids"]:
+        diagnostics.refuse(f"a RAW file has no prices; put its GOC2 JSON beside it, or {GIVE_BIDS}")
+
+    def finish(case: Case) -> Case:
         if files.market:
             diagnostics.assume("the bids come from the sheet alone; the JSON file is not used")
-    elif files.market:
-        case = add_market(case, output, files.market.text(), diagnostics.about(files.market.label))
-    else:
-        diagnostics.refuse(f"a RAW file has no prices; put its GOC2 JSON beside it, or {GIVE_BIDS}")
-    if sheet or not files.market:
-        case = finish_units(case, output, diagnostics)
-    if events := files.contingencies:
-        case = add_contingencies(case, events.text(), diagnostics.about(events.label))
-    return case
+        return finish_units(case, output, diagnostics)
+
+    return Network(case, None, finish)
+
+
+def _with_contingencies(
+    case: Case, files: CaseFiles, inside: list[File], diagnostics: Diagnostics
+) -> Case:
+    """A RAW file has its own CON file. Another network takes the one in its folder."""
+    events = files.contingencies
+    if files.kind != "raw" and len(inside) == 1 and case.contingencies.is_empty():
+        events = inside[0]
+    elif files.kind != "raw" and inside:
+        diagnostics.assume(f"these files are not used: {', '.join(file.label for file in inside)}")
+    return (
+        add_contingencies(case, events.text(), diagnostics.about(events.label)) if events else case
+    )
 
 
 def _checked(case: Case, diagnostics: Diagnostics) -> Case:

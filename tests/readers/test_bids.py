@@ -83,7 +83,7 @@ def test_as_spreadsheets_save_it(content, sheet, own):
         (swap(BIDS, "price", "price ($/kWh)"), "no header row"),
         (swap(BIDS, "on_cost", "cost"), "'price' and 'cost' mean the same"),
         ("bus;MW;price\n1;1.200;20\n", "could be 1.2 or 1200"),
-        ("hour,bus,MW,price\n1,1,9,9\n2,1,9,9\n", "one interval"),
+        ("hour,bus,MW,price\n1,1,9,9\n3,1,9,9\n", "period 2 has none"),
         (HEADER, "no offers or bids"),
     ],
 )

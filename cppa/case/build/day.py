@@ -10,7 +10,7 @@ from polars import col
 from cppa.case import defaults
 from cppa.case.columns import Columns, is_sequence
 from cppa.case.diagnostics import Diagnostics, counted, nearest_names
-from cppa.case.schema import SCHEMA
+from cppa.case.schema import SCHEMA, complete_table
 from cppa.case.series import ELEMENT_NAMES, MOST_PERIODS, SERIES_COLUMNS, table_of_elements
 
 Tables = dict[str, pl.DataFrame]
@@ -62,6 +62,16 @@ def make_periods(
 def split_off_tables(tables: Tables, lists: pl.DataFrame, diagnostics: Diagnostics) -> Tables:
     """Return the tables with each list and each borrowed column in the table where it belongs."""
     periods = tables["periods"].height
+    tables = tables | {
+        "unit_limits": pl.concat([_unit_limits(tables["generators"]), tables["unit_limits"]]),
+        "emergency_ratings": pl.concat(
+            [_emergency_ratings(tables["branches"]), tables["emergency_ratings"]]
+        ),
+        "period_blocks": complete_table("period_blocks", {}),
+    }
+    is_steady = tables["generators"]["commitment"].is_null().all() and tables["series"].is_empty()
+    if is_steady and not periods:
+        return tables
     values = lists.with_columns(period=_PERIODS).explode("period", "value")
     values = pl.concat([values, _steady_commitments(tables["generators"], periods)])
     blocks, period_blocks = _split_blocks(tables["blocks"], values.filter(table="blocks"), periods)
@@ -79,10 +89,6 @@ def split_off_tables(tables: Tables, lists: pl.DataFrame, diagnostics: Diagnosti
         "blocks": blocks,
         "period_blocks": period_blocks,
         "series": pl.concat(series),
-        "unit_limits": pl.concat([_unit_limits(tables["generators"]), tables["unit_limits"]]),
-        "emergency_ratings": pl.concat(
-            [_emergency_ratings(tables["branches"]), tables["emergency_ratings"]]
-        ),
     }
 
 

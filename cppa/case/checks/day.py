@@ -1,6 +1,5 @@
 """What must hold of a day's periods and series, and of every table in each period."""
 
-from dataclasses import replace
 from math import isclose
 
 import polars as pl
@@ -11,7 +10,7 @@ from cppa.case.checks.equipment import RANGES, check_limits
 from cppa.case.checks.operation import RULES, check_operation
 from cppa.case.checks.rows import Rule, above_zero, check_values, enforce, is_live, listed_once
 from cppa.case.diagnostics import Diagnostics, counted, nearest_names
-from cppa.case.series import ELEMENT_NAMES, SERIES_COLUMNS, by_period, period_count
+from cppa.case.series import ELEMENT_NAMES, SERIES_COLUMNS, elements_by_period, period_count
 from cppa.case.tables import Case
 
 BUS_NUMBERS = 10**12  # the model tells a bus's periods apart by adding multiples of this
@@ -86,9 +85,7 @@ def _check_each_period(
     case: Case, name: str, series: pl.DataFrame, diagnostics: Diagnostics
 ) -> None:
     """Hold the elements that vary to their table's rules, as they stand in each period."""
-    varies = ELEMENT_NAMES[name].is_in(series["element"].unique().implode())
-    narrowed = {name: getattr(case, name).filter(varies), "series": series}
-    table = by_period(replace(case, **narrowed), name)
+    table = elements_by_period(case, name, series["element"].unique())
     check_values(table, name, diagnostics)
     if name in RANGES:
         check_limits(table.filter(is_live(case, table)), name, diagnostics)

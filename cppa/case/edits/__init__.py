@@ -10,6 +10,7 @@ from cppa.case.checks import check_case
 from cppa.case.diagnostics import printable
 from cppa.case.edits.additions import add_branch, add_generator
 from cppa.case.edits.demand import scale_load, set_load
+from cppa.case.edits.forecast import set_series
 from cppa.case.edits.form import Edit
 from cppa.case.edits.offers import scale_offers, set_offers
 from cppa.case.edits.ratings import scale_ratings, set_ratings
@@ -27,7 +28,8 @@ _CHANGES = {
     "scale_ratings": scale_ratings,
     "set_ratings": set_ratings,
 }
-_ADDITIONS = {"add_generator": add_generator, "add_branch": add_branch}
+# These name their own elements, and take no selection.
+_WHOLE = {"set_series": set_series, "add_generator": add_generator, "add_branch": add_branch}
 
 
 def apply_edits(case: Case, edits: Iterable[Edit | Mapping[str, Any]]) -> Case:
@@ -55,8 +57,8 @@ def _parse(given: Edit | Mapping[str, Any]) -> Edit:
 def _apply(case: Case, edit: Edit) -> tuple[Case, str]:
     """Return the edited case, and a sentence on what changed."""
     value = getattr(edit, edit.action)
-    if edit.action in _ADDITIONS:
-        return _ADDITIONS[edit.action](case, value)
+    if edit.action in _WHOLE:
+        return _WHOLE[edit.action](case, value)
     selection = Selection(case, edit.filters)
     if edit.action == "set_load":
         return set_load(case, selection, value, edit.mvar)

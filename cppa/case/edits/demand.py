@@ -12,8 +12,17 @@ from polars import col
 from cppa.case import defaults
 from cppa.case.checks import in_service
 from cppa.case.diagnostics import counted, figure
-from cppa.case.edits.selection import CONSUMES, Selection, blocks_of, find_buses, update
+from cppa.case.edits.selection import (
+    CONSUMES,
+    Selection,
+    blocks_of,
+    find_buses,
+    updated,
+    updated_blocks,
+    without_blocks,
+)
 from cppa.case.schema import complete_table
+from cppa.case.series import ELEMENT_NAMES, elements_by_period
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
@@ -26,10 +35,10 @@ def scale_load(case: Case, selection: Selection, factor: float) -> tuple[Case, s
     """Return the case with the selected demand multiplied by `factor`, and a note of it."""
     found = _selected_demand(case, selection)
     selection.require("load", _selected_demand(case, Selection(case, {})), found)
-    before = float(found["p"].sum())
+    before = _total(case, selection, found)
     note = (
         f"load scaled by {factor:g} for {selection}: {counted(found.height, 'load')}, "
-        f"from {figure(before)} to {figure(before * factor)} MW"
+        f"from {figure(before)} to {figure(before * factor)} MW{_when(case)}"
     )
     return _scaled(case, selection, factor), note
 
@@ -42,9 +51,9 @@ def set_load(case: Case, selection: Selection, mw: float, mvar: float | None) ->
     found = _selected_demand(case, selection)
     selection.require("load", _selected_demand(case, Selection(case, {})), found)
     loads = selection.live_rows("loads")
-    before = float(found["p"].sum())
+    before = _total(case, selection, found)
     note = f"load set for {selection}: {counted(found.height, 'load')}"
-    note += f", from {figure(before)} to {figure(mw)} MW"
+    note += f", from {figure(before)} to {figure(mw)} MW{_when(case)}"
     if mw == before:
         edited = case
     elif before != 0 and found["p"].is_finite().all() and mw / before >= 0:
@@ -70,6 +79,20 @@ def _selected_demand(case: Case, selection: Selection) -> pl.DataFrame:
     return pl.concat([loads.select("bus", "id", "p"), units.select("bus", "id", p=-col("p_min"))])
 
 
+def _total(case: Case, selection: Selection, found: pl.DataFrame) -> float:
+    """Return the MW of the selected consumers, which for a day is their peak."""
+    if case.series.is_empty():
+        return float(found["p"].sum())
+    loads = case.loads.filter(selection.live_rows("loads"))
+    rows = elements_by_period(case, "loads", loads.select(ELEMENT_NAMES["loads"]).to_series())
+    peak = max(rows.group_by("period").agg(col("p").sum())["p"], default=0.0)
+    return float(peak + found["p"].sum() - loads["p"].sum())
+
+
+def _when(case: Case) -> str:
+    return " at the peak" if case.periods.height > 1 else ""
+
+
 def _scaled(case: Case, selection: Selection, factor: float) -> Case:
     """Stretch the selected consumers by f: a cost C(p) becomes f·C(p/f), at the same prices."""
 
@@ -82,12 +105,9 @@ def _scaled(case: Case, selection: Selection, factor: float) -> Case:
     bids = blocks_of(case.loads.filter(loads), "bid")
     bids |= blocks_of(case.generators.filter(units), "offer", "offer_q")
     flatter = {name: col(name) / (factor or 1.0) for name in _QUADRATIC_COSTS}
-    return replace(
-        case,
-        loads=update(case.loads, loads, **scaled("p", "q")),
-        generators=update(case.generators, units, **scaled(*_POWERS, *_FIXED_COSTS), **flatter),
-        blocks=update(case.blocks, bids, **scaled("width")),
-    )
+    case = updated(case, "loads", loads, **scaled("p", "q"))
+    case = updated(case, "generators", units, **scaled(*_POWERS, *_FIXED_COSTS), **flatter)
+    return updated_blocks(case, bids, **scaled("width"))
 
 
 def _is_bus_without_load(case: Case, selection: Selection) -> bool:
@@ -106,17 +126,15 @@ def _with_empty_load(case: Case, selection: Selection) -> Case:
 def _made_firm(case: Case, load: pl.Series, mw: float) -> Case:
     """Set a load that has no size to scale, or whose sign changes, so that its bid is void."""
     whole = pl.lit(1.0)
-    return replace(
-        case,
-        loads=update(case.loads, load, p=pl.lit(mw), t_min=whole, t_max=whole),
-        blocks=case.blocks.filter(~blocks_of(case.loads.filter(load), "bid")),
-    )
+    firm = updated(case, "loads", load, p=pl.lit(mw), t_min=whole, t_max=whole)
+    return without_blocks(firm, blocks_of(case.loads.filter(load), "bid"))
 
 
 def _with_reactive_total(case: Case, loads: pl.Series, mvar: float) -> Case:
     if not loads.any():
         raise InputError("mvar does not apply to a load that is written as a generator")
-    sizes = case.loads["p"].abs() * loads
-    weights = sizes if sizes.sum() else loads.cast(pl.Float64)
-    shares = pl.lit(weights / weights.sum())
-    return replace(case, loads=update(case.loads, loads, q=shares * mvar))
+    names = case.loads.filter(loads).select(ELEMENT_NAMES["loads"]).to_series()
+    sizes = elements_by_period(case, "loads", names).group_by("period").agg(col("p").abs().sum())
+    peak = max(sizes["p"])
+    share = col("p").abs() / peak if peak else pl.lit(1 / len(names))
+    return updated(case, "loads", loads, q=share * mvar)

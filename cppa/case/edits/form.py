@@ -1,10 +1,19 @@
 """An edit as data, which is how a study's config writes it."""
 
+from collections.abc import Mapping
+from math import isnan
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AllowInfNan,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
-from cppa.case.columns import as_text, is_absent, is_sequence, nearest_column
+from cppa.case.columns import as_array, as_text, is_absent, is_sequence, nearest_column
 from cppa.case.schema import SCHEMA
 from cppa.settings import StrictModel
 
@@ -18,6 +27,7 @@ OPTIONS = {
     "set_offers": (*_PLACES, "id", "unit"),
     "scale_ratings": (*_PLACES, "branch"),
     "set_ratings": (*_PLACES, "branch"),
+    "set_series": (),
     "add_generator": (),
     "add_branch": (),
 }
@@ -35,6 +45,29 @@ def _as_names(given: Any) -> list[str] | None:
     return names
 
 
+def _as_series(given: Any) -> dict[str, list[float | None]] | None:
+    """Take a dict of lists, or the columns of a frame. A column `period` only counts the rows."""
+    if given is None:
+        return None
+    if hasattr(given, "columns"):
+        given = {title: given[title] for title in given.columns}
+    if not isinstance(given, Mapping):
+        raise ValueError("must be a dict or a frame, with a list of values under each title")
+    series = {}
+    for title, values in given.items():
+        if not is_sequence(values) or not len(numbers := as_array(values)):
+            raise ValueError(f"'{title}' must be a list with a number for each period")
+        if title != "period":
+            series[as_text(title)] = [None if isnan(each) else each for each in numbers.tolist()]
+        elif list(numbers) != list(range(1, len(numbers) + 1)):
+            raise ValueError("'period' must count the rows from 1")
+    if not series:
+        raise ValueError("holds no series")
+    return series
+
+
+_Value = Annotated[float, AllowInfNan(True)] | None
+SeriesByTitle = Annotated[dict[str, list[_Value]] | None, BeforeValidator(_as_series)]
 Names = Annotated[list[str] | None, BeforeValidator(_as_names)]
 
 
@@ -54,6 +87,7 @@ class Edit(StrictModel):
     set_offers: float | None = Field(None, description="one price for all output, in $/MWh")
     scale_ratings: float | None = Field(None, gt=0, description="factor on ratings")
     set_ratings: float | None = Field(None, gt=0, allow_inf_nan=True, description="rating, in MVA")
+    set_series: SeriesByTitle = Field(None, description="a value for each period, by title")
     add_generator: dict[str, Any] | None = Field(None, description="a row of generators")
     add_branch: dict[str, Any] | None = Field(None, description="a row of branches")
 
@@ -67,7 +101,9 @@ class Edit(StrictModel):
 
     def __str__(self) -> str:
         value = getattr(self, self.action)
-        if isinstance(value, dict):
+        if self.set_series:
+            arguments = list(self.set_series)
+        elif isinstance(value, dict):
             arguments = [f"{column}={cell}" for column, cell in value.items()]
         else:
             arguments = [f"{value:g}"]

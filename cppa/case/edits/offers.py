@@ -7,7 +7,16 @@ from polars import col
 
 from cppa.case.checks import in_service
 from cppa.case.diagnostics import counted
-from cppa.case.edits.selection import CONSUMES, Selection, blocks_of, update
+from cppa.case.edits.selection import (
+    CONSUMES,
+    Selection,
+    blocks_of,
+    update,
+    updated,
+    updated_blocks,
+    without_blocks,
+)
+from cppa.case.outages import GENERATOR_NAME
 from cppa.case.tables import Case
 
 _COSTS = ("cost_p", "cost_p2", "cost_q", "cost_q2", "on_cost", "start_cost", "stop_cost")
@@ -17,28 +26,28 @@ def scale_offers(case: Case, selection: Selection, factor: float) -> tuple[Case,
     """Return the case with every cost of the selected units scaled, and a note of it."""
     units, how_many = _selected_units(case, selection)
     offers = blocks_of(case.generators.filter(units), "offer", "offer_q")
-    edited = replace(
-        case,
-        generators=update(case.generators, units, **{name: col(name) * factor for name in _COSTS}),
-        blocks=update(case.blocks, offers, price=col("price") * factor),
-    )
+    edited = updated(case, "generators", units, **{name: col(name) * factor for name in _COSTS})
+    edited = updated_blocks(edited, offers, price=col("price") * factor)
+    names = case.generators.filter(units).select(GENERATOR_NAME).to_series().implode()
+    start_costs = update(case.start_costs, GENERATOR_NAME.is_in(names), cost=col("cost") * factor)
+    edited = replace(edited, start_costs=start_costs)
     return edited, f"offers scaled by {factor:g} for {selection}: {how_many}"
 
 
 def set_offers(case: Case, selection: Selection, price: float) -> tuple[Case, str]:
     """Return the case with the selected units offering at one price, and a note of it."""
     units, how_many = _selected_units(case, selection)
-    generators = update(
-        case.generators,
-        units,
-        cost_p=pl.lit(price),
-        cost_p2=pl.lit(0.0),
-        p_origin=pl.lit(0.0),
-        on_cost=_no_load_cost(case),
-    )
-    blocks = case.blocks.filter(~blocks_of(case.generators.filter(units), "offer"))
-    edited = replace(case, generators=generators, blocks=blocks)
+    edited = updated(without_curves(case, units), "generators", units, cost_p=pl.lit(price))
     return edited, f"offers set to {price:g} $/MWh for {selection}: {how_many}"
+
+
+def without_curves(case: Case, units: pl.Series) -> Case:
+    """Return the case with no blocks and no quadratic term for these generators."""
+    if not units.any():
+        return case
+    offers = blocks_of(case.generators.filter(units), "offer")
+    cleared = {"cost_p2": pl.lit(0.0), "p_origin": pl.lit(0.0), "on_cost": _no_load_cost(case)}
+    return without_blocks(updated(case, "generators", units, **cleared), offers)
 
 
 def _selected_units(case: Case, selection: Selection) -> tuple[pl.Series, str]:
@@ -55,8 +64,9 @@ def _no_load_cost(case: Case) -> pl.Expr:
     Where blocks begin at an output p₀ other than zero, `on_cost` includes the cost of p₀, and the
     new price would charge for that output again. It is taken out at the first block's price.
     """
-    first_prices = case.blocks.filter(kind="offer").group_by("bus", "id").agg(col("price").min())
-    units = case.generators.join(first_prices, on=["bus", "id"], how="left", maintain_order="left")
-    energy = col("p_origin") * pl.lit(units["price"].fill_null(0.0))
+    offers = pl.concat([case.blocks, case.period_blocks.drop("period")]).filter(kind="offer")
+    lowest = offers.group_by(name=GENERATOR_NAME).agg(col("price").min())
+    first_price = GENERATOR_NAME.replace_strict(lowest["name"], lowest["price"], default=0.0)
+    energy = col("p_origin") * first_price
     remainder = (col("on_cost") - energy).clip(lower_bound=0.0)
     return pl.when(energy != 0).then(remainder).otherwise("on_cost")

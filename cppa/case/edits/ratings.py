@@ -1,6 +1,5 @@
 """Edits of the ratings of lines and transformers."""
 
-from dataclasses import replace
 from math import inf
 
 import polars as pl
@@ -8,7 +7,8 @@ from polars import col
 
 from cppa.case.checks import in_service
 from cppa.case.diagnostics import counted
-from cppa.case.edits.selection import Selection, update
+from cppa.case.edits.selection import Selection, updated
+from cppa.case.outages import BRANCH_NAME
 from cppa.case.tables import Case
 
 
@@ -18,7 +18,8 @@ def scale_ratings(case: Case, selection: Selection, factor: float) -> tuple[Case
     note = f"ratings scaled by {factor:g} for {selection}: {counted(found.height, 'branch')}"
     if unlimited := found["rating"].is_infinite().sum():
         note += f", {unlimited} of them with no rating to scale"
-    return _with_ratings(case, selection, col("rating") * factor), note
+    scaled = col("rating") * factor
+    return _with_ratings(case, selection, scaled, scaled), note
 
 
 def set_ratings(case: Case, selection: Selection, mva: float) -> tuple[Case, str]:
@@ -26,7 +27,11 @@ def set_ratings(case: Case, selection: Selection, mva: float) -> tuple[Case, str
     found = _selected_branches(case, selection)
     change = "lifted" if mva == inf else f"set to {mva:g} MVA"
     note = f"ratings {change} for {selection}: {counted(found.height, 'branch')}"
-    return _with_ratings(case, selection, pl.lit(mva)), note
+    # An emergency rating keeps its margin over the normal one, as a share of it.
+    names = case.branches.select(BRANCH_NAME).to_series()
+    normal = BRANCH_NAME.replace_strict(names, case.branches["rating"])
+    margin = pl.when(normal.is_finite()).then(col("rating") / normal).otherwise(1.0)
+    return _with_ratings(case, selection, pl.lit(mva), margin * mva), note
 
 
 def _selected_branches(case: Case, selection: Selection) -> pl.DataFrame:
@@ -35,5 +40,6 @@ def _selected_branches(case: Case, selection: Selection) -> pl.DataFrame:
     return found
 
 
-def _with_ratings(case: Case, selection: Selection, rating: pl.Expr) -> Case:
-    return replace(case, branches=update(case.branches, selection.rows("branches"), rating=rating))
+def _with_ratings(case: Case, selection: Selection, rating: pl.Expr, emergency: pl.Expr) -> Case:
+    case = updated(case, "branches", selection.rows("branches"), rating=rating)
+    return updated(case, "emergency_ratings", selection.rows("emergency_ratings"), rating=emergency)

@@ -1,7 +1,7 @@
 """Which loads, units or branches an edit applies to."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 from polars import col
@@ -10,6 +10,7 @@ from cppa.case.checks import bus_columns, is_in_service
 from cppa.case.columns import as_bus
 from cppa.case.diagnostics import first_few, nearest_names, printable
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, ElementFinder
+from cppa.case.series import ELEMENT_NAMES, SERIES_COLUMNS, elements_by_period, with_values
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
@@ -132,6 +133,33 @@ def update(table: pl.DataFrame, rows: pl.Series | pl.Expr, **values: pl.Expr) ->
     """Return the table with new values in these rows."""
     return table.with_columns(
         pl.when(rows).then(value).otherwise(col(name)).alias(name) for name, value in values.items()
+    )
+
+
+def updated(case: Case, name: str, rows: pl.Series, **values: pl.Expr) -> Case:
+    """Return the case with new values in these rows of a table, and the same in their series."""
+    table: pl.DataFrame = getattr(case, name)
+    edited = replace(case, **{name: update(table, rows, **values)})
+    varying = case.series.filter(table=name)["element"].unique().implode()
+    names = table.filter(rows).select(ELEMENT_NAMES[name]).to_series()
+    periods = elements_by_period(case, name, names.filter(names.is_in(varying)))
+    changes = {label: value for label, value in values.items() if label in SERIES_COLUMNS[name]}
+    return with_values(edited, name, periods.select("element", "period", **changes))
+
+
+def updated_blocks(case: Case, blocks: pl.Expr, **values: pl.Expr) -> Case:
+    """Return the case with new values in these blocks, whether standing or of one period."""
+    return replace(
+        case,
+        blocks=update(case.blocks, blocks, **values),
+        period_blocks=update(case.period_blocks, blocks, **values),
+    )
+
+
+def without_blocks(case: Case, blocks: pl.Expr) -> Case:
+    """Return the case without these blocks, whether standing or of one period."""
+    return replace(
+        case, blocks=case.blocks.filter(~blocks), period_blocks=case.period_blocks.filter(~blocks)
     )
 
 

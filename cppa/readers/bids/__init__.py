@@ -1,170 +1,181 @@
-"""A network with bids of its own. Each row of a sheet is a block of a unit or of a load."""
+"""A network with bids of its own. Each row of a sheet is a block of a unit or of a load.
+
+A row with a period holds in that period. Those without one hold wherever their owner has no other.
+"""
 
 from dataclasses import replace
 
 import polars as pl
 from polars import col
 
-from cppa.case.checks import ELEMENT, ROUNDING_MW, in_service
+from cppa.case.checks import ELEMENT, in_service
 from cppa.case.diagnostics import Diagnostics
+from cppa.case.series import (
+    ELEMENT_NAMES,
+    elements_by_period,
+    period_count,
+    period_table,
+    with_blocks,
+    with_values,
+)
 from cppa.case.tables import Case
-from cppa.readers.bids.owners import with_owners
-from cppa.readers.bids.sheet import BIDS, COMMITMENT_COSTS, read_blocks
+from cppa.readers.bids.curves import loads_with_curves, units_with_curves
+from cppa.readers.bids.limits import with_unit_limits
+from cppa.readers.bids.sheet import COMMITMENT_COSTS, UNIT_COLUMNS
 from cppa.readers.ids import KEY, UNIT_NAME
-from cppa.readers.offers import floored_at_zero
-from cppa.readers.sheets import read_sheet
-from cppa.readers.text import File
+from cppa.readers.sheets import Sheet
 
-_UNIT = ELEMENT["generators"]
-_LOAD = ELEMENT["loads"]
-_IS_OFFER = col("side") == "offer"
-_IS_BID = col("side") == "bid"
-# These hold of a participant once the totals of its rows are joined to it.
-_HAS_ROWS = col("has_rows").is_not_null()
-_OFFERS = col("lowest_offer").is_not_null()
-_BIDS = col("highest_bid").is_not_null()
+_OWNER = ["kind", *KEY]
+_KIND = pl.when(owner="unit").then(pl.lit("offer")).otherwise(pl.lit("bid"))
+_OF_A_CURVE = {
+    "generators": ("p_min", "p_max", "p_origin", "on_cost", "cost_p", "cost_p2", "commitment"),
+    "loads": ("t_min", "t_max"),
+}
 
 
-def add_bids(case: Case, file: File, own_costs: str | None, diagnostics: Diagnostics) -> Case:
-    """The case under the offers and bids of a CSV file or a workbook.
+def add_bids(case: Case, sheets: list[tuple[Sheet, pl.DataFrame]], own_costs: str | None) -> Case:
+    """The case under the rows that `read_rows` found in each of these sheets.
 
     `own_costs` is what the network's file calls its costs, or None if it has none. A unit with no
-    row keeps such a cost, and without one it is refused if it is free to move.
+    block keeps such a cost, and without one it is refused if it is free to move.
     """
-    earlier_problems = len(diagnostics.problems)
-    sheet = read_sheet(file, BIDS, diagnostics)
-    diagnostics = sheet.diagnostics
-    rows = with_owners(read_blocks(sheet), case, diagnostics)
-    unit_rows = rows.filter(owner="unit")
-    load_rows = rows.filter(owner="load")
+    diagnostics = sheets[0][0].diagnostics
+    rows = pl.concat(table for _, table in sheets).with_columns(kind=_KIND)
+    rows = rows.with_columns(is_dated=col("period").is_not_null())
+    _refuse_limits_of_loads(rows.filter(owner="load"), diagnostics)
+    blocks = rows.drop_nulls("width")
+    case = with_unit_limits(
+        _without_own_costs(case, blocks), rows.filter(owner="unit"), diagnostics
+    )
     # After a refused row, its unit would be blamed again for having none.
-    if len(diagnostics.problems) == earlier_problems:
-        _account_for_units_without_rows(case, unit_rows, own_costs, diagnostics)
-    generators = _units_with_curves(case.generators, unit_rows, diagnostics)
-    loads = _loads_with_curves(case.loads, load_rows, diagnostics)
-    kind = pl.when(owner="unit").then(pl.lit("offer")).otherwise(pl.lit("bid"))
-    blocks = rows.with_columns(kind=kind).select(case.blocks.columns)
-    kept = case.blocks.join(blocks, on=["kind", *KEY], how="anti", maintain_order="left")
-    return replace(
+    if rows.height == sum(len(sheet.records) for sheet, _ in sheets):
+        _account_for_units_without_rows(case, blocks.filter(owner="unit"), own_costs, diagnostics)
+    standing = _with_on_costs(case, _standing_blocks(blocks))
+    generators = units_with_curves(case.generators, standing.filter(owner="unit"), diagnostics)
+    loads = loads_with_curves(case.loads, standing.filter(owner="load"), diagnostics)
+    kept = case.blocks.join(blocks, on=_OWNER, how="anti", maintain_order="left")
+    edited = replace(
         case,
         generators=generators.select(case.generators.columns),
         loads=loads.select(case.loads.columns),
-        blocks=pl.concat([kept, blocks]),
+        blocks=pl.concat([kept, standing.select(kept.columns)]),
+        period_blocks=case.period_blocks.join(blocks, on=_OWNER, how="anti", maintain_order="left"),
     )
+    if case.periods.is_empty() or diagnostics.problems:
+        return edited
+    return _by_period(case, edited, rows, diagnostics)
+
+
+def loads_bidding_by_period(tables: list[pl.DataFrame]) -> set[str]:
+    """The names of the loads that have a row with a period, among those that `read_rows` gave."""
+    dated = (table.filter(col("period").is_not_null(), owner="load") for table in tables)
+    return {name for table in dated for name in table.select(ELEMENT_NAMES["loads"]).to_series()}
+
+
+def _refuse_limits_of_loads(rows: pl.DataFrame, diagnostics: Diagnostics) -> None:
+    has_limit = pl.any_horizontal(col(UNIT_COLUMNS).cast(pl.Float64) != 0)
+    cause = f"{{place}}: {ELEMENT['loads']} cannot have commitment costs or a unit's limits"
+    diagnostics.refuse_rows(rows, has_limit, cause)
+
+
+def _without_own_costs(case: Case, blocks: pl.DataFrame) -> Case:
+    """Clear the fixed costs of the units with blocks, but for the starts of those that switch."""
+    names = blocks.filter(owner="unit").select(ELEMENT_NAMES["generators"]).to_series().implode()
+    has_blocks = ELEMENT_NAMES["generators"].is_in(names)
+    generators = case.generators.with_columns(
+        pl.when(has_blocks & ~(col("may_switch") & (name != "on_cost")))
+        .then(0.0)
+        .otherwise(name)
+        .alias(name)
+        for name in COMMITMENT_COSTS
+    )
+    return replace(case, generators=generators)
 
 
 def _account_for_units_without_rows(
     case: Case, rows: pl.DataFrame, own_costs: str | None, diagnostics: Diagnostics
 ) -> None:
     units = in_service(case, "generators").join(rows, on=KEY, how="anti", maintain_order="left")
+    can_run = col("was_on") | col("may_switch")
     if own_costs:
-        what = f"no offer, so {own_costs} applies"
-        diagnostics.assume_rows(units, col("was_on"), what, UNIT_NAME)
+        diagnostics.assume_rows(units, can_run, f"no offer, so {own_costs} applies", UNIT_NAME)
     else:
-        free_to_produce = col("was_on") & (col("p_min") != col("p_max")) & (col("p_max") > 0)
-        diagnostics.refuse_rows(units, free_to_produce, f"{_UNIT}: is in service but has no offer")
+        free_to_produce = can_run & (col("p_min") != col("p_max")) & (col("p_max") > 0)
+        cause = f"{ELEMENT['generators']}: is in service but has no offer"
+        diagnostics.refuse_rows(units, free_to_produce, cause)
 
 
-def _units_with_curves(
-    units: pl.DataFrame, rows: pl.DataFrame, diagnostics: Diagnostics
-) -> pl.DataFrame:
-    """Replace the costs and narrow the limits of the units that have rows.
-
-    A unit that can consume, such as a pump, may bid as well as offer. Its blocks then begin at
-    minus the MW that it bids for, and its cost there is minus the worth of those bids, so that
-    standing idle costs nothing. A commitment cost, even 0, lets the market start or stop a unit.
-    """
-    units = units.join(_unit_totals(rows), on=KEY, how="left", maintain_order="left")
-    _check_unit_curves(units.filter(_HAS_ROWS), diagnostics)
-    units = floored_at_zero(units, _OFFERS & ~_BIDS, diagnostics)
-    commitment_costs = {
-        cost: col(f"{cost}s").list.first().fill_null(0.0) for cost in COMMITMENT_COSTS
-    }
-    origin = 0 - col("mw_bid")
-    p_min = pl.max_horizontal("p_min", origin)
-    p_max = pl.min_horizontal("p_max", pl.max_horizontal("mw_offered", "p_min"))
-    changes = {
-        **commitment_costs,
-        "on_cost": commitment_costs["on_cost"] - col("bid_worth"),
-        "may_switch": col("has_commitment_cost"),
-        "p_origin": origin,
-        "p_min": p_min,
-        "p_max": pl.when(_BIDS | (col("p_max") > 0)).then(p_max).otherwise(col("p_max").clip(0)),
-        "cost_p": pl.lit(0.0),
-        "cost_p2": pl.lit(0.0),
-    }
-    return units.with_columns(
-        pl.when(_HAS_ROWS).then(new).otherwise(name).alias(name) for name, new in changes.items()
+def _standing_blocks(blocks: pl.DataFrame) -> pl.DataFrame:
+    """Each owner's blocks with no period or, if it has none, those of its widest period."""
+    total = col("width").sum().over("period", *_OWNER)
+    ranked = blocks.with_columns(total=total).sort("is_dated", -col("total"), "period")
+    chosen = ranked.unique(_OWNER, keep="first").select("period", *_OWNER)
+    return blocks.join(
+        chosen, on=chosen.columns, how="semi", nulls_equal=True, maintain_order="left"
     )
 
 
-def _unit_totals(rows: pl.DataFrame) -> pl.DataFrame:
-    """What each unit's rows add up to, with the distinct values of each commitment cost."""
-    return rows.group_by(KEY, maintain_order=True).agg(
-        *(col(cost).filter(col(cost) != 0).unique().alias(f"{cost}s") for cost in COMMITMENT_COSTS),
-        has_rows=pl.len(),
-        has_commitment_cost=pl.any_horizontal(col(COMMITMENT_COSTS).is_not_null()).any(),
-        mw_offered=col("width").filter(_IS_OFFER).sum(),
-        mw_bid=col("width").filter(_IS_BID).sum(),
-        bid_worth=(col("width") * col("price")).filter(_IS_BID).sum(),
-        lowest_offer=col("price").filter(_IS_OFFER).min(),
-        highest_bid=col("price").filter(_IS_BID).max(),
-    )
+def _with_on_costs(case: Case, blocks: pl.DataFrame) -> pl.DataFrame:
+    """Give each block the no-load cost that its unit has as a whole."""
+    costs = case.generators.select(*KEY, "on_cost").unique(KEY)
+    return blocks.drop("on_cost").join(costs, on=KEY, how="left", maintain_order="left")
 
 
-def _check_unit_curves(units: pl.DataFrame, diagnostics: Diagnostics) -> None:
-    def refuse(faulty: pl.Expr, cause: str) -> None:
-        diagnostics.refuse_rows(units, faulty, f"{_UNIT}: {cause}")
+def _by_period(case: Case, edited: Case, rows: pl.DataFrame, diagnostics: Diagnostics) -> Case:
+    """Work out the curves again for each period, from the limits that `case` has in it."""
+    blocks = rows.drop_nulls("width")
+    dated = blocks.filter("is_dated")
+    undated = (
+        period_table(case)
+        .select("period")
+        .join(blocks.filter(~col("is_dated")).drop("period"), how="cross")
+    )
+    undated = undated.join(dated, on=["period", *_OWNER], how="anti").select(dated.columns)
+    every = pl.concat([dated, undated])
+    _refuse_gaps(every, period_count(case), diagnostics)
+    costs = _costs_by_period(rows.filter("is_dated", owner="unit"))
+    every = _with_on_costs(case, every).update(
+        costs.select("period", *KEY, "on_cost"), on=["period", *KEY]
+    )
+    # What the standing blocks assumed is assumed of the periods too, and is listed once.
+    again = replace(diagnostics, assumptions=[])
+    for name, kind, with_curves in (
+        ("generators", "offer", units_with_curves),
+        ("loads", "bid", loads_with_curves),
+    ):
+        own = every.filter(kind=kind)
+        table = elements_by_period(case, name, own.select(ELEMENT_NAMES[name]).to_series().unique())
+        table = with_curves(table, own, again)
+        edited = with_values(edited, name, table.select("element", "period", *_OF_A_CURVE[name]))
+    diagnostics.assumptions.extend(
+        line for line in again.assumptions if line not in diagnostics.assumptions
+    )
+    costs = costs.with_columns(element=ELEMENT_NAMES["generators"])
+    without_blocks = costs.join(blocks.filter(kind="offer"), on=KEY, how="anti")
+    edited = with_values(
+        edited, "generators", without_blocks.select("element", "period", "on_cost")
+    )
+    edited = with_values(
+        edited, "generators", costs.select("element", "period", "start_cost", "stop_cost")
+    )
+    return with_blocks(edited, dated)
 
-    def assume(where: pl.Expr, what: str) -> None:
-        diagnostics.assume_rows(units, where, what, UNIT_NAME)
 
-    for cost in COMMITMENT_COSTS:
-        refuse(col(f"{cost}s").list.len() > 1, f"its rows differ in {cost}")
-    refuse(
-        col("mw_offered") < col("p_min"),
-        "offers {mw_offered:g} MW, short of its minimum, {p_min:g}",
+def _refuse_gaps(blocks: pl.DataFrame, count: int, diagnostics: Diagnostics) -> None:
+    owners = blocks.group_by(_OWNER, maintain_order=True).agg(
+        col("place").first(), col("period").unique()
     )
-    refuse(
-        _BIDS & (-col("mw_bid") > col("p_max")),
-        "bids for {mw_bid:g} MW, but its output is at most {p_max:g}",
+    missing = pl.int_ranges(1, count + 1).list.set_difference("period")
+    owners = owners.with_columns(lacks=missing.list.min())
+    cause = (
+        "{place}: the {kind} of '{id}' at bus {bus} has a gap: no row for period {lacks}; give it "
+        "one of 0 MW, or rows with no period"
     )
-    refuse(
-        col("highest_bid") > col("lowest_offer"),
-        "bids {highest_bid:g} to consume, above its own offer of {lowest_offer:g}",
-    )
-    assume(col("mw_offered") < col("p_max") - ROUNDING_MW, "output is capped at the MW offered")
-    assume(
-        ~col("in_service") | ~(col("was_on") | col("has_commitment_cost")),
-        "stays off, being out of service, or off with no commitment cost given",
-    )
-    assume(
-        ~_BIDS & (col("p_min") < 0) & (col("p_max") <= 0),
-        "stands idle, since it only consumes and has an offer but no bid",
-    )
+    diagnostics.refuse_rows(owners, col("lacks").is_not_null(), cause)
 
 
-def _loads_with_curves(
-    loads: pl.DataFrame, rows: pl.DataFrame, diagnostics: Diagnostics
-) -> pl.DataFrame:
-    """A load that bids takes from nothing up to all that it bids for, at its own power factor."""
-    has_cost = pl.any_horizontal(col(COMMITMENT_COSTS) != 0)
-    diagnostics.refuse_rows(rows, has_cost, f"{{place}}: {_LOAD} cannot have commitment costs")
-    totals = rows.group_by(KEY).agg(has_rows=pl.len(), mw_bid=col("width").sum())
-    loads = loads.join(totals, on=KEY, how="left", maintain_order="left")
-    diagnostics.refuse_rows(
-        loads,
-        _HAS_ROWS & (col("p") <= 0),
-        f"{_LOAD}: its demand is {{p:g}} MW, so it has no power factor to bid at",
-    )
-    diagnostics.refuse_rows(
-        loads,
-        col("mw_bid") < col("p") - ROUNDING_MW,
-        f"{_LOAD}: bids for {{mw_bid:g}} MW, short of its demand, {{p:g}}; bid the firm part at a "
-        "high price",
-    )
-    responsive = _HAS_ROWS & (col("p") > 0)
-    return loads.with_columns(
-        t_min=pl.when(responsive).then(0.0).otherwise("t_min"),
-        t_max=pl.when(responsive).then(col("mw_bid") / col("p")).otherwise("t_max"),
-    )
+def _costs_by_period(rows: pl.DataFrame) -> pl.DataFrame:
+    """The commitment costs that a unit's rows give for single periods, or null."""
+    costs = [col(name).filter(col(name) != 0).first() for name in COMMITMENT_COSTS]
+    table = rows.group_by("period", *KEY).agg(costs)
+    return table.filter(pl.any_horizontal(col(COMMITMENT_COSTS).is_not_null()))

@@ -52,7 +52,6 @@ def with_owners(rows: pl.DataFrame, case: Case, diagnostics: Diagnostics) -> pl.
 
 
 def _participants_by_bus(case: Case) -> dict[int, list[Participant]]:
-    """Those that may have rows. An id in lower case marks a device that a reader added."""
     by_bus = defaultdict(list)
     units = case.generators.unique(["bus", "id"], maintain_order=True)
     for bus, label, p_min, p_max in units.select("bus", "id", "p_min", "p_max").iter_rows():
@@ -61,16 +60,18 @@ def _participants_by_bus(case: Case) -> dict[int, list[Participant]]:
         by_bus[bus].append(Participant("unit", label, usual_side, sides))
     for bus, label in case.loads.select("bus", "id").unique(maintain_order=True).iter_rows():
         by_bus[bus].append(Participant("load", label, "bid", ("bid",)))
-    return {
-        bus: [each for each in at_bus if each.id == each.id.upper()]
-        for bus, at_bus in by_bus.items()
-    }
+    return by_bus
 
 
 def _fitting(at_bus: list[Participant], side: str | None, label: str | None) -> list[Participant]:
-    """The participants that a row may mean. A bid is a load's before it is a unit's."""
+    """The participants that a row may mean. A bid is a load's before it is a unit's.
+
+    An id in lower case marks a device that a reader added, so it is the last to fit.
+    """
     fitting = [each for each in at_bus if side is None or side in each.sides]
-    if label is not None:
+    if label is None:
+        fitting = [each for each in fitting if each.id == each.id.upper()] or fitting
+    else:
         exact = [each for each in fitting if each.id == label]
         fitting = exact or [each for each in fitting if _squeezed(each.id) == _squeezed(label)]
     loads = [each for each in fitting if each.owner == "load"]
@@ -81,7 +82,7 @@ def _fitting(at_bus: list[Participant], side: str | None, label: str | None) -> 
 
 def _squeezed(label: str) -> str:
     """An id without its blanks and underscores, so that `sgen 3` finds `SGEN_3`."""
-    return re.sub(r"[\s_]", "", label)
+    return re.sub(r"[\s_]", "", label).upper()
 
 
 def _listed(participants: list[Participant]) -> str:

@@ -1,32 +1,75 @@
-"""A sheet of offers and bids, as a table with one row for each block."""
+"""Sheets of offers, bids and unit limits, as a table with one row for each of their records."""
 
 import re
 from typing import Any
 
 import polars as pl
 
-from cppa.readers.ids import LARGEST_BUS, plain_id
-from cppa.readers.sheets import Layout, Record, Sheet
+from cppa.case.diagnostics import Diagnostics
+from cppa.case.tables import Case
+from cppa.readers.bids.owners import with_owners
+from cppa.readers.sheets import Layout, Record, Sheet, read_sheets
+from cppa.readers.sheets.cells import BUS_TITLES, FLAGS, Cells
+from cppa.readers.sheets.layout import Row
 from cppa.readers.sheets.numbers import SHOWN_CHARACTERS
+from cppa.readers.text import File
+from cppa.readers.times import TIME_TITLES
 
-REQUIRED = ("bus", "width", "price")
 COMMITMENT_COSTS = ("on_cost", "start_cost", "stop_cost")
-BIDS = Layout(
+RAMPS = ("ramp", "ramp_up", "ramp_down")
+DURATIONS = ("min_up", "min_down", "hours_in_state", "warm_after", "cold_after")
+_UNIT_NUMBERS = {
+    "on_cost": "oncost noload noloadcost fixedcost",
+    "start_cost": "startcost startup startupcost sucost hotstart hotstartcost startcosthot",
+    "stop_cost": "stopcost shutdown shutdowncost sdcost",
+    "warm_cost": "warmstart warmstartcost startcostwarm",
+    "warm_after": "warmafter warmstartafter warmstarttime warmhours",
+    "cold_cost": "coldstart coldstartcost startcostcold",
+    "cold_after": "coldafter coldstartafter coldstarttime coldhours",
+    "p_min": "pmin minmw mwmin minoutput minimumoutput minstablelevel ecomin",
+    "ramp": "ramp ramprate ramplimit",
+    "ramp_up": "rampup rampuprate rampuplimit ramplimitup ramprateup upramp",
+    "ramp_down": "rampdown rampdownrate rampdownlimit ramplimitdown rampratedown downramp",
+    "start_limit": "startlimit startuplimit startupramp startupcapacity rampstartuplimit",
+    "stop_limit": "stoplimit shutdownlimit shutdownramp shutdowncapacity rampshutdownlimit",
+    "min_up": "minup minuptime minimumuptime minimumup minruntime minimumruntime uptime mut",
+    "min_down": "mindown mindowntime minimumdowntime minimumdown downtime mdt",
+    "hours_in_state": "hoursinstate initialhours",
+    "p_initial": "pinitial initialoutput initialpower initialp initialmw p0",
+}
+_UNIT_FLAGS = {
+    "was_on": "wason initiallyon initialon initialstate initialstatus",
+    "may_switch": "mayswitch committable",
+    "must_run": "mustrun",
+}
+UNIT_COLUMNS = (*_UNIT_NUMBERS, *_UNIT_FLAGS)
+_BLOCK = {"width", "price"}
+
+
+class _BidsLayout(Layout):
+    def is_header(self, row: Row) -> bool:
+        """A sheet of unit limits alone has neither MW nor price."""
+        named = {self.column(cell) for cell in row.cells if cell}
+        of_limits = not named & _BLOCK and bool(named & {*UNIT_COLUMNS} - {"p_min"})
+        return "bus" in named and (named >= _BLOCK or of_limits)
+
+
+BIDS = _BidsLayout(
     content="offers or bids",
     titles={
-        "bus": "bus busnumber busno busnum busid busi busindex node nodeid",
+        "bus": BUS_TITLES,
         "id": "id unit unitid genid generatorid machineid loadid",
         "width": "mw quantity qty volume width size blockmw blocksize quantitymw",
         "price": "price cost marginalcost offerprice bidprice",
         "side": "side kind type direction",
-        "on_cost": "oncost noload noloadcost fixedcost",
-        "start_cost": "startcost startup startupcost sucost",
-        "stop_cost": "stopcost shutdown shutdowncost sdcost",
-        "period": "hour period interval time date timestamp",
+        **_UNIT_NUMBERS,
+        **_UNIT_FLAGS,
+        **TIME_TITLES,
     },
-    required=REQUIRED,
-    numeric=(*REQUIRED, *COMMITMENT_COSTS),
+    required=("bus", "width", "price"),
+    numeric=("bus", "width", "price", *_UNIT_NUMBERS),
     header_hint="the columns bus, MW and price, in MW and per MWh",
+    spare=tuple(TIME_TITLES),
 )
 SIDES = {
     **dict.fromkeys(("offer", "sell", "supply", "gen", "generator", "generation", "unit"), "offer"),
@@ -34,52 +77,98 @@ SIDES = {
 }
 SCHEMA = {
     "place": pl.String,
+    "period": pl.Int64,
     "bus": pl.Int64,
     "id": pl.String,
     "side": pl.String,
-    **dict.fromkeys(("width", "price", *COMMITMENT_COSTS), pl.Float64),
+    **dict.fromkeys(("width", "price", *_UNIT_NUMBERS), pl.Float64),
+    **dict.fromkeys(_UNIT_FLAGS, pl.Boolean),
 }
-
-# A spreadsheet shows the id 1 as 1.0 or 1,00 when its column has a number format.
-_ID_AS_DECIMAL = re.compile(r"^(\d+)[.,]0+$")
-
-
-def read_blocks(sheet: Sheet) -> pl.DataFrame:
-    """The sound rows of the sheet, with null for an id, a side or a cost that is not given."""
-    if len({record.text("period") for record in sheet.records}) > 1:
-        title = sheet.titles["period"]
-        sheet.diagnostics.stop(f"'{title}' varies, but cppa prices one interval at a time")
-    blocks = []
-    for record in sheet.records:
-        block, faults = _read_block(sheet, record)
-        for fault in faults:
-            sheet.diagnostics.refuse(f"{record.place}: {fault}")
-        if not faults:
-            blocks.append({**block, "bus": int(block["bus"])})
-    return pl.DataFrame(blocks, schema=SCHEMA)
+_IN_MINUTES = re.compile(r"(?i)(?:[/(\[_ ]|per ?)min(?:ute)?s?\W*$")
+_IN_PERIODS = re.compile(r"(?i)period|interval")
 
 
-def _read_block(sheet: Sheet, record: Record) -> tuple[dict[str, Any], list[str]]:
-    """One row's values, and what is wrong with them."""
-    side = record.text("side")
-    label = _ID_AS_DECIMAL.sub(r"\1", record.text("id"))
-    block: dict[str, Any] = {
-        "place": record.place,
-        "id": plain_id(label) if label else None,
+def read_bid_sheets(
+    files: list[File], diagnostics: Diagnostics, beside: tuple[Layout, ...]
+) -> list[Sheet]:
+    """The sheets of these files. A workbook may hold one of blocks, and any of unit limits."""
+    found = []
+    for file in files:
+        sheets = read_sheets(file, BIDS, diagnostics, beside)
+        names = [f"'{sheet.name}'" for sheet in sheets if "width" in sheet.titles]
+        if len(names) > 1:
+            diagnostics.about(file.label).stop(
+                f"the sheets {' and '.join(names)} each hold {BIDS.content}; keep one, or save it "
+                "as a file of its own"
+            )
+        found += sheets
+    return found
+
+
+def bidder_of(record: Record) -> tuple[str, ...]:
+    """Whose a record is, as the sheet says it."""
+    return tuple(map(record.text, ("bus", "id", "side")))
+
+
+def read_rows(sheet: Sheet, periods: list[int | None], case: Case) -> pl.DataFrame:
+    """The sound rows of a sheet with their owners. What a row does not give is null."""
+    for column in (*RAMPS, *DURATIONS):
+        if _IN_PERIODS.search(title := sheet.titles.get(column, "")):
+            sheet.diagnostics.refuse(f"'{title}' must be given by the hour or by the minute")
+    rows = []
+    for record, period in zip(sheet.records, periods, strict=True):
+        cells = Cells(sheet, record)
+        row = _read_row(cells, case)
+        if cells.is_sound:
+            rows.append(row | {"place": record.place, "period": period})
+    return with_owners(pl.DataFrame(rows, schema=SCHEMA), case, sheet.diagnostics)
+
+
+def _read_row(cells: Cells, case: Case) -> dict[str, Any]:
+    side = cells.text("side")
+    row = {
+        "bus": cells.bus(case),
+        "id": cells.id("id"),
         "side": SIDES.get(side.lower().removesuffix("s")),
     }
-    faults = []
-    if side and not block["side"]:
-        faults.append(f"the side '{side[:SHOWN_CHARACTERS]}' is not offer or bid")
-    for column in BIDS.numeric:
-        if column in REQUIRED or record.text(column):
-            try:
-                block[column] = sheet.number(record, column)
-            except ValueError as error:
-                faults.append(f"{'MW' if column == 'width' else column} {error}")
-    bus = block.get("bus", 0.0)
-    if not bus.is_integer() or abs(bus) >= LARGEST_BUS:
-        faults.append(f"{bus:g} is not a bus number")
-    if block.get("width", 0) < 0:
-        faults.append("MW is negative; for demand, give a positive MW and the side 'bid'")
-    return block, faults
+    if side and not row["side"]:
+        cells.refuse(f"the side '{side[:SHOWN_CHARACTERS]}' is not offer or bid")
+    limits = _read_limits(cells)
+    is_block = any(map(cells.text, _BLOCK)) or ("width" in cells.sheet.titles and not limits)
+    if not is_block:
+        return row | limits | {"side": row["side"] or "offer"}
+    width = cells.number("width", required=True, name="MW")
+    if width is not None and width < 0:
+        cells.refuse("MW is negative; for demand, give a positive MW and the side 'bid'")
+    return row | limits | {"width": width, "price": cells.number("price", required=True)}
+
+
+def _read_limits(cells: Cells) -> dict[str, Any]:
+    """The unit's columns that are filled, with ramps by the hour and times in hours."""
+    limits: dict[str, Any] = {}
+    for column in filter(cells.text, _UNIT_NUMBERS):
+        value = cells.number(column)
+        if value and _IN_MINUTES.search(cells.sheet.titles[column]):
+            value *= 60 if column in RAMPS else 1 / 60 if column in DURATIONS else 1
+        limits[column] = value
+    limits |= {
+        column: cells.flag(column) for column in ("may_switch", "must_run") if cells.text(column)
+    }
+    return limits | _initial_state(cells)
+
+
+def _initial_state(cells: Cells) -> dict[str, Any]:
+    """On or off, or the hours for which a unit has been on, which are negative if it is off."""
+    cell = cells.text("was_on").lower()
+    if not cell:
+        return {}
+    if cell in FLAGS and not (cell == "1" and _counts_hours(cells.sheet)):
+        return {"was_on": FLAGS[cell]}
+    hours = cells.number("was_on", name="the initial state") or 0.0
+    if hours in (0, 1) and not _counts_hours(cells.sheet):
+        return {"was_on": hours == 1}
+    return {"was_on": hours > 0, "hours_in_state": abs(hours)}
+
+
+def _counts_hours(sheet: Sheet) -> bool:
+    return any(re.match(r"-|[2-9]|1\d", cell) for cell in sheet.distinct("was_on"))

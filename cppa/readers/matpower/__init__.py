@@ -12,6 +12,7 @@ from cppa.case.tables import Case, assemble_case
 from cppa.readers.ids import POSITION_AT_BUS, POSITION_IN_CORRIDOR, UNIT_NAME
 from cppa.readers.matpower.gencost import links_with_costs, units_with_costs
 from cppa.readers.matpower.matrices import Fields, base_mva, table
+from cppa.readers.ratings import emergency_rating, emergency_ratings
 
 REFERENCE_BUS = 3
 ISOLATED_BUS = 4
@@ -26,13 +27,15 @@ def convert_matpower(fields: Fields, name: str, diagnostics: Diagnostics) -> Cas
     dc_lines = table(fields, "dcline", diagnostics)
     line_names, link_names = _ends_and_circuits(lines, dc_lines)
     generators, blocks = units_with_costs(_generators(units, diagnostics), fields, diagnostics)
+    branches = _branches(lines).hstack(line_names)
     # A repeated bus is refused once, and not again for its load, its shunt and its site.
     distinct_buses = buses.unique("BUS_I", maintain_order=True)
     return assemble_case(
         name,
         base_mva(fields, diagnostics),
         buses=_buses(buses, fields.get("bus_name"), diagnostics),
-        branches=_branches(lines).hstack(line_names),
+        branches=branches,
+        emergency_ratings=emergency_ratings(branches),
         links=links_with_costs(_links(dc_lines).hstack(link_names), fields, diagnostics),
         generators=generators,
         blocks=blocks,
@@ -99,6 +102,7 @@ def _branches(lines: pl.DataFrame) -> pl.DataFrame:
         tap=pl.when(col("TAP") == 0).then(1.0).otherwise("TAP"),
         shift="SHIFT",
         rating=pl.when(col("RATE_A") == 0).then(inf).otherwise("RATE_A"),
+        emergency=emergency_rating("RATE_B", "RATE_C"),
         angle_min=pl.when(no_minimum).then(-inf).otherwise("ANGMIN"),
         angle_max=pl.when(no_maximum).then(inf).otherwise("ANGMAX"),
     )

@@ -12,6 +12,7 @@ from cppa.case.diagnostics import Diagnostics
 from cppa.case.schema import complete_table
 from cppa.case.tables import Case, assemble_case
 from cppa.readers.ids import POSITION_IN_CORRIDOR
+from cppa.readers.ratings import emergency_ratings
 from cppa.readers.raw.branches import convert_branches, without_self_loops
 from cppa.readers.raw.buses import GENERATOR_BUS, convert_buses, convert_sites
 from cppa.readers.raw.dc_lines import convert_two_terminal_lines, convert_vsc_lines
@@ -71,7 +72,7 @@ def read_raw(text: str, name: str, diagnostics: Diagnostics, goc2: bool) -> tupl
     stars, windings = convert_transformers(records, header.base_mva, goc2, diagnostics)
     facts = convert_facts(records, diagnostics)
     branch_parts = convert_branches(header, records, windings, goc2, diagnostics)
-    branches = _stack("branches", *branch_parts, facts.branches)
+    branches = pl.concat([*branch_parts, _stack("branches", facts.branches)], how="diagonal")
     branches = rename_repeated_circuits(branches, diagnostics)
     shunt_parts = convert_shunts(records, goc2)
     if not goc2:
@@ -84,6 +85,7 @@ def read_raw(text: str, name: str, diagnostics: Diagnostics, goc2: bool) -> tupl
         header.base_mva,
         buses=_stack("buses", convert_buses(records, diagnostics), stars),
         branches=branches,
+        emergency_ratings=emergency_ratings(branches),
         generators=units,
         loads=loads,
         shunts=_stack("shunts", *shunt_parts),

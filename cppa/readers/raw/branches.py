@@ -7,11 +7,13 @@ from polars import col
 
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.schema import complete_table
+from cppa.readers.ratings import emergency_rating
 from cppa.readers.raw.correction import correct_impedances
 from cppa.readers.raw.header import Header
 from cppa.readers.raw.records import Records
 
 _ENDS = {"from_bus": col("I"), "to_bus": col("J"), "circuit": col("CKT")}
+_EMERGENCY = emergency_rating("RATEB", "RATEC")
 
 
 def convert_branches(
@@ -23,7 +25,8 @@ def convert_branches(
 ) -> list[pl.DataFrame]:
     """Lines, switching devices and transformers, in that order in every revision.
 
-    `windings` are the branches that `convert_transformers` made.
+    Each has the columns of a Case's branches, and `emergency`. `windings` are the branches that
+    `convert_transformers` made.
     """
     is_transformer = (col("RATIO") != 0) | (col("ANGLE") != 0)
     lines = [
@@ -41,7 +44,7 @@ def convert_branches(
 
 def _rated(branches: pl.DataFrame, limits_current: bool) -> pl.DataFrame:
     return complete_table("branches", branches).with_columns(
-        col("rating").replace(0.0, inf), limits_current=limits_current
+        col("rating").replace(0.0, inf), branches["emergency"], limits_current=limits_current
     )
 
 
@@ -57,12 +60,15 @@ def _branch_records(branches: pl.DataFrame) -> pl.DataFrame:
         g_to="GJ",
         b_to="BJ",
         rating="RATEA",
+        emergency=_EMERGENCY,
     )
 
 
 def _switching_devices(devices: pl.DataFrame) -> pl.DataFrame:
     """A device of status 2 is stuck closed."""
-    return devices.select(**_ENDS, in_service=col("STATUS") != 0, x="X", rating="RATEA")
+    return devices.select(
+        **_ENDS, in_service=col("STATUS") != 0, x="X", rating="RATEA", emergency=_EMERGENCY
+    )
 
 
 def _tapped_branches(

@@ -44,7 +44,8 @@ def _suffixed(names: str, suffix: object) -> str:
 
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
 _THREE_RATINGS = "RATEA RATEB RATEC"
-_TWELVE_RATINGS = "RATEA " + " ".join(f"RATE{number}" for number in range(2, 13))
+_TWELVE_RATINGS = _THREE_RATINGS + "".join(f" RATE{number}" for number in range(4, 13))
+_EMERGENCY_RATINGS = _hints("RATEB RATEC", 0.0)
 _ONE_BUS = _integers("I", REQUIRED)
 _TWO_BUSES = _integers("I J", REQUIRED)
 _STATUS = _integers("STATUS", 1)
@@ -148,12 +149,19 @@ def _branch(revision: int) -> Section:
         middle = f"NAME {_TWELVE_RATINGS}"
     layout = f"I J CKT R X B {middle} GI BI GJ BJ STATUS MET LEN {_OWNERS}"
     used = _TWO_BUSES | {"CKT": ID} | _STATUS | _numbers("X", REQUIRED)
-    return Section((layout,), used | _numbers("R B RATEA RATIO ANGLE GI BI GJ BJ"))
+    return Section(
+        (layout,), used | _EMERGENCY_RATINGS | _numbers("R B RATEA RATIO ANGLE GI BI GJ BJ")
+    )
 
 
 _SWITCHING_DEVICE = Section(
     (f"I J CKT X {_TWELVE_RATINGS} STATUS NSTAT MET STYPE NAME",),
-    _TWO_BUSES | {"CKT": ID} | _STATUS | _numbers("X", 0.0001) | _numbers("RATEA"),
+    _TWO_BUSES
+    | {"CKT": ID}
+    | _STATUS
+    | _numbers("X", 0.0001)
+    | _numbers("RATEA")
+    | _EMERGENCY_RATINGS,
 )
 _TRANSFORMER_ADJUSTMENT = Section(
     ("I J CKT ICONT RMA RMI VMA VMI STEP TABLE CNTRL CR CX",),
@@ -166,9 +174,9 @@ def _transformer(revision: int) -> Section:
     if revision <= 33:
         winding = f"WINDV NOMV ANG RATA RATB RATC COD CONT {limits}"
     elif revision == 34:
-        winding = f"WINDV NOMV ANG RATA {'RATE ' * 11} COD CONT {limits} NOD"
+        winding = f"WINDV NOMV ANG RATA RATB RATC {'RATE ' * 9} COD CONT {limits} NOD"
     else:
-        winding = f"WINDV NOMV ANG RATA {'RATE ' * 11} COD CONT NOD {limits}"
+        winding = f"WINDV NOMV ANG RATA RATB RATC {'RATE ' * 9} COD CONT NOD {limits}"
     layouts = (
         f"I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STATUS {_OWNERS} VECGRP ZCOD",
         "R12 X12 SBASE12 R23 X23 SBASE23 R31 X31 SBASE31 VMSTAR ANSTAR",
@@ -180,7 +188,9 @@ def _transformer(revision: int) -> Section:
         used |= _numbers(f"R{pair}") | _numbers(f"X{pair} SBASE{pair}", None)
     for number in WINDINGS:
         used |= _numbers(f"WINDV{number}", None) | _numbers(_suffixed("NOMV ANG RATA", number))
-        used |= _integers(_suffixed("COD TAB", number))
+        used |= _integers(_suffixed("COD TAB", number)) | _hints(
+            _suffixed("RATB RATC", number), 0.0
+        )
     return Section(layouts, used)
 
 

@@ -86,7 +86,9 @@ def _closed_switches(switches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFram
 def _with_couplers(records: Records, couplers: pl.DataFrame) -> Records:
     """Add the closed switches between two buses, as switching devices with no impedance."""
     devices = records["switching device"]
-    added = couplers.with_columns(CKT=pl.format("SW{}_{}", "NI", "NJ"), X=0.0, RATEA=0.0)
+    added = couplers.with_columns(
+        CKT=pl.format("SW{}_{}", "NI", "NJ"), X=0.0, RATEA=0.0, RATEB=0.0, RATEC=0.0
+    )
     return records | {"switching device": pl.concat([devices, added.select(devices.columns)])}
 
 

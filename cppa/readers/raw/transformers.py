@@ -9,6 +9,7 @@ import polars as pl
 from polars import col
 
 from cppa.case.diagnostics import Diagnostics
+from cppa.readers.ratings import emergency_rating
 from cppa.readers.raw.buses import at_bus, first_free_number
 from cppa.readers.raw.layout import WINDING_PAIRS, WINDINGS
 from cppa.readers.raw.records import Records
@@ -168,6 +169,7 @@ def _winding_columns(winding: int) -> dict[str, pl.Expr]:
         "circuit": col("CKT"),
         "shift": col(f"ANG{winding}"),
         "rating": col(f"RATA{winding}"),
+        "emergency": emergency_rating(f"RATB{winding}", f"RATC{winding}"),
         "ratio": col(f"ratio{winding}"),
         "control": col(f"COD{winding}").abs(),
         "table": col(f"TAB{winding}"),

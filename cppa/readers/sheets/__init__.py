@@ -1,24 +1,28 @@
 """A table that a person made in a spreadsheet, from a CSV file or an .xlsx workbook.
 
-A reader describes its columns with a `Layout` and calls `read_sheet`. That finds the sheet and its
-header, passes over titles, comments and empty rows, and settles how numbers are written.
+A reader describes its columns with a `Layout` and calls `read_sheets`. That finds each sheet and
+its header, passes over titles, comments and empty rows, and settles how numbers are written.
 """
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import PurePath
 
 from cppa.case.diagnostics import NAMED_ROWS, Diagnostics, printable
 from cppa.readers.sheets.delimited import delimited_rows, find_delimiter
-from cppa.readers.sheets.layout import Layout, Row
-from cppa.readers.sheets.numbers import decimal_mark, read_number
+from cppa.readers.sheets.layout import LAST_HEADER_ROW, Layout, Row
+from cppa.readers.sheets.numbers import decimal_mark
+from cppa.readers.sheets.survey import MOST_CELLS
 from cppa.readers.sheets.workbook import workbook_rows
 from cppa.readers.text import File, check_lines
 from cppa.readers.zips import ZIP_MAGIC
 
-__all__ = ["Layout", "Record", "Sheet", "read_sheet"]
+__all__ = ["Layout", "Record", "Sheet", "read_sheets"]
 
 SHOWN_HEADER = 200  # characters
+_OTHER = "#"  # with its position, the name of a column that the layout does not know
 
 # What a spreadsheet shows for a formula that failed. It begins with # but is no comment.
 _FORMULA_ERROR = re.compile(r"#(?:N/?[AVD]|[A-ZÄÖÜ¡¿/0]+ ?[!?])")
@@ -40,20 +44,26 @@ class Record:
 class Sheet:
     """The rows below a header. Their problems go to `diagnostics`, which names the sheet."""
 
+    name: str  # the worksheet's, or the file's
     titles: dict[str, str]  # each column's title, as the sheet spells it
+    others: dict[str, str]  # the same for the columns that the layout keeps without knowing them
     records: list[Record]
     decimal_mark: str | None
     diagnostics: Diagnostics
+    _distinct: dict[str, set[str]] = field(default_factory=dict)
 
-    def number(self, record: Record, column: str) -> float:
-        """The number in a cell. A ValueError says what is wrong with it."""
-        return read_number(record.text(column), self.decimal_mark)
+    def distinct(self, column: str) -> set[str]:
+        """The different cells of a column."""
+        if column not in self._distinct:
+            self._distinct[column] = {record.text(column) for record in self.records}
+        return self._distinct[column]
 
 
 @dataclass(frozen=True)
 class _Source:
     """The rows of a CSV file, or of one sheet of a workbook."""
 
+    name: str
     rows: Iterable[Row]
     header: Row
     diagnostics: Diagnostics
@@ -63,49 +73,85 @@ class _Source:
         return f"{'line' if self.delimiter else 'row'} {row.number}"
 
 
-def read_sheet(file: File, layout: Layout, diagnostics: Diagnostics) -> Sheet:
-    """Read the table of this `layout` from a CSV file, or from the one sheet that has it."""
+def read_sheets(
+    file: File, layout: Layout, diagnostics: Diagnostics, beside: tuple[Layout, ...] = ()
+) -> list[Sheet]:
+    """Read the table of this `layout` from a CSV file, or from each worksheet that has one.
+
+    A workbook may also hold tables of the layouts `beside`, which are passed over even if they fit.
+    """
     diagnostics = diagnostics.about(file.label)
-    open_source = _workbook_source if file.head().startswith(ZIP_MAGIC) else _csv_source
-    source = open_source(file, layout, diagnostics)
+    if file.head().startswith(ZIP_MAGIC):
+        return [
+            _read(each, layout) for each in _workbook_sources(file, layout, beside, diagnostics)
+        ]
+    return [_read(_csv_source(file, layout, diagnostics), layout)]
+
+
+def _read(source: _Source, layout: Layout) -> Sheet:
     positions = _column_positions(source, layout)
     records = _records(source, positions, layout)
     if not records:
         source.diagnostics.stop(f"has a header but no {layout.content}")
-    numbers = (record.text(column) for record in records for column in layout.numeric)
-    return Sheet(
-        titles={column: source.header.cells[position] for column, position in positions.items()},
-        records=records,
-        decimal_mark=decimal_mark(numbers, comma_separated=source.delimiter == ","),
-        diagnostics=source.diagnostics,
+    titles = {column: source.header.cells[position] for column, position in positions.items()}
+    others = {column: titles.pop(column) for column in positions if column.startswith(_OTHER)}
+    numeric = [*layout.numeric, *others]
+    numbers = (
+        record.text(column) for record in records for column in numeric if column in positions
     )
+    mark = decimal_mark(numbers, comma_separated=source.delimiter == ",")
+    return Sheet(source.name, titles, others, records, mark, source.diagnostics)
 
 
 def _csv_source(file: File, layout: Layout, diagnostics: Diagnostics) -> _Source:
     text = file.text()
     check_lines(text, file.label)
     delimiter = find_delimiter(text, layout, diagnostics)
-    header = layout.likeliest_header(delimited_rows(text, delimiter, diagnostics))
-    return _Source(delimited_rows(text, delimiter, diagnostics), header, diagnostics, delimiter)
+    if text.count(delimiter) > MOST_CELLS:
+        diagnostics.stop(f"too large, over the limit of {MOST_CELLS} cells")
+    header = _header(
+        layout, list(islice(delimited_rows(text, delimiter, diagnostics), LAST_HEADER_ROW + 1))
+    )
+    rows = delimited_rows(text, delimiter, diagnostics)
+    return _Source(PurePath(file.label).name, rows, header, diagnostics, delimiter)
 
 
-def _workbook_source(file: File, layout: Layout, diagnostics: Diagnostics) -> _Source:
-    """The one sheet that fits or, if none does, the nearest, whose header is then refused."""
+def _header(layout: Layout, rows: list[Row]) -> Row:
+    header = layout.likeliest_header(rows)
+    return layout.completed(header, next((row for row in rows if row.number > header.number), None))
+
+
+def _workbook_sources(
+    file: File, layout: Layout, beside: tuple[Layout, ...], diagnostics: Diagnostics
+) -> list[_Source]:
+    """The sheets that fit or, if none does, the nearest, whose header is then refused."""
     sheets = {name: rows for name, rows in workbook_rows(file).items() if rows}
     if not sheets:
         diagnostics.stop("the workbook is empty")
-    headers = {name: layout.likeliest_header(rows) for name, rows in sheets.items()}
-    fitting = [name for name, header in headers.items() if layout.is_header(header)]
-    filled = [name for name in fitting if sheets[name][-1] != headers[name]]
-    if len(filled) > 1:
-        names = " and ".join(f"'{name}'" for name in filled)
-        diagnostics.stop(
-            f"the sheets {names} each hold {layout.content}; keep one, or save it as a file of "
-            "its own"
+    headers = {name: _header(layout, rows) for name, rows in sheets.items()}
+    filled = [
+        name
+        for name, header in headers.items()
+        if layout.is_header(header) and sheets[name][-1] != header
+    ]
+    foreign = [
+        name
+        for name, rows in sheets.items()
+        if any(other.is_header(other.likeliest_header(rows)) for other in beside)
+    ]
+    names = [name for name in filled if name not in foreign] or filled
+    names = names or [max(sheets, key=lambda name: layout.required_named(headers[name]))]
+    if unused := ", ".join(f"'{name}'" for name in sheets if name not in names):
+        diagnostics.assume(f"these worksheets are not read as {layout.content}: {unused}")
+    return [
+        _Source(
+            name,
+            sheets[name],
+            headers[name],
+            diagnostics.about(f"{file.label}, sheet '{printable(name)}'"),
         )
-    name = max(filled or sheets, key=lambda name: layout.required_named(headers[name]))
-    about_sheet = diagnostics.about(f"{file.label}, sheet '{printable(name)}'")
-    return _Source(sheets[name], headers[name], about_sheet)
+        for name in names
+    ]
 
 
 def _column_positions(source: _Source, layout: Layout) -> dict[str, int]:
@@ -118,8 +164,10 @@ def _column_positions(source: _Source, layout: Layout) -> dict[str, int]:
     positions: dict[str, int] = {}
     unused = []
     for position, title in enumerate(titles):
-        column = layout.column(title)
-        if column is None:
+        column = layout.column(title) or (
+            f"{_OTHER}{position + 1}" if layout.keeps_others else None
+        )
+        if column is None or (column in positions and column in layout.spare):
             unused.append(title)
         elif column in positions:
             first = titles[positions[column]]
@@ -135,7 +183,9 @@ def _column_positions(source: _Source, layout: Layout) -> dict[str, int]:
 def _records(source: _Source, positions: dict[str, int], layout: Layout) -> list[Record]:
     """The rows below the header, but for comments and for the header where it is repeated."""
     header = source.header
-    last_required = max(positions[column] for column in layout.required)
+    last_required = max(
+        (positions.get(column, 0) for column in layout.required), default=len(header.cells)
+    )
     records = []
     commented_out = []
     for row in source.rows:
@@ -143,7 +193,7 @@ def _records(source: _Source, positions: dict[str, int], layout: Layout) -> list
             continue
         cells = {name: row.cells[at] for name, at in positions.items() if at < len(row.cells)}
         if row.cells[0].startswith("#") and not _FORMULA_ERROR.fullmatch(row.cells[0]):
-            if all(cells.get(column) for column in layout.required):
+            if all(cells.get(column) for column in layout.required) and any(row.cells[1:]):
                 commented_out.append(source.place(row))
         elif source.delimiter and _is_shifted(row, header, source.delimiter, last_required):
             source.diagnostics.refuse(

@@ -10,6 +10,8 @@ SHOWN_CHARACTERS = 40
 THOUSANDS_MARK = {".": ",", ",": "."}  # for each decimal mark
 
 _CURRENCY_OR_UNIT = re.compile(r"^[$€£]|(?<=^-)[$€£]|(?:[$€£](?:/MWh)?|MW)$")
+# Most cells are like this. Three decimals are not, since the point could then part thousands.
+_PLAIN = re.compile(r"-?\d{1,15}(\.(?:\d{1,2}|\d{4,20}))?", re.ASCII)
 # A blank or an apostrophe that parts thousands, and any blank that is not between two digits.
 _SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<!\d)\s+|\s+(?!\d)")
 
@@ -32,7 +34,7 @@ def decimal_mark(cells: Iterable[str], comma_separated: bool) -> str | None:
     typed = {cell for cell in cells if not isinstance(cell, StoredNumber)}
     marks: set[str] = set()
     for cell in typed:
-        readings = _readings(cell)
+        readings = _readings(cell.removesuffix("%"))
         if len(readings) == 1:
             marks.update(readings)
     if len(marks) == 1:
@@ -70,6 +72,8 @@ def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a number."""
     if len(cell) > LONGEST_NUMBER:
         return {}
+    if plain := _PLAIN.fullmatch(cell):
+        return dict.fromkeys("." if plain[1] else ".,", float(cell))
     text = _SPACING.sub("", cell.replace("−", "-"))
     text = _CURRENCY_OR_UNIT.sub("", text)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus

@@ -1,0 +1,157 @@
+"""New series for a case, each told by its title, from a sheet or from `Case.set_series`.
+
+`words` and `elements` read a title, `targets` settles what it means, and `demand` and `supply`
+write the values into the case.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cppa.case.checks import LARGEST
+from cppa.case.diagnostics import Diagnostics, counted, figure, first_few
+from cppa.case.edits.forecast.demand import with_demand
+from cppa.case.edits.forecast.elements import PLACES, Directory
+from cppa.case.edits.forecast.supply import with_supply
+from cppa.case.edits.forecast.targets import STATES, Series, Target, find_target
+from cppa.case.schema import complete_table
+from cppa.case.series import ELEMENT_NAMES, period_table
+from cppa.case.tables import Case
+
+__all__ = ["Series", "add_series", "set_series"]
+
+MOST_UNKNOWN = 20  # each costs a search for the nearest names
+# Values of up to LARGEST_FACTOR are taken for a slip where the case has SLIP times as many MW,
+# and so are factors above SLIP.
+LARGEST_FACTOR = 2
+SLIP = 10
+_SIZES = {
+    "load": ("loads", "p"),
+    "p_max": ("generators", "p_max"),
+    "rating": ("branches", "rating"),
+}
+
+
+def set_series(case: Case, given: Mapping[str, Sequence[float | None]]) -> tuple[Case, str]:
+    """Return the case with these values by title, and a note. An interval becomes a day."""
+    diagnostics = Diagnostics("")
+    series = [
+        Series(title, np.array(values, float), diagnostics) for title, values in given.items()
+    ]
+    if case.periods.height <= 1:
+        numbers = range(1, len(series[0].values) + 1)
+        periods = complete_table("periods", {"period": numbers, "hours": case.interval_hours})
+        case = replace(case, periods=periods)
+    case = add_series(case, series, (), diagnostics)
+    diagnostics.raise_problems()
+    titles = first_few([f"'{title}'" for title in given])
+    note = f"series set for {counted(case.periods.height, 'period')}: {titles}"
+    return case, "; ".join([note, *diagnostics.assumptions])
+
+
+def add_series(
+    case: Case, series: list[Series], own_bids: Collection[str], diagnostics: Diagnostics
+) -> Case:
+    """Return the case with these series, which replace any that it has for the same values.
+
+    `own_bids` names the loads whose bids were given for each period, and so are not to be scaled.
+    """
+    targets = [target for target in _targets(case, series) if _is_sound(target)]
+    _refuse_slips(case, targets)
+    _note_guesses(targets, diagnostics)
+    demand = [target for target in targets if target.quantity in ("load", "q")]
+    supply = [target for target in targets if target.quantity not in ("load", "q")]
+    if demand:
+        case = with_demand(case, demand, own_bids, diagnostics)
+    return with_supply(case, supply, diagnostics) if supply else case
+
+
+def _targets(case: Case, series: list[Series]) -> Iterator[Target]:
+    directory = Directory(case)
+    hours = period_table(case)["hours"].to_numpy()
+    taken: dict[tuple[object, str], Series] = {}
+    unknown = 0
+    for each in series:
+        if len(each.values) != len(hours):
+            each.refuse(
+                f"has {counted(len(each.values), 'value')}, for {counted(len(hours), 'period')}"
+            )
+            continue
+        try:
+            target = find_target(each, directory, hours)
+        except ValueError as error:
+            each.refuse(str(error))
+            unknown += 1
+            if unknown >= MOST_UNKNOWN:
+                each.diagnostics.stop("too many unknown series; do they belong to this network?")
+            continue
+        first = taken.setdefault((target.element, target.quantity), each)
+        if first is each:
+            yield target
+        else:
+            each.refuse(f"and '{first.title}' both give the {target.quantity} of {target.element}")
+
+
+def _is_sound(target: Target) -> bool:
+    """Refuse gaps, and values that the quantity cannot have."""
+    values = target.values
+    gaps = np.isnan(values)
+    if target.quantity in STATES:
+        faulty = ~gaps & (~np.isin(values, (0, 1)) | target.is_factor)
+        must_be = "0 or 1"
+    elif gaps.any():
+        periods = first_few(np.flatnonzero(gaps) + 1)
+        target.series.refuse(
+            f"has {(~gaps).sum()} of {len(values)} values: none for period {periods}"
+        )
+        return False
+    else:
+        is_vast = (np.abs(values) > LARGEST) & ((target.quantity != "rating") | target.is_factor)
+        faulty = is_vast | (target.is_factor & (values < 0))
+        must_be = "a factor of 0 or more" if target.is_factor else "a usable number"
+    if faulty.any():
+        period = int(faulty.argmax())
+        target.series.refuse(
+            f"is {target.series.values[period]:g} in period {period + 1}, not {must_be}"
+        )
+    return not faulty.any()
+
+
+def _refuse_slips(case: Case, targets: list[Target]) -> None:
+    """Refuse what looks like factors given as MW, or like MW or percentages given as factors."""
+    sizes = {}
+    for table, column in _SIZES.values():
+        sizes |= dict(
+            getattr(case, table).select(ELEMENT_NAMES[table].alias("name"), column).iter_rows()
+        )
+    at_bus = dict(case.loads.group_by("bus").agg(pl.col("p").sum()).iter_rows())
+    for target in targets:
+        if target.quantity not in _SIZES:
+            continue
+        element = target.element
+        size = sizes.get(element.name, 0.0)
+        if element.kind in PLACES:
+            size = sum(at_bus.get(bus, 0.0) for bus in element.buses)
+        most = target.values.max()
+        if target.unit == "factor" and most > SLIP:
+            target.series.refuse(
+                f"reaches {figure(most)}, too much for a factor; is it in MW or %?"
+            )
+        elif not target.unit and 0 < most <= LARGEST_FACTOR and SLIP * most < size < np.inf:
+            target.series.refuse(
+                f"is at most {figure(most)}, where the case has {figure(size)} MW; add '(factor)' "
+                "or '(MW)' to its title"
+            )
+
+
+def _note_guesses(targets: list[Target], diagnostics: Diagnostics) -> None:
+    guesses: dict[str, list[str]] = {}
+    for target in targets:
+        if target.is_guessed and target.element.kind != "reserves":
+            guesses.setdefault(target.quantity, []).append(
+                f"'{target.series.title}' of {target.element}"
+            )
+    for quantity, names in guesses.items():
+        diagnostics.assume(f"a series that names no quantity is the {quantity}: {first_few(names)}")

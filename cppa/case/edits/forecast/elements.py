@@ -1,0 +1,142 @@
+"""Everything in a case that a series can be about, by each name that people give it."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from cppa.case.diagnostics import nearest_names
+from cppa.case.edits.forecast.words import Words, words_of
+from cppa.case.series import ELEMENT_NAMES
+from cppa.case.tables import Case
+
+PLACES = ("bus", "zone", "area", "system")  # from the narrowest
+_AT_A_BUS = ("generators", "loads", "storage")
+# The words that may begin a name, and the kinds of element that each leaves.
+_KINDS = {
+    **dict.fromkeys(("bus", "node"), ("bus", *_AT_A_BUS, "reserve_offers")),
+    **dict.fromkeys(("gen", "generator", "unit", "g"), ("generators", "reserve_offers")),
+    **dict.fromkeys(("line", "branch", "transformer"), ("branches", "links")),
+    **dict.fromkeys(("link", "dcline", "hvdc"), ("links",)),
+    **dict.fromkeys(("storage", "battery"), ("storage",)),
+    "load": ("loads",),
+    "zone": ("zone",),
+    "area": ("area",),
+    "region": ("area", "zone"),
+}
+
+
+class Element(NamedTuple):
+    """A row of one of a case's tables, or one of the PLACES."""
+
+    kind: str  # the table, or the kind of place
+    name: str  # as the table `series` has it, or the place's number or label
+    buses: frozenset[int] = frozenset()
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}".strip() if self.kind in PLACES else self.name
+
+
+class Directory:
+    """The elements of a case, by the words of their names."""
+
+    def __init__(self, case: Case) -> None:
+        self._named: dict[Words, list[Element]] = defaultdict(list)
+        self._at_bus: dict[tuple[str, Words], list[Element]] = defaultdict(list)
+        self._bus_names = {
+            bus: [(str(bus),), *filter(None, [words_of(name)])]
+            for bus, name in case.buses.select("bus", "name").iter_rows()
+        }
+        self._add(Element("system", "", frozenset(self._bus_names)), [()])
+        self._add_places(case)
+        self._add_participants(case)
+        self._add_circuits(case)
+        self._add_reserves(case)
+
+    def find(self, words: Words) -> list[Element]:
+        """Return the elements that these words may name."""
+        found = self._named.get(words, [])
+        if len(words) == 1 and words[0].isdecimal():  # a bare number is a bus's before a zone's
+            found = [each for each in found if each.kind == "bus"] or found
+        if found or len(words) < 2 or words[0] not in _KINDS:
+            return found
+        kinds = _KINDS[words[0]]
+        rest = words[1:]
+        found = [each for each in self._named.get(rest) or self.find(rest) if each.kind in kinds]
+        at_bus = rest[1:] if rest[0] in ("bus", "node") else rest
+        if found or words[0] == "load":  # "load 3" is all the load of bus 3
+            return found
+        return self._at_bus.get((kinds[0], at_bus), [])
+
+    def units_at(self, bus: Element) -> list[Element]:
+        """Return the generators of a bus."""
+        return self._at_bus.get(("generators", (bus.name,)), [])
+
+    def nearest(self, title: str) -> str:
+        """Return the clause of a message that names the elements most like this title."""
+        typed = set(words_of(title))
+        alike = [
+            each for words, named in self._named.items() if typed & set(words) for each in named
+        ]
+        places = [each for named in self._named.values() for each in named if each.kind in PLACES]
+        return nearest_names(title, map(str, alike or places))
+
+    def _add(self, element: Element, names: Iterable[Words]) -> None:
+        for name in set(names):
+            if element not in self._named[name]:
+                self._named[name].append(element)
+
+    def _add_places(self, case: Case) -> None:
+        for bus, names in self._bus_names.items():
+            self._add(Element("bus", str(bus), frozenset([bus])), names)
+        for kind in ("zone", "area"):
+            members = case.sites.drop_nulls(kind).group_by(kind, maintain_order=True).agg("bus")
+            for label, buses in members.iter_rows():
+                self._add(Element(kind, label, frozenset(buses)), filter(None, [words_of(label)]))
+
+    def _add_participants(self, case: Case) -> None:
+        for kind in _AT_A_BUS:
+            rows = getattr(case, kind).select("bus", "id", name=ELEMENT_NAMES[kind])
+            for bus, label, name in rows.iter_rows():
+                element = Element(kind, name, frozenset([bus]))
+                own = words_of(label)
+                bus_names = self._bus_names.get(bus, [])
+                self._add(element, [bus_name + own for bus_name in bus_names if own])
+                if not all(map(str.isdecimal, own)):
+                    self._add(element, [own])
+                for bus_name in bus_names:
+                    self._at_bus[kind, bus_name].append(element)
+
+    def _add_circuits(self, case: Case) -> None:
+        for kind in ("branches", "links"):
+            rows = getattr(case, kind).select(
+                "from_bus", "to_bus", "circuit", name=ELEMENT_NAMES[kind]
+            )
+            for one, other, circuit, name in rows.iter_rows():
+                own = words_of(circuit)
+                pairs = zip(
+                    self._bus_names.get(one, []), self._bus_names.get(other, []), strict=False
+                )
+                ends = [way for first, second in pairs for way in (first + second, second + first)]
+                names = ends + [way + own for way in ends]
+                if not all(map(str.isdecimal, own)):
+                    names.append(own)
+                self._add(Element(kind, name), names)
+
+    def _add_reserves(self, case: Case) -> None:
+        rows = case.reserves.select("product", "area", "zone", name=ELEMENT_NAMES["reserves"])
+        products = rows["product"].to_list()
+        for product, area, zone, name in rows.iter_rows():
+            names = [words_of(name), words_of(f"{product} {area or zone or ''}")]
+            if products.count(product) == 1:
+                names.append(words_of(product))
+            self._add(Element("reserves", name), names)
+        offers = case.reserve_offers.select(
+            "product", "bus", "id", name=ELEMENT_NAMES["reserve_offers"]
+        )
+        for product, bus, label, name in offers.iter_rows():
+            names = [
+                words_of(name),
+                words_of(f"{product} bus {bus} {label}"),
+                words_of(f"{product} {label}"),
+            ]
+            self._add(Element("reserve_offers", name), names)

@@ -1,0 +1,132 @@
+"""From the title of a series to the element and the quantity that its values are for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cppa.case.diagnostics import Diagnostics, first_few
+from cppa.case.edits.forecast.elements import PLACES, Directory, Element
+from cppa.case.edits.forecast.words import Reading, readings
+from cppa.case.series import SERIES_COLUMNS
+
+_DEMAND = ("load", "q")
+_SWITCHES = ("status", "outage", "in_service")
+_OF_A_UNIT = (
+    *("p_max", "schedule", "price", "must_run", *_SWITCHES),
+    *SERIES_COLUMNS["generators"],
+    *SERIES_COLUMNS["unit_limits"],
+)
+# What a series may say of each kind of element. A title that names no quantity means the first.
+QUANTITIES_OF = {
+    **dict.fromkeys(PLACES, (*_DEMAND, "price", "rating")),
+    "loads": (*_DEMAND, "t_min", "t_max"),
+    "generators": _OF_A_UNIT,
+    "branches": ("rating", "emergency_rating", *_SWITCHES),
+    "links": ("p_max", "p_min", "schedule", "price"),
+    "storage": SERIES_COLUMNS["storage"],
+    "reserves": SERIES_COLUMNS["reserves"],
+    "reserve_offers": ("mw", "p_max", "price"),
+}
+STATES = ("commitment", "must_run", *_SWITCHES)  # these are 0 or 1, and may have gaps
+PRICES = ("price", "shortage_price", "charge_cost", "discharge_cost")
+SCALES = {"kw": 1e-3, "kwh": 1e-3, "kvar": 1e-3, "gw": 1e3, "gwh": 1e3, "percent": 1e-2}
+REACTIVE = {"load": "q", "p_max": "q_max", "p_min": "q_min"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """A title, and a value or NaN for each period. Its problems go to `diagnostics`."""
+
+    title: str
+    values: NDArray[np.float64]
+    diagnostics: Diagnostics
+    usual_quantity: str | None = None  # what its file or worksheet is named for
+
+    def refuse(self, cause: str) -> None:
+        """Record a problem of this series."""
+        self.diagnostics.refuse(f"the series '{self.title}' {cause}")
+
+
+@dataclass(frozen=True)
+class Target:
+    """What a series is of, with its values in the case's units, or as factors."""
+
+    series: Series
+    element: Element
+    quantity: str
+    values: NDArray[np.float64]
+    unit: str | None
+    is_guessed: bool  # the title names no quantity
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether the values multiply those that the case has."""
+        return self.unit in ("factor", "percent")
+
+
+def find_target(series: Series, directory: Directory, hours: NDArray[np.float64]) -> Target:
+    """Return what the series is of. A ValueError says why its title does not tell."""
+    misfit = None
+    for reading in readings(series.title):
+        named = directory.find(reading.element)
+        fits = [fit for each in named for fit in _fits(each, reading, series, directory)]
+        fits = _without_synonyms(fits)
+        if len(fits) > 1:
+            raise ValueError(f"could be of {first_few([f'{each}' for each, _ in fits])}; name one")
+        if fits:
+            ((element, quantity),) = fits
+            values = _converted(series.values, quantity, reading.unit, hours)
+            return Target(series, element, quantity, values, reading.unit, not reading.quantity)
+        if named and not misfit:
+            misfit = _why_it_does_not_fit(named[0], reading)
+    raise ValueError(misfit or f"names nothing that the case has{directory.nearest(series.title)}")
+
+
+def _fits(
+    element: Element, reading: Reading, series: Series, directory: Directory
+) -> list[tuple[Element, str]]:
+    """Return the element with its quantity, if it has that. A bus also stands for its units."""
+    allowed = QUANTITIES_OF[element.kind]
+    quantity = reading.quantity or series.usual_quantity or allowed[0]
+    if reading.unit in ("mvar", "kvar"):
+        quantity = REACTIVE.get(quantity, quantity)
+    is_factor = reading.unit in ("factor", "percent")
+    is_of_the_place = quantity in _DEMAND or (is_factor and quantity in allowed)
+    if element.kind == "bus" and not is_of_the_place:
+        return [(unit, quantity) for unit in directory.units_at(element) if quantity in _OF_A_UNIT]
+    if quantity in allowed and (element.kind not in PLACES or is_of_the_place):
+        return [(element, quantity)]
+    return []
+
+
+def _without_synonyms(fits: list[tuple[Element, str]]) -> list[tuple[Element, str]]:
+    """Keep one of the names for the same demand, such as a zone and an area of the same buses."""
+    distinct: dict[object, tuple[Element, str]] = {}
+    places = {element.buses for element, _ in fits if element.kind in PLACES}
+    for element, quantity in fits:
+        is_place = element.kind in (*PLACES, "loads") and element.buses in places
+        distinct.setdefault(element.buses if is_place else element, (element, quantity))
+    return list(distinct.values())
+
+
+def _why_it_does_not_fit(element: Element, reading: Reading) -> str:
+    if element.kind in PLACES:
+        return (
+            f"must name a unit, a branch or a reserve, as in 'gen-3-1 available': the {element} "
+            "has a series of its load, or factors on its offers or ratings"
+        )
+    allowed = ", ".join(dict.fromkeys(QUANTITIES_OF[element.kind]))
+    return f"must say which of these it is, for {element}: {allowed}"
+
+
+def _converted(
+    values: NDArray[np.float64], quantity: str, unit: str | None, hours: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the values in MW, MWh or $/MWh, or as factors. A power in MWh is that of a period."""
+    scale = SCALES.get(unit or "", 1.0)
+    if quantity in PRICES and unit != "percent":
+        return values / scale
+    if unit in ("mwh", "kwh", "gwh") and not quantity.startswith("energy"):
+        return values * scale / hours
+    return values * scale
