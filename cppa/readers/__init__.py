@@ -121,6 +121,8 @@ def read_case(
     with locate(found) as files:
         diagnostics = Diagnostics(files.network.label)
         sheets = _with_sheets_inside(sheets, found, diagnostics)
+        if found.is_dir() and files.name.lower() == "network":
+            files = replace(files, name=found.resolve().name)
         if files.kind == "parquet":
             return _read_stored(files, sheets, diagnostics)
         case = _with_sheets(_read_network(files, sheets, diagnostics), sheets, diagnostics)
