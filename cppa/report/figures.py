@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from polars import col
 
+from cppa.report.charts.for_print import print_charts
+from cppa.report.charts.of_day import day_charts
 from cppa.report.maps.for_print import print_figure
 from cppa.report.maps.layout import place_buses
 from cppa.report.maps.price_map import colour_scale, make_map, map_of_run
-from cppa.report.runs import map_name, runs_of_study
+from cppa.report.runs import figure_name, runs_of_study
 from cppa.report.style import (
     FAINT,
     WIDTH,
@@ -57,9 +59,11 @@ def draw_figures(summary: Summary, folder: Path) -> None:
 
 def _figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     for run in runs_of_study(summary):
-        if run.has_prices:
+        if run.has_prices and run.is_day:
+            yield figure_name("day", run), print_charts(list(day_charts(run)))
+        if run.has_map:
             title = "{case}: {model} under {rule}".format(**run.summary)
-            yield map_name(run), print_figure({title: map_of_run(run)})
+            yield figure_name("map", run), print_figure({title: map_of_run(run)})
     for draw in (delta_by_round, prices_against_soc, price_spread, time_by_size):
         if figure := draw(summary):
             yield draw.__name__, figure

@@ -2,17 +2,18 @@
 
 from typing import Any
 
-from cppa.report.maps.for_screen import plain, screen_figure
+from cppa.report.maps.by_period import zoomable_map
 from cppa.report.maps.price_map import map_of_run
 from cppa.report.runs import run_of_result
+from cppa.report.screen_style import plain
 from cppa.results.result import Result
 
 # In pixels: the figure's height, and the room above the map for its title.
 HEIGHT = 520
-TITLE_ROOM = 70
+TITLE_ROOM = 100
 
 
-def plot_prices(result: Result, *, static: bool = False) -> Any:
+def plot_prices(result: Result, *, static: bool = False, period: int | None = None) -> Any:
     """Draw the grid with each bus coloured by its price, and the binding branches in red.
 
     Buses stand at the case's coordinates where it has them, and at computed places otherwise.
@@ -23,6 +24,9 @@ def plot_prices(result: Result, *, static: bool = False) -> Any:
         A result that has prices.
     static
         Whether to draw the map for print, with Matplotlib.
+    period
+        The period of a day to draw, counted from 1. Without it the map shows each bus's mean price
+        over the day, and on the screen it has a slider that steps through the periods.
 
     Returns
     -------
@@ -35,6 +39,8 @@ def plot_prices(result: Result, *, static: bool = False) -> Any:
     ------
     LookupError
         If the run ended without prices.
+    InputError
+        If the result has no such period.
 
     Examples
     --------
@@ -47,8 +53,13 @@ def plot_prices(result: Result, *, static: bool = False) -> Any:
     """
     if not result.has_prices:
         raise LookupError("no prices, the run ended {status}: {message}".format(**result.summary))
-    price_map = map_of_run(run_of_result(result))
+    run = run_of_result(result if period is None else result.period(period))
+    price_map = map_of_run(run)
     title = "{case}: {model} under {rule}".format(**result.summary)
+    if run.is_day and static:
+        title += f", mean of {run.summary['periods']} periods"
+    elif "period" in run.summary:
+        title += f", period {run.summary['period']}"
     if result.status == "limit":
         title += ", not converged"
 
@@ -62,8 +73,9 @@ def plot_prices(result: Result, *, static: bool = False) -> Any:
 
     from plotly.graph_objects import Figure
 
-    return Figure(screen_figure(price_map)).update_layout(
-        title={"text": plain(title), "subtitle": {"text": price_map.note}},
+    figure, note = zoomable_map(run, price_map)
+    return Figure(figure).update_layout(
+        title={"text": plain(title), "subtitle": {"text": note}},
         height=HEIGHT,
         margin={"t": TITLE_ROOM},
     )

@@ -11,6 +11,7 @@ from cppa.report.headlines import Headline
 from cppa.report.runs import Run
 from cppa.report.summary import PRICED
 from cppa.report.table import Table
+from cppa.results.nodes import load_weighted_price
 from cppa.results.schemas import ZONES
 
 
@@ -19,7 +20,11 @@ def run_headlines(run: Run) -> Iterator[Headline]:
     if not run.has_prices:
         return
     yield from _prices(run)
-    yield _congestion(run)
+    if run.is_day:
+        yield Headline(dollars(run.summary["welfare"]), "of welfare", "value less cost")
+    if run.branches.height:
+        yield _congestion(run)
+    yield from _security(run)
     yield from _payments(run)
     yield from _violations(run)
     yield from _outages(run)
@@ -51,17 +56,34 @@ def _row(run: Run) -> dict[str, Any]:
 def _prices(run: Run) -> Iterator[Headline]:
     nodes = run.tables["nodes"].drop_nulls("price_p")
     mean = f"{nodes['price_p'].to_numpy().mean():z,.2f}"
-    weighted = run.table("zones", ZONES).filter(kind="system")["price_p"].drop_nulls()
-    if weighted.is_empty():
-        yield Headline(mean, "mean price", f"over {nodes.height:,} buses", PRICE)
+    weighted = _load_weighted_price(run)
+    if weighted is None:
+        yield Headline(mean, "mean price", f"over {nodes['bus'].n_unique():,} buses", PRICE)
     else:
-        yield Headline(f"{weighted[0]:z,.2f}", "load-weighted price", f"plain mean {mean}", PRICE)
+        yield Headline(f"{weighted:z,.2f}", "load-weighted price", f"plain mean {mean}", PRICE)
 
     by_price = nodes.sort("price_p", maintain_order=True)
     for row, extreme in ((-1, "highest"), (0, "lowest")):
         node = by_price.row(row, named=True)
         place = f"bus {node['bus']}, {node['name']}" if node["name"] else f"bus {node['bus']}"
+        if run.is_day:
+            place = f"period {node['period']}" + (f", {place}" if run.has_map else "")
         yield Headline(f"{node['price_p']:z,.2f}", f"{extreme} price", place, PRICE)
+
+
+def _load_weighted_price(run: Run) -> float | None:
+    """Over the system, and in a day over the energy of all periods."""
+    if run.is_day:
+        energy = run.tables["periods"].with_columns(demand=col("demand") * col("hours"))
+        return energy.select(load_weighted_price()).item()
+    system = run.table("zones", ZONES).filter(kind="system")
+    return system["price_p"].item() if system.height else None
+
+
+def _security(run: Run) -> Iterator[Headline]:
+    if (secured := run.summary.get("outages_secured")) is not None:
+        skipped = run.summary["outages_skipped"]
+        yield Headline(f"{secured:,}", "outages secured", f"{skipped:,} skipped" if skipped else "")
 
 
 def _congestion(run: Run) -> Headline:
@@ -83,12 +105,14 @@ def _payments(run: Run) -> Iterator[Headline]:
 
 def _violations(run: Run) -> Iterator[Headline]:
     """Shed load wherever it was allowed, since none is an answer too; the others if they occur."""
+    over_time = "h" if run.is_day else ""
     if (shed := run.summary.get("shed_load")) is not None:
-        yield Headline(f"{shed:z,.1f}", "of load shed", "", "MW", alarming=shed > 0)
+        yield Headline(f"{shed:z,.1f}", "of load shed", "", f"MW{over_time}", alarming=shed > 0)
     if surplus := run.summary.get("surplus"):
-        yield Headline(f"{surplus:,.1f}", "of surplus dumped", "", "MW", alarming=True)
+        yield Headline(f"{surplus:,.1f}", "of surplus dumped", "", f"MW{over_time}", alarming=True)
     if overload := run.summary.get("overload"):
-        yield Headline(f"{overload:,.1f}", "above ratings", "", run.rating_unit, alarming=True)
+        unit = run.rating_unit + over_time
+        yield Headline(f"{overload:,.1f}", "above ratings", "", unit, alarming=True)
 
 
 def _outages(run: Run) -> Iterator[Headline]:

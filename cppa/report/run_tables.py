@@ -6,12 +6,14 @@ A table whose source the run lacks comes back without rows, and the page leaves 
 from dataclasses import replace
 
 import polars as pl
+import polars.selectors as cs
 from polars import col
 
 from cppa.report.columns import COLUMNS, PRICE, Column, fixed
 from cppa.report.runs import Run
 from cppa.report.table import Table
 from cppa.results.limits import IS_GENERATOR_LIMIT, grid_limits
+from cppa.results.listings import PERIOD_IF_ANY
 from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, PRICE_PARTS, VIOLATIONS, ZONES
 
 ACCOUNTS = {
@@ -21,8 +23,9 @@ ACCOUNTS = {
     "congestion_rent": "Congestion rent",
     "unbilled_cost": "Unbilled cost",
 }
+PARTICIPANTS = {"generator": "Generators", "storage": "Storage units", "load": "Loads"}
 # What an outage or a scenario changed, in the order of its importance.
-EFFECTS = ("added_cost", "price_move", "bus", "bus_name", "mean_move")
+EFFECTS = ("added_cost", "price_move", "period", "bus", "bus_name", "mean_move")
 VIOLATED = ("shed_load", "surplus", "overload")
 # Of each scenario, this many buses are listed. Its file under tables/ has them all.
 LARGEST_MOVES = 20
@@ -42,7 +45,7 @@ def bus_prices(run: Run) -> Table:
     note = ""
     if frame["energy"].count():
         note = "Energy, loss, congestion and voltage are the parts of the price, and add up to it."
-    return Table("nodes", "Buses", note, _without_zero_columns(frame, "shed"))
+    return Table("nodes", "Buses", note, without_zero_columns(frame, "shed"))
 
 
 def price_ranges(run: Run) -> Table:
@@ -65,6 +68,11 @@ def binding_limits(run: Run) -> Table:
     return Table("limits", "Binding limits", ON_LIMITS, frame)
 
 
+def limits_by_period(run: Run) -> Table:
+    """The same for a day, with a row for each period in which a limit binds."""
+    return replace(binding_limits(run), title="Binding limits in each period")
+
+
 def generator_limits(run: Run) -> Table:
     """The generators that are at an end of their range."""
     limits = run.table("limits")
@@ -77,7 +85,7 @@ def branch_rents(run: Run) -> Table:
     branches = run.table("congestion", CONGESTION).sort(
         "limit_rent", "loading", descending=True, nulls_last=True, maintain_order=True
     )
-    frame = _with_bus_names(run, branches).select(
+    frame = with_bus_names(run, branches).select(
         "element",
         "place",
         "flow",
@@ -107,22 +115,28 @@ def accounts(run: Run) -> Table:
         for key, title in ACCOUNTS.items()
         if run.summary.get(key) is not None
     ]
+    if "reserves" in run.tables:
+        rows.append(("Paid for reserves", run.tables["reserves"]["payment"].sum(), None))
     schema = {"account": pl.String, "active": pl.Float64, "reactive": pl.Float64}
     note = (
         "The merchandising surplus is what loads pay less what generators earn. It equals the "
         "rent of all branches, from losses too, less the unbilled cost of shunts and dumped output."
     )
+    if "storage" in run.tables:
+        note += " Storage counts among the generators."
+    if "reserves" in run.tables:
+        note += " Reserves are paid for apart from all of these."
     return Table("accounts", "Totals", note, pl.DataFrame(rows, schema, orient="row"))
 
 
 def payments(run: Run, kind: str) -> Table:
-    """What each "generator" earns or each "load" pays, the largest first."""
+    """What each of one kind of PARTICIPANTS earns or pays, the largest first."""
     is_load = kind == "load"
     sign = -1 if is_load else 1  # the stored payment is money received
     frame = (
         run.table("payments", PAYMENTS)
         .filter(kind=kind)
-        .join(run.table("nodes", NODES).select("bus", "name"), "bus", "left", maintain_order="left")
+        .join(run.bus_names, "bus", "left", maintain_order="left")
         .select("bus", "name", "id", "p", "price_p", col("payment", "payment_q") * sign)
         .sort("payment", descending=True, maintain_order=True)
     )
@@ -131,14 +145,14 @@ def payments(run: Run, kind: str) -> Table:
         "payment": replace(COLUMNS["active"], title="Pays" if is_load else "Earns"),
         "payment_q": replace(COLUMNS["reactive"], title="For reactive power"),
     }
-    return Table("payments", "Loads" if is_load else "Generators", "", frame, columns)
+    return Table("payments", PARTICIPANTS[kind], "", frame, columns)
 
 
 def violations(run: Run) -> Table:
     """What was shed, dumped or overloaded, the costliest first."""
     found = run.table("violations", VIOLATIONS).sort("cost", descending=True, maintain_order=True)
-    frame = _with_bus_names(run, found).select(
-        "kind", "element", "place", "amount", "price", "cost"
+    frame = with_bus_names(run, found).select(
+        PERIOD_IF_ANY, "kind", "element", "place", "amount", "price", cost=col("amount") * col("price")
     )
     note = f"Shed load and surplus are in MW, and an overload is in {run.rating_unit}."
     return Table("violations", "By element", note, frame, {"kind": Column("Kind")})
@@ -154,10 +168,10 @@ def outages(run: Run) -> Table:
     if screen.is_empty():
         return Table("screen", "Ranking", note, screen)
     frame = _in_words(screen).select(
-        "rank", "outage", "status", *EFFECTS, *VIOLATED, "unpriced_buses", "remark"
+        "rank", "outage", "status", _effects(), "unpriced_buses", "remark"
     )
-    frame = _without_zero_columns(frame, "surplus", "overload", "unpriced_buses")
-    return Table("screen", "Ranking", _on_model(run, screen) + note, frame)
+    frame = without_zero_columns(frame, "surplus", "overload", "unpriced_buses")
+    return Table("screen", "Ranking", _on_model(run, screen) + note, frame, _over_time(run))
 
 
 def scenarios(run: Run) -> Table:
@@ -167,17 +181,17 @@ def scenarios(run: Run) -> Table:
     if named.is_empty():
         return Table("scenarios", "Against the base case", note, named)
     frame = _in_words(named).select(
-        "scenario", "description", "status", "mean_price", *EFFECTS, *VIOLATED, "remark"
+        "scenario", "description", "status", "mean_price", _effects(), "remark"
     )
-    frame = _without_zero_columns(frame, "surplus", "overload")
-    return Table("scenarios", "Against the base case", _on_model(run, named) + note, frame)
+    frame = without_zero_columns(frame, "surplus", "overload")
+    return Table("scenarios", "Against the base case", _on_model(run, named) + note, frame, _over_time(run))
 
 
 def scenario_moves(run: Run) -> Table:
     """The buses whose prices each scenario moves most."""
     moves = run.table("scenario_prices")
     if moves.height:
-        columns = col("bus", "name", "price_a", "price_b", "move")
+        columns = cs.by_name("period", "bus", "name", "price_a", "price_b", "move", require_all=False)
         by_size = columns.sort_by(col("move").abs(), descending=True, maintain_order=True)
         scenarios = moves.drop_nulls("move").group_by("scenario", maintain_order=True)
         moves = scenarios.agg(by_size.head(LARGEST_MOVES)).explode(pl.exclude("scenario"))
@@ -204,21 +218,31 @@ def obstacles(run: Run) -> Table:
 
 def _limit_rows(run: Run, limits: pl.DataFrame) -> pl.DataFrame:
     # A study's summary does not keep the limit's own value.
-    limits = _with_bus_names(run, limits).rename({"limit": "limit_value"}, strict=False)
+    limits = with_bus_names(run, limits).rename({"limit": "limit_value"}, strict=False)
     wanted = ("kind", "element", "place", "limit_value", "limit_unit", "shadow_price", "unit")
-    return limits.select(*(name for name in wanted if name in limits), "worth")
+    return limits.select(PERIOD_IF_ANY, *(name for name in wanted if name in limits), "worth")
 
 
-def _with_bus_names(run: Run, table: pl.DataFrame) -> pl.DataFrame:
+def with_bus_names(run: Run, table: pl.DataFrame) -> pl.DataFrame:
     """Add `place`: the name of each element's bus, or of both ends of a branch."""
-    nodes = run.table("nodes", NODES)
+    nodes = run.bus_names
 
     def name_at(pattern: str) -> pl.Expr:
-        bus = col("element").str.extract(pattern).cast(pl.Int64)
+        bus = col("element").str.extract(pattern).cast(pl.Int64, strict=False)
         return bus.replace_strict(nodes["bus"], nodes["name"], default=None, return_dtype=pl.String)
 
-    ends = [name_at(r"(\d+)"), name_at(r"^\d+-(\d+)-")]
+    ends = [name_at(r"^(?:[a-z]+-|bus )?(\d+)"), name_at(r"^\d+-(\d+)-")]
     return table.with_columns(place=pl.concat_str(ends, separator=" → ", ignore_nulls=True))
+
+
+def _effects() -> pl.Expr:
+    """The columns that say what an outage or a scenario did. Only a day's have a period."""
+    return cs.by_name(*EFFECTS, *VIOLATED, require_all=False)
+
+
+def _over_time(run: Run) -> dict[str, Column]:
+    """A day's totals of what was shed, dumped or overloaded are energies."""
+    return {name: replace(COLUMNS[name], unit="MWh") for name in VIOLATED if run.is_day}
 
 
 def _in_words(effects: pl.DataFrame) -> pl.DataFrame:
@@ -237,5 +261,6 @@ def _on_model(run: Run, table: pl.DataFrame) -> str:
     return ""
 
 
-def _without_zero_columns(frame: pl.DataFrame, *names: str) -> pl.DataFrame:
+def without_zero_columns(frame: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """The frame without those of these columns that are zero or null all the way down."""
     return frame.drop(name for name in names if not frame[name].abs().sum())

@@ -7,12 +7,18 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from cppa.case.outages import BRANCH_NAME
+from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, STORAGE_NAME
+from cppa.report.settlement_tables import TOTALS
 from cppa.report.summary import Summary
+from cppa.results.horizon import is_day
+from cppa.results.limits import grid_limits
 from cppa.results.result import Result
 from cppa.results.schemas import NODES, Schema, conform
 from cppa.screening.ranking import rank_outages
 from cppa.study.tables import LIMITS_KEPT, RUN_KEYS, leading_runs
+
+# A generator or a storage unit, by the name that an outage would give it.
+UNIT_NAME = pl.when(kind="storage").then(STORAGE_NAME).otherwise(GENERATOR_NAME)
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,8 @@ class Run:
     """A run's summary and tables, under the names that a Result gives them.
 
     A run with prices always has the table `nodes`. Its `branches` has from_bus, to_bus, a name
-    as `element`, `binding`, and `out` for those that the run's outages took out of service.
+    as `element`, `binding`, and `out` for those that the run's outages took out of service. In a day
+    a branch is binding if it is so in any period.
     `limits_kept` is the most rows of `limits` that were stored, where that is not all of them.
     """
 
@@ -33,6 +40,21 @@ class Run:
     def has_prices(self) -> bool:
         """Whether at least one bus has a price."""
         return self.table("nodes", NODES)["price_p"].count() > 0
+
+    @property
+    def is_day(self) -> bool:
+        """Whether the run has several periods."""
+        return is_day(self.summary)
+
+    @property
+    def has_map(self) -> bool:
+        """Whether there are prices to map. A day on one bus says all in its chart of prices."""
+        return self.has_prices and not (self.is_day and self.summary["buses"] == 1)
+
+    @property
+    def bus_names(self) -> pl.DataFrame:
+        """The columns `bus` and `name`, with one row for each bus."""
+        return self.table("nodes", NODES).select("bus", "name").unique("bus")
 
     @property
     def binding_branches(self) -> int:
@@ -54,21 +76,31 @@ def run_of_result(result: Result) -> Run:
     if not result.has_prices:
         return Run(result.summary, result.tables, pl.DataFrame())
     tables = result.tables | {"nodes": result.nodes}
-    binding = tables["limits"]["element"].to_list() if "limits" in tables else []
+    binding = binding_elements(tables.get("limits", pl.DataFrame()))
     branches = _named_branches(result.flows, binding, result.summary.get("outages", []))
     return Run(result.summary, tables, branches)
 
 
+def binding_elements(limits: pl.DataFrame, period: int | None = None) -> list[str]:
+    """The elements at a limit of the network, in this period or in any, and after any outage."""
+    if limits.is_empty():
+        return []
+    if period is not None:
+        limits = limits.filter(period=period)
+    return grid_limits(limits)["element"].str.split(" after ").list.first().to_list()
+
+
 def runs_of_study(summary: Summary) -> list[Run]:
     """The run that speaks for each of a study's cases and rules."""
-    leading = summary.with_cases(summary.leading_runs(), "folder", "buses", "interval_hours")
+    of_case = ("folder", "buses", "interval_hours", "periods", "hours")
+    leading = summary.with_cases(summary.leading_runs(), *of_case)
     leading = leading.join(summary.totals, RUN_KEYS, "left", maintain_order="left")
     return [_run_of_study(summary, row) for row in leading.to_dicts()]
 
 
-def map_name(run: Run) -> str:
-    """The name of the figure that holds the map of a study's run."""
-    return "map_{folder}_{rule}".format(**run.summary)
+def figure_name(kind: str, run: Run) -> str:
+    """The name of the file that holds the "map" of a study's run, or the charts of its "day"."""
+    return f"{kind}_{run.summary['folder']}_{run.summary['rule']}"
 
 
 def _run_of_study(summary: Summary, row: dict[str, Any]) -> Run:
@@ -77,21 +109,38 @@ def _run_of_study(summary: Summary, row: dict[str, Any]) -> Run:
     tables = {name: getattr(summary, name).filter(**keys).drop(RUN_KEYS) for name in names}
     if tables["nodes"].is_empty():  # the first release stored only the prices
         tables["nodes"] = conform(summary.prices.filter(**keys), NODES)
+    if is_day(row):
+        tables = _tables_of_day(summary, keys)
+    tables[TOTALS] = _settlement(summary, **keys)
     tables["sites"] = summary.sites.filter(case=row["case"])
     for name in ("screen", "scenarios", "scenario_prices"):
         tables[name] = _under_one_model(getattr(summary, name), **keys)
     tables["screen"] = rank_outages(tables["screen"])  # the groups of outages become one list
 
-    congestion = tables["congestion"]
+    congestion = tables.get("congestion", pl.DataFrame())
     if congestion.is_empty():
         branches = summary.branches(**keys)
     else:
+        binding = binding_elements(tables.get("limits", pl.DataFrame()))
         at_rating = congestion.filter(col("shadow_price") > 0)["element"]
-        branches = _named_branches(congestion, [*at_rating, *tables["limits"]["element"]], [])
+        branches = _named_branches(congestion, [*at_rating, *binding], [])
 
     warnings = [row["warning"]] if row["warning"] else []
     with_rows = {name: table for name, table in tables.items() if table.height}
     return Run(row | {"warnings": warnings}, with_rows, branches, LIMITS_KEPT)
+
+
+def _tables_of_day(summary: Summary, keys: dict[str, str]) -> dict[str, pl.DataFrame]:
+    """The tables that the run's Result has, and `all_runs`: the periods of its case's runs."""
+    stored = summary.day_tables | {"periods": summary.periods}
+    tables = {name: table.filter(**keys).drop(RUN_KEYS) for name, table in stored.items()}
+    return tables | {"all_runs": summary.periods.filter(case=keys["case"])}
+
+
+def _settlement(summary: Summary, case: str, rule: str, model: str) -> pl.DataFrame:
+    """The totals under every rule, if the study settled this case under this model."""
+    settled = summary.rule_settlements
+    return settled.filter(case=case, model=model) if settled.height else settled
 
 
 def _under_one_model(table: pl.DataFrame, case: str, rule: str, model: str) -> pl.DataFrame:
@@ -104,7 +153,7 @@ def _under_one_model(table: pl.DataFrame, case: str, rule: str, model: str) -> p
 
 
 def _named_branches(flows: pl.DataFrame, binding: list[str], out: list[str]) -> pl.DataFrame:
-    branches = flows.select("from_bus", "to_bus", element=BRANCH_NAME)
+    branches = flows.select("from_bus", "to_bus", element=BRANCH_NAME).unique(maintain_order=True)
     return branches.with_columns(
         binding=col("element").is_in(binding), out=col("element").is_in(out)
     )

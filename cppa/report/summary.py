@@ -1,6 +1,6 @@
 """A study's summary as the report sees it. cppa/study/tables.py lists the columns."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from polars import col
 from cppa.results.result import PRICED_STATUSES
 from cppa.study.tables import RUN_KEYS, TABLES, leading_runs, read_study_summary
 
+DAY = "day_"  # starts the name of a stored table that is a day's
 PRICED = col("status").is_in(PRICED_STATUSES)
 
 
@@ -38,6 +39,10 @@ class Summary:
     screen: pl.DataFrame
     scenarios: pl.DataFrame
     scenario_prices: pl.DataFrame
+    periods: pl.DataFrame
+    rule_settlements: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # The tables of each day's leading run, under the names that a Result gives them.
+    day_tables: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def with_cases(self, table: pl.DataFrame, *columns: str) -> pl.DataFrame:
         """`table` with these columns of each row's case."""
@@ -66,8 +71,11 @@ def load_summary(folder: Path) -> Summary:
     notes, tables = read_study_summary(folder)
     if tables["screen"].is_empty():
         tables["screen"] = _screen_of_first_release(tables["outages"], tables["runs"])
-    used = {field.name: tables[field.name] for field in fields(Summary) if field.name in tables}
-    return Summary(notes["versions"], notes["settings"], **used)
+    used = {part.name: tables[part.name] for part in fields(Summary) if part.name in tables}
+    of_days = {
+        name.removeprefix(DAY): table for name, table in tables.items() if name.startswith(DAY)
+    }
+    return Summary(notes["versions"], notes["settings"], **used, day_tables=of_days)
 
 
 def _screen_of_first_release(outages: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:

@@ -74,5 +74,19 @@ class Table:
         """The same caption over other rows or columns."""
         return replace(self, frame=frame)
 
+    def first(self, rows: int) -> "Table":
+        """The table with at most so many rows, and a note that says where the others are."""
+        if rows >= self.frame.height:
+            return self
+        return self.shortened(self.frame.head(rows), "first")
+
+    def shortened(self, frame: pl.DataFrame, which: str) -> "Table":
+        """The table with only these of its rows. `which` describes them, as "first" would."""
+        note = (
+            f"{self.note} This page has the {which} {frame.height:,} of {self.frame.height:,} "
+            f"rows, and {self.name}.parquet has all."
+        )
+        return replace(self, frame=frame, note=note.strip())
+
     def _has_content(self, name: str) -> bool:
         return name in self.frame and not set(self.frame[name].unique()) <= {None, "", "optimal"}

@@ -3,7 +3,6 @@
 A page needs only these and Plotly's script, so writing one does not import Plotly.
 """
 
-import html
 from math import ceil, log10
 from typing import Any
 
@@ -14,30 +13,29 @@ from polars import col
 from cppa.report.columns import COLUMNS, PRICE
 from cppa.report.maps import price_map as look
 from cppa.report.maps.price_map import PriceMap
+from cppa.report.screen_style import LAYOUT, Trace, plain
 from cppa.results.schemas import PRICE_PARTS
-
-Trace = dict[str, Any]
 
 # Above this many buses, SVG is slow to pan and zoom, so the map is drawn with WebGL.
 MOST_SVG_BUSES = 3000
 # Places keep this many digits of the map's width, and prices this many decimals. More would
 # only make the file larger.
 PLACE_DIGITS = 5
-PRICE_DECIMALS = 4
+PRICE_DECIMALS = 3
 # In pixels. A labelled bus has room for its number; other buses shrink as they grow in number.
 LABELLED_DIAMETER = 24
 DIAMETER_OF_ONE_BUS = 170
 DIAMETERS = (3.5, 14)
-FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
-
-
-def plain(text: str) -> str:
-    """Text that Plotly shows as it is. It would read tags as markup, and $…$ as a formula."""
-    return html.escape(text, quote=False).replace("$", "&#36;")
 
 
 def screen_figure(price_map: PriceMap) -> dict[str, Any]:
     """The figure's `data` and `layout`."""
+    data = [trace for trace in map_traces(price_map) if trace["x"]]
+    return {"data": data, "layout": _layout(price_map)}
+
+
+def map_traces(price_map: PriceMap) -> list[Trace]:
+    """The same traces in the same order for any map, of which some may have no points."""
     price_map = _rounded(price_map)
     branches = price_map.branches
     thin = 1.4 if price_map.labelled else 0.8
@@ -52,8 +50,7 @@ def screen_figure(price_map: PriceMap) -> dict[str, Any]:
         _priced_buses(price_map),
     ]
     kind = "scatter" if price_map.buses.height <= MOST_SVG_BUSES else "scattergl"
-    data = [{"type": kind, **trace} for trace in traces if trace["x"]]
-    return {"data": data, "layout": _layout(price_map)}
+    return [{"type": kind, **trace} for trace in traces]
 
 
 def _rounded(price_map: PriceMap) -> PriceMap:
@@ -160,17 +157,10 @@ def _buses(price_map: PriceMap, buses: pl.DataFrame, details: str) -> Trace:
 
 
 def _layout(price_map: PriceMap) -> dict[str, Any]:
-    return {
+    return LAYOUT | {
         "xaxis": {"visible": False},
         "yaxis": {"visible": False, "scaleanchor": "x", "scaleratio": price_map.layout.aspect},
-        "margin": {"l": 8, "r": 8, "t": 36, "b": 8},
-        "font": {"family": FONT, "size": 12},
-        "plot_bgcolor": "white",
+        "margin": {"l": 8, "r": 8, "t": 44, "b": 8},
         "dragmode": "pan",
-        "hovermode": "closest",
-        "hoverlabel": {"bgcolor": "white", "bordercolor": look.BRANCH_COLOUR, "align": "left"}
-        | {"font": {"family": FONT, "color": look.OUT_COLOUR}},
-        "legend": {"orientation": "h", "x": 0, "y": 0, "yanchor": "top"},
-        # Plotly offers to upload a chart unless told not to, and a case may be confidential.
-        "modebar": {"remove": ["sendChartToCloud", "select", "lasso"]},
+        "legend": {"orientation": "h", "x": 0.5, "xanchor": "center", "y": 1, "yanchor": "bottom"},
     }

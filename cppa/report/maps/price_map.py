@@ -7,7 +7,9 @@ import polars as pl
 from polars import col
 
 from cppa.report.maps.layout import Layout, place_buses
-from cppa.report.runs import Run
+from cppa.report.runs import Run, binding_elements
+from cppa.results.horizon import time_mean, with_hours
+from cppa.results.schemas import PRICE_PARTS
 
 PALETTE = "viridis"
 BRANCH_COLOUR = "#b6bdc5"
@@ -72,10 +74,22 @@ class PriceMap:
 
 
 def map_of_run(run: Run) -> PriceMap:
-    """The map of a run that has prices."""
+    """The map of a run that has prices. That of a day has each bus's mean over time."""
     nodes = run.tables["nodes"]
+    if run.is_day:
+        by_bus = with_hours(nodes, run.tables["periods"]).group_by("bus", "name", maintain_order=True)
+        nodes = by_bus.agg(time_mean(name) for name in ("price_p", "price_q", *PRICE_PARTS))
     layout = place_buses(nodes["bus"], run.branches, run.tables.get("sites"))
     return make_map(nodes, run.branches, layout, colour_scale(nodes["price_p"]))
+
+
+def map_of_period(run: Run, period: int, whole_day: PriceMap) -> PriceMap:
+    """The map of one period, with its buses in the places and the order of the whole day's."""
+    nodes = run.tables["nodes"].filter(period=period)
+    buses = whole_day.buses.select("bus", "x", "y").join(nodes, "bus", maintain_order="left")
+    binding = col("element").is_in(binding_elements(run.table("limits"), period))
+    branches = whole_day.branches.with_columns(binding=binding)
+    return PriceMap(buses, branches, whole_day.layout, colour_scale(nodes["price_p"]))
 
 
 def make_map(

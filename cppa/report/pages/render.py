@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from cppa.storage.files import atomic_file
 
 TEMPLATES = Path(__file__).with_name("templates")
-SCRIPTS = ("tables.js", "map.js", "page.js")
+SCRIPTS = ("tables.js", "map.js", "chart.js", "page.js")
 # Every page says who wrote it within its first bytes, so that no other file is taken for one.
 SIGNATURE = '<meta name="generator" content="cppa">'
 

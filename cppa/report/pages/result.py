@@ -5,12 +5,17 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from matplotlib.figure import Figure
+
 from cppa.errors import InputError
 from cppa.report.maps.for_print import print_figure
-from cppa.report.maps.for_screen import screen_figure
+from cppa.report.charts.for_print import print_charts
+from cppa.report.charts.of_day import day_charts
+from cppa.report.maps.by_period import zoomable_map
 from cppa.report.maps.price_map import map_of_run
 from cppa.report.pages.render import SIGNATURE, png_address, render_page
-from cppa.report.pages.run import OUTAGES, MapView, view_of_run
+from cppa.report.pages.run import view_of_run
+from cppa.report.pages.sections import OUTAGES, MapView
 from cppa.report.pages.settings import settings_text
 from cppa.report.runs import Run, run_of_result
 from cppa.report.style import print_style
@@ -60,13 +65,14 @@ def write_result_page(result: "Result | Screen | str | Path", path: str | Path) 
     run = run_of_result(_as_result(result))
     target = _target(Path(path).expanduser())
     summary = run.summary
-    price_map = _map_view(run) if run.has_prices else None
-    view = view_of_run(run, price_map, summary["buses"])
+    price_map = _map_view(run) if run.has_map else None
+    day_picture = _day_picture(run) if run.has_prices and run.is_day else None
+    view = view_of_run(run, price_map, summary["buses"], day_picture)
     view.sections.sort(key=lambda section: section.title != OUTAGES)  # a screen is run for these
     render_page(
         "result.html",
         target,
-        with_plotly=price_map is not None,
+        with_plotly=run.has_prices,
         title=f"{'Outages' if 'screen' in run.tables else 'Prices'} of {summary['case']}",
         run=view,
         facts={
@@ -109,10 +115,21 @@ def _target(path: Path) -> Path:
 
 def _map_view(run: Run) -> MapView:
     price_map = map_of_run(run)
-    picture = BytesIO()
+    figure, note = zoomable_map(run, price_map)
     with print_style():
-        print_figure({"": price_map}).savefig(picture, format="png")
-    return MapView(screen_figure(price_map), png_address(picture.getvalue()), price_map.note)
+        picture = _address(print_figure({"Mean prices" if run.is_day else "": price_map}))
+    return MapView(figure, picture, note)
+
+
+def _day_picture(run: Run) -> str:
+    with print_style():
+        return _address(print_charts(list(day_charts(run))))
+
+
+def _address(figure: Figure) -> str:
+    picture = BytesIO()
+    figure.savefig(picture, format="png")
+    return png_address(picture.getvalue())
 
 
 def _facts(run: Run) -> dict[str, str]:

@@ -8,14 +8,15 @@ from typing import NamedTuple
 from polars import col
 
 from cppa.report import headlines, study_tables
-from cppa.report.maps.for_screen import screen_figure
+from cppa.report.maps.by_period import zoomable_map
 from cppa.report.maps.price_map import map_of_run
 from cppa.report.pages.render import png_address, render_page
-from cppa.report.pages.run import MapView, view_of_run
+from cppa.report.pages.run import view_of_run
+from cppa.report.pages.sections import MapView
 from cppa.report.pages.settings import settings_text, values_text
 from cppa.report.published import IN_THE_PAPER, beside_the_paper
 from cppa.report.run_headlines import runs_side_by_side
-from cppa.report.runs import Run, map_name, runs_of_study
+from cppa.report.runs import Run, figure_name, runs_of_study
 from cppa.report.summary import Summary
 from cppa.report.table import Table
 
@@ -63,12 +64,15 @@ def write_study_page(summary: Summary, figures: Path, title: str, target: Path) 
     render_page(
         "study.html",
         target,
-        with_plotly=any(maps),
+        with_plotly=any(run.has_prices for run in runs),
         title=title,
         models=summary.runs["model"].unique(maintain_order=True).to_list(),
         cases=summary.cases.drop("ends").to_dicts(),
         all_cases=runs_side_by_side(runs),
-        runs=[view_of_run(run, view, buses) for run, view in zip(runs, maps, strict=True)],
+        runs=[
+            view_of_run(run, view, buses, _address(figures, figure_name("day", run)))
+            for run, view in zip(runs, maps, strict=True)
+        ],
         headlines=list(headlines.headlines(summary)),
         cautions=headlines.cautions(summary).to_dicts(),
         comparisons=[
@@ -91,13 +95,13 @@ def write_study_page(summary: Summary, figures: Path, title: str, target: Path) 
 def _map_views(runs: list[Run], figures: Path) -> Iterator[MapView | None]:
     mapped_buses = 0
     for run in runs:
-        picture = _address(figures, map_name(run))
-        if not run.has_prices:
+        picture = _address(figures, figure_name("map", run))
+        if not run.has_map:
             yield None
         elif mapped_buses < MOST_BUSES_ON_MAPS:
-            mapped_buses += run.summary["buses"]
-            price_map = map_of_run(run)
-            yield MapView(screen_figure(price_map), picture, price_map.note)
+            mapped_buses += run.tables["nodes"].height
+            figure, note = zoomable_map(run, map_of_run(run))
+            yield MapView(figure, picture, note)
         else:
             folder = "cases/{folder}/{rule}/{model}".format(**run.summary)
             note = f"For a map that can be zoomed, run cppa report on the folder {folder}."

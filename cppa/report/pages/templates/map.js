@@ -46,18 +46,22 @@ class PriceMap {
   async draw() {
     if (this.isDrawn) return;
     this.isDrawn = true;
-    const { data, layout } = JSON.parse(this.figure.querySelector("script").textContent);
+    const { data, layout, frames = [] } = JSON.parse(this.figure.querySelector("script").textContent);
     // Remote desktops often have no WebGL. SVG is slower, but works everywhere.
     if (data[0].type === "scattergl" && !hasWebGL()) {
-      for (const trace of data) trace.type = "scatter";
+      for (const trace of [...data, ...frames.flatMap((frame) => frame.data)]) trace.type = "scatter";
     }
     this.figure.classList.add("drawn");
-    await Plotly.newPlot(this.plot, data, layout, PLOT_CONFIG);
+    await Plotly.newPlot(this.plot, { data, layout, frames, config: PLOT_CONFIG });
 
-    this.busTraces = data.filter((trace) => trace.hovertext);
     this.firstSize = this.busTraces[0].marker.size;
     this.whole = { x: [...this.plot.layout.xaxis.range], y: [...this.plot.layout.yaxis.range] };
     this.plot.on("plotly_relayout", () => this.resizeBuses());
+  }
+
+  /** The buses with prices and those without, as they are in the period that is shown. */
+  get busTraces() {
+    return this.plot.data.filter((trace) => trace.hovertext);
   }
 
   /** Free the map's memory. A browser allows only a few WebGL drawings at a time. */

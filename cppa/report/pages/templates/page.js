@@ -1,10 +1,11 @@
-// Brings the page to life. Without scripts it still shows every case, with a picture of its map.
+// Brings the page to life. Without scripts it still shows every case, with pictures of its charts.
 "use strict";
 
 document.body.classList.add("scripted");
 for (const box of document.querySelectorAll(".table")) new SortableTable(box);
 
 const maps = [...document.querySelectorAll(".map.zoomable")].map((figure) => new PriceMap(figure));
+const charts = [...document.querySelectorAll(".chart")].map((figure) => new Chart(figure));
 const runs = [...document.querySelectorAll(".run")];
 const tabs = [...document.querySelectorAll(".tabs a")];
 
@@ -14,9 +15,9 @@ function showRun(chosen) {
     run.classList.toggle("away", run !== chosen);
     tabs[index]?.setAttribute("aria-current", run === chosen);
   });
-  for (const map of maps) {
-    if (map.figure.closest(".away")) map.clear();
-    else map.draw();
+  for (const drawing of [...charts, ...maps]) {
+    if (drawing.figure.closest(".away")) drawing.clear();
+    else drawing.draw();
   }
 }
 

@@ -1,0 +1,83 @@
+"""The tables of storage, reserves and security, row by row as a Result has them.
+
+Those of a day start with the period. A table whose source the run lacks comes back without rows.
+"""
+
+from dataclasses import replace
+
+import polars as pl
+from polars import col
+
+from cppa.report.columns import COLUMNS, PRICE, Column, fixed
+from cppa.report.run_tables import with_bus_names
+from cppa.report.runs import Run
+from cppa.report.table import Table
+from cppa.results.listings import PERIOD_IF_ANY
+
+MOST_ROWS = 2000  # of a table that grows with the periods
+
+
+def storage(run: Run) -> Table:
+    """What each storage unit does, and what a MWh in it is worth."""
+    note = "The level is that at the end of the period."
+    return Table("storage", _title(run, "Storage"), note, run.table("storage")).first(MOST_ROWS)
+
+
+def reserve_prices(run: Run) -> Table:
+    """Each requirement, how far it is met, and its prices."""
+    note = (
+        "The shadow price is that of the requirement alone. The price adds those of the slower "
+        "and wider requirements that the same MW also meets."
+    )
+    frame = run.table("reserve_prices")
+    columns = {"shadow_price": Column("Shadow price", PRICE, fixed(2))}
+    title = _title(run, "Reserve prices")
+    return Table("reserve_prices", title, note, frame, columns).first(MOST_ROWS)
+
+
+def reserve_awards(run: Run) -> Table:
+    """The reserve that each unit holds, the best paid first."""
+    frame = run.table("reserves")
+    if frame.height:
+        frame = frame.sort(col("payment").round(2), "mw", descending=True, maintain_order=True)
+    columns = {"payment": replace(COLUMNS["active"], title="Earns")}
+    return Table("reserves", "Reserves held by each unit", "", frame, columns).first(MOST_ROWS)
+
+
+def security(run: Run) -> Table:
+    """The flows after an outage that were watched: those that bind, then the highest loading."""
+    frame = run.table("security")
+    if frame.height:
+        rounded = col("shadow_price").round(2)
+        frame = frame.sort(rounded, "loading", descending=True, maintain_order=True)
+        frame = with_bus_names(run, frame).select(
+            PERIOD_IF_ANY,
+            "element",
+            "place",
+            "outage",
+            "flow",
+            "rating",
+            col("loading") * 100,
+            "shadow_price",
+        )
+    columns = {
+        "element": Column("Branch"),
+        "outage": Column("After the outage of"),
+        "rating": Column("Emergency rating", "MW", fixed(1)),
+        "shadow_price": Column("Shadow price", PRICE, fixed(2)),
+    }
+    note = (
+        "These flows came near their emergency ratings, so the market was made to watch them. "
+        "One with a shadow price moves the dispatch and the prices."
+    )
+    return Table("security", "Flows after an outage", note, frame, columns).first(MOST_ROWS)
+
+
+def skipped_outages(run: Run) -> Table:
+    """The outages against which the market was not secured."""
+    frame = run.table("skipped_outages").select(pl.exclude("periods"))
+    return Table("skipped_outages", "Outages that were skipped", "", frame)
+
+
+def _title(run: Run, subject: str) -> str:
+    return f"{subject} in each period" if run.is_day else subject
