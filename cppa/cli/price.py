@@ -3,7 +3,7 @@
 import argparse
 
 import cppa
-from cppa.cli import arguments, terminal
+from cppa.cli import arguments, report, terminal
 
 
 def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
@@ -20,6 +20,7 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
         help="take out a branch, a unit (gen-BUS-ID) or a named contingency; may be repeated",
     )
     parser.add_argument("--csv", action="store_true", help="write the tables as CSV too")
+    report.add_flag(parser)
     parser.add_argument("--quiet", action="store_true", help="print no progress")
     arguments.add_scales(parser)
     arguments.add_settings(parser)
@@ -32,6 +33,7 @@ def run(options: argparse.Namespace) -> int:
     from cppa.results.result import EXIT_CODES
 
     folder = arguments.output_folder(options, "result")
+    report.check_flag(options, folder)
     case, edits = arguments.scaled_case(options)
     result = cppa.price(
         case,
@@ -47,4 +49,5 @@ def run(options: argparse.Namespace) -> int:
         terminal.show(result_overview(result), folder)
     else:
         terminal.report_no_prices(result.summary)
+    report.follow_flag(options, folder)
     return EXIT_CODES[result.status]

@@ -2,7 +2,7 @@
 
 import argparse
 
-from cppa.cli import arguments, terminal
+from cppa.cli import arguments, report, terminal
 
 
 def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
@@ -23,6 +23,7 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
     )
     arguments.add_top(parser)
     parser.add_argument("--csv", action="store_true", help="write the base result as CSV too")
+    report.add_flag(parser)
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     arguments.add_scales(parser)
     arguments.add_settings(parser)
@@ -36,6 +37,7 @@ def run(options: argparse.Namespace) -> int:
     from cppa.screening.run import screen
 
     folder = arguments.output_folder(options, "result")
+    report.check_flag(options, folder)
     case, edits = arguments.scaled_case(options)
     screened = screen(
         case,
@@ -52,4 +54,5 @@ def run(options: argparse.Namespace) -> int:
     else:
         terminal.report_no_prices(base.summary)
         terminal.note("cppa: no outage was tried, since the intact case has no prices")
+    report.follow_flag(options, folder)
     return EXIT_CODES[base.status]

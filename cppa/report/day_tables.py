@@ -118,7 +118,9 @@ def units(run: Run) -> Table:
     )
     frame = _accounts(run, "generator").join(schedules, PARTICIPANT, maintain_order="left")
     earnings = [name for name in ("payment", "payment_q", "reserve_payment") if name in frame]
-    frame = frame.select("bus", "name", "id", "hours_on", "starts", "peak", "p", "price_p", *earnings)
+    frame = frame.select(
+        "bus", "name", "id", "hours_on", "starts", "peak", "p", "price_p", *earnings
+    )
     note = "Starts are those after the first period. The price is what a MWh of output earned."
     return Table("payments", "Generators", note, frame, _payment_columns("Earns"))
 

@@ -152,7 +152,13 @@ def violations(run: Run) -> Table:
     """What was shed, dumped or overloaded, the costliest first."""
     found = run.table("violations", VIOLATIONS).sort("cost", descending=True, maintain_order=True)
     frame = with_bus_names(run, found).select(
-        PERIOD_IF_ANY, "kind", "element", "place", "amount", "price", cost=col("amount") * col("price")
+        PERIOD_IF_ANY,
+        "kind",
+        "element",
+        "place",
+        "amount",
+        "price",
+        cost=col("amount") * col("price"),
     )
     note = f"Shed load and surplus are in MW, and an overload is in {run.rating_unit}."
     return Table("violations", "By element", note, frame, {"kind": Column("Kind")})
@@ -184,14 +190,18 @@ def scenarios(run: Run) -> Table:
         "scenario", "description", "status", "mean_price", _effects(), "remark"
     )
     frame = without_zero_columns(frame, "surplus", "overload")
-    return Table("scenarios", "Against the base case", _on_model(run, named) + note, frame, _over_time(run))
+    return Table(
+        "scenarios", "Against the base case", _on_model(run, named) + note, frame, _over_time(run)
+    )
 
 
 def scenario_moves(run: Run) -> Table:
     """The buses whose prices each scenario moves most."""
     moves = run.table("scenario_prices")
     if moves.height:
-        columns = cs.by_name("period", "bus", "name", "price_a", "price_b", "move", require_all=False)
+        columns = cs.by_name(
+            "period", "bus", "name", "price_a", "price_b", "move", require_all=False
+        )
         by_size = columns.sort_by(col("move").abs(), descending=True, maintain_order=True)
         scenarios = moves.drop_nulls("move").group_by("scenario", maintain_order=True)
         moves = scenarios.agg(by_size.head(LARGEST_MOVES)).explode(pl.exclude("scenario"))

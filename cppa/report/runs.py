@@ -9,7 +9,7 @@ from polars import col
 
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, STORAGE_NAME
 from cppa.report.settlement_tables import TOTALS
-from cppa.report.summary import Summary
+from cppa.report.summary import PRICED, Summary
 from cppa.results.horizon import is_day
 from cppa.results.limits import grid_limits
 from cppa.results.result import Result
@@ -111,7 +111,7 @@ def _run_of_study(summary: Summary, row: dict[str, Any]) -> Run:
         tables["nodes"] = conform(summary.prices.filter(**keys), NODES)
     if is_day(row):
         tables = _tables_of_day(summary, keys)
-    tables[TOTALS] = _settlement(summary, **keys)
+    tables[TOTALS] = _settlement(summary, row["case"], row["model"])
     tables["sites"] = summary.sites.filter(case=row["case"])
     for name in ("screen", "scenarios", "scenario_prices"):
         tables[name] = _under_one_model(getattr(summary, name), **keys)
@@ -137,10 +137,10 @@ def _tables_of_day(summary: Summary, keys: dict[str, str]) -> dict[str, pl.DataF
     return tables | {"all_runs": summary.periods.filter(case=keys["case"])}
 
 
-def _settlement(summary: Summary, case: str, rule: str, model: str) -> pl.DataFrame:
+def _settlement(summary: Summary, case: str, model: str) -> pl.DataFrame:
     """The totals under every rule, if the study settled this case under this model."""
     settled = summary.rule_settlements
-    return settled.filter(case=case, model=model) if settled.height else settled
+    return settled.filter(PRICED, case=case, model=model) if settled.height else settled
 
 
 def _under_one_model(table: pl.DataFrame, case: str, rule: str, model: str) -> pl.DataFrame:

@@ -9,9 +9,9 @@ from cppa.report.columns import Column, fixed
 from cppa.report.table import Table
 from cppa.settlement.overview import ALWAYS_SHOWN, HALF_A_CENT, LABELS
 
-# The names of a settlement's two tables among those of a run.
-TOTALS = "settlement_totals"
-PARTICIPANTS = "settlement_participants"
+PREFIX = "settlement_"  # starts the names of a settlement's tables among those of a run
+TOTALS = f"{PREFIX}totals"
+PARTICIPANTS = f"{PREFIX}participants"
 FIGURES = {"mwp": "Make-whole", "gloc": "Lost opportunity", "profit": "Profit"}
 
 
@@ -26,12 +26,12 @@ def side_by_side(tables: Mapping[str, pl.DataFrame]) -> Iterator[Table]:
 def _totals(totals: pl.DataFrame) -> Table:
     rules = totals["rule"].to_list()
     shown = [
-        name
-        for name in LABELS
-        if name in ALWAYS_SHOWN or (totals[name].abs() >= HALF_A_CENT).any()
+        name for name in LABELS if name in ALWAYS_SHOWN or (totals[name].abs() >= HALF_A_CENT).any()
     ]
     rows = [(LABELS[name].capitalize(), *totals[name]) for name in shown]
-    frame = pl.DataFrame(rows, {"account": pl.String} | dict.fromkeys(rules, pl.Float64), orient="row")
+    frame = pl.DataFrame(
+        rows, {"account": pl.String} | dict.fromkeys(rules, pl.Float64), orient="row"
+    )
     note = (
         "One schedule, that of the rule ip, is settled at the prices of each rule. A make-whole "
         "payment covers a participant's loss over the horizon. Lost opportunity is what it would "

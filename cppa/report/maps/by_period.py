@@ -68,7 +68,9 @@ def _differing(versions: Sequence[Trace]) -> list[Trace]:
 
 def _slider(names: list[str]) -> dict[str, Any]:
     return {
-        "steps": [{"label": name, "method": "animate", "args": [[name], AT_ONCE]} for name in names],
+        "steps": [
+            {"label": name, "method": "animate", "args": [[name], AT_ONCE]} for name in names
+        ],
         "currentvalue": {"font": {"size": 13, "color": "#22272e"}, "offset": 6},
         # The steps' names are too long to stand under the rail, so only the chosen one shows.
         "font": {"size": 1, "color": "rgba(0,0,0,0)"},

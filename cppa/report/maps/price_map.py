@@ -77,7 +77,9 @@ def map_of_run(run: Run) -> PriceMap:
     """The map of a run that has prices. That of a day has each bus's mean over time."""
     nodes = run.tables["nodes"]
     if run.is_day:
-        by_bus = with_hours(nodes, run.tables["periods"]).group_by("bus", "name", maintain_order=True)
+        by_bus = with_hours(nodes, run.tables["periods"]).group_by(
+            "bus", "name", maintain_order=True
+        )
         nodes = by_bus.agg(time_mean(name) for name in ("price_p", "price_q", *PRICE_PARTS))
     layout = place_buses(nodes["bus"], run.branches, run.tables.get("sites"))
     return make_map(nodes, run.branches, layout, colour_scale(nodes["price_p"]))

@@ -8,12 +8,11 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from cppa.report.pages.place import SIGNATURE
 from cppa.storage.files import atomic_file
 
 TEMPLATES = Path(__file__).with_name("templates")
 SCRIPTS = ("tables.js", "map.js", "chart.js", "page.js")
-# Every page says who wrote it within its first bytes, so that no other file is taken for one.
-SIGNATURE = '<meta name="generator" content="cppa">'
 
 
 def render_page(template: str, target: Path, *, with_plotly: bool, **content: Any) -> None:

@@ -1,4 +1,4 @@
-"""The page of one result, or of a screen of outages."""
+"""The page of one result, of a screen of outages, or of a settlement."""
 
 from dataclasses import replace
 from io import BytesIO
@@ -8,40 +8,49 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from cppa.errors import InputError
-from cppa.report.maps.for_print import print_figure
 from cppa.report.charts.for_print import print_charts
 from cppa.report.charts.of_day import day_charts
 from cppa.report.maps.by_period import zoomable_map
+from cppa.report.maps.for_print import print_figure
 from cppa.report.maps.price_map import map_of_run
-from cppa.report.pages.render import SIGNATURE, png_address, render_page
+from cppa.report.pages.place import PAGE_NAME, page_path
+from cppa.report.pages.render import png_address, render_page
 from cppa.report.pages.run import view_of_run
 from cppa.report.pages.sections import OUTAGES, MapView
 from cppa.report.pages.settings import settings_text
+from cppa.report.pages.settlement import with_settlement, write_settlement_page
 from cppa.report.runs import Run, run_of_result
 from cppa.report.style import print_style
 from cppa.results.result import Result, load_result
+from cppa.settlement.outcome import Settlement, load_settlement
+from cppa.storage.folders import read_summary
 
 if TYPE_CHECKING:
     from cppa.screening.run import Screen
 
-PAGE_NAME = "report.html"
-# A page's signature stands within this many bytes of its start.
-HEAD_BYTES = 500
 
-
-def write_result_page(result: "Result | Screen | str | Path", path: str | Path) -> Path:
+def write_result_page(
+    result: "Result | Screen | Settlement | str | Path",
+    path: str | Path,
+    *,
+    settlement: Settlement | str | Path | None = None,
+) -> Path:
     """Write one HTML file with a result's price map, congestion, payments and ranked outages.
 
-    The page needs no other file and no network.
+    That of a day adds charts of its prices, dispatch, commitment, storage and reserves. The page
+    needs no other file and no network.
 
     Parameters
     ----------
     result
-        A result, a screen of outages, or the folder in which either is stored. The page of a
-        result without prices says why it has none.
+        A result, a screen of outages, a settlement, or the folder in which one is stored. The page
+        of a result without prices says why it has none.
     path
         The file to write, or an existing folder in which to write report.html. An earlier page
         is replaced.
+    settlement
+        A settlement of the result's market, or its folder. The page then sets the rules side by
+        side.
 
     Returns
     -------
@@ -51,8 +60,8 @@ def write_result_page(result: "Result | Screen | str | Path", path: str | Path) 
     Raises
     ------
     InputError
-        If the folder holds no result, if `path` is a file that cppa did not write as a page, or
-        if it cannot be written.
+        If the folder holds no result, if the settlement is of another market, if `path` is a file
+        that cppa did not write as a page, or if it cannot be written.
 
     Examples
     --------
@@ -62,8 +71,22 @@ def write_result_page(result: "Result | Screen | str | Path", path: str | Path) 
     >>> write_result_page(result, "demo.html").name
     'demo.html'
     """
-    run = run_of_result(_as_result(result))
-    target = _target(Path(path).expanduser())
+    content = _loaded(result)
+    target = page_path(Path(path).expanduser())
+    if isinstance(content, Settlement):
+        if settlement is not None:
+            raise InputError("a settlement can be added only to the page of a result")
+        write_settlement_page(content, target)
+        return target
+    run = run_of_result(content)
+    if settlement is not None:
+        settled = settlement if isinstance(settlement, Settlement) else load_settlement(settlement)
+        run = with_settlement(run, settled)
+    _write_page_of_run(run, target)
+    return target
+
+
+def _write_page_of_run(run: Run, target: Path) -> None:
     summary = run.summary
     price_map = _map_view(run) if run.has_map else None
     day_picture = _day_picture(run) if run.has_prices and run.is_day else None
@@ -81,12 +104,11 @@ def write_result_page(result: "Result | Screen | str | Path", path: str | Path) 
             "Versions": summary["versions"],
         },
     )
-    return target
 
 
-def _as_result(source: "Result | Screen | str | Path") -> Result:
-    """The result, with a screen's ranking among its tables, as the screen's folder has it."""
-    if isinstance(source, Result):
+def _loaded(source: "Result | Screen | Settlement | str | Path") -> Result | Settlement:
+    """What a page is made of. A screen is its base result, with the ranking among the tables."""
+    if isinstance(source, Result | Settlement):
         return source
     if not isinstance(source, str | Path):
         return replace(source.base, tables=source.base.tables | {"screen": source.table})
@@ -96,21 +118,11 @@ def _as_result(source: "Result | Screen | str | Path") -> Result:
             f"{source}: holds a study, whose {PAGE_NAME} `cppa run` writes; for the page of one "
             "of its runs, give that run's folder, cases/CASE/RULE/MODEL"
         )
-    return load_result(source)
-
-
-def _target(path: Path) -> Path:
-    """The file to write, unless that would destroy a file of the user's."""
-    if path.is_dir():
-        path /= PAGE_NAME
     try:
-        with path.open("rb") as file:
-            head = file.read(HEAD_BYTES)
-    except OSError:  # there is no such file, or else writing it will say what is wrong
-        return path
-    if head and SIGNATURE.encode() not in head:
-        raise InputError(f"{path}: cppa did not write this as a page and will not replace it")
-    return path
+        read_summary(folder, "settlement")
+    except InputError:
+        return load_result(source)
+    return load_settlement(source)
 
 
 def _map_view(run: Run) -> MapView:

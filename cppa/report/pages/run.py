@@ -1,8 +1,7 @@
 """The part of a page that shows one run. A result's page has one, and a study's one a case."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import ceil
-from typing import Any
 
 import polars as pl
 

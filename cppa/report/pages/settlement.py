@@ -1,0 +1,48 @@
+"""A settlement on a page: beside the result that it settles, or alone."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cppa.errors import InputError
+from cppa.report.pages.render import render_page
+from cppa.report.pages.run import RunView
+from cppa.report.pages.sections import settlement_section
+from cppa.report.runs import Run
+from cppa.report.settlement_tables import PREFIX
+from cppa.settlement.outcome import Settlement
+
+
+def with_settlement(run: Run, settlement: Settlement) -> Run:
+    """The run with the settlement's tables among its own, if both are of one market."""
+    settled = settlement.summary
+    if not settlement.tables:
+        raise InputError("the settlement ended {status}: {message}".format_map(settled))
+    for key in ("case", "model", "periods"):
+        if settled[key] != run.summary.get(key, 1):
+            raise InputError(
+                f"the settlement is of another market: `{key}` is {settled[key]} in it, "
+                f"and {run.summary.get(key, 1)} in the result"
+            )
+    tables = {PREFIX + name: table for name, table in settlement.tables.items()}
+    return replace(run, tables={**run.tables, **tables})
+
+
+def write_settlement_page(settlement: Settlement, target: Path) -> None:
+    """Write a page with nothing but the rules side by side."""
+    summary = settlement.summary
+    section = settlement_section(
+        {PREFIX + name: table for name, table in settlement.tables.items()}
+    )
+    view = RunView(
+        case=summary["case"],
+        rule="",
+        description=f"The model is {summary['model']}. Sums of money are for the whole horizon.",
+        failure="" if settlement.tables else f"There is no settlement: {summary['message']}",
+        warnings=[],
+        headlines=[],
+        sections=[] if section.is_empty else [section],
+        day_picture=None,
+    )
+    title = f"Settlement of {summary['case']}"
+    facts = {"The settlement": {name: summary[name] for name in ("status", "periods", "hours")}}
+    render_page("result.html", target, with_plotly=False, title=title, run=view, facts=facts)
