@@ -26,8 +26,8 @@ class Run:
     """A run's summary and tables, under the names that a Result gives them.
 
     A run with prices always has the table `nodes`. Its `branches` has from_bus, to_bus, a name
-    as `element`, `binding`, and `out` for those that the run's outages took out of service. In a day
-    a branch is binding if it is so in any period.
+    as `element`, `binding`, and `out` for those that the run's outages took out of service.
+    In a day, a branch is binding if it is so in any period.
     `limits_kept` is the most rows of `limits` that were stored, where that is not all of them.
     """
 

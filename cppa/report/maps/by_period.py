@@ -1,4 +1,4 @@
-"""The map of a day for the screen: its mean prices, with a slider that steps through the periods."""
+"""The map of a day for the screen: its mean prices, and a slider over its periods."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any

@@ -18,22 +18,26 @@ from cppa.report.pages.render import png_address, render_page
 from cppa.report.pages.run import view_of_run
 from cppa.report.pages.sections import OUTAGES, MapView
 from cppa.report.pages.settings import settings_text
-from cppa.report.pages.settlement import with_settlement, write_settlement_page
+from cppa.report.pages.settlement import (
+    Settled,
+    holds_settlement,
+    with_settlement,
+    write_settlement_page,
+)
 from cppa.report.runs import Run, run_of_result
 from cppa.report.style import print_style
 from cppa.results.result import Result, load_result
-from cppa.settlement.outcome import Settlement, load_settlement
-from cppa.storage.folders import read_summary
 
 if TYPE_CHECKING:
     from cppa.screening.run import Screen
+    from cppa.settlement.outcome import Settlement
 
 
 def write_result_page(
     result: "Result | Screen | Settlement | str | Path",
     path: str | Path,
     *,
-    settlement: Settlement | str | Path | None = None,
+    settlement: "Settlement | str | Path | None" = None,
 ) -> Path:
     """Write one HTML file with a result's price map, congestion, payments and ranked outages.
 
@@ -73,15 +77,14 @@ def write_result_page(
     """
     content = _loaded(result)
     target = page_path(Path(path).expanduser())
-    if isinstance(content, Settlement):
+    if isinstance(content, Settled):
         if settlement is not None:
             raise InputError("a settlement can be added only to the page of a result")
         write_settlement_page(content, target)
         return target
     run = run_of_result(content)
     if settlement is not None:
-        settled = settlement if isinstance(settlement, Settlement) else load_settlement(settlement)
-        run = with_settlement(run, settled)
+        run = with_settlement(run, Settled.of(settlement))
     _write_page_of_run(run, target)
     return target
 
@@ -106,23 +109,25 @@ def _write_page_of_run(run: Run, target: Path) -> None:
     )
 
 
-def _loaded(source: "Result | Screen | Settlement | str | Path") -> Result | Settlement:
+def _loaded(source: "Result | Screen | Settlement | str | Path") -> Result | Settled:
     """What a page is made of. A screen is its base result, with the ranking among the tables."""
-    if isinstance(source, Result | Settlement):
+    if isinstance(source, Result):
         return source
-    if not isinstance(source, str | Path):
+    if isinstance(source, str | Path):
+        return _stored(source)
+    if hasattr(source, "base") and hasattr(source, "table"):
         return replace(source.base, tables=source.base.tables | {"screen": source.table})
-    folder = Path(source).expanduser()
-    if any((folder / name).is_file() for name in ("runs.parquet", "summary/runs.parquet")):
+    return Settled.of(source)
+
+
+def _stored(name: str | Path) -> Result | Settled:
+    folder = Path(name).expanduser()
+    if any((folder / runs).is_file() for runs in ("runs.parquet", "summary/runs.parquet")):
         raise InputError(
-            f"{source}: holds a study, whose {PAGE_NAME} `cppa run` writes; for the page of one "
+            f"{name}: holds a study, whose {PAGE_NAME} `cppa run` writes; for the page of one "
             "of its runs, give that run's folder, cases/CASE/RULE/MODEL"
         )
-    try:
-        read_summary(folder, "settlement")
-    except InputError:
-        return load_result(source)
-    return load_settlement(source)
+    return Settled.of(name) if holds_settlement(folder) else load_result(name)
 
 
 def _map_view(run: Run) -> MapView:

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import polars as pl
 
 from cppa.errors import InputError
 from cppa.report.pages.render import render_page
@@ -9,10 +12,36 @@ from cppa.report.pages.run import RunView
 from cppa.report.pages.sections import settlement_section
 from cppa.report.runs import Run
 from cppa.report.settlement_tables import PREFIX
-from cppa.settlement.outcome import Settlement
+from cppa.storage.folders import read_folder, read_summary
+
+if TYPE_CHECKING:
+    from cppa.settlement.outcome import Settlement
 
 
-def with_settlement(run: Run, settlement: Settlement) -> Run:
+class Settled(NamedTuple):
+    """What a Settlement holds. To import that class would load the solvers, for seconds."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pl.DataFrame]
+
+    @classmethod
+    def of(cls, source: "Settlement | str | Path") -> "Settled":
+        """That of a Settlement, or of the folder in which one is stored."""
+        if isinstance(source, str | Path):
+            return cls(*read_folder(Path(source).expanduser(), "settlement"))
+        return cls(source.summary, source.tables)
+
+
+def holds_settlement(folder: Path) -> bool:
+    """Whether a folder's summary is that of a settlement."""
+    try:
+        read_summary(folder, "settlement")
+    except InputError:
+        return False
+    return True
+
+
+def with_settlement(run: Run, settlement: Settled) -> Run:
     """The run with the settlement's tables among its own, if both are of one market."""
     settled = settlement.summary
     if not settlement.tables:
@@ -27,7 +56,7 @@ def with_settlement(run: Run, settlement: Settlement) -> Run:
     return replace(run, tables={**run.tables, **tables})
 
 
-def write_settlement_page(settlement: Settlement, target: Path) -> None:
+def write_settlement_page(settlement: Settled, target: Path) -> None:
     """Write a page with nothing but the rules side by side."""
     summary = settlement.summary
     section = settlement_section(
