@@ -29,7 +29,7 @@ def significant(value: float) -> str:
 
 def dollars(value: float) -> str:
     """A sum of money inside a sentence. Cents are given only where they could matter."""
-    sign = "−" if round(value, 2) < 0 else ""
+    sign = "−\N{WORD JOINER}" if round(value, 2) < 0 else ""
     decimals = 0 if abs(value) >= 100 else 2
     return f"{sign}${abs(value):,.{decimals}f}"
 
@@ -99,7 +99,7 @@ COLUMNS = {
     "hours": Column("Length", "h", "{:.4g}".format),
     "units_on": _count("Units on"),
     "hours_on": Column("On", "h", "{:,.4g}".format),
-    "hours_binding": Column("At its rating", "h", "{:,.4g}".format),
+    "hours_binding": Column("Binding", "h", "{:,.4g}".format),
     "starts": Column("Starts", "", "{:,.3g}".format),
     "peak": _power("Peak"),
     "charge": _power("Charge"),

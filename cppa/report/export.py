@@ -7,7 +7,7 @@ import polars as pl
 
 from cppa.report.published import beside_the_paper
 from cppa.report.study_tables import study_tables
-from cppa.report.summary import Summary
+from cppa.report.summary import DAY, Summary
 from cppa.report.table import Cell, Table
 from cppa.storage.files import atomic_file, write_csv, write_table
 
@@ -43,7 +43,15 @@ ESCAPES = {
 def write_tables(summary: Summary, folder: Path) -> None:
     """Write every table as Parquet and CSV, and those that compare models as LaTeX too."""
     for name in DATA_TABLES:
-        _write_data(getattr(summary, name), folder, name)
+        frame = getattr(summary, name)
+        if "period" in frame and not frame["period"].count():  # the study has no day
+            frame = frame.drop("period")
+        _write_data(frame, folder, name)
+    of_days = {DAY + name: frame for name, frame in summary.day_tables.items()}
+    of_days |= {"periods": summary.periods, "rule_settlements": summary.rule_settlements}
+    for name, frame in of_days.items():
+        if frame.height:
+            _write_data(frame, folder, name)
     for table in (*study_tables(summary), *beside_the_paper(summary)):
         _write_data(table.frame, folder, table.name)
         with atomic_file(folder / f"{table.name}.tex") as draft:

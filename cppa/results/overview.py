@@ -38,6 +38,8 @@ def run_title(summary: dict[str, Any]) -> str:
     """Name a run by its case and any edits of it, its model, its rule and its status."""
     edits = [f"{key} {value}" for edit in summary.get("edits", []) for key, value in edit.items()]
     case = f"{summary['case']} with {', '.join(edits)}" if edits else summary["case"]
+    if "scenario" in summary:
+        case = f"{summary['case']}, {summary['scenario']}"
     if "period" in summary:
         case += f", period {summary['period']}"
     return f"{case}: {summary['model']} under {summary['rule']}, {summary['status']}"

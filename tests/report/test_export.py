@@ -31,7 +31,7 @@ def test_every_table_compiles(summary, tmp_path):
 
 def test_the_analysts_tables_are_written_as_they_are(summary, tmp_path):
     write_tables(summary, tmp_path)
-    assert pl.read_parquet(tmp_path / "screen.parquet").equals(summary.screen)
+    assert pl.read_parquet(tmp_path / "screen.parquet").equals(summary.screen.drop("period"))
     assert pl.read_csv(tmp_path / "scenarios.csv")["added_cost"].to_list() == [77, 77]
 
 

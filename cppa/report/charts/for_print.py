@@ -8,7 +8,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from cppa.report.charts.shapes import BAND_COLOUR, Chart, GridChart, Line, LineChart, StackChart
+from cppa.report.charts.shapes import (
+    BAND_COLOUR,
+    Chart,
+    Floats,
+    GridChart,
+    Line,
+    LineChart,
+    StackChart,
+)
 from cppa.report.style import WIDTH
 
 # In inches.
@@ -53,7 +61,7 @@ def _height(chart: Chart) -> float:
     return STACK_HEIGHT if isinstance(chart, StackChart) else LINE_HEIGHT
 
 
-def _edges(chart: Chart) -> np.ndarray:
+def _edges(chart: Chart) -> Floats:
     return np.arange(len(chart.labels) + 1) + 0.5
 
 
@@ -72,7 +80,7 @@ def _draw_lines(axes: Axes, chart: LineChart) -> None:
     axes.autoscale_view()
 
 
-def _draw_steps(axes: Axes, edges: np.ndarray, line: Line) -> None:
+def _draw_steps(axes: Axes, edges: Floats, line: Line) -> None:
     levels = np.append(line.values, line.values[-1])
     width = 1.7 if line.leading else 1.1
     axes.step(edges, levels, where="post", color=line.colour, lw=width, label=_short(line.name))
@@ -87,7 +95,7 @@ def _draw_stack(axes: Axes, chart: StackChart) -> None:
         corners = np.dstack([x, np.column_stack([bottom, top, top, bottom])])
         # One collection, since thousands of Matplotlib's own bars would take seconds.
         bars = PolyCollection(list(corners), facecolors=layer.colour, label=layer.name)
-        bars.set(edgecolor="white", linewidth=0.1)
+        bars.set(alpha=layer.opacities[rows], linewidth=0)
         axes.add_collection(bars)
     _draw_steps(axes, _edges(chart), chart.line)
 
@@ -103,8 +111,7 @@ def _draw_grid(axes: Axes, chart: GridChart) -> None:
     step = ceil(count * ROW_HEIGHT / GRID_HEIGHTS[1])
     names = [_short(name) for name in chart.names[::step]]
     axes.set_yticks(range(0, count, step), names, fontsize=6)
-    if chart.needs_scale:
-        axes.figure.colorbar(cells, cax=axes.inset_axes((1.02, 0, 0.015, 1)), label=chart.unit)
+    axes.figure.colorbar(cells, cax=axes.inset_axes((1.02, 0, 0.015, 1)), label=chart.unit)
 
 
 def _short(name: str) -> str:

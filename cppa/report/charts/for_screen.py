@@ -20,10 +20,10 @@ from cppa.report.screen_style import LAYOUT, Trace, plain
 DECIMALS = 2
 GRID_COLOUR = "#eaecef"
 # In pixels. All charts have the same margins, so that a period is at one place on the whole page.
-MARGIN = {"l": 150, "r": 70, "t": 34, "b": 46}
+MARGIN = {"l": 160, "r": 96, "t": 34, "b": 46}
 LINE_HEIGHT = 310
 STACK_HEIGHT = 440
-ROW_HEIGHT = 17
+ROW_HEIGHT = 15
 TALLEST_GRID = 800
 LONGEST_NAME = 26  # characters that fit in the left margin
 # With more rows or periods than this, lines between the cells would hide the cells.
@@ -63,6 +63,7 @@ def _layout(chart: Chart) -> dict[str, Any]:
         "gridcolor": GRID_COLOUR,
         "zerolinecolor": "#8b949e",
         "rangemode": "tozero",
+        "ticklabelstandoff": 4,
         "tickformat": ",~r",
     }
     legend = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"}
@@ -123,16 +124,17 @@ def _bars(chart: StackChart, layer: Layer) -> Trace:
         "hovertext": [names[row] for row in rows],
         "hovertemplate": "<b>%{hovertext}</b><br>%{customdata:,.1f} "
         f"{chart.unit} in period %{{x:.0f}}<extra></extra>",
-        "marker": {"color": layer.colour, "line": {"color": "#ffffff88", "width": 0.4}},
+        "marker": {"color": layer.colour, "opacity": layer.opacities[rows].tolist()}
+        | {"line": {"width": 0}},
     }
 
 
 def _cells(chart: GridChart) -> Trace:
     gap = 1 if max(chart.values.shape) <= MOST_FRAMED_CELLS else 0
     figure = f"%{{z:,.2f}} {plain(chart.unit)}"
-    trace = {}
+    trace: Trace = {}
     if chart.details is not None:
-        figure = "%{customdata:,.1f} MW, commitment %{z}"
+        figure = f"%{{customdata:,.1f}} MW, %{{z:.0f}}{chart.unit}"
         trace["customdata"] = _numbers(chart.details)
     return trace | {
         "type": "heatmap",
@@ -145,7 +147,6 @@ def _cells(chart: GridChart) -> Trace:
         "xgap": gap,
         "ygap": gap,
         "colorscale": chart.shades(),
-        "showscale": chart.needs_scale,
         "colorbar": {"thickness": 10, "outlinewidth": 0, "title": {"text": plain(chart.unit)}}
         | {"len": 1 if len(chart.names) < 12 else 0.4, "y": 1, "yanchor": "top", "ypad": 0},
         "hovertemplate": f"<b>%{{y}}</b><br>Period %{{x:.0f}}: {figure}<extra></extra>",
@@ -159,8 +160,8 @@ def _grid_layout(chart: GridChart) -> dict[str, Any]:
         if len(name) > LONGEST_NAME
     }
     rows = {"type": "category", "autorange": "reversed", "showgrid": False, "ticks": ""}
-    rows |= {"tickfont": {"size": 10}, "labelalias": shortened}
-    cells = np.clip(ROW_HEIGHT * len(chart.names), 4 * ROW_HEIGHT, TALLEST_GRID)
+    rows |= {"tickfont": {"size": 10}, "ticklabelstandoff": 4, "labelalias": shortened}
+    cells = np.clip(ROW_HEIGHT * len(chart.names), 5 * ROW_HEIGHT, TALLEST_GRID)
     margin = MARGIN | {"t": 24}
     height = int(cells) + margin["t"] + margin["b"]
     return {"yaxis": rows, "height": height, "margin": margin, "showlegend": False}

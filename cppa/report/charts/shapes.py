@@ -18,10 +18,11 @@ LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 INK = "#22272e"
 BAND_COLOUR = "#c9dff0"
 EMPTY_CELL = "#f4f6f8"
-LEAST_SHARE = 0.001
+LEAST_SHARE = 0.001  # of the highest value, from which a cell is coloured
+PALER = 0.8
 MOST_TICKS = 12
 TICK_STEPS = (1, 2, 3, 4, 6, 8, 12, 24)  # these keep the ticks on round hours
-DATE_AND_TIME = re.compile(r"(\d{4}-\d\d-\d\d)[ T](.+)")
+DATE_AND_TIME = re.compile(r"(?:(\d{4}-\d\d-\d\d)[ T])?(\d\d?:\d\d).*")
 
 
 class Line(NamedTuple):
@@ -50,6 +51,11 @@ class Layer(NamedTuple):
     values: Floats
     bases: Floats
 
+    @property
+    def opacities(self) -> Floats:
+        """Every other member is paler, which tells it from its neighbours."""
+        return np.resize([1.0, PALER], len(self.members))
+
 
 @dataclass(frozen=True)
 class Captioned:
@@ -65,8 +71,8 @@ class Captioned:
         """The numbers of the periods, which are their places on the axis."""
         return list(range(1, len(self.labels) + 1))
 
-    def ticks(self) -> dict[int, str]:
-        """A few periods with their labels. A date is written only where it changes."""
+    def ticks(self) -> dict[float, str]:
+        """A few labels by their places. A time of day stands at the start of its period."""
         least = ceil(len(self.labels) / MOST_TICKS)
         step = next((step for step in TICK_STEPS if step >= least), 24 * ceil(least / 24))
         ticks = {}
@@ -74,10 +80,11 @@ class Captioned:
         for period in self.periods[::step]:
             label = self.labels[period - 1] or str(period)
             if stamp := DATE_AND_TIME.fullmatch(label):
-                date, time = stamp.groups()
-                label = time if date == last_date else f"{time}\n{date}"
+                date, time = stamp.groups("")
+                ticks[period - 0.5] = time if date == last_date else f"{time}\n{date}"
                 last_date = date
-            ticks[period] = label
+            else:
+                ticks[period] = label
         return ticks
 
 
@@ -114,12 +121,6 @@ class GridChart(Captioned):
     def shades(self) -> list[tuple[float, str]]:
         """The colour at each share of `highest`. Any value above zero stands out from zero."""
         return [(0.0, EMPTY_CELL), (LEAST_SHARE, self.colours[0]), (1.0, self.colours[1])]
-
-    @property
-    def needs_scale(self) -> bool:
-        """Whether any cell has a shade between white and the full colour, or has a unit."""
-        shades = np.nan_to_num(self.values)
-        return bool(self.unit or ((shades > 0) & (shades < self.highest)).any())
 
 
 Chart = LineChart | StackChart | GridChart

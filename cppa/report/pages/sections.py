@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from cppa.report import day_tables, period_tables, run_tables, settlement_tables
-from cppa.report.charts import of_day
+from cppa.report.charts import of_day, of_units
 from cppa.report.charts.for_screen import screen_chart
 from cppa.report.charts.shapes import Chart
 from cppa.report.runs import Run
@@ -96,7 +96,6 @@ def _of_day(run: Run, price_map: MapView | None) -> list[Section]:
     if run.summary["buses"] > 1:
         prices.insert(1, day_tables.bus_prices(run))
         folded.insert(0, day_tables.prices_by_period(run))
-    commitment = of_day.commitment(run)
     limits = day_tables.binding_limits(run)
     return [
         Section(
@@ -110,8 +109,7 @@ def _of_day(run: Run, price_map: MapView | None) -> list[Section]:
             "Units",
             [day_tables.units(run)],
             [day_tables.output_by_period(run)],
-            text="" if commitment else "No unit starts or stops after the first period.",
-            charts=_views(of_day.dispatch(run), commitment),
+            charts=_views(of_units.dispatch(run), of_units.commitment(run)),
         ),
         Section(
             "Storage",

@@ -3,9 +3,9 @@
 
 document.body.classList.add("scripted");
 for (const box of document.querySelectorAll(".table")) new SortableTable(box);
+for (const figure of document.querySelectorAll(".chart")) new Chart(figure);
 
 const maps = [...document.querySelectorAll(".map.zoomable")].map((figure) => new PriceMap(figure));
-const charts = [...document.querySelectorAll(".chart")].map((figure) => new Chart(figure));
 const runs = [...document.querySelectorAll(".run")];
 const tabs = [...document.querySelectorAll(".tabs a")];
 
@@ -15,9 +15,9 @@ function showRun(chosen) {
     run.classList.toggle("away", run !== chosen);
     tabs[index]?.setAttribute("aria-current", run === chosen);
   });
-  for (const drawing of [...charts, ...maps]) {
-    if (drawing.figure.closest(".away")) drawing.clear();
-    else drawing.draw();
+  for (const map of maps) {
+    if (map.figure.closest(".away")) map.clear();
+    else map.draw();
   }
 }
 
