@@ -23,6 +23,7 @@ from cppa.study.tables import read_study_summary
 
 ROOT = Path(__file__).resolve().parents[1]
 DEMO = ROOT / "resources" / "demo"
+DAY = ROOT / "resources" / "day"
 SHIPPED = ("cppa", "rules", "scripts", "config", "profiles", "resources")
 RUN = [sys.executable, "-m", "cppa", "run", "--cores", "1"]
 DC_ONLY = {"cases": [{"bundled": "demo"}], "models": ["dc"]}

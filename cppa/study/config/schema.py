@@ -1,7 +1,7 @@
 """What a study's config may hold. docs/reference/config.md describes every key."""
 
 import json
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -9,6 +9,7 @@ from cppa.case.edits.form import Edit
 from cppa.settings import Model, Rule, Settings, StrictModel
 from cppa.study.config.values import (
     Address,
+    Bundled,
     Goc2Scenario,
     ModelLabels,
     Names,
@@ -157,7 +158,7 @@ class CaseEntry(Design):
     pglib: Text | None = None
     goc2: Goc2Scenario | None = None
     url: Address | None = None
-    bundled: Literal["demo", "day"] | None = None
+    bundled: Bundled | None = None
     sha256: Sha256 | None = None
     bids: Text | None = None
     series: Names = Field(default=[])

@@ -1,7 +1,7 @@
 """The kinds of value in a config, each of which takes the forms that people type."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -40,6 +40,10 @@ def as_words(given: Any) -> Any:
     if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
         return words
     return list(dict.fromkeys(word.strip().lower() for word in words))
+
+
+def _in_lower_case(given: Any) -> Any:
+    return given.lower() if isinstance(given, str) else given
 
 
 def as_switch(given: Any) -> Any:
@@ -95,6 +99,7 @@ def _sha256(text: str) -> str:
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Address = Annotated[str, AfterValidator(_address)]
 Goc2Scenario = Annotated[str, AfterValidator(_goc2_scenario)]
+Bundled = Annotated[Literal["demo", "day"], BeforeValidator(_in_lower_case)]
 Sha256 = Annotated[str, AfterValidator(_sha256)]
 Share = Annotated[float, BeforeValidator(_as_share)]
 Names = Annotated[list[Text], BeforeValidator(as_list)]

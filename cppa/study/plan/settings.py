@@ -12,6 +12,8 @@ from cppa.study.config.values import model_settings
 def run_settings(design: Design, rule: str, label: str) -> dict[str, Any]:
     """The arguments of `cppa.price` for a rule and a model's label, such as `cp+loops`."""
     settings = design.settings.model_dump(exclude={"threads"})  # Threads change no result.
+    if "mip_gap" not in design.settings.model_fields_set:
+        del settings["mip_gap"]  # Its default depends on the case.
     settings |= model_settings(label)
     settings["rule"] = rule
     model = settings["model"]

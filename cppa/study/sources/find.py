@@ -10,6 +10,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from cppa.errors import InputError
+from cppa.readers.folder import sheet_paths
 from cppa.readers.locate import locate
 from cppa.readers.paths import resolve_path
 from cppa.readers.pglib import pglib_name, pglib_path, resolve_case
@@ -104,7 +105,10 @@ class Finder:
 def _local(path: Path) -> Source:
     with locate(path) as files:
         name = _goc2_name(str(path)) or files.name
-    return Source(name, str(path), content=(digest(case_files(path)),))
+    if path.is_dir() and name.lower() == "network":  # `read_case` names it so too.
+        name = path.name
+    sheet_names = [sheet.name for sheet in sheet_paths(path)]
+    return Source(name, str(path), content=(digest(case_files(path)), *sheet_names))
 
 
 def _goc2_name(text: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cppa.errors import InputError
+from cppa.readers.folder import sheet_paths
 from cppa.readers.locate import locate
 from cppa.study.sources.names import goc2_scenario_in
 
@@ -33,8 +34,8 @@ class Source:
     day_sheets
         The paths of the sheets of `series`, `storage` and `reserves`, by those names.
     content
-        The hashes of the local files. Dates would not do, since unzip and rsync give a new file
-        an old date.
+        The hashes of the local files, and the names of a folder's sheets, which say what each is.
+        Dates would not do, since unzip and rsync give a new file an old date.
     """
 
     name: str
@@ -65,7 +66,7 @@ def case_files(path: Path) -> list[Path]:
     with locate(path) as files:
         parts = (files.network, files.market, files.contingencies)
         labels = [Path(part.label) for part in parts if part]
-    return sorted({_file_on_disk(label) for label in labels})
+    return sorted({*map(_file_on_disk, labels), *sheet_paths(path)})
 
 
 def digest(files: Iterable[Path]) -> str:

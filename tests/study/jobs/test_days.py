@@ -69,6 +69,12 @@ def test_an_outage_is_compared_period_by_period(summary, folder):
     assert stored.columns == ["outage", "period", "bus", "price_p", "price_q"]
 
 
+def test_a_scenario_is_compared_period_by_period(summary):
+    largest = summary["scenario_prices"].row(0, named=True)
+    assert (largest["period"], largest["bus"]) == (2, 2)
+    assert largest["move"] == pytest.approx(40, abs=1e-3)
+
+
 def test_a_secure_day_costs_as_much_as_one_without_the_line(summary):
     secure = summary["runs"].filter(case="secure")["welfare"].item()
     assert secure == pytest.approx(summary["outages"]["welfare"].item(), abs=0.1)

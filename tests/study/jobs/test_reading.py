@@ -2,9 +2,10 @@ import hashlib
 
 import pytest
 from loopback import serving
-from studies import DEMO, ROOT, goc2_archive, write_config
+from studies import DAY, DEMO, ROOT, goc2_archive, write_config
 
 from cppa import InputError, read_case
+from cppa.case.tables import case_digest
 from cppa.study.jobs.reading import store_case, was_read_from
 from cppa.study.plan.study import load_study
 from cppa.study.sources import download
@@ -58,6 +59,13 @@ def test_a_case_comes_from_an_address(store):
     assert case.branches.equals(read_case(DEMO).branches)
 
 
+def test_a_day_is_read_from_the_sheets_that_the_config_names(store):
+    sheets = {key: str(DAY / f"{key}.csv") for key in ("bids", "series", "storage", "reserves")}
+    case = store({"path": str(DAY / "network.m"), **sheets, "series": [sheets["series"]]})
+    assert case.periods.height == 24 and case.storage.height and case.reserves.height
+    assert case_digest(case) == case_digest(read_case(DAY / "network.m", **sheets))
+
+
 def test_only_the_scenario_is_unpacked_and_only_into_its_folder(store, tmp_path):
     others = ["C2FEN00010/scenario_070/case.raw", "../up.txt", f"{SCENARIO}/notes.txt"]
     (tmp_path / "all.zip").write_bytes(goc2_archive(f"../../../../{SCENARIO}", others=others))
@@ -85,4 +93,4 @@ def test_what_is_wrong_with_an_archive_is_said(store, tmp_path):
 def test_the_pinned_scenarios_match_an_unpacked_copy(goc2_data, tmp_path):
     study = load_study([ROOT / "config/paper-617.yaml"], {"goc2": str(goc2_data)})
     for entry in study.cases.values():
-        assert entry.source.content == (entry.source.sha256,)
+        assert entry.source.content[0] == entry.source.sha256

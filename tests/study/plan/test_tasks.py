@@ -2,7 +2,7 @@ import os
 import shutil
 
 import pytest
-from studies import DC_ONLY, DEMO, write_config
+from studies import DAY, DC_ONLY, DEMO, write_config
 
 from cppa.study.plan.study import load_study
 from cppa.study.plan.tasks import Plan
@@ -35,6 +35,11 @@ def test_a_setting_reaches_only_the_models_that_read_it(plan, change, affected):
     assert {job[2] for job in jobs if before.price(*job) != after.price(*job)} == affected
 
 
+def test_the_gap_is_left_to_the_case_unless_it_is_given(plan):
+    assert "mip_gap" not in plan().price("demo", "ip", "dc")["settings"]
+    assert plan(settings={"mip_gap": 1e-6}).price("demo", "ip", "dc")["settings"]["mip_gap"] == 1e-6
+
+
 def test_an_edited_case_is_read_again_even_with_its_old_date(plan, tmp_path):
     bids = shutil.copytree(DEMO, tmp_path / "grid") / "case.json"
     before, dated = plan(cases=["grid/case.raw"]).read_case("grid"), bids.stat()
@@ -43,6 +48,21 @@ def test_an_edited_case_is_read_again_even_with_its_old_date(plan, tmp_path):
     bids.write_text(bids.read_text() + "\n")
     os.utime(bids, ns=(dated.st_atime_ns, dated.st_mtime_ns))
     assert plan(cases=["grid/case.raw"]).read_case("grid") != before
+
+
+@pytest.mark.parametrize("sheet", ["bids", "series", "storage", "reserves"])
+def test_an_edited_sheet_is_read_again_whether_it_is_named_or_lies_in_the_folder(
+    plan, tmp_path, sheet
+):
+    path = shutil.copytree(DAY, tmp_path / "monday") / f"{sheet}.csv"
+    cases = ["monday", {"path": "monday/network.m", sheet: f"monday/{sheet}.csv"}]
+
+    def tasks():
+        return [plan(cases=cases).read_case(name) for name in ("monday", "network")]
+
+    before = tasks()
+    path.write_text(path.read_text() + "\n")
+    assert all(old != new for old, new in zip(before, tasks(), strict=True))
 
 
 def test_a_change_reaches_every_job_after_it(plan):
