@@ -8,6 +8,7 @@ from cppa.cuts.tangents import Cuts, cone_count, ring
 from cppa.cuts.violation import Violation, jabr_impedance
 from cppa.model.clearing import ClearingModel
 from cppa.program.arrays import Floats, Ints, Mask, expand, sum_into
+from cppa.program.program import Program
 from cppa.settings import CutSettings
 
 # A Jabr cone's first tangent points, as shares of a heavy flow on its branch. They spread wider in
@@ -52,6 +53,8 @@ def seed(clearing: ClearingModel, cuts: Cuts | None = None) -> Cuts:
     heavy_flow = np.minimum(np.minimum(rating, HEAVY_ANGLE / impedance), grid.demand)
     jabr_cones = np.flatnonzero(uncut[:jabr_count])
     seeds = Cuts.at(jabr_cones, heavy_flow[jabr_cones, None] * JABR_SEEDS)
+    if _gains_without_limit(clearing.program):
+        seeds += _current_caps(clearing, jabr_cones)
 
     from_ends = clearing.program.cones.blocks["rating_from"]
     rating_cones = jabr_count + np.flatnonzero(uncut[from_ends])
@@ -60,6 +63,21 @@ def seed(clearing: ClearingModel, cuts: Cuts | None = None) -> Cuts:
     if cuts is None:
         return seeds
     return cuts + seeds if len(seeds) else cuts
+
+
+def _gains_without_limit(program: Program) -> bool:
+    """Whether a variable can lower the cost without end, as an unlimited negative offer can."""
+    bound = np.where(program.cost < 0, program.upper, program.lower)
+    return bool(np.isinf(bound[program.cost != 0]).any())
+
+
+def _current_caps(clearing: ClearingModel, cones: Ints) -> Cuts:
+    """Return the tangents that keep a round from burning any amount of power as losses.
+
+    With the voltage drop, the tangent at 2/conj(z) says |z|²·ℓ ≤ 2·(u + w_to).
+    """
+    impedance = clearing.grid.impedance[clearing.network.branches_of["jabr"][cones]]
+    return Cuts.at(cones, 2 / impedance.conj())
 
 
 def separate(cuts: Cuts, violation: Violation, settings: CutSettings, count: int) -> Cuts:

@@ -19,6 +19,7 @@ from cppa.program.arrays import Floats, Ints, Mask
 from cppa.program.program import Program
 from cppa.results.tables import bus_table, is_priced
 from cppa.solvers.face import DualFace
+from cppa.solvers.newton.curvature import last_minimum
 from cppa.solvers.newton.symbolic import SymbolicFactorisation
 from cppa.solvers.shifted import check_duals, shifted_duals
 from cppa.solvers.solution import Solution
@@ -91,12 +92,15 @@ def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choic
 
     rank = np.argsort(np.argsort(grid.buses["bus"][buses]))
     weights = WEIGHT[: len(rows)] * (1 - TIE_BREAK * rank / len(buses)) * ranges.direction
-    convex, moved = convexified(program, face.moved(weights.ravel()))
+    furthest = face.moved(weights.ravel())
+    allowed = furthest if program.convex else last_minimum(program, solution, furthest, symbolic)
+    convex, moved = convexified(program, allowed)
     wide_rows = rows[ranges.wide]
     wide_weights = weights[ranges.wide]
     candidates = chain([moved], shifted_duals(convex, moved, wide_rows, wide_weights))
     chosen = _first_checked(cleared, convex, candidates)
-    short_by = wide_weights @ (moved.y - chosen.solution.y)[wide_rows] / program.cost_scale
+    left_to_move = furthest.y[wide_rows] - chosen.solution.y[wide_rows]
+    short_by = wide_weights @ left_to_move / program.cost_scale
     follows_the_rule = short_by <= NEAR_ENOUGH * np.abs(wide_weights).sum()
 
     untraded = np.zeros(len(grid.buses), bool)

@@ -104,8 +104,19 @@ def test_a_step_with_lossy_lines_that_carry_nothing(seed, price, settings):
 @pytest.mark.parametrize("method", ["newton", "rounds"])
 def test_the_last_megawatt_under_the_loop_law_can_have_a_negative_price(method):
     """The one unit offers at −5, and costs 100 $/h for its 50 MW. The load takes them all."""
-    result = cppa.price(market(959), loops=True, method=method)
+    case = market(959)
+    alone = replace(case, generators=case.generators.filter(bus=2))
+    result = cppa.price(alone, loops=True, method=method)
     assert result.prices["price_p"].to_numpy() == pytest.approx(-5 + 100 / 50, abs=1e-3)
+
+
+def test_the_last_megawatt_is_free_where_an_idle_line_could_burn_it():
+    """The unit offers at −5, and would stay at its maximum by trading reactive power."""
+    case = market(4655)
+    result = cppa.price(case, model="ac")
+    less = cppa.price(case.set_load(199.5), model="ac")
+    assert less.welfare == pytest.approx(result.welfare, abs=1e-3)
+    assert result.prices["price_p"].to_numpy() == pytest.approx(0, abs=0.01)
 
 
 def test_a_market_with_no_room_either_way_has_no_price():

@@ -1,5 +1,7 @@
 """The second-order test for a local minimum, and the way off a point that fails it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cppa.program.arrays import Floats
@@ -17,6 +19,7 @@ LEAST_DUAL = 1e-100  # so that slack / dual stays finite for a row that does not
 # shorter one, Newton's method would return to the saddle.
 ESCAPE_LENGTH = 0.3
 INVERSE_ITERATIONS = 20  # to find that step's direction, which need not be exact
+HALVINGS = 24  # of the way between two sets of duals, of which the first may be very large
 
 
 def is_local_minimum(program: Program, solution: Solution, symbolic: SymbolicFactorisation) -> bool:
@@ -36,6 +39,32 @@ def is_local_minimum(program: Program, solution: Solution, symbolic: SymbolicFac
     dual_diagonal[inequalities] += slacks / np.maximum(duals[inequalities], LEAST_DUAL)
     primal_diagonal = form.curvature + FLAT_CURVATURE / form.column_scale**2
     return system.factorise(primal_diagonal, dual_diagonal, duals[form.curved_rows]) == 0
+
+
+def last_minimum(
+    program: Program, start: Solution, end: Solution, symbolic: SymbolicFactorisation
+) -> Solution:
+    """The duals nearest to `end`, on the way from `start`, with which their point is a minimum.
+
+    Where duals are not unique, only those that pass the second-order test are slopes of the cost.
+    A negative price fails it where power could be burnt in an idle line.
+    """
+
+    def on_the_way(share: float) -> Solution:
+        duals = {
+            name: (1 - share) * getattr(start, name) + share * getattr(end, name)
+            for name in ("y", "z", "cone_duals")
+        }
+        return replace(end, **duals)
+
+    if is_local_minimum(program, end, symbolic):
+        return end
+    passed = 0.0
+    for halving in range(1, HALVINGS + 1):
+        share = passed + 0.5**halving
+        if is_local_minimum(program, on_the_way(share), symbolic):
+            passed = share
+    return on_the_way(passed)
 
 
 def negative_curvature_step(system: NewtonSystem) -> Floats:
