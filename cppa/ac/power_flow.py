@@ -32,6 +32,7 @@ def power_flow_error(clearing: ClearingModel, x: Floats, switched_shunts: Switch
         _outside(across, np.radians(branches["angle_min"]), np.radians(branches["angle_max"])),
         _outside(point.magnitude, grid.buses["v_min"], grid.buses["v_max"]),
         *_participants_outside(grid, point, clearing.market.shed.at(x)),
+        *_storage_outside(clearing, x),
     )
     return float(np.max(np.concatenate(errors), initial=0))
 
@@ -68,6 +69,7 @@ def _withdrawals(
     shunts = grid.shunts
     sent = market.link_p.at(x)
     delivered = sent * (1 - links["loss_share"]) - links["loss_fixed"] / grid.base
+    stored = market.storage.charge.at(x) - market.storage.discharge.at(x)
     conducted = shunts["g"] * point.magnitude[shunts.bus] ** 2 / grid.base
     return [
         (grid.branches.bus, point.flow),
@@ -76,6 +78,7 @@ def _withdrawals(
         (grid.generators.bus, -point.generation),
         (grid.generators.bus, market.surplus.of_units.at(x) + 0j),
         (grid.loads.bus, market.surplus.of_loads.at(x) + 0j),
+        (grid.storage.bus, stored - 1j * market.storage.q.at(x)),
         (links.bus, sent - 1j * market.link_q_from.at(x)),
         (links.to_bus, -delivered - 1j * market.link_q_to.at(x)),
         (shunts.bus, conducted + 0j),
@@ -142,6 +145,18 @@ def _participants_outside(grid: Grid, point: OperatingPoint, shed: Floats) -> li
         ends = np.stack([loads["t_min"], loads["t_max"]]) * loads[product] / grid.base
         errors.append(_outside(part(demand), ends.min(axis=0), ends.max(axis=0)))
     return errors
+
+
+def _storage_outside(clearing: ClearingModel, x: Floats) -> list[Floats]:
+    """By how much each storage unit's power is outside its limits."""
+    storage = clearing.market.storage
+    units = clearing.grid.storage
+    base = clearing.grid.base
+    output = storage.discharge.at(x) - storage.charge.at(x)
+    return [
+        _outside(output, -units["charge_max"] / base, units["discharge_max"] / base),
+        _outside(storage.q.at(x), units["q_min"] / base, units["q_max"] / base),
+    ]
 
 
 def _outside(value: Floats, lower: Floats, upper: Floats) -> Floats:
