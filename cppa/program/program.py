@@ -123,6 +123,11 @@ class Program:
         return not self.tight and not self.angles
 
     @property
+    def plain(self) -> bool:
+        """Whether it has linear rows alone, and no cuts that stand in for cones."""
+        return self.convex and not self.cones and "cuts" not in self.inequalities.blocks
+
+    @property
     def size(self) -> int:
         """The number of variables."""
         return len(self.cost)

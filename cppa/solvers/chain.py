@@ -24,7 +24,7 @@ from cppa.solvers.elastic import (
 from cppa.solvers.highs import solve_highs
 from cppa.solvers.integer import Incumbent, Progress, Stop, solve_highs_integer
 from cppa.solvers.newton.interior import InteriorPoint
-from cppa.solvers.newton.symbolic import SymbolicFactorisation
+from cppa.solvers.newton.symbolic import SymbolicFactorisation, is_large
 from cppa.solvers.outcomes import Attempt, Infeasible, LocallyInfeasible, Solved, Unsolved, checked
 from cppa.solvers.solution import Failure, Restart, Solution
 
@@ -46,13 +46,15 @@ INTEGER_PROOF_GAP = LEAST_PROVEN_SHORTFALL / 10
 class SolverChain:
     """The solvers of one run. The one named `first` is tried first, and the others after it.
 
-    `fallbacks` counts the solves whose first attempt failed and a later one passed.
+    `fallbacks` counts the solves whose first attempt failed and a later one passed. `linked` says
+    that rows link many like parts of each program, as they do the periods of a day.
     """
 
     first: str = "auto"
     threads: int = 1
     symbolic: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
     fallbacks: int = 0
+    linked: bool = False
     _paused: InteriorPoint | None = None  # the solve that `look_ahead` began
 
     @property
@@ -175,9 +177,11 @@ class SolverChain:
             raise LocallyInfeasible(elastic, answer)
 
     def _clarabel_goes_first(self, program: Program) -> bool:
-        """Whether it is a plain linear or quadratic program, with no solver named for it."""
-        plain = program.convex and not program.cones and "cuts" not in program.inequalities.blocks
-        return plain and self.first == "auto"
+        """Whether it is a plain linear or quadratic program, with no solver named for it.
+
+        On a large linked one, our own compiled factor is several times as fast as Clarabel's.
+        """
+        return program.plain and self.first == "auto" and not (self.linked and is_large(program))
 
     def _own_attempts(
         self,

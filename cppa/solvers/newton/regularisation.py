@@ -22,6 +22,10 @@ LEAST_SHIFT = 1e-5
 MOST_SHIFT = 1e6
 SHIFT_DECAY = 5.0
 SHIFT_GROWTH = 8.0
+# The nodes' variables of a linear network all move together, far beyond the scale of any one. Their
+# regularisation would brake them, and the dual residual would never reach its tolerance. So it is
+# this many times smaller, and that of their equations as many times larger.
+NODE_TILT = 300.0
 
 
 class Regulariser:
@@ -32,6 +36,8 @@ class Regulariser:
         self._form = system.form
         self._shift_weight = self._form.column_scale**-2.0
         self._dual_regularisation = REGULARISATION * self._form.squared_row_norm
+        if self._form.program.plain:
+            self._free_the_nodes()
         self._last_shift = 0.0
 
     def factorise(self, point: Iterate, exact_hessian: bool, damped: bool) -> bool:
@@ -63,6 +69,16 @@ class Regulariser:
                 return True
             shift = self._next_shift(shift)
         return False
+
+    def _free_the_nodes(self) -> None:
+        program = self._form.program
+        if program.nodes is None:
+            return
+        of_a_node = np.zeros(program.size, bool)
+        of_a_node[program.nodes.variables[program.nodes.variables >= 0]] = True
+        self._shift_weight[of_a_node] /= NODE_TILT
+        equations = np.flatnonzero(program.equalities.magnitudes @ of_a_node)
+        self._dual_regularisation[equations] *= NODE_TILT
 
     def _next_shift(self, shift: float) -> float:
         if shift < LEAST_SHIFT:

@@ -11,6 +11,15 @@ from cppa.solvers.newton.system import NewtonSystem
 
 # Below this many nodes, a solve takes less time than loading the compiled code would.
 COMPILED_FROM = 1000
+# So many variables count as a node, since a thousand units may all stand at one.
+VARIABLES_PER_NODE = 20
+
+
+def is_large(program: Program) -> bool:
+    """Say whether a program has nodes, and is large enough for the compiled path."""
+    if program.nodes is None:
+        return False
+    return max(len(program.nodes.keys), program.size / VARIABLES_PER_NODE) >= COMPILED_FROM
 
 
 def runs_compiled(nodes: int) -> bool:
@@ -44,8 +53,7 @@ class SymbolicFactorisation:
         return SymbolicFactorisation(copy(self.pattern), copy(self.order), self.may_compile)
 
     def _make_system(self, form: SmoothForm) -> NewtonSystem:
-        nodes = form.program.nodes
-        if nodes and self.may_compile and runs_compiled(len(nodes.keys)):
+        if self.may_compile and is_large(form.program):
             from cppa.solvers.newton.blocks.system import BlockSystem
 
             return BlockSystem(form, self.order)

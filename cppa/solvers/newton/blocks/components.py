@@ -17,6 +17,10 @@ from cppa.solvers.newton.form import SmoothForm
 # A linear row with more entries than this links, wherever they lie. Condensed, it would make all
 # its variables one dense component.
 LONGEST_CONDENSED = 40
+# A row at one node or none also links if it would make a component larger than this, or a reserve
+# requirement would join all the units of a bus. The exception is a row of two variables that both
+# enter the node's rows, such as one of a unit's many offers and its commitment.
+LARGEST_COMPONENT = 12
 NO_NODE = -1
 
 
@@ -32,20 +36,23 @@ class Components(NamedTuple):
     def of(form: SmoothForm, node: Ints, row_node: Ints) -> "Components":
         """Find the components, given the node, or NO_NODE, of each variable and each row.
 
-        Short rows are taken first, since they tie a variable to its closest kin: a commitment to
-        its unit's output, and only then to the commitments of other periods.
+        Short rows are taken first, and among those the ones that begin or end at a node. They tie a
+        variable to its closest kin: a commitment to its unit's output, and not to other periods.
         """
         starts = as_indices(form.jacobian.indptr)
         columns = as_indices(form.jacobian.indices)
+        low, high = np.full((2, len(node)), NO_NODE)
+        touch_nodes(starts, columns, node, row_node, low, high)
+
         lengths = np.minimum(np.diff(starts), LONGEST_CONDENSED + 1).astype(np.uint8)
         lengths[form.curved_rows] = 2  # they have Hessians, so they are always condensed
-        candidates = np.flatnonzero((lengths > 1) & (row_node == NO_NODE))
-        sequence = candidates[np.argsort(lengths[candidates], kind="stable")]
+        rows = np.flatnonzero((lengths > 1) & (np.diff(starts) > 0) & (row_node == NO_NODE))
+        is_adrift = np.maximum(low, node) == NO_NODE
+        ends_adrift = is_adrift[columns[starts[rows]]] & is_adrift[columns[starts[rows + 1] - 1]]
+        sequence = rows[np.argsort(2 * lengths[rows] + ends_adrift, kind="stable")]
 
         component = np.arange(len(node))
-        low, high = np.full((2, len(node)), NO_NODE)
         linking = np.zeros(len(row_node), np.int64)
-        touch_nodes(starts, columns, node, row_node, low, high)
         curved = form.curved_rows.start, form.curved_rows.stop
         join_rows(starts, columns, node, sequence, *curved, component, low, high, linking)
         return Components(component, low, high, linking.astype(bool))
@@ -103,8 +110,12 @@ def join_rows(
     A row may span two nodes only if they are neighbours: one of its components lies between them,
     or it has a variable of theirs.
     """
+    size = np.ones(len(component), np.int64)
+    last_row = np.full(len(component), -1)  # that has counted each component
     for row in sequence:
         first = second = NO_NODE
+        joined_size = 0
+        is_exception = starts[row + 1] - starts[row] == 2
         fits = starts[row + 1] - starts[row] <= LONGEST_CONDENSED
         are_neighbours = False
         for entry in range(starts[row], starts[row + 1]):
@@ -114,13 +125,18 @@ def join_rows(
                 one = low[root]
                 other = high[root]
                 are_neighbours |= one != other
+                if last_row[root] != row:
+                    last_row[root] = row
+                    joined_size += size[root]
+                is_exception &= one != NO_NODE
             else:
                 are_neighbours = True
             first, second, has_room = _with_node(first, second, one)
             fits &= has_room
             first, second, has_room = _with_node(first, second, other)
             fits &= has_room
-        is_local = fits and (first == second or are_neighbours)
+        is_small = joined_size <= LARGEST_COMPONENT or is_exception
+        is_local = fits and (are_neighbours or (first == second and is_small))
         if not is_local and not first_curved <= row < after_curved:
             linking[row] = 1
             continue
@@ -134,6 +150,7 @@ def join_rows(
                     root = min(root, joined)
                 joined = root
         if joined >= 0:
+            size[joined] = joined_size
             low[joined] = first
             high[joined] = second
 

@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 
 from cppa.program.arrays import Indices, Ints, expand
 from cppa.solvers.newton.blocks.compiling import COUNT, INDICES, kernel
-from cppa.solvers.newton.blocks.components import LONGEST_CONDENSED, NO_NODE, Components
+from cppa.solvers.newton.blocks.components import NO_NODE, Components
 from cppa.solvers.newton.blocks.ordering import minimum_degree
 
 # Products of two blocks, for each node. An order by islands that takes no more than this adds about
@@ -86,23 +86,23 @@ class _Graph:
         return Order(node_rank, position, self._node_count + (len(sequence) + 3) // 4)
 
     def by_degree(self) -> Order:
-        """Return the order of minimum degree, with rows that share components packed together."""
-        row_count = len(self._lengths)
-        is_short = self._lengths[self._row] <= LONGEST_CONDENSED
-        size = row_count + len(self._low)
-        shared = _pattern(self._row[is_short], row_count + self._component[is_short], (size, size))
-        family = connected_components(shared, directed=False)[1][:row_count]
-        latest = np.zeros(row_count, np.int64)
-        np.maximum.at(latest, self._row, self._high[self._component])
-        sequence = np.lexsort((latest, family))
-        packed, row_blocks = pack(family[sequence])
-        position = np.empty(row_count, np.int64)
-        position[sequence] = 4 * self._node_count + packed
+        """Return the order of minimum degree, with the rows packed along its elimination tree.
 
-        unordered = Order(np.arange(self._node_count), position, self._node_count + row_blocks)
-        edges = triu(self._adjacency(unordered), 1)
-        rank = np.argsort(minimum_degree(unordered.block_count, edges.row, edges.col))
-        return Order(rank[: self._node_count], 4 * rank[position >> 2] + (position & 3), len(rank))
+        A row shares the block of the one before it if it is that one's parent or sibling. Other
+        rows would bring each other their neighbours, and the fill would spread from block to block.
+        """
+        nodes = self._node_count
+        size = nodes + len(self._lengths)
+        unpacked = Order(np.arange(nodes), 4 * np.arange(nodes, size), size)
+        edges = triu(self._adjacency(unpacked), 1)
+        sequence, parent = minimum_degree(size, edges.row, edges.col)
+
+        is_row = sequence >= nodes
+        are_kin = (parent[:-1] == np.arange(1, size)) | (parent[:-1] == parent[1:])
+        continues = is_row[:-1] & is_row[1:] & are_kin
+        packed, block_count = pack(np.cumsum(np.append(False, ~continues)))
+        position = packed[np.argsort(sequence)]
+        return Order(position[:nodes] >> 2, position[nodes:], block_count)
 
     def work(self, order: Order, limit: int) -> int:
         """Return the products of blocks that the factor takes, or some number above `limit`."""

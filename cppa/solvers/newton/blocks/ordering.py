@@ -23,21 +23,23 @@ class NodeOrder:
         if known.all():
             order = np.argsort(place)
         else:
-            order = minimum_degree(len(keys), low, high)
+            order, _ = minimum_degree(len(keys), low, high)
             self.keys = keys[order]
         ranks = np.empty(len(keys), np.int64)
         ranks[order] = np.arange(len(keys))
         return ranks
 
 
-def minimum_degree(size: int, low: Ints, high: Ints) -> Ints:
-    """Return the approximate minimum degree order (Amestoy, Davis and Duff, 1996).
+def minimum_degree(size: int, low: Ints, high: Ints) -> tuple[Ints, Ints]:
+    """Return the approximate minimum degree order (Amestoy, Davis and Duff, 1996), and its tree.
 
+    The tree gives each place in the order the place of its parent, or −1 if it has none.
     QDLDL gives it out only with a factor, so it gets a diagonally dominant matrix of this pattern.
     """
     nodes = np.arange(size)
     entries = np.append(np.ones(len(low)), np.full(size, len(low) + 1.0))
     coordinates = np.append(low, nodes), np.append(high, nodes)
     matrix = coo_array((entries, coordinates), (size, size)).tocsc()
-    _, _, order = qdldl.Solver(matrix, upper=True).factors()
-    return order.astype(np.int64)
+    factor, _, order = qdldl.Solver(matrix, upper=True).factors()
+    first_below = np.append(factor.indices, -1)[factor.indptr[:-1]]
+    return order.astype(np.int64), np.where(np.diff(factor.indptr) > 0, first_below, -1)
