@@ -13,11 +13,16 @@ Status = highspy.HighsModelStatus
 
 # HiGHS adds this to the curvature of a quadratic cost. That moves the duals, so it is kept tiny.
 QP_OPTIONS = {"qp_regularization_value": 1e-12}
+# Its active-set method can cycle for ever on a degenerate problem. It usually needs less than one
+# step for each variable and row, and is stopped after this many for each.
+QP_STEPS = 50
 
 
 def solve_highs(program: Program, threads: int = 1, **options: Any) -> Solution | Failure:
     """Solve a program without cones, with integrality relaxed."""
-    highs = load_linear_part(program, threads, QP_OPTIONS | options)
+    size = program.size + len(program.equalities) + len(program.inequalities)
+    limit = {"qp_iteration_limit": QP_STEPS * size}
+    highs = load_linear_part(program, threads, QP_OPTIONS | limit | options)
     _load_curvature(highs, program)
     highs.run()
     status = highs.getModelStatus()
