@@ -14,10 +14,12 @@ from cppa.model.market.reserves import MINUTES_PER_HOUR
 from cppa.model.market.rows import take
 from cppa.model.network.limits import RowLimits
 from cppa.model.solution import ClearingSolution
-from cppa.program.arrays import Floats, Mask, sum_into
+from cppa.program.arrays import Floats, Ints, Mask, sum_into
 
-# The blocks that hold a unit's output and its upward reserve under its ceiling.
-CEILING_BLOCKS = ("start_limit", "stop_limit", "reserve_headroom", "reserve_start_stop")
+# The blocks that hold a unit's output and its upward reserve under its ceiling. In the period of a
+# start, the row of `ramp_up` is one of them, and we call it `ramp_on_start`.
+START_STOP_BLOCKS = ("start_limit", "stop_limit", "ramp_on_start", "reserve_start_stop")
+CEILING_BLOCKS = (*START_STOP_BLOCKS, "reserve_headroom")
 WHOLE = 1e-6  # a commitment, start or stop this near to 0 or 1 counts as that
 NEAR = 1e-4  # per unit, within which output and reserve fill a unit's range
 
@@ -32,10 +34,13 @@ class UnitRows:
     def ramp_cost(self) -> Floats:
         """What one more MW costs through the ramps into this period and out of it."""
         into = self.dual("ramp_up") - self.dual("ramp_down")
-        if not into.any():
-            return into
-        following = self.cleared.clearing.grid.neighbour("generators", 1)
-        return into - np.where(following >= 0, into[following], 0)
+        return into - np.where(self._following >= 0, into[self._following], 0)
+
+    @cached_property
+    def is_ramping(self) -> Mask:
+        """Whether a ramp binds on the way into this period or out of it."""
+        into = self.binds("ramp_up", "ramp_down")
+        return into | (self._following >= 0) & into[self._following]
 
     def dual(self, *names: str) -> Floats:
         """The sum of the duals of each unit's rows in these blocks."""
@@ -72,55 +77,64 @@ class UnitRows:
     def on_its_way(self) -> Mask:
         """Whether a start or a stop holds a unit's output and reserve below its p_max."""
         if not self.binds(*CEILING_BLOCKS).any():
-            return self.binds()
+            return np.zeros(len(self._following), bool)
         grid = self.cleared.clearing.grid
         market = self.cleared.clearing.market
         available = (market.generator_p + market.reserves.within_ramp).at(self.cleared.solution.x)
         room = self.cleared.commitment * grid.generators["p_max"] / grid.base - available
-        return self.binds("start_limit", "stop_limit", "reserve_start_stop") & (room > NEAR)
+        return self.binds(*START_STOP_BLOCKS) & (room > NEAR)
 
     def limits(self, at_ceiling: Mask, at_floor: Mask) -> Iterator[pl.DataFrame]:
-        """The rows that bind, less those that only repeat a limit that the output itself is at."""
+        """The rows that bind, less those that only repeat a limit that the output itself is at.
+
+        A limit applies to the share of a unit that is on, that stays on, or that starts or stops.
+        """
         if not self._blocks:
             return
         grid = self.cleared.clearing.grid
         units = grid.generators
         limits = grid.unit_limits
+        on = self.cleared.commitment
+        starts, stops = self._events.values()
         hours = grid.timeline.hours[units.period]
         for kind in ("ramp_up", "ramp_down"):
-            yield self._rows(kind, limits[kind] * hours, [kind])
+            yield self._rows(kind, limits[kind] * hours, [kind], on - starts)
 
-        on_its_way = self.on_its_way & ~at_ceiling
-        starts, stops = self._events.values()
+        # With neither event in this period, the row is of a unit that is on its way to or from one.
+        has_event = np.maximum(starts, stops) > WHOLE
         by_row = self.dual("stop_limit") > self.dual("start_limit")
-        is_stop = np.where(np.maximum(starts, stops) > WHOLE, stops > starts, by_row)
+        is_stop = np.where(has_event, stops > starts, by_row)
+        share = np.where(has_event, np.maximum(starts, stops), on) * self.on_its_way * ~at_ceiling
         for kind, chosen in (("start_limit", ~is_stop), ("stop_limit", is_stop)):
             limit = np.clip(limits[kind], units["p_min"], units["p_max"])
-            yield self._rows(kind, limit, CEILING_BLOCKS, on_its_way & chosen)
-        holds_back = ~on_its_way & ~at_ceiling
-        yield self._rows("reserve_headroom", units["p_max"], CEILING_BLOCKS, holds_back)
-        yield self._rows("reserve_footroom", units["p_min"], ["reserve_footroom"], ~at_floor)
-        yield self._rows("reserve_offline", units["p_max"], ["reserve_offline"])
+            yield self._rows(kind, limit, CEILING_BLOCKS, share * chosen)
+
+        holds_back = ~self.on_its_way & ~at_ceiling
+        yield self._rows("reserve_headroom", units["p_max"], CEILING_BLOCKS, on * holds_back)
+        yield self._rows("reserve_footroom", units["p_min"], ["reserve_footroom"], on * ~at_floor)
+        yield self._rows("reserve_offline", units["p_max"], ["reserve_offline"], 1 - on)
         for name in self._blocks:
             if name.startswith("reserve_response"):
                 *_, way, minutes = name.split("_")
                 reach = limits[f"ramp_{way}"] * float(minutes) / MINUTES_PER_HOUR
-                yield self._rows(name, reach, [name])
+                yield self._rows(name, reach, [name], on)
 
-    def _rows(
-        self, label: str, limit: Floats, names: Sequence[str], wanted: Mask | bool = True
-    ) -> pl.DataFrame:
-        chosen = self.binds(*names) & wanted
+    def _rows(self, label: str, limit: Floats, names: Sequence[str], share: Floats) -> pl.DataFrame:
+        chosen = self.binds(*names) & (share > WHOLE)
         units = self.cleared.clearing.grid.generators.table.select("bus", "id", limit=limit)
         kind = LimitKind("generators", "limit", "MW", GENERATOR_NAME)
-        return limit_rows(label, kind, units.filter(chosen), self.dual(*names)[chosen])
+        return limit_rows(label, kind, units.filter(chosen), (self.dual(*names) * share)[chosen])
+
+    @cached_property
+    def _following(self) -> Ints:
+        return self.cleared.clearing.grid.neighbour("generators", 1)
 
     @cached_property
     def _events(self) -> dict[str, Floats]:
         """For each of the two limits, the share of each unit that starts now, or stops next."""
         market = self.cleared.clearing.market
         x = self.cleared.solution.x
-        stops_next = take(market.stop, self.cleared.clearing.grid.neighbour("generators", 1))
+        stops_next = take(market.stop, self._following)
         return {"start_limit": market.start.at(x), "stop_limit": stops_next.at(x)}
 
     @cached_property
@@ -131,4 +145,16 @@ class UnitRows:
             if len(units):
                 rows = RowLimits(name, name, units, np.full(len(units), 1 / clearing.grid.base))
                 blocks[name] = limit_multipliers(self.cleared, rows)
+        # Where a unit is not on in both periods, its ramp rows only say where its range ends.
+        for name in blocks.keys() & {"ramp_up", "ramp_down"}:
+            stays_on = self.cleared.commitment - self._events["start_limit"] > WHOLE
+            if name == "ramp_up":
+                blocks["ramp_on_start"] = _of_units(blocks[name], ~stays_on)
+            blocks[name] = _of_units(blocks[name], stays_on)
         return blocks
+
+
+def _of_units(block: Multipliers, units: Mask) -> Multipliers:
+    """The block with no dual but for these units."""
+    kept = units[block.owner]
+    return block._replace(shadow_price=block.shadow_price * kept, binding=block.binding & kept)

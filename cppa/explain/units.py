@@ -38,60 +38,69 @@ class UnitMargins:
         lowest = self._offers.marginal_cost(self._offers.lower + INSIDE)
         highest = self._offers.marginal_cost(np.minimum(self._offers.upper, rows.ceiling) - INSIDE)
         # Where the output itself is at a limit, a row that says the same adds to its value.
-        at_ceiling = self._is_at(rows.ceiling)
-        at_floor = self._is_at(units["p_min"])
         upward = rows.dual(*CEILING_BLOCKS)
         downward = rows.dual("reserve_footroom")
-        below = lowest - net + upward - downward * ~at_floor
-        above = net - highest + downward - upward * ~at_ceiling
+        below = lowest - net + upward - downward * ~self._at_floor
+        above = net - highest + downward - upward * ~self._at_ceiling
         yield self._binding("generator_p_min", "p", units["p_min"], below)
         tightest = np.argmin(list(rows.ceilings.values()), axis=0)
         for position, (label, ceiling) in enumerate(rows.ceilings.items()):
             yield self._binding(label, "p", ceiling, above * (tightest == position))
-        yield from rows.limits(at_ceiling, at_floor)
+        yield from rows.limits(self._at_ceiling, self._at_floor)
         if self.cleared.clearing.network.reactive:
             yield from self._reactive_limits()
 
     def table(self) -> pl.DataFrame:
         """Each running unit's rows of `margins`, but for `price_p` and `limit`."""
         grid = self.cleared.clearing.grid
-        units = grid.generators
         rows = self._rows
         on = self.cleared.commitment
-        at_ceiling = self._is_at(rows.ceiling)
-        at_floor = self._is_at(units["p_min"])
-        upward = rows.dual(*CEILING_BLOCKS)
-        downward = rows.dual("reserve_footroom")
-        is_for_reserve = ~at_ceiling & ~rows.on_its_way
         level = self._level("p")
         near = NEAR * grid.base
-        less = self._offers.marginal_cost(np.where(at_floor, level + near, level - near))
-        more = self._offers.marginal_cost(np.where(at_ceiling, level - near, level + near))
-        offer = np.minimum(
-            np.maximum(self._income - rows.ramp_cost - upward + downward, less), more
-        )
-        between_blocks = (more > less) & (units["cost_p2"] == 0)
-        states = {
-            "partly committed": on < 1 - WHOLE,
-            "held by a start or stop": rows.on_its_way
-            | at_ceiling & (rows.ceiling < units["p_max"]),
-            "at its maximum": at_ceiling,
-            "at its minimum": at_floor,
-            "held by a ramp": self._is_ramping(),
-            "holding reserve": rows.binds(*CEILING_BLOCKS, "reserve_footroom"),
-            "between two blocks": between_blocks,
-        }
-        table = units.table.select(
+        # Between two blocks, a unit's offer is anything from the lower price to the higher.
+        less = self._offers.marginal_cost(np.where(self._at_floor, level + near, level - near))
+        more = self._offers.marginal_cost(np.where(self._at_ceiling, level - near, level + near))
+        upward = rows.dual(*CEILING_BLOCKS)
+        downward = rows.dual("reserve_footroom")
+        net = self._income - rows.ramp_cost - upward + downward
+        offer = np.minimum(np.maximum(net, less), more)
+        between_blocks = (more > less) & (grid.generators["cost_p2"] == 0)
+        table = grid.generators.table.select(
             "bus",
             "id",
             kind=pl.lit("generator"),
-            state=pl.Series(np.select(list(states.values()), list(states), "marginal")),
+            state=self._states(net - offer, between_blocks),
             p=level * on,
             offer=offer,
             ramp=rows.ramp_cost,
-            reserve=upward * is_for_reserve - downward * ~at_floor,
+            reserve=upward * ~(self._at_ceiling | rows.on_its_way) - downward * ~self._at_floor,
         )
         return table.filter(on > WHOLE)
+
+    def _states(self, margin: Floats, between_blocks: Mask) -> pl.Series:
+        """The first state that is true of each unit. `margin` is what its rows leave unexplained.
+
+        A unit that is wholly on may have a margin that pays for a part of it in another period.
+        """
+        grid = self.cleared.clearing.grid
+        rows = self._rows
+        on = self.cleared.commitment
+        unit = grid.generators.rows % max(grid.timeline.case.generators.height, 1)
+        is_ever_partial = np.isin(unit, unit[(on > WHOLE) & (on < 1 - WHOLE)])
+        is_inside = ~self._at_ceiling & ~self._at_floor
+        has_margin = margin_binds(self.cleared, np.abs(margin), NEAR * grid.base)
+        pays_for_part = is_ever_partial & is_inside & has_margin
+        is_lowered = self._at_ceiling & (rows.ceiling < grid.generators["p_max"])
+        states = {
+            "partly committed": (on < 1 - WHOLE) | pays_for_part,
+            "held by a start or stop": rows.on_its_way | is_lowered,
+            "at its maximum": self._at_ceiling,
+            "at its minimum": self._at_floor,
+            "held by a ramp": rows.is_ramping,
+            "holding reserve": rows.binds(*CEILING_BLOCKS, "reserve_footroom"),
+            "between two blocks": between_blocks,
+        }
+        return pl.Series(np.select(list(states.values()), list(states), "marginal"))
 
     @cached_property
     def _rows(self) -> UnitRows:
@@ -116,14 +125,14 @@ class UnitMargins:
         output = getattr(clearing.market, f"generator_{product}").at(self.cleared.solution.x)
         return output * clearing.grid.base / np.maximum(self.cleared.commitment, LEAST_COMMITMENT)
 
-    def _is_at(self, limit: Floats) -> Mask:
-        return np.abs(self._level("p") - limit) < NEAR * self.cleared.clearing.grid.base
+    @cached_property
+    def _at_ceiling(self) -> Mask:
+        return self._level("p") > self._rows.ceiling - NEAR * self.cleared.clearing.grid.base
 
-    def _is_ramping(self) -> Mask:
-        """Whether a ramp binds on the way into this period or out of it."""
-        into = self._rows.binds("ramp_up", "ramp_down")
-        following = self.cleared.clearing.grid.neighbour("generators", 1)
-        return into | (following >= 0) & into[following]
+    @cached_property
+    def _at_floor(self) -> Mask:
+        grid = self.cleared.clearing.grid
+        return self._level("p") < grid.generators["p_min"] + NEAR * grid.base
 
     def _reactive_limits(self) -> Iterator[pl.DataFrame]:
         """A unit with a fixed power factor has none of its own, as its q stops with its p."""

@@ -90,7 +90,8 @@ class SecuritySeparator:
             if len(topology.periods) > 1:
                 twins, factors = topology.with_factors(topology.in_every_period(violated))
                 flow = flows_after(cleared.clearing.network, twins, factors).at(cleared.solution.x)
-                self._keep(twins, factors, flow > NEAR_ELSEWHERE * self.rating[twins["branch"]])
+                is_near = flow > NEAR_ELSEWHERE * self.rating[twins["branch"]]
+                self._keep(twins.filter(is_near), factors[is_near])
         return self._pairs.height - count
 
     def warm(self, tables: Mapping[str, pl.DataFrame]) -> None:
@@ -153,11 +154,10 @@ class SecuritySeparator:
     def _add(self, pairs: pl.DataFrame) -> None:
         new = pairs.select(ROW).join(self._pairs, ROW, "anti", maintain_order="left")
         for topology in self._active:
-            self._keep(*topology.with_factors(new), True)
+            self._keep(*topology.with_factors(new))
 
-    def _keep(self, pairs: pl.DataFrame, factors: csr_array, wanted: Any) -> None:
-        numbered = pairs.with_row_index().filter(wanted)
-        new = numbered.join(self._pairs, ROW, "anti", maintain_order="left")
+    def _keep(self, pairs: pl.DataFrame, factors: csr_array) -> None:
+        new = pairs.with_row_index().join(self._pairs, ROW, "anti", maintain_order="left")
         self._pairs = pl.concat([self._pairs, new.select(ROW)])
         self._factors = vstack([self._factors, factors[new["index"].to_numpy()]], "csr")
 

@@ -2,6 +2,8 @@
 
 import polars as pl
 import pytest
+from ac_cases import edited
+from days import day_case, random_day
 from secure_markets import ring_with_chords
 
 import cppa
@@ -188,3 +190,16 @@ def test_the_command_shows_the_day_and_explains_its_dearest_period(tmp_path, cap
     _, text = explain("--period", "1")
     assert "gen-1-cheap, 20.00 MW, held by a ramp: -30.0000 = 10.0000 offer - 40.0000 ramp" in text
     assert explain("--period", "3")[0] == 2
+
+
+@pytest.mark.parametrize("seed", [0, 2, 6])
+def test_the_shadow_prices_of_a_units_ramps_add_up_to_the_slope_of_welfare(seed):
+    """A ramp is in MW/h, so easing it by one gives each period as many MW as it has hours."""
+    case = day_case(random_day(seed))
+    result = price(case)
+    limits = result.tables["limits"].filter(kind="ramp_up").join(result.periods, "period")
+    limits = limits.filter(element=limits["element"][0])
+    row = int(limits["element"][0].split("-")[-1])
+    eased = edited(case, "unit_limits", row, ramp_up=case.unit_limits["ramp_up"][row] + 0.01)
+    slope = (price(eased).welfare - result.welfare) / 0.01
+    assert (limits["shadow_price"] * limits["hours"] ** 2).sum() == pytest.approx(slope, rel=1e-3)

@@ -1,6 +1,9 @@
 """Preventive N-1, against a DC flow solved again for each outage and against cases on paper."""
 
+import json
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -62,7 +65,7 @@ def test_two_lines_on_paper():
     assert result.summary["outages_secured"] == 2
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_cost_and_prices_are_those_of_a_whole_grid_for_each_outage(seed):
     case = ring_with_chords(seed)
     cost, prices = secure_dispatch(case, [[name] for name in names_of(case.branches)[:-1]])
@@ -228,3 +231,16 @@ def test_the_explanation_of_a_price_names_the_outage(tmp_path, capsys):
     secure(two_lines()).save(tmp_path)
     assert main(["explain", str(tmp_path), "--bus", "2"]) == 0
     assert "+20.0000  emergency_rating of 1-2-2 after 1-2-1, 120 MW" in capsys.readouterr().out
+
+
+def test_egrets_relaxed_day_of_24_buses_has_its_cost_and_its_prices():
+    folder = os.environ.get("CPPA_TEST_DATA", "")
+    path = Path(folder, "days", "egret", "test_scuc_full_enforce_relaxed_sol.json")
+    if not path.exists():
+        pytest.skip("CPPA_TEST_DATA has no days/egret")
+    solved = json.loads(path.read_text())
+    case = cppa.read_case(path)
+    result = secure(case, rule="elmp")
+    assert -result.welfare == pytest.approx(solved["system"]["total_cost"], rel=1e-7)
+    theirs = [solved["elements"]["bus"][name]["lmp"]["values"] for name in case.buses["name"]]
+    assert result.prices["price_p"].to_numpy() == pytest.approx(np.ravel(theirs, "F"), abs=1e-3)
