@@ -13,7 +13,15 @@ import polars as pl
 from cppa.errors import InputError
 from cppa.results.nodes import node_table
 from cppa.results.overview import result_overview
-from cppa.results.schemas import RESERVE_PRICES, RESERVES, STORAGE, TOTALS, VIOLATIONS, Schema
+from cppa.results.schemas import (
+    RESERVE_PRICES,
+    RESERVES,
+    STORAGE,
+    TOTALS,
+    VIOLATION_TOTALS,
+    VIOLATIONS,
+    Schema,
+)
 from cppa.storage.files import write_csv
 from cppa.storage.folders import SUMMARY, read_folder, write_folder
 
@@ -189,7 +197,7 @@ class Result:
         tables = {
             name: table.filter(period=period).drop("period") if "period" in table else table
             for name, table in self.tables.items()
-            if name not in MACHINE_TABLES
+            if name not in MACHINE_TABLES or "period" in table
         }
         summary = self.summary | dict.fromkeys(("welfare", *TOTALS)) | {"periods": 1}
         if self.has_prices:
@@ -197,15 +205,21 @@ class Result:
             prices = tables["prices"]["price_p"]
             summary |= {"mean_price": prices.mean(), "std_price": prices.std(ddof=0)}
             summary |= {"hours": hours, "interval_hours": hours}
+            for kind, key in VIOLATION_TOTALS.items():
+                if summary.get(key) is not None:
+                    summary[key] = tables["violations"].filter(kind=kind)["amount"].sum()
         return Result(summary | {"period": period}, tables)
 
-    def plot(self, *, static: bool = False) -> Any:
+    def plot(self, *, static: bool = False, period: int | None = None) -> Any:
         """Draw the grid as a map, with each bus coloured by its price.
 
         Parameters
         ----------
         static
             Whether to draw a figure for print, in place of one that can be zoomed and hovered over.
+        period
+            The period of a day to draw, counted from 1. Without it the map has a slider over the
+            periods, and a static one shows the mean prices.
 
         Returns
         -------
@@ -225,7 +239,7 @@ class Result:
         >>> result.plot().write_html("prices.html")
         """
         # Drawing builds on results, so this one import runs against the order of the parts.
-        return import_module("cppa.report").plot_prices(self, static=static)
+        return import_module("cppa.report").plot_prices(self, static=static, period=period)
 
     def save(self, folder: str | Path, csv: bool = False) -> None:
         """Write the result to a folder, whole or not at all.

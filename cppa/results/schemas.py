@@ -77,6 +77,13 @@ PAYMENTS: Schema = {
     "payment_q": pl.Float64,
 }
 
+# The summary's key for the total of each kind of violation.
+VIOLATION_TOTALS = {
+    "shed": "shed_load",
+    "surplus": "surplus",
+    "overload": "overload",
+    "reserve_shortage": "reserve_shortage",
+}
 VIOLATIONS: Schema = {
     "kind": pl.String,
     "element": pl.String,

@@ -1,0 +1,129 @@
+"""The schedule under every network, against the enumeration of all commitments."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from days import OFF
+
+import cppa
+from cppa.model.grid import make_grid
+from cppa.model.network.shift_factors import ShiftFactors
+from cppa.pricing.schedule import search
+
+LINE = {"r": 0.02, "x": 0.1}
+REACTIVE = {"q_min": -60, "q_max": 60}
+
+
+def triangle(seed, commitment=None):
+    """Two periods, a congested line, a phase shift, and a quadratic cost."""
+    rng = np.random.default_rng(seed)
+    units = [
+        OFF | {"bus": bus, "p_min": 15, "p_max": 70, "ramp": 30, "start_limit": 45, **REACTIVE}
+        | {"cost_p": rng.uniform(20, 40), "cost_p2": 0.1 * (bus == 2)}
+        | {"on_cost": rng.uniform(100, 400), "start_cost": rng.uniform(0, 300)}
+        for bus in (2, 3)
+    ]  # fmt: skip
+    for unit, pattern in zip(units, commitment or (), strict=False):
+        unit["commitment"] = list(pattern)
+    return cppa.make_case(
+        periods={"hours": [1, 2]},
+        generators=[{"bus": 1, "p_max": 200, "cost_p": 15, **REACTIVE}, *units],
+        branches=[
+            LINE | {"from_bus": 1, "to_bus": 2, "shift": 0.5},
+            LINE | {"from_bus": 2, "to_bus": 3},
+            LINE | {"from_bus": 1, "to_bus": 3, "rating": 55, "emergency_rating": 90},
+        ],
+        loads=[{"bus": 3, "p": list(rng.uniform(70, 115, 2)), "q": 15}],
+    )
+
+
+@pytest.mark.parametrize(
+    ("seed", "settings"),
+    [
+        (0, {"model": "dc"}),
+        (1, {"model": "dc", "secure": True}),
+        (2, {"model": "dc", "secure": True, "overload_price": 12}),
+        (3, {"model": "cp", "overload_price": 12}),
+        (4, {"model": "soc", "secure": True}),
+        (5, {"model": "ac"}),
+    ],
+)
+def test_the_schedule_is_the_best_of_all(seed, settings):
+    patterns = product(product((0, 1), repeat=2), repeat=2)
+    fixed = [cppa.price(triangle(seed, pattern), rule="elmp", **settings) for pattern in patterns]
+    best = max(result.welfare for result in fixed if result.has_prices)
+    result = cppa.price(triangle(seed), rule="ip", **settings)
+    assert result.status == "optimal"
+    assert result.welfare == pytest.approx(best, rel=3e-6)
+    assert result.summary["mip_gap_model"] == settings["model"].replace("ac", "soc")
+
+
+def far_load():
+    """The far unit alone could serve the load, but for the voltage that the line then loses."""
+    return cppa.make_case(
+        buses=[{"bus": 1, "v_max": 1.02}, {"bus": 2, "v_min": 0.97}],
+        branches=[{"from_bus": 1, "to_bus": 2, "r": 0.02, "x": 0.2}],
+        generators=[
+            {"bus": 1, "p_max": 200, "cost_p": 10, **REACTIVE},
+            OFF | {"bus": 2, "p_min": 5, "p_max": 20, "cost_p": 60, "on_cost": 50, **REACTIVE},
+        ],
+        loads=[{"bus": 2, "p": [20, 80, 20], "q": [5, 35, 5]}],
+    )
+
+
+@pytest.mark.parametrize(("model", "on"), [("dc", 0), ("cp", 1), ("ac", 1)])
+def test_a_unit_is_started_to_hold_up_the_voltage(model, on):
+    result = cppa.price(far_load(), model=model, rule="ip")
+    assert result.status == "optimal"
+    assert result.dispatch.filter(kind="generator", bus=2)["commitment"].to_list() == [0, on, 0]
+
+
+@pytest.mark.parametrize("model", ["dc", "soc", "ac"])
+def test_a_day_that_only_fractions_could_serve_is_infeasible(model):
+    unit = OFF | {"p_min": 50, "p_max": 100, "cost_p": 10}
+    case = cppa.make_case(generators=[unit], loads=[{"bus": 1, "p": [60, 20]}])
+    assert cppa.price(case, model=model, rule="elmp").has_prices
+    result = cppa.price(case, model=model, rule="ip")
+    assert result.status == "infeasible"
+    assert result.tables["shortfalls"].select("period", "bus").rows() == [(2, 1)]
+
+
+def fleet():
+    rng = np.random.default_rng(0)
+    sizes = rng.choice([20, 60, 150], 18)
+    units = [
+        OFF | {"p_min": 0.5 * size, "p_max": size, "min_up": size // 40, "ramp": size / 3}
+        | {"cost_p": rng.uniform(15, 40), "on_cost": 4 * size, "start_cost": 12 * size}
+        for size in sizes
+    ]  # fmt: skip
+    demand = sizes.sum() * (0.5 + 0.3 * np.sin(np.arange(12) / 2))
+    return cppa.make_case(generators=units, loads=[{"bus": 1, "p": list(demand)}])
+
+
+def test_neighbourhoods_warm_starts_and_time_limits_give_true_gaps(monkeypatch):
+    monkeypatch.setattr(search, "QUIET_SECONDS", 0)
+    case = fleet()
+    lines = []
+    hurried = cppa.price(case, model="dc", rule="ip", time_limit=1e-3, progress=lines.append)
+    loose = cppa.price(case, model="dc", rule="ip", mip_gap=3e-3, warm=hurried)
+    monkeypatch.setattr(search, "FEW_INTEGERS", 10**6)
+    best = cppa.price(case, model="dc", rule="ip", mip_gap=1e-4, warm=loose)
+    assert (hurried.status, hurried.summary["message"]) == ("limit", "time limit")
+    assert (loose.status, best.status) == ("optimal", "optimal")
+    assert loose.summary["mip_gap"] <= 3e-3
+    for result in (hurried, loose):
+        assert 1 - best.welfare / result.welfare <= result.summary["mip_gap"] + 1e-9
+    assert any(line.startswith("schedule") for line in lines)
+
+
+def test_shift_factors_give_the_flows_of_the_dc_model():
+    case = triangle(0)
+    result = cppa.price(case, model="dc", rule="elmp")
+    grid = make_grid(case)
+    withdrawal = (result.nodes["demand"] - result.nodes["output"]).to_numpy() / grid.base
+    factors = ShiftFactors(grid)
+    flows = result.flows["p_from"].to_numpy() / grid.base
+    assert factors.flows(withdrawal) == pytest.approx(flows, abs=1e-7)
+    idle = factors.flows(0 * withdrawal)
+    assert factors.of(np.arange(6)) @ withdrawal + idle == pytest.approx(flows, abs=1e-7)
