@@ -72,7 +72,7 @@ class Pricer:
     def _may_compile(self) -> bool:
         """Whether cppa's own solver goes first. A library's quick solve waits for no compiler."""
         if self.settings.solver == "auto":
-            return self.settings.model != "dc"
+            return self.settings.model != "dc" or period_count(self.case) > 1
         return self.settings.solver == "interior" or self.settings.model == "ac"
 
     def _round_loop(
@@ -87,7 +87,7 @@ class Pricer:
         if settings.model == "ac" and first not in OWN_SOLVER:
             first = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
         symbolic.may_compile = self._may_compile
-        solvers = SolverChain(first, settings.threads, symbolic)
+        solvers = SolverChain(first, settings.threads, symbolic, linked=period_count(case) > 1)
         grid = make_grid(case, Penalties.of(settings))
         return RoundLoop(grid, settings, solvers, settings.rounds, progress, started)
 

@@ -81,7 +81,7 @@ def warm_tables(loop: RoundLoop, result: CommitmentResult, first: ClearingModel)
             restart = InteriorPoint(cuts.linearise(program), None, loop.solvers.symbolic).centre()
     if cuts is not None:
         tables["pool"] = to_pool(first, cuts)
-    if restart and loop.method:
+    if restart and (loop.method or loop.solvers.linked):
         tables["restart"] = pl.DataFrame([restart.keys, restart.values], RESTART_SCHEMA)
     return tables
 

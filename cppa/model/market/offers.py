@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from cppa.model.grid import Elements, Grid
+from cppa.model.keys import participant_keys
 from cppa.model.scale import vast_power
 from cppa.program.arrays import Floats, Ints, Mask, sum_into
 
@@ -90,6 +91,10 @@ def typical_price(grid: Grid) -> float:
     most = demand / len(grid.timeline)  # that one unit could sell in a period
     capacity = np.clip(units["p_max"], 0, most)
     average_cost = units["cost_p"] + units["cost_p2"] * capacity
+    if len(grid.timeline) > 1:
+        # Blocks stand for their unit. Counted as free power, its capacity would make the typical
+        # price tiny beside the costs of starts, which doubles the steps of a solve.
+        capacity = capacity * ~np.isin(units.keys, participant_keys(blocks))
     prices = np.abs(np.concatenate([average_cost, blocks["price"]]))
     sizes = np.concatenate([capacity, np.clip(blocks["width"].to_numpy(), 0, most)])
     if not (prices * sizes).any():
