@@ -1,19 +1,22 @@
 """A case in a dozen lines, for a person to hold against what they expect of it."""
 
+from dataclasses import replace
 from html import escape
 
 import polars as pl
 from polars import col
 
 from cppa.case.checks import LEAST_DEMAND, MOST_DEMAND, check_case, in_service
+from cppa.case.checks.rows import is_live
 from cppa.case.diagnostics import figure, first_few, printable
 from cppa.case.islands import find_islands
+from cppa.case.series import ELEMENT_NAMES, by_period, elements_by_period, period_table
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
 SHOWN_ISLANDS = 10  # a grid in pieces can have thousands, and the largest tell the story
 SHOWN_NOTES = 6  # assumptions or problems in a notebook, so that the summary stays short
-EQUIPMENT = ("buses", "branches", "generators", "loads", "shunts", "links")
+EQUIPMENT = ("buses", "branches", "generators", "loads", "shunts", "links", "storage")
 
 Row = tuple[str, str]  # a label and its text
 
@@ -48,24 +51,89 @@ def describe_as_html(case: Case) -> str:
 
 
 def _facts(case: Case) -> list[Row]:
+    totals = _demand_by_period(case)
+    peak = int(totals["p"].arg_max() or 0) + 1
+    whole = case
+    case = _in_period(whole, peak)
     islands = _islands(case)
     switchable = in_service(case, "generators")["may_switch"].sum()
     capacity = figure(islands["capacity"].sum())
-    rows = [("interval", f"{case.interval_hours:g} h"), ("base", f"{case.base_mva:g} MVA")]
+    rows = [_horizon(whole), ("base", f"{case.base_mva:g} MVA")]
     rows += [(name, _count(case, name)) for name in EQUIPMENT if getattr(case, name).height]
     for label in ("area", "zone"):
         names = case.sites[label].drop_nulls().unique(maintain_order=True).to_list()
         if names:
             rows.append((f"{label}s", printable(first_few(names))))
+    rows += [("contingencies", str(case.contingencies["name"].n_unique())), *_day_facts(whole)]
+    when = ""
+    if totals.height > 1:
+        energy = figure(round(totals["p"].dot(totals["hours"]) or 0))
+        rows.append(("demand", f"{_span(totals['p'])} MW, and {energy} MWh in all"))
+        when = f"in period {peak}, the peak: "
     rows += [
-        ("contingencies", str(case.contingencies["name"].n_unique())),
-        ("demand", _demand(case, islands)),
-        ("capacity", f"{capacity} MW; units that may start or stop: {switchable}"),
+        ("" if when else "demand", f"{when}{_demand(case, islands)}"),
+        ("capacity", f"{when}{capacity} MW; units that may start or stop: {switchable}"),
         ("islands", str(islands.height)),
     ]
     if islands.height > 1:
         rows += [("", line) for line in _island_lines(islands)]
     return rows + [("warning", line) for line in _shortages(islands)]
+
+
+def _demand_by_period(case: Case) -> pl.DataFrame:
+    loads = by_period(case, "loads")
+    totals = loads.filter(is_live(case, loads)).group_by("period").agg(col("p").sum())
+    periods = period_table(case).join(totals, on="period", how="left", maintain_order="left")
+    return periods.with_columns(col("p").fill_null(0.0))
+
+
+def _in_period(case: Case, period: int) -> Case:
+    """Return the case with its loads and units as they stand in one period."""
+    units = by_period(case, "generators").filter(period=period)
+    is_fixed = col("commitment").is_not_null()
+    units = units.with_columns(
+        was_on=pl.when(is_fixed).then(col("commitment") == 1).otherwise("was_on"),
+        may_switch=col("may_switch") & ~is_fixed,
+    )
+    return replace(case, generators=units, loads=by_period(case, "loads").filter(period=period))
+
+
+def _horizon(case: Case) -> Row:
+    if case.periods.height <= 1:
+        return "interval", f"{case.interval_hours:g} h"
+    first = case.periods["label"][0]
+    start = f", from {printable(first)}" if first else ""
+    return "periods", f"{case.periods.height} of {_span(case.periods['hours'])} h{start}"
+
+
+def _day_facts(case: Case) -> list[Row]:
+    """Return a row for each of the day's tables that the case has."""
+    varying = case.series.group_by("table", "column").agg(col("element").n_unique())
+    series = [f"{table}.{column} ({count})" for table, column, count in sorted(varying.rows())]
+    if case.period_blocks.height:
+        series.append(f"blocks ({case.period_blocks.n_unique(['kind', 'bus', 'id'])})")
+    required = elements_by_period(
+        case, "reserves", case.reserves.select(ELEMENT_NAMES["reserves"]).to_series()
+    )
+    reserves = [
+        f"{name} ({_span(rows['requirement'])} MW)"
+        for (name,), rows in required.group_by("element", maintain_order=True)
+    ]
+    limits = case.unit_limits.select(
+        ramps=pl.any_horizontal(col("ramp_up", "ramp_down").is_finite()).sum(),
+        times=pl.any_horizontal(col("min_up", "min_down") > 0).sum(),
+    )
+    timed = "{ramps} with ramps, {times} with minimum times".format_map(limits.row(0, named=True))
+    rows = [
+        ("by period", ", ".join(series)),
+        ("unit limits", timed if case.unit_limits.height else ""),
+        ("reserves", printable(first_few(reserves))),
+    ]
+    return [(label, text) for label, text in rows if text]
+
+
+def _span(values: pl.Series) -> str:
+    return " to ".join(dict.fromkeys([figure(values.min()), figure(values.max())]))
 
 
 def _count(case: Case, name: str) -> str:
@@ -90,8 +158,9 @@ def _islands(case: Case) -> pl.DataFrame:
     )
     can_run = (col("was_on") | col("may_switch")) & (col("p_min") <= col("p_max"))
     units = in_service(case, "generators").filter(can_run).select("bus", capacity="p_max")
+    storage = in_service(case, "storage").select("bus", capacity="discharge_max")
     links = in_service(case, "links").select(bus=pl.concat_list("from_bus", "to_bus"), links=1)
-    attached = pl.concat([loads, units, links.explode("bus")], how="diagonal")
+    attached = pl.concat([loads, units, storage, links.explode("bus")], how="diagonal")
     buses = case.buses.select("bus", island=pl.Series(find_islands(case)))
     return (
         buses.filter(col("island") >= 0)

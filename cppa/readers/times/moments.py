@@ -74,6 +74,10 @@ def read_moments(sheet: Sheet, owners: Sequence[Hashable]) -> Moments:
     days = {stamp.day for stamp in given}
     if are_numbered and given[0].day and not (given[0].length and len(days) == 1):
         step = step or _step_of_a_day(given, sheet.diagnostics)
+        stamps = [
+            stamp._replace(length=stamp.length or step) if stamp else None for stamp in stamps
+        ]
+        given = [stamp for stamp in dict.fromkeys(stamps) if stamp]
         moment_of = _from_days_and_numbers(given, step, from_zero=column == "start")
         are_ends = False
     elif are_numbered:

@@ -76,7 +76,7 @@ def length_between(start: Stamp, end: Stamp) -> timedelta:
         length += start.offset - end.offset
     if start.day and end.day:
         return length + (end.day - start.day)
-    return length if length > -DAY / 2 else length + DAY
+    return length if length >= -HOUR else length + DAY  # the clocks may have gone back
 
 
 def read_offset(text: str) -> timedelta | None:

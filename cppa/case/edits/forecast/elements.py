@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import NamedTuple
 
-from cppa.case.diagnostics import nearest_names
+from cppa.case.diagnostics import SUGGESTIONS, nearest_names
 from cppa.case.edits.forecast.words import Words, words_of
 from cppa.case.series import ELEMENT_NAMES
 from cppa.case.tables import Case
 
 PLACES = ("bus", "zone", "area", "system")  # from the narrowest
+LIKENESS = 0.4  # difflib's ratio, below which a name is no help as a suggestion
 _AT_A_BUS = ("generators", "loads", "storage")
 # The words that may begin a name, and the kinds of element that each leaves.
 _KINDS = {
@@ -71,14 +73,19 @@ class Directory:
         """Return the generators of a bus."""
         return self._at_bus.get(("generators", (bus.name,)), [])
 
-    def nearest(self, title: str) -> str:
-        """Return the clause of a message that names the elements most like this title."""
-        typed = set(words_of(title))
-        alike = [
-            each for words, named in self._named.items() if typed & set(words) for each in named
-        ]
-        places = [each for named in self._named.values() for each in named if each.kind in PLACES]
-        return nearest_names(title, map(str, alike or places))
+    def nearest(self, words: Words) -> str:
+        """Return the clause of a message that names the elements most like these words."""
+        numbers = [word for word in words if word.isdecimal()]
+        if len(numbers) == len(words) == 1:
+            return nearest_names(numbers[0], map(str, self._bus_names), "buses")
+        spelt = {
+            " ".join(name): named[0]
+            for name, named in self._named.items()
+            if not numbers or numbers[0] in name
+        }
+        matches = get_close_matches(" ".join(words), spelt, SUGGESTIONS, cutoff=LIKENESS)
+        nearest = ", ".join(dict.fromkeys(str(spelt[match]) for match in matches))
+        return f"; the nearest are {nearest}" if nearest else ""
 
     def _add(self, element: Element, names: Iterable[Words]) -> None:
         for name in set(names):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cppa.case.diagnostics import Diagnostics, first_few
 from cppa.case.edits.forecast.elements import PLACES, Directory, Element
-from cppa.case.edits.forecast.words import Reading, readings
+from cppa.case.edits.forecast.words import Reading, Words, readings
 from cppa.case.series import SERIES_COLUMNS
 
 _DEMAND = ("load", "q")
@@ -68,7 +68,9 @@ class Target:
 def find_target(series: Series, directory: Directory, hours: NDArray[np.float64]) -> Target:
     """Return what the series is of. A ValueError says why its title does not tell."""
     misfit = None
+    shortest: Words = ()
     for reading in readings(series.title):
+        shortest = reading.element
         named = directory.find(reading.element)
         fits = [fit for each in named for fit in _fits(each, reading, series, directory)]
         fits = _without_synonyms(fits)
@@ -80,7 +82,7 @@ def find_target(series: Series, directory: Directory, hours: NDArray[np.float64]
             return Target(series, element, quantity, values, reading.unit, not reading.quantity)
         if named and not misfit:
             misfit = _why_it_does_not_fit(named[0], reading)
-    raise ValueError(misfit or f"names nothing that the case has{directory.nearest(series.title)}")
+    raise ValueError(misfit or f"names nothing that the case has{directory.nearest(shortest)}")
 
 
 def _fits(
