@@ -13,7 +13,18 @@ from importlib.metadata import version
 from cppa.cli.terminal import note
 from cppa.errors import BAD_INPUT, InputError
 
-COMMANDS = ("price", "screen", "compare", "explain", "redispatch", "report", "check", "run", "init")
+COMMANDS = (
+    "price",
+    "screen",
+    "compare",
+    "explain",
+    "settle",
+    "redispatch",
+    "report",
+    "check",
+    "run",
+    "init",
+)
 INTERRUPTED = 130  # as a shell reports a program that Ctrl-C ended
 
 

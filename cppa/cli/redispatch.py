@@ -42,14 +42,12 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> int:
     """Redispatch the market, save the settlement and print its totals."""
-    from cppa.case.edits import apply_edits
     from cppa.results.result import EXIT_CODES
 
     folder = arguments.output_folder(options, "redispatch")
-    case = cppa.read_case(options.case, options.bids)
+    case = arguments.given_case(options)
     result = cppa.load_result(options.priced)
     try:
-        case = apply_edits(case, result.summary.get("edits", []))
         settled = cppa.redispatch(case, result)
     except InputError as error:
         raise InputError(f"{options.priced}: {error}") from None
@@ -63,7 +61,7 @@ def _print_totals(summary: dict[str, Any], folder: Path) -> None:
     if summary["welfare"] is None:
         terminal.note(f"cppa: {title}: {summary['message']}")
         return
-    terminal.say(f"{title} (a local optimum); $ for {summary['interval_hours']:.4g} h")
+    terminal.say(f"{title} (a local optimum); $ for {summary['hours']:.4g} h")
     for key, label in LABELS.items():
         terminal.say(f"  {label:27}{summary[key]:16,.2f}")
     terminal.say(f"  results in {folder}")

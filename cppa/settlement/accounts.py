@@ -67,7 +67,9 @@ class Ledger(NamedTuple):
     deficit: Floats  # what a make-whole payment would cover, where it is above zero
 
 
-def settle(grid: Grid, prices: Floats, cleared: Allocation, final: Allocation) -> pl.DataFrame:
+def settle_interval(
+    grid: Grid, prices: Floats, cleared: Allocation, final: Allocation
+) -> pl.DataFrame:
     """Return a row for each generator and load that takes part, in $ for the interval.
 
     `prices` are $/MWh at the grid's buses. Where one is NaN, nothing is paid and nothing forgone.

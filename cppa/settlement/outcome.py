@@ -1,51 +1,41 @@
-"""The outcome of a redispatch, and its folder on disk."""
+"""The outcomes of a redispatch and of a settlement, and their folders on disk."""
 
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import polars as pl
 
+from cppa.settlement.overview import settlement_overview
 from cppa.storage.files import write_csv
 from cppa.storage.folders import read_folder, write_folder
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Redispatch:
-    """A market's redispatch on the AC grid, and its settlement at the market's prices.
+class _Outcome:
+    """A summary and its tables, of which there are none if the work came to nothing."""
 
-    Attributes
-    ----------
-    summary : dict
-        The `status`, the welfare before and after, and the totals of the participants' figures.
-    tables : dict of polars.DataFrame
-        `participants`, and the `dispatch`, `flows` and `voltages` of the AC point. A run with a
-        shortage, surplus or overload price also has that point's `violations`. There are no
-        tables unless the status is "optimal".
-    """
+    kind: ClassVar[str]  # of its folder
 
     summary: dict[str, Any]
     tables: dict[str, pl.DataFrame]
 
     @property
     def participants(self) -> pl.DataFrame:
-        """Each generator's and load's payment, uplift and lost opportunity.
+        """Each participant's payments, uplift and lost opportunity.
 
         Raises
         ------
         LookupError
-            If no AC point was found. The message says why.
+            If there is nothing to settle. The message says why.
         """
-        if not self.tables:
-            ending = "the run ended {status}: {message}".format_map(self.summary)
-            raise LookupError(f"no settlement, {ending}")
-        return self.tables["participants"]
+        return self._table("participants")
 
     def save(self, folder: str | Path, csv: bool = False) -> None:
-        """Write the summary and the tables to a folder, which `load_redispatch` opens.
+        """Write the summary and the tables to a folder.
 
-        An earlier redispatch in that folder is replaced whole, and other files are left alone.
+        An earlier one of its kind in that folder is replaced whole, and other files are left alone.
 
         Parameters
         ----------
@@ -62,9 +52,76 @@ class Redispatch:
         csv_writers = {
             f"{name}.csv": partial(write_csv, table) for name, table in self.tables.items() if csv
         }
-        write_folder(
-            Path(folder).expanduser(), "redispatch", self.summary, self.tables, csv_writers
-        )
+        write_folder(Path(folder).expanduser(), self.kind, self.summary, self.tables, csv_writers)
+
+    def _table(self, name: str) -> pl.DataFrame:
+        if not self.tables:
+            ending = "the run ended {status}: {message}".format_map(self.summary)
+            raise LookupError(f"no settlement, {ending}")
+        return self.tables[name]
+
+
+class Settlement(_Outcome):
+    """One schedule, settled over its horizon at the prices of each rule.
+
+    Attributes
+    ----------
+    summary : dict
+        The `status`, the `rules`, and the `welfare` of the schedule.
+    tables : dict of polars.DataFrame
+        `totals` and `participants`. There are none if the market could not be cleared.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> settled = cppa.settle(cppa.read_case("resources/demo"), model="dc")
+    >>> settled.totals["rule"].to_list()
+    ['ip', 'elmp', 'ch']
+    """
+
+    kind = "settlement"
+
+    @property
+    def totals(self) -> pl.DataFrame:
+        """A row for each rule, with its payments, profits, uplift and lost opportunity.
+
+        Raises
+        ------
+        LookupError
+            If there is nothing to settle. The message says why.
+        """
+        return self._table("totals")
+
+    def __repr__(self) -> str:
+        rules = ", ".join(self.summary["rules"])
+        return "<Settlement {case}: {model} under {0}, {status}>".format(rules, **self.summary)
+
+    def _repr_html_(self) -> str:
+        return settlement_overview(self.summary, self.tables).html()
+
+
+class Redispatch(_Outcome):
+    """A market's redispatch on the AC grid, and its settlement at the market's prices.
+
+    Attributes
+    ----------
+    summary : dict
+        The `status`, the welfare before and after, and the totals of the participants' figures.
+    tables : dict of polars.DataFrame
+        `participants`, and the `dispatch`, `flows` and `voltages` of the AC point, with its
+        `violations`, `storage` and `reserves` if the market has such things. There are no tables
+        unless the status is "optimal".
+
+    Examples
+    --------
+    >>> import cppa
+    >>> case = cppa.read_case("resources/demo")
+    >>> moved = cppa.redispatch(case, cppa.price(case, model="dc", rule="ip"))
+    >>> moved.participants.columns[-5:]
+    ['mwp', 'gloc', 'lloc', 'rdc', 'rdc_fixed_payments']
+    """
+
+    kind = "redispatch"
 
     def __repr__(self) -> str:
         return "<Redispatch {case}: from {model} under {rule}, {status}>".format(**self.summary)
@@ -98,3 +155,31 @@ def load_redispatch(folder: str | Path) -> Redispatch:
     """
     summary, tables = read_folder(Path(folder).expanduser(), "redispatch")
     return Redispatch(summary, tables)
+
+
+def load_settlement(folder: str | Path) -> Settlement:
+    """Read a folder written by `Settlement.save` or `cppa settle`.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The folder that holds `summary.json`.
+
+    Returns
+    -------
+    Settlement
+        The settlement as it was saved.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no settlement, a damaged one, or one of a newer format.
+
+    Examples
+    --------
+    >>> import cppa
+    >>> cppa.settle(cppa.read_case("resources/demo"), model="dc").save("by_rule")
+    >>> cppa.load_settlement("by_rule")
+    <Settlement demo: dc under ip, elmp, ch, optimal>
+    """
+    return Settlement(*read_folder(Path(folder).expanduser(), "settlement"))

@@ -6,22 +6,20 @@ from typing import Any
 from cppa.ac import solve_ac
 from cppa.ac.point import OperatingPoint, operating_point
 from cppa.case.checks import check_case
-from cppa.case.edits import apply_edits
-from cppa.case.outages import apply_outages
-from cppa.case.tables import Case, case_digest
-from cppa.errors import InputError
+from cppa.case.series import period_table
+from cppa.case.tables import Case
 from cppa.explain import violations
 from cppa.explain.infeasibility import remedies
 from cppa.model.clearing import build_clearing
-from cppa.model.grid import Grid, make_grid
-from cppa.model.penalties import Penalties
-from cppa.pricing.run import price
+from cppa.model.grid import Grid
 from cppa.results.result import Result
 from cppa.results.tables import dispatch_table, flow_table, voltage_table
 from cppa.settings import Settings, parse_settings
-from cppa.settlement.accounts import TOTALS, Allocation, settle
+from cppa.settlement.accounts import TOTALS, Allocation, settle_interval
 from cppa.settlement.allocation import bus_prices, cleared_point, shed_amounts
+from cppa.settlement.day import is_plain_interval, redispatch_day
 from cppa.settlement.outcome import Redispatch
+from cppa.settlement.priced import as_priced, grid_of, with_whole_commitments
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Infeasible, Unsolved
 from cppa.solvers.solution import Failure
@@ -42,7 +40,8 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
     result : Result
         The priced run, whose settings and outages apply here too.
     solver : str, optional
-        "knitro" or "interior", to be tried before Ipopt.
+        "knitro" or "interior", to be tried before Ipopt. For a market with periods, storage,
+        reserves, unit limits or security, it is the setting `solver` of a run under ac.
 
     Returns
     -------
@@ -63,11 +62,12 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
     >>> settled.summary["welfare"] < settled.summary["cleared_welfare"]  # dc left out the losses
     True
     """
-    case = _as_priced(check_case(case), result)
+    case = as_priced(check_case(case), result, "redispatch")
     started = perf_counter()
     outcome = _redispatch(case, result, solver)
     summary: dict[str, Any] = {"status": "optimal", "message": "", **dict.fromkeys(FIGURES)}
     summary |= {key: result.summary[key] for key in TAKEN_OVER}
+    summary["hours"] = float(period_table(case)["hours"].sum())
     summary |= dict.fromkeys(violations.TOTALS.values())
     summary |= outcome.summary
     summary["seconds"] = perf_counter() - started
@@ -76,28 +76,34 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
 
 def _redispatch(case: Case, result: Result, solver: str | None) -> Redispatch:
     """Return the tables, and those keys of the summary that the work has given a value."""
-    settings = _ac_settings(result, solver)
-    committed = _with_whole_commitments(case, result)
+    committed = with_whole_commitments(case, result)
     if committed.welfare is None:
         message = f"no integer allocation to settle: {committed.summary['message']}"
         return Redispatch({"status": committed.status, "message": message}, {})
+    move = _redispatch_interval if is_plain_interval(case, result) else redispatch_day
+    outcome = move(case, result, committed, solver)
+    return Redispatch(outcome.summary | {"cleared_welfare": committed.welfare}, outcome.tables)
 
-    summary: dict[str, Any] = {"cleared_welfare": committed.welfare}
-    grid = make_grid(apply_outages(case, result.summary["outages"]), Penalties.of(settings))
+
+def _redispatch_interval(
+    case: Case, result: Result, committed: Result, solver: str | None
+) -> Redispatch:
+    settings = _ac_settings(result, solver)
+    grid = grid_of(case, result)
     cleared = cleared_point(grid, committed)
     answer = solve_ac(grid, settings, cleared.commitment, cleared)
     if isinstance(answer, Failure):
-        return Redispatch(summary | _diagnose(grid, settings, cleared, answer), {})
+        return Redispatch(_diagnose(grid, settings, cleared, answer), {})
 
     final = operating_point(answer.clearing, answer.solution.x)
     violated = violations.violation_tables(answer)
-    participants = settle(
+    participants = settle_interval(
         grid,
         bus_prices(grid, result),
         Allocation(cleared, shed_amounts(grid, committed.tables)),
         Allocation(final, shed_amounts(grid, violated)),
     )
-    summary |= violations.violation_totals(grid, violated)
+    summary: dict[str, Any] = violations.violation_totals(grid, violated)
     summary |= {name: float(participants[name].sum()) for name in TOTALS}
     summary["welfare"] = answer.clearing.welfare(answer.solution.x)
     summary["residuals"] = answer.residuals.errors()
@@ -112,37 +118,11 @@ def _redispatch(case: Case, result: Result, solver: str | None) -> Redispatch:
     return Redispatch(summary, tables)
 
 
-def _as_priced(case: Case, result: Result) -> Case:
-    """Return the case with any edits that the result records, if that is the case it priced."""
-    if result.welfare is None:
-        raise InputError(
-            f"{result.summary['case']}: the pricing run ended {result.status}, so there is "
-            "nothing to redispatch"
-        )
-    digest = result.summary.get("case_digest")
-    if case_digest(case) != digest:
-        case = apply_edits(case, result.summary.get("edits", []))
-    if case_digest(case) != digest:
-        raise InputError(
-            f"priced from another case: the network or bids of {result.summary['case']} "
-            f"were not those now read as {case.name}"
-        )
-    return case
-
-
 def _ac_settings(result: Result, solver: str | None) -> Settings:
     """Return the result's settings. Ipopt goes first unless this call asks for cppa's solver."""
     settings = parse_settings(result.summary["settings"])
     inherited = "auto" if settings.solver == "interior" else settings.solver
     return settings.model_copy(update={"solver": solver or inherited})
-
-
-def _with_whole_commitments(case: Case, result: Result) -> Result:
-    """Return the result itself if its commitments are whole, or else the same market under ip."""
-    if result.dispatch["commitment"].drop_nulls().is_in([0.0, 1.0]).all():
-        return result
-    settings = result.summary["settings"] | {"rule": "ip"}
-    return price(case, outages=result.summary["outages"], **settings)
 
 
 def _diagnose(

@@ -12,7 +12,7 @@ import cppa
 from cppa.case.tables import assemble_case
 from cppa.model.grid import make_grid
 from cppa.settlement import redispatch
-from cppa.settlement.accounts import TOTALS, Allocation, settle
+from cppa.settlement.accounts import TOTALS, Allocation, settle_interval
 from cppa.settlement.allocation import bus_prices, cleared_point
 
 
@@ -143,7 +143,7 @@ def test_ch_prices_forgo_less_than_ip_prices_with_the_network_counted():
         limits = np.vstack([flows[rated], -flows[rated]]), np.tile(grid.rating[rated], 2)
         best = -linprog(spread @ flows, *limits, bounds=(None, None)).fun
         allocation = Allocation(point, shed=np.zeros(len(grid.loads)))
-        accounts = settle(grid, prices, allocation, allocation)
+        accounts = settle_interval(grid, prices, allocation, allocation)
         lost.append(accounts["gloc"].sum() + best + spread @ point.flow.real)
         if result.summary["rule"] == "ip":
             assert accounts["lloc"].sum() == pytest.approx(0, abs=1e-2)
