@@ -28,7 +28,7 @@ _TITLES = {
     "discharge_efficiency": "dischargeefficiency dischargingefficiency efficiencydischarge "
     "efficiencydispatch etadischarge",
     "self_discharge": "selfdischarge standingloss",
-    "energy_min": "energymin minenergy emin minlevel minsoc socmin",
+    "energy_min": "energymin minenergy emin minlevel minimumlevel minsoc socmin",
     "energy_initial": "energyinitial initialenergy initial initiallevel initialcharge initialsoc "
     "socinitial initialstateofcharge stateofchargeinitial soc",
     "energy_final": "energyfinal finalenergy final finallevel finalsoc socfinal endsoc "
