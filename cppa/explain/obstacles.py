@@ -8,6 +8,7 @@ from polars import col
 
 from cppa.case.outages import GENERATOR_NAME
 from cppa.case.series import ELEMENT_NAMES
+from cppa.explain.awards import award_limits
 from cppa.explain.kinds import LimitKind, limit_rows, ranked
 from cppa.explain.limits import network_limits
 from cppa.explain.multipliers import limit_multipliers, margin_binds
@@ -33,7 +34,7 @@ def obstacle_table(cleared: ClearingSolution) -> pl.DataFrame:
     nowhere = np.zeros(len(grid.generators), bool)
     groups = [
         list(storage_limits(cleared)),
-        list(UnitRows(cleared).limits(at_ceiling=nowhere, at_floor=nowhere)),
+        [*UnitRows(cleared).limits(at_ceiling=nowhere, at_floor=nowhere), *award_limits(cleared)],
         list(_minimum_times(cleared)),
     ]
     limits = pl.concat([network_limits(cleared), *(ranked(group) for group in groups if group)])
@@ -80,7 +81,8 @@ def _minimum_times(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
     }
     for name, against_need in held_against_need.items():
         from_before = is_free & against_need & (elapsed < limits[name] - SAME_TIME)
-        held = (from_before | _binds(cleared, name)) & (limits[name] > 0)
+        outlasts_period = limits[name] > grid.timeline.hours[units.period] + SAME_TIME
+        held = from_before | _binds(cleared, name) & outlasts_period
         chosen = units.table.select("bus", "id", limit=limits[name]).filter(held)
         kind = LimitKind("generators", "limit", "h", GENERATOR_NAME)
         yield limit_rows(name, kind, chosen, np.full(chosen.height, np.nan))

@@ -3,6 +3,7 @@
 import polars as pl
 from polars import col
 
+from cppa.explain.awards import award_limits
 from cppa.explain.kinds import ranked
 from cppa.explain.limits import network_limits
 from cppa.explain.links import link_limits
@@ -33,7 +34,8 @@ def explain_tables(cleared: ClearingSolution) -> dict[str, pl.DataFrame]:
 
 def limit_table(cleared: ClearingSolution, blocks: list[Multipliers] | None = None) -> pl.DataFrame:
     """The binding limits of the network, and then of the market, where buses have prices."""
-    of_market = [*UnitMargins(cleared).limits(), *link_limits(cleared), *storage_limits(cleared)]
+    of_market = [*UnitMargins(cleared).limits(), *award_limits(cleared)]
+    of_market += [*link_limits(cleared), *storage_limits(cleared)]
     limits = pl.concat([network_limits(cleared, blocks), ranked(of_market)])
     priced = cleared.clearing.grid.buses.table.filter(is_priced(cleared)).select("bus")
     return limits.join(priced, "bus", "semi", maintain_order="left")

@@ -74,6 +74,13 @@ def test_a_unit_that_holds_reserve_gives_up_its_margin():
     assert margin(result, 2, "cheap") == ("holding reserve", {"offer": 10, "reserve": 40})
 
 
+def test_an_offer_of_reserve_that_is_taken_whole_has_the_price_as_its_shadow_price():
+    reserves = [{"product": "spin", "requirement": 30}]
+    offers = {"product": "spin", "bus": 1, "id": ["cheap", "dear"], "mw": [50, 12], "price": 3}
+    result = price(day([120, 120], reserves=reserves, reserve_offers=offers))
+    assert limits_of(result, "reserve_offer")[0] == (1, "reserve_offer", "gen-1-dear", 12, 40)
+
+
 def test_storage_is_marginal_at_the_value_of_its_energy():
     """A MWh stored takes 1.25 MWh at 10 $/MWh and is sold at 50, so more room is worth 37.5 $."""
     result = price(day([50, 150], hours=[2, 1], storage=[STORE | {"charge_efficiency": 0.8}]))
