@@ -113,6 +113,8 @@ def _violations(run: Run) -> Iterator[Headline]:
     if overload := run.summary.get("overload"):
         unit = run.rating_unit + over_time
         yield Headline(f"{overload:,.1f}", "above ratings", "", unit, alarming=True)
+    if short := run.summary.get("reserve_shortage"):
+        yield Headline(f"{short:,.1f}", "of reserves short", "", f"MW{over_time}", alarming=True)
 
 
 def _outages(run: Run) -> Iterator[Headline]:

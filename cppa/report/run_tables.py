@@ -158,7 +158,7 @@ def violations(run: Run) -> Table:
         "place",
         "amount",
         "price",
-        cost=col("amount") * col("price"),
+        "cost",
     )
     note = f"Shed load and surplus are in MW, and an overload is in {run.rating_unit}."
     return Table("violations", "By element", note, frame, {"kind": Column("Kind")})

@@ -103,6 +103,6 @@ def _violations(result: Result) -> Listing:
         "kind",
         "element",
         col("amount").alias("MW or MVA"),
-        (col("amount") * col("price")).alias("$/h"),
+        col("cost").alias("$/h"),
     )
     return Listing("Shed, dumped or overloaded", table, SHOWN_ROWS)

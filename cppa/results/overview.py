@@ -18,6 +18,7 @@ VIOLATION_TOTALS = {
     "shed_load": ("shed", "MW", "of load"),
     "surplus": ("surplus", "MW", "of output that nobody takes"),
     "overload": ("overload", "MVA", "above ratings"),
+    "reserve_shortage": ("short", "MW", "of reserves"),
 }
 
 

@@ -22,7 +22,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PATIENCE = 25_000  # milliseconds, which only a failing test on a busy machine uses up
+PATIENCE = 90_000  # milliseconds, which only a failing test on a busy machine uses up
 X_RANGE = "plot => plot.layout.xaxis.range"
 IS_NARROWER = "([plot, most]) => width(plot.layout.xaxis.range) < most"
 
@@ -98,6 +98,25 @@ def test_the_map_shows_a_name_as_text_with_its_price_parts_and_zooms(visit, host
     with page.expect_download() as download:
         page.locator(".modebar-btn").last.click()
     assert download.value.path().read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_day_draws_each_chart_in_view_and_its_map_follows_the_slider(visit, hostile_day_page):
+    page = visit(hostile_day_page)
+    plot = page.locator(".map .plot")
+    find(page, "3")
+    expect(plot.locator(".hovertext")).to_contain_text("Price 25.00")
+    rail = plot.locator(".slider-rail-touch-rect")
+    rail.click(position={"x": rail.bounding_box()["width"] * 2 / 3, "y": 10})
+    expect(plot.locator(".slider-label").first).to_have_text(f"Period 2, {HOSTILE[1]}")
+    expect(plot.locator(".scatterlayer .point")).to_have_count(4)  # with the binding branch's mark
+    find(page, "3")
+    expect(plot.locator(".hovertext")).to_contain_text("Price 40.00")
+
+    reserves = page.locator("#reserves .chart")
+    reserves.scroll_into_view_if_needed()
+    expect(reserves.locator(".legendtext")).to_have_text(HOSTILE[2])
+    expect(page.locator(".day img")).to_be_hidden()
+    assert page.evaluate("window.ran") is None
 
 
 def test_the_policy_refuses_a_script_or_a_picture_that_is_not_the_pages_own(browser, tmp_path):
