@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
     from cppa.results.display import Overview
@@ -13,18 +14,17 @@ if TYPE_CHECKING:
 
 def say(text: str) -> None:
     """Print to standard output."""
-    print(_harmless(text))
+    _write(text, sys.stdout)
 
 
 def note(text: str) -> None:
     """Print to standard error, which is for progress, warnings and refusals."""
-    print(_harmless(text), file=sys.stderr, flush=True)
+    _write(text, sys.stderr)
 
 
 def show(overview: Overview, folder: Path) -> None:
     """Print an overview with the folder that holds the rest, and then its warnings."""
     say(replace(overview, facts=overview.facts | {"results": str(folder)}).text())
-    sys.stdout.flush()  # or in a log the warnings would come first
     for warning in overview.warnings:
         note(f"warning: {warning}")
 
@@ -34,6 +34,16 @@ def report_no_prices(summary: dict[str, Any]) -> None:
     from cppa.results.overview import run_title
 
     note(f"cppa: {run_title(summary)}: {summary['message']}")
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """Print at once, so that a log keeps the order of the two streams."""
+    try:
+        print(_harmless(text), file=stream, flush=True)
+    except BrokenPipeError:
+        # The reader has left, as `head` does. The command still has its files to write.
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _harmless(text: str) -> str:

@@ -212,3 +212,8 @@ COLUMNS = {
     "unpriced": Column("No prices from"),
     "still_priced": Column("Prices from"),
 }
+
+
+def in_mwh(*names: str) -> dict[str, Column]:
+    """These columns of power as the energy of a day."""
+    return {name: replace(COLUMNS[name], unit="MWh") for name in names}

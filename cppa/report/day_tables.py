@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from cppa.report.columns import COLUMNS, PRICE, Column, fixed
+from cppa.report.columns import COLUMNS, PRICE, Column, fixed, in_mwh
 from cppa.report.run_tables import ON_LIMITS, with_bus_names, without_zero_columns
 from cppa.report.runs import UNIT_NAME, Run
 from cppa.report.table import Table
@@ -16,7 +16,6 @@ from cppa.results.horizon import (
     requirements_over_day,
     time_mean,
     time_sum,
-    with_hours,
 )
 from cppa.results.limits import grid_limits
 from cppa.results.schemas import PRICE_PARTS
@@ -24,13 +23,11 @@ from cppa.results.schemas import PRICE_PARTS
 # A table with a column for each period is left out beyond this many, and has this many cells.
 MOST_PERIOD_COLUMNS = 100
 MOST_CELLS = 60_000
-PARTICIPANT = ("kind", "bus", "id")
 LOAD_WEIGHTED = Column("Load-weighted price", PRICE, fixed(2))
-ENERGY = Column("Energy", "MWh", fixed(1))
 
 
 def periods(run: Run) -> Table:
-    """Each period's demand, prices, units on and binding branches."""
+    """Each period's demand, prices and units on."""
     dispatch = run.tables["dispatch"].filter(kind="generator")
     units_on = dispatch.group_by("period").agg(units_on=(col("commitment") > 0).sum())
     frame = period_overview(run.tables["periods"], run.tables["nodes"])
@@ -47,7 +44,7 @@ def bus_prices(run: Run) -> Table:
     means = [time_mean(name) for name in ("price_p", *PRICE_PARTS, "price_q")]
     price = col("price_p")
     frame = (
-        _timed(run, "nodes")
+        run.with_hours("nodes")
         .group_by("bus", "name", "area", "zone", "kv", maintain_order=True)
         .agg(
             means[0],
@@ -58,7 +55,7 @@ def bus_prices(run: Run) -> Table:
         )
         .sort("price_p", descending=True, nulls_last=True, maintain_order=True)
     )
-    columns = _in_mwh("demand", "shed", "output") | {"price_p": COLUMNS["mean_price"]}
+    columns = in_mwh("demand", "shed", "output") | {"price_p": COLUMNS["mean_price"]}
     note = "Prices and their parts are means over time."
     return Table("nodes", "Buses", note, without_zero_columns(frame, "shed"), columns)
 
@@ -68,7 +65,7 @@ def zone_prices(run: Run) -> Table:
     energy = (col("demand").clip(0) * HOURS).filter(col("price_p").is_not_null())
     weighted = (col("demand").clip(0) * HOURS * col("price_p")).sum() / energy.sum()
     frame = (
-        _timed(run, "zones")
+        run.with_hours("zones")
         .group_by("kind", "name", maintain_order=True)
         .agg(
             col("buses").max(),
@@ -81,7 +78,7 @@ def zone_prices(run: Run) -> Table:
         )
         .filter(pl.len().over("kind") > 1)
     )
-    columns = _in_mwh("demand", "output") | {"price_p": LOAD_WEIGHTED, "kind": Column("Kind")}
+    columns = in_mwh("demand", "output") | {"price_p": LOAD_WEIGHTED, "kind": Column("Kind")}
     return Table("zones", "Areas and zones", "", frame, columns)
 
 
@@ -103,56 +100,13 @@ def output_by_period(run: Run) -> Table:
     return _by_period(run, table, ["participant"], "p", 1)
 
 
-def units(run: Run) -> Table:
-    """Each generator's time on, starts, output and earnings, the largest output first."""
-    commitment = col("commitment").sort_by("period")
-    schedules = (
-        _timed(run, "dispatch")
-        .filter(kind="generator")
-        .group_by(PARTICIPANT, maintain_order=True)
-        .agg(
-            hours_on=time_sum("commitment"),
-            starts=commitment.diff().clip(0).sum().round(2),
-            peak=col("p").max(),
-        )
-    )
-    frame = _accounts(run, "generator").join(schedules, PARTICIPANT, maintain_order="left")
-    earnings = [name for name in ("payment", "payment_q", "reserve_payment") if name in frame]
-    frame = frame.select(
-        "bus", "name", "id", "hours_on", "starts", "peak", "p", "price_p", *earnings
-    )
-    note = "Starts are those after the first period. The price is what a MWh of output earned."
-    return Table("payments", "Generators", note, frame, _payment_columns("Earns"))
-
-
-def stores(run: Run) -> Table:
-    """What each storage unit takes, gives and earns."""
-    if "storage" not in run.tables:
-        return Table("storage", "Storage units", "", pl.DataFrame())
-    by_store = _timed(run, "storage").group_by("bus", "id")
-    sums = by_store.agg(time_sum("charge"), time_sum("discharge"), col("level").max())
-    frame = _accounts(run, "storage").join(sums, ["bus", "id"], maintain_order="left")
-    first = ["bus", "name", "id", "charge", "discharge", "level"]
-    frame = frame.select(*first, pl.exclude(*first, "kind", "p", "price_p"))
-    columns = _in_mwh("charge", "discharge") | {"level": Column("Highest level", "MWh", fixed(1))}
-    note = "Earnings are what it sells less what it buys."
-    return Table("storage", "Storage units", note, frame, columns | _payment_columns("Earns"))
-
-
-def loads(run: Run) -> Table:
-    """What each load takes and pays, the largest first."""
-    frame = _accounts(run, "load").with_columns(-col("payment", "payment_q"), -col("price_p"))
-    frame = frame.select("bus", "name", "id", "p", "price_p", "payment", "payment_q")
-    return Table("payments", "Loads", "", frame, _payment_columns("Pays"))
-
-
 def requirements(run: Run) -> Table:
     """Each reserve requirement over the day."""
     frame = run.table("reserve_prices")
     if frame.height:
         frame = requirements_over_day(frame, run.tables["periods"])
         frame = frame.select(pl.exclude("shortage"), "shortage")
-    columns = _in_mwh("shortage") | {
+    columns = in_mwh("shortage") | {
         "requirement": Column("Mean requirement", "MW", fixed(1)),
         "price": Column("Mean price", PRICE, fixed(2)),
     }
@@ -175,7 +129,7 @@ def binding_limits(run: Run) -> Table:
 def branch_rents(run: Run) -> Table:
     """Every branch and link: those that bind, and then the most heavily loaded."""
     branches = (
-        _timed(run, "congestion")
+        run.with_hours("congestion")
         .group_by("kind", "element", maintain_order=True)
         .agg(
             time_mean("flow"),
@@ -194,42 +148,6 @@ def branch_rents(run: Run) -> Table:
     }
     note = "A branch's rent is the value of what it delivers less the value of what it takes."
     return Table("congestion", "Branches", note, frame, columns)
-
-
-def _timed(run: Run, name: str) -> pl.DataFrame:
-    return with_hours(run.tables[name], run.tables["periods"])
-
-
-def _in_mwh(*names: str) -> dict[str, Column]:
-    return {name: replace(COLUMNS[name], unit="MWh") for name in names}
-
-
-def _accounts(run: Run, kind: str) -> pl.DataFrame:
-    """The MWh and the money of each participant of this kind, and the money for each MWh."""
-    reactive = pl.when(col("payment_q").count() > 0).then(col("payment_q").sum())
-    accounts = (
-        _timed(run, "payments")
-        .filter(kind=kind)
-        .group_by(PARTICIPANT, maintain_order=True)
-        .agg(time_sum("p"), col("payment").sum(), payment_q=reactive)
-        .with_columns(price_p=pl.when(col("p").round(1) != 0).then(col("payment") / col("p")))
-        .join(run.bus_names, "bus", "left", maintain_order="left")
-        .sort("p", descending=True, maintain_order=True)
-    )
-    if kind == "load" or "reserves" not in run.tables:
-        return accounts
-    earned = run.tables["reserves"].group_by("bus", "id").agg(reserve_payment=col("payment").sum())
-    accounts = accounts.join(earned, ["bus", "id"], "left", maintain_order="left")
-    return accounts.with_columns(col("reserve_payment").fill_null(0.0))
-
-
-def _payment_columns(verb: str) -> dict[str, Column]:
-    return {
-        "p": ENERGY,
-        "price_p": replace(COLUMNS["price_p"], title="Mean price"),
-        "payment": Column(verb, "$", fixed(0)),
-        "payment_q": Column("For reactive power", "$", fixed(0)),
-    }
 
 
 def _by_period(run: Run, table: Table, index: list[str], values: str, decimals: int) -> Table:

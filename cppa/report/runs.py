@@ -10,7 +10,7 @@ from polars import col
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, STORAGE_NAME
 from cppa.report.settlement_tables import TOTALS
 from cppa.report.summary import PRICED, Summary
-from cppa.results.horizon import is_day
+from cppa.results.horizon import is_day, with_hours
 from cppa.results.limits import grid_limits
 from cppa.results.result import Result
 from cppa.results.schemas import NODES, Schema, conform
@@ -65,6 +65,10 @@ class Run:
     def rating_unit(self) -> str:
         """What a rating limits: active power under dc, and apparent power otherwise."""
         return "MW" if self.summary["model"] == "dc" else "MVA"
+
+    def with_hours(self, name: str) -> pl.DataFrame:
+        """A day's table of this name, with the length of each row's period."""
+        return with_hours(self.tables[name], self.tables["periods"])
 
     def table(self, name: str, schema: Schema | None = None) -> pl.DataFrame:
         """The table of this name, or else one without rows that has the columns of `schema`."""

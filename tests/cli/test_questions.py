@@ -1,6 +1,7 @@
 """The commands that answer an analyst's questions, as a user runs them on the triangle."""
 
 import io
+import os
 import re
 import sys
 from pathlib import Path
@@ -52,6 +53,14 @@ def test_a_name_that_the_terminal_cannot_encode_is_escaped(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert main(["price", "grid.parquet", "--model", "dc", "--out", "base"]) == 0
     assert rb"Cit\xe9" in sys.stdout.buffer.getvalue()
+
+
+def test_a_reader_that_leaves_does_not_stop_the_command(monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with os.fdopen(writing, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert main(["price", "grid.parquet", "--model", "dc", "--out", "base"]) == 0
 
 
 @pytest.mark.parametrize(

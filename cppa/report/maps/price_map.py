@@ -8,7 +8,7 @@ from polars import col
 
 from cppa.report.maps.layout import Layout, place_buses
 from cppa.report.runs import Run, binding_elements
-from cppa.results.horizon import time_mean, with_hours
+from cppa.results.horizon import time_mean
 from cppa.results.schemas import PRICE_PARTS
 
 PALETTE = "viridis"
@@ -77,9 +77,7 @@ def map_of_run(run: Run) -> PriceMap:
     """The map of a run that has prices. That of a day has each bus's mean over time."""
     nodes = run.tables["nodes"]
     if run.is_day:
-        by_bus = with_hours(nodes, run.tables["periods"]).group_by(
-            "bus", "name", maintain_order=True
-        )
+        by_bus = run.with_hours("nodes").group_by("bus", "name", maintain_order=True)
         nodes = by_bus.agg(time_mean(name) for name in ("price_p", "price_q", *PRICE_PARTS))
     layout = place_buses(nodes["bus"], run.branches, run.tables.get("sites"))
     return make_map(nodes, run.branches, layout, colour_scale(nodes["price_p"]))

@@ -6,7 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from cppa.report import day_tables, period_tables, run_tables, settlement_tables
+from cppa.report import (
+    day_accounts,
+    day_tables,
+    outage_tables,
+    period_tables,
+    run_tables,
+    settlement_tables,
+)
 from cppa.report.charts import of_day, of_units
 from cppa.report.charts.for_screen import screen_chart
 from cppa.report.charts.shapes import Chart
@@ -55,8 +62,8 @@ class Section:
 def sections_of_run(run: Run, price_map: MapView | None) -> list[Section]:
     """Every section, whether it has content or not."""
     what_ifs = [
-        Section(OUTAGES, [run_tables.outages(run)]),
-        Section("Scenarios", [run_tables.scenarios(run)], [run_tables.scenario_moves(run)]),
+        Section(OUTAGES, [outage_tables.outages(run)]),
+        Section("Scenarios", [outage_tables.scenarios(run)], [outage_tables.scenario_moves(run)]),
     ]
     if not run.has_prices:
         causes = [run_tables.shortfalls(run), run_tables.obstacles(run)]
@@ -107,13 +114,13 @@ def _of_day(run: Run, price_map: MapView | None) -> list[Section]:
         ),
         Section(
             "Units",
-            [day_tables.units(run)],
+            [day_accounts.units(run)],
             [day_tables.output_by_period(run)],
             charts=_views(of_units.dispatch(run), of_units.commitment(run)),
         ),
         Section(
             "Storage",
-            [day_tables.stores(run)],
+            [day_accounts.stores(run)],
             [period_tables.storage(run)],
             charts=_views(of_day.storage(run)),
         ),
@@ -161,6 +168,6 @@ def _who_pays(run: Run) -> Section:
         text = "This result was stored without payments. Pricing the case again adds them."
         return Section("Who pays", [], text=text)
     if run.is_day:
-        return Section("Who pays", [run_tables.accounts(run), day_tables.loads(run)])
+        return Section("Who pays", [run_tables.accounts(run), day_accounts.loads(run)])
     participants = [run_tables.payments(run, kind) for kind in run_tables.PARTICIPANTS]
     return Section("Who pays", [run_tables.accounts(run), *participants])

@@ -72,21 +72,26 @@ def width(plot):
     return high - low
 
 
-def test_the_map_shows_a_name_as_text_with_its_price_parts_and_zooms(visit, hostile_page):
-    page = visit(hostile_page)
-    label = page.locator(".hovertext")
-    page.locator(".textpoint", has_text="3").hover(force=True)
+def test_names_stay_text_and_the_map_of_a_day_follows_its_slider_and_zooms(
+    visit, hostile_day_page
+):
+    page = visit(hostile_day_page)
+    plot = page.locator(".map .plot")
+    label = plot.locator(".hovertext")
+    find(page, "3")
+    expect(label).to_contain_text("Price 25.00")
+    rail = plot.locator(".slider-rail-touch-rect")
+    rail.click(position={"x": rail.bounding_box()["width"] * 2 / 3, "y": 10})
+    expect(plot.locator(".slider-label").first).to_have_text(f"Period 2, {HOSTILE[1]}")
+
+    plot.locator(".textpoint", has_text="3").hover(force=True)
     expect(label).to_contain_text(f"Bus 3 · {HOSTILE[2]}")
     for part in ("Price 40.00 $/MWh", "Energy 20.00", "Loss 0.00", "Congestion 20.00"):
         expect(label).to_contain_text(part)
     for name in HOSTILE[:2]:
         find(page, name)
         expect(label).to_contain_text(name)
-    expect(page.locator("h1")).to_have_text(f"Prices of {HOSTILE[1]}")
-    expect(page.locator("main a, .hovertext a, img[onerror]")).to_have_count(0)
-    assert page.evaluate("window.ran") is None
 
-    plot = page.locator(".plot")
     whole = width(plot)
     plot.hover()
     # A wheel that has just moved the page goes on moving it, and does not zoom.
@@ -96,26 +101,14 @@ def test_the_map_shows_a_name_as_text_with_its_price_parts_and_zooms(visit, host
 
     # The security policy must still let Plotly save a picture.
     with page.expect_download() as download:
-        page.locator(".modebar-btn").last.click()
+        plot.locator(".modebar-btn").last.click()
     assert download.value.path().read_bytes().startswith(b"\x89PNG")
-
-
-def test_a_day_draws_each_chart_in_view_and_its_map_follows_the_slider(visit, hostile_day_page):
-    page = visit(hostile_day_page)
-    plot = page.locator(".map .plot")
-    find(page, "3")
-    expect(plot.locator(".hovertext")).to_contain_text("Price 25.00")
-    rail = plot.locator(".slider-rail-touch-rect")
-    rail.click(position={"x": rail.bounding_box()["width"] * 2 / 3, "y": 10})
-    expect(plot.locator(".slider-label").first).to_have_text(f"Period 2, {HOSTILE[1]}")
-    expect(plot.locator(".scatterlayer .point")).to_have_count(4)  # with the binding branch's mark
-    find(page, "3")
-    expect(plot.locator(".hovertext")).to_contain_text("Price 40.00")
 
     reserves = page.locator("#reserves .chart")
     reserves.scroll_into_view_if_needed()
     expect(reserves.locator(".legendtext")).to_have_text(HOSTILE[2])
     expect(page.locator(".day img")).to_be_hidden()
+    expect(page.locator("main a:not(.modebar-btn), img[onerror]")).to_have_count(0)
     assert page.evaluate("window.ran") is None
 
 

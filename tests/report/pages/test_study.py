@@ -1,5 +1,8 @@
 """The page of a study, read as a file."""
 
+from dataclasses import replace
+
+import polars as pl
 import pytest
 from reports import AWKWARD, CASES, HOSTILE, Page, make_summary, rows, run_row, trace
 from studies import ROOT
@@ -8,7 +11,9 @@ from cppa.report.export import write_tables
 from cppa.report.figures import draw_figures
 from cppa.report.pages import study
 from cppa.report.pages.settings import settings_text
+from cppa.report.settlement_tables import ACCOUNTS
 from cppa.report.summary import load_summary
+from cppa.study.tables import DAY_TABLES
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +54,31 @@ def test_the_page_needs_no_other_file_and_names_stay_text(page):
     assert len(pictures) == 8  # for each case two maps, and four figures
     for expected in (HOSTILE[0], AWKWARD, "fictitious losses", "0.0.7", "(94.81)", "$/MWh"):
         assert expected in page.text
+
+
+def test_a_day_has_its_charts_each_rules_prices_and_its_settlement(day, tmp_path):
+    keys = {"case": "first", "rule": "ip", "model": "dc"}
+    case = CASES[0] | {"periods": 3, "hours": 4.0}
+    runs = [day.summary | keys | {"rule": rule, "warning": ""} for rule in ("ip", "ch")]
+    runs[1] |= {"status": "failed", "model": "ac"}
+    periods = [run | row for run in runs for row in day.periods.to_dicts()]
+    summary = replace(
+        make_summary(cases=[case], runs=runs, periods=periods),
+        day_tables={
+            name: day.tables[name].with_columns(**{key: pl.lit(keys[key]) for key in keys})
+            for name in DAY_TABLES
+            if name in day.tables
+        },
+        rule_settlements=pl.DataFrame(
+            [keys | dict.fromkeys(ACCOUNTS, 0.0) | {"status": "optimal", "mwp": 100.0}]
+        ),
+    )
+    page = page_without_figures(summary, tmp_path)
+    assert page.column("nodes", "Mean") == ["25.00", "22.50", "20.00"]
+    assert [line["name"] for line in page.maps[1]["data"]] == ["dc, ip", "ac, ch"]
+    assert page.column("settlement", "ip") == ["100.00", "0.00"]
+    write_tables(summary, tmp_path / "tables")
+    assert pl.read_csv(tmp_path / "tables/day_storage.csv")["period"].to_list() == [1, 2, 3]
 
 
 def test_a_summary_of_the_first_release_has_a_map_and_ranked_outages(tmp_path):
