@@ -18,7 +18,6 @@ VIOLATION_TOTALS = {
     "shed_load": ("shed", "MW", "of load"),
     "surplus": ("surplus", "MW", "of output that nobody takes"),
     "overload": ("overload", "MVA", "above ratings"),
-    "reserve_shortage": ("short", "MW", "of reserves"),
 }
 
 
@@ -83,11 +82,14 @@ def _money(summary: dict[str, Any]) -> dict[str, str]:
 
 def _violations(summary: dict[str, Any]) -> dict[str, str]:
     over_time = "h" if is_day(summary) else ""
-    return {
+    facts = {
         label: f"{summary[key]:z,.2f} {unit}{over_time} {what}"
         for key, (label, unit, what) in VIOLATION_TOTALS.items()
         if summary.get(key) is not None
     }
+    if short := summary.get("reserve_shortage"):
+        facts["short"] = f"{short:,.2f} MW{over_time} of reserves"
+    return facts
 
 
 def _security(result: Result) -> dict[str, str]:

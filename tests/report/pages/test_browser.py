@@ -72,9 +72,7 @@ def width(plot):
     return high - low
 
 
-def test_names_stay_text_and_the_map_of_a_day_follows_its_slider_and_zooms(
-    visit, hostile_day_page
-):
+def test_names_stay_text_and_the_map_of_a_day_follows_its_slider_and_zooms(visit, hostile_day_page):
     page = visit(hostile_day_page)
     plot = page.locator(".map .plot")
     label = plot.locator(".hovertext")

@@ -6,6 +6,7 @@ from reports import Page
 import cppa
 from cppa.cli import main
 from cppa.report import write_result_page
+from cppa.settlement import settle
 
 UNITS = {"bus": 1, "p_min": [10, 50], "p_max": 50, "cost_p": [50, 10], "start_cost": 100}
 
@@ -18,7 +19,7 @@ def case():
 
 @pytest.fixture(scope="module")
 def settled(case):
-    return cppa.settle(case, model="dc")
+    return settle(case, model="dc")
 
 
 def test_a_settlement_has_a_page_with_a_column_for_each_rule(settled, tmp_path):
