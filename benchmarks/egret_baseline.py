@@ -92,7 +92,7 @@ def _solve(case: ModelData, relaxed: bool, **options: float) -> tuple[ModelData,
         case,
         SOLVER,
         solver_tee=False,
-        solver_options={"threads": 1, **options},
+        solver_options={"threads": 1, "output_flag": False, **options},
         relaxed=relaxed,
         return_results=True,
     )

@@ -157,6 +157,12 @@ def test_a_bus_takes_the_area_of_its_units(day, tmp_path):
     assert listed(case, "not modelled", "area", "gas")
 
 
+def test_a_zone_written_as_a_decimal(day, tmp_path):
+    edit(day, "bus/Ash/zone", "22.0")
+    case = read_day(tmp_path, edit(day, "zone/22.0/spinning_reserve_requirement", 1))
+    assert case.sites["zone"][0] == case.reserves["zone"][-1] == "22"
+
+
 def test_a_file_without_periods_is_one_interval(tmp_path):
     unit = {"bus": "7", "p_max": 90, "p_cost": polynomial(5, 20, 0.1), "q_cost": polynomial(1, 2)}
     elements = {
@@ -190,6 +196,7 @@ def test_a_file_without_periods_is_one_interval(tmp_path):
         ("system/reserve_ramping_constraints", True, ("not modelled", "reserve_ramping")),
         ("system/load_mismatch_cost", 900, ("900 $/MWh", "shortage_price")),
         ("system/reference_bus", "birch", ("reference_bus is not used", "birch")),
+        ("generator/coal/initial_status", -2.5, ("hours off, which Egret rounds", "coal")),
         ("system/total_cost", 1234, ("holds a solution",)),
         ("area/N/reserve_requirement", 5, ("not read", "reserve_requirement")),
     ],

@@ -1,5 +1,6 @@
 """Egret's buses, branches, DC branches, shunts and contingencies."""
 
+import re
 from math import inf
 
 import numpy as np
@@ -42,6 +43,11 @@ def bus_number(name: str, numbers: BusNumbers) -> int:
     return numbers[name]
 
 
+def place_name(given: str | None) -> str | None:
+    """The name of an area or a zone. Egret's RTS-GMLC parser writes zone 22 as "22.0"."""
+    return given and re.sub(r"^(\d+)\.0$", r"\1", given)
+
+
 def read_bus(bus: Entry, numbers: BusNumbers, reference: str | None) -> None:
     """Add a bus and its site."""
     v_min = SCHEMA["buses"]["v_min"].default
@@ -61,8 +67,8 @@ def read_bus(bus: Entry, numbers: BusNumbers, reference: str | None) -> None:
     bus.draft.add(
         "sites",
         bus=numbers[bus.name],
-        area=bus.text("area", None),
-        zone=bus.text("zone", None),
+        area=place_name(bus.text("area", None)),
+        zone=place_name(bus.text("zone", None)),
         kv=bus.number("base_kv", 0.0) or None,
     )
 

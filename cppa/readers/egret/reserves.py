@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 
 from cppa.readers.egret.draft import Draft, Values
 from cppa.readers.egret.entries import Entry
+from cppa.readers.egret.network import place_name
 from cppa.readers.egret.products import NESTED, PRODUCTS, Offer, offline_supplemental
 from cppa.readers.egret.units import Unit
 
@@ -24,6 +25,8 @@ def read_reserves(system: Entry, regions: list[Entry], units: list[Unit], mismat
     draft = system.draft
     required = _requirements([system, *regions])
     slower = _nesting(required, draft)
+    if system.flag("reserve_ramping_constraints") and required.keys() - {"reserve"}:
+        system.note("not modelled: reserves that take up the ramp (reserve_ramping_constraints)")
     thermal = [unit for unit in units if unit.is_thermal]
     for name, places in required.items():
         product = PRODUCTS[name]
@@ -59,7 +62,7 @@ def _requirements(holders: list[Entry]) -> Requirements:
     required: Requirements = defaultdict(dict)
     for name, product in PRODUCTS.items():
         for holder in holders:
-            place = (holder.kind, holder.name)
+            place = (holder.kind, place_name(holder.name) or "")
             is_basic = product.minutes is None  # which Egret asks only of the whole system
             if holder.has(product.requirement) and (place == SYSTEM or not is_basic):
                 with holder.reading():
@@ -125,7 +128,7 @@ def _place_units(kind: str, names: set[str], units: list[Unit], draft: Draft) ->
     for unit in units:
         with unit.entry.reading():
             site = sites.get(unit.key["bus"], {kind: None})
-            claims.append((unit.entry, site, unit.entry.text(kind, None)))
+            claims.append((unit.entry, site, place_name(unit.entry.text(kind, None))))
     # Where the units of a bus disagree, a place with a requirement has the last word.
     for _, site, claim in sorted(claims, key=lambda claimed: claimed[2] in names):
         if claim is not None and (claim in names or site[kind] in names):

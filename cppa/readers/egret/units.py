@@ -74,6 +74,9 @@ def _add_committed(unit: Unit, columns: Row) -> None:
     )
     entry.draft.vary("generators", "commitment", entry.flags("fixed_commitment"))
     if len(starts) > 1:
+        periods_off = -status / entry.draft.hours
+        if periods_off > 0 and not np.isclose(periods_off, np.round(periods_off)):
+            entry.note("the first start's cost follows the true hours off, which Egret rounds")
         for hours_off, cost in starts.items():
             if np.ptp(cost) > 0:
                 entry.note("start-up costs by time off are taken at their mean over the periods")

@@ -19,7 +19,6 @@ FEATURES = {
     "initial_shutdown_capacity": "other limits before the first period",
     "min_charge_rate": "the least rates of storage",
     "min_discharge_rate": "the least rates of storage",
-    "reserve_ramping_constraints": "reserves that take up the ramp between periods",
     "violation_penalty": "a penalty of its own for an overload; see overload_price",
 }
 # Keys that describe an element or a starting point, or that matter only to a feature that is
