@@ -94,13 +94,13 @@ def test_a_hull_without_a_point_is_infeasible_though_the_relaxation_has_one():
 def test_a_search_that_is_cut_short_says_so_and_its_bound_holds(monkeypatch):
     day = loose_day()
     monkeypatch.setattr(search, "MOST_MASTERS", 1)
-    result = cppa.price(curved_case(day), model="dc")
-    hull = hull_cost(day, curved=True)
+    result = cppa.price(day_case(day), model="dc")
+    hull = hull_cost(day)
     error = result.summary["hull_gap"] * abs(result.welfare)
     assert result.status == "limit"
     assert "not converged" in result.summary["warnings"][0]
     assert abs(hull + result.welfare) <= error
-    assert 0.1 < hull - hull_cost(day, prices(result), curved=True) <= error
+    assert 0.1 < hull - hull_cost(day, prices(result)) <= error
 
 
 def test_without_time_for_the_hull_the_relaxation_is_no_optimum():

@@ -10,10 +10,11 @@ from cppa.model.market import Market
 from cppa.model.network.base import Network
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.failures import InfeasibleClearing
-from cppa.pricing.hull.mixtures import Mixture
+from cppa.pricing.hull.mixtures import FIRM_PRICE, Mixture
 from cppa.pricing.hull.parts import Parts, requirement_rows
 from cppa.pricing.hull.response import best_response
 from cppa.pricing.hull.rounding import roundings
+from cppa.program.affine import Affine
 from cppa.program.arrays import Floats
 from cppa.program.builder import Builder
 from cppa.program.program import Program
@@ -33,6 +34,7 @@ class Master:
     parts: Parts
     least_gain: float  # $/h, for which a pattern is worth adding
     mixtures: dict[int, Mixture] = field(default_factory=dict)
+    held_at: Floats | None = None  # a point whose commitments the parts without a mixture keep
 
     @property
     def is_curved(self) -> bool:
@@ -42,7 +44,13 @@ class Master:
     def extend(self, builder: Builder, grid: Grid, market: Market, network: Network) -> None:
         """Add the mixtures to a clearing model."""
         for mixture in self.mixtures.values():
-            mixture.extend(builder)
+            mixture.extend(builder, firmly=self.held_at is not None)
+        if self.held_at is not None:
+            program = self.parts.program
+            columns = np.flatnonzero(program.integer & ~np.isin(self.parts.label, [*self.mixtures]))
+            whole = self.held_at[columns].round()
+            switched = Affine(np.arange(len(columns)), columns, 1 - 2 * whole, whole)
+            builder.minimise(switched * (FIRM_PRICE * program.cost_scale))
 
     def missing(self, cleared: ClearingSolution) -> set[int]:
         """The parts that a solution leaves outside their mixtures."""
@@ -62,13 +70,15 @@ class Master:
         program = cleared.clearing.program
         x = cleared.solution.x
         net_cost = self._net_cost(cleared)
-        charges = (program.cost + program.curvature * x / 2) * x
+        squares = program.curvature * x**2 / 2
+        charges = program.cost * x + squares
         total_gain = 0.0
         improved = set()
         for part, mixture in self.mixtures.items():
             own_cost = net_cost[mixture.columns]
             best = best_response(replace(mixture.program, cost=own_cost))
-            given = own_cost @ x[mixture.columns] + charges[mixture.added_columns()].sum()
+            given = own_cost @ x[mixture.columns] + squares[mixture.columns].sum()
+            given += charges[mixture.added_columns()].sum()
             total_gain += max(given - best.bound, 0)
             if given - best.bound > self.least_gain and mixture.add(best.x):
                 improved.add(part)

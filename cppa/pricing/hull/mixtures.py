@@ -25,6 +25,7 @@ from cppa.program.program import Program
 # The price of a miss, in typical duals. It starts low, which damps the swings of the prices, and
 # grows while a miss remains that no new pattern mends. After the last step no miss is allowed.
 MISS_PRICES = (10.0, 100.0, 1e3, 1e5, np.inf)
+FIRM_PRICE = 1e3  # in a solve that is only to find some point of the hull
 # Per unit. A smaller miss is the solver's rounding.
 LEAST_MISS = 1e-6
 # The weight that a quadratic cost is expanded at is at least this, or an unused pattern would be
@@ -68,7 +69,7 @@ class Mixture:
             self.shares[name] = Share(pattern, np.clip(schedule, pattern.lower, pattern.upper))
         return pattern is not None
 
-    def extend(self, builder: Builder) -> None:
+    def extend(self, builder: Builder, firmly: bool) -> None:
         """Add the copies, and tie the part's own variables to them."""
         name = f"hull_{self.columns[0]}"
         size = len(self.columns)
@@ -83,7 +84,7 @@ class Mixture:
         builder.zero(f"{name}_weights", mix("sum"), weights.total() - 1)
         builder.drop_square_costs(self.columns)
 
-        price = MISS_PRICES[self.step] * self.program.cost_scale
+        price = (FIRM_PRICE if firmly else MISS_PRICES[self.step]) * self.program.cost_scale
         most = np.inf if np.isfinite(price) else 0.0
         over = builder.variables(f"{name}_over", keys, 0.0, most)
         under = builder.variables(f"{name}_under", keys, 0.0, most)

@@ -11,6 +11,7 @@ docs/background/pricing-rules.md has the method in full.
 """
 
 from dataclasses import replace
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ NEAR = 1e-7
 # With quadratic costs and no new pattern, the gap must shrink by this factor for a step to count.
 PROGRESS = 0.5
 MOST_MASTERS = 60  # the days that we know take under 15
+SLOW_SOLVE = 1.5  # times the mean so far, which the next solve may well take
 # Each choice among the prices that proves wrong costs a solve, and does not narrow the gap.
 MOST_CHOICES = 3
 NOT_UNIQUE = "some convex hull prices may not be unique; those given are one valid set"
@@ -81,12 +83,14 @@ class _Search:
         self.relaxation = _Candidate(relaxed, cleared.cost, preferred=True)
         self.candidates = [self.relaxation]
         self.upper = np.inf
+        self.solves = 0
         self.choices = 0
         self.in_doubt = False  # whether the last master had more than one set of prices
 
     def gap(self, candidate: _Candidate) -> float:
         """The share of the cost by which a solve's cost, or its Lagrangian, may miss the hull's."""
-        return float(max(self.upper, candidate.result.cleared.cost) - candidate.lower) / self.scale
+        highest = max(self.upper, candidate.result.cleared.cost)
+        return float(highest - min(candidate.lower, self.upper)) / self.scale
 
     def best(self) -> _Candidate:
         """The solve to give, were the search to end now."""
@@ -102,21 +106,47 @@ class _Search:
             self.upper = relaxed.cost
             return None
         try:
-            for solves in range(MOST_MASTERS):
-                if self.loop.seconds_left() <= 0:
-                    return "time limit"
-                if len(self.loop.history) == self.loop.most_rounds:
-                    break
-                if not solves:
-                    self.master.refine(relaxed)
-                result = self._solve()
-                if result.stopped or not self._learn(result):
-                    return result.stopped
+            return self._limit() or self._generate()
         except Unsolved:
             return "no solver's answer passed the check on the way to the hull"
-        return "round limit"
+
+    def _generate(self) -> str | None:
+        result = self.relaxation.result
+        self.master.refine(result.cleared)
+        while not (limit := self._limit()):
+            if np.isinf(self.upper) and self._is_last_solve():
+                self._bound_from_above(result)
+                continue
+            result = self._solve()
+            if result.stopped or not self._learn(result):
+                return result.stopped
+        return limit
+
+    def _limit(self) -> str | None:
+        if self.loop.seconds_left() <= 0:
+            return "time limit"
+        is_spent = self.solves == MOST_MASTERS or len(self.loop.history) == self.loop.most_rounds
+        return "round limit" if is_spent else None
+
+    def _is_last_solve(self) -> bool:
+        """Whether a limit is likely to be hit after one more solve."""
+        mean_seconds = (perf_counter() - self.loop.started) / (self.solves + 1)
+        is_late = self.loop.seconds_left() < SLOW_SOLVE * mean_seconds
+        return is_late or self.solves + 1 == MOST_MASTERS
+
+    def _bound_from_above(self, latest: CommitmentResult) -> None:
+        """Find some point of the hull, by letting no further part become fractional."""
+        master = self.master
+        master.held_at = master.parts.point(latest.cleared.solution.x)
+        result = self._solve()
+        master.held_at = None
+        cleared = result.cleared
+        true_cost = master.true_cost(cleared)
+        if not (result.stopped or master.missing(cleared) or master.refine(cleared)):
+            self.upper = true_cost
 
     def _solve(self) -> CommitmentResult:
+        self.solves += 1
         while True:
             try:
                 return self.loop.clear(None)
