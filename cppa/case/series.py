@@ -135,6 +135,8 @@ def without_series(
     case: Case, name: str, elements: pl.Series, columns: Iterable[str] | None = None
 ) -> Case:
     """Return the case with no series for these elements, or for these columns of them."""
+    if case.series.is_empty():
+        return case
     is_theirs = (col("table") == name) & col("element").is_in(elements.implode())
     is_theirs &= col("column").is_in(list(columns or SERIES_COLUMNS[name]))
     return replace(case, series=case.series.filter(~is_theirs))

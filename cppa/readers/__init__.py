@@ -15,34 +15,16 @@ from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.readers.con import add_contingencies
 from cppa.readers.day import Network, add_sheets
-from cppa.readers.egret import read_egret
 from cppa.readers.folder import KINDS, Paths, SheetFiles, named_sheets, sheets_inside
-from cppa.readers.goc2 import add_market
 from cppa.readers.ids import KEY
 from cppa.readers.locate import CaseFiles, locate
-from cppa.readers.matlab import evaluate
-from cppa.readers.matlab.binary import read_mat
-from cppa.readers.matpower import convert_matpower
-from cppa.readers.matpower.matrices import find_fields, has_field
-from cppa.readers.pandapower import convert_pandapower, has_costs
-from cppa.readers.pandapower.contents import (
-    Contents,
-    contents_of_json,
-    contents_of_object,
-    is_network_object,
-)
+from cppa.readers.networks import read_network, read_pandapower
+from cppa.readers.pandapower.contents import contents_of_object, is_network_object
 from cppa.readers.pglib import resolve_case
-from cppa.readers.pglib_uc import read_pglib_uc
-from cppa.readers.raw import read_raw
-from cppa.readers.raw.units import finish_units
 from cppa.readers.text import File
 
 __all__ = ["read_case"]
 
-GIVE_BIDS = (
-    "give offers and bids as a CSV or .xlsx sheet with the columns bus, id, MW and price "
-    "(--bids FILE)"
-)
 UNNAMED_NETWORK = "pandapower network"
 
 
@@ -112,7 +94,7 @@ def read_case(
     if isinstance(path, Mapping) and is_network_object(path):
         name = printable(str(path.get("name") or UNNAMED_NETWORK))
         diagnostics = Diagnostics(name)
-        network = _read_pandapower(contents_of_object(path), name, sheets, diagnostics)
+        network = read_pandapower(contents_of_object(path), name, sheets, diagnostics)
         return _checked(_with_sheets(network, sheets, diagnostics), diagnostics)
     if not isinstance(path, str | PathLike):
         expected = "a path, a PGLib name or a pandapower network"
@@ -125,7 +107,7 @@ def read_case(
             files = replace(files, name=found.resolve().name)
         if files.kind == "parquet":
             return _read_stored(files, sheets, diagnostics)
-        case = _with_sheets(_read_network(files, sheets, diagnostics), sheets, diagnostics)
+        case = _with_sheets(read_network(files, sheets, diagnostics), sheets, diagnostics)
         return _checked(_with_contingencies(case, files, sheets["con"], diagnostics), diagnostics)
 
 
@@ -155,64 +137,6 @@ def _read_stored(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics)
     case = add_sheets(Network(case, "its own cost"), sheets, diagnostics)
     assumptions = dict.fromkeys([*case.assumptions, *_checked(case, diagnostics).assumptions])
     return replace(case, assumptions=tuple(assumptions))
-
-
-def _read_network(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Network:
-    if files.kind == "raw":
-        return _read_scenario(files, sheets, diagnostics)
-    if files.kind in ("egret", "pglib_uc"):
-        read = read_egret if files.kind == "egret" else read_pglib_uc
-        return Network(read(files.network.text(), files.name, diagnostics), "its cost curve")
-    if files.kind == "pandapower":
-        contents = contents_of_json(files.network.text(), diagnostics)
-        return _read_pandapower(contents, files.name, sheets, diagnostics)
-    if files.kind == "mat":
-        variables = read_mat(files.network.data(), diagnostics)
-    else:
-        variables = evaluate(files.network.text(), diagnostics)
-    fields = find_fields(variables, diagnostics)
-    case = convert_matpower(fields, files.name, diagnostics)
-    return _costed(case, sheets, "gencost", has_field(fields, "gencost"), diagnostics)
-
-
-def _read_pandapower(
-    contents: Contents, name: str, sheets: SheetFiles, diagnostics: Diagnostics
-) -> Network:
-    case = convert_pandapower(contents, name, diagnostics)
-    return _costed(case, sheets, "poly_cost or pwl_cost", has_costs(contents), diagnostics)
-
-
-def _costed(
-    case: Case, sheets: SheetFiles, cost_table: str, is_costed: bool, diagnostics: Diagnostics
-) -> Network:
-    """Without a sheet of bids, a network must have costs in its `cost_table`."""
-    if not is_costed and not sheets["bids"]:
-        diagnostics.refuse(
-            f"has no {cost_table}, so there is nothing to price; add it, or {GIVE_BIDS}"
-        )
-    return Network(case, cost_table if is_costed else None)
-
-
-def _read_scenario(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Network:
-    is_goc2 = files.market is not None
-    case, output = read_raw(files.network.text(), files.name, diagnostics, goc2=is_goc2)
-    if files.market and not sheets["bids"]:
-        case = add_market(case, output, files.market.text(), diagnostics.about(files.market.label))
-        if sheets["series"]:
-            diagnostics.assume(
-                "the range that a unit or a load can ramp to in the scenario's one interval "
-                "holds in every period"
-            )
-        return Network(case, "its offer")
-    if not sheets["bids"]:
-        diagnostics.refuse(f"a RAW file has no prices; put its GOC2 JSON beside it, or {GIVE_BIDS}")
-
-    def finish(case: Case) -> Case:
-        if files.market:
-            diagnostics.assume("the bids come from the sheet alone; the JSON file is not used")
-        return finish_units(case, output, diagnostics)
-
-    return Network(case, None, finish)
 
 
 def _with_contingencies(

@@ -92,3 +92,34 @@ def test_only_a_case_or_an_input_error(name, clean, tmp_path):
             error.add_note(f"seed {seed}, file {path}")
             raise
     assert refused
+
+
+DAY_SHEETS = {
+    "series": "time,2 (kW),gen 1 (%),1-2 outage\n2021-11-07 0:00,9,5,\n"
+    "2021-11-07 1:00,9,5,\n2021-11-07 1:00,8,6,1\n",
+    "series, 2": "date,HE,minutes,bus,kind,MW\n16/7/20,1,30,2,load,9\n16/7/20,2,60,2,load,8\n",
+    "bids": "hour,bus,MW,price,ramp,initial state,cold start,cold after\n"
+    "1,1,90,5,20,-3,9,4\n2,1,80,6,,,,\n",
+    "storage": "bus,MW,duration,efficiency (%),initial SoC\n2,10,4,81,0.5\n",
+    "reserves": "hour,product,zone,minutes,bus,MW\n1,a,1,10,,5\n2,a,1,10,,6\n,a,,,3,9\n",
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", DAY_SHEETS)
+def test_a_sheet_of_a_day_gives_a_case_or_an_input_error(name, tmp_path):
+    network = write(tmp_path / "three.m", MATPOWER)
+    path = write(tmp_path / "sheet.csv", DAY_SHEETS[name])
+    sheets = {name.partition(",")[0]: path}
+    read_case(network, **sheets)
+    refused = 0
+    for seed in range(ROUNDS // 3):
+        write(path, spoil(DAY_SHEETS[name].encode(), random.Random(seed)))
+        try:
+            describe(read_case(network, **sheets))
+        except InputError:
+            refused += 1
+        except Exception as error:
+            error.add_note(f"seed {seed}, file {path}")
+            raise
+    assert refused

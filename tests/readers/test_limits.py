@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from case_files import MATPOWER, SCENARIO, refusal, write, write_scenario
 
+from cppa import InputError, read_case
 from cppa.readers import text
 from cppa.readers.matlab import scanner, values
 from cppa.storage.files import write_table
@@ -89,3 +90,19 @@ def test_a_stored_case(tmp_path, monkeypatch):
     monkeypatch.setattr("cppa.storage.files.MOST_VALUES", 1000)
     write_table(pl.DataFrame({"buses": [[0] * 2000]}), tmp_path / "case.parquet", "case")
     assert "1000 values" in refusal(tmp_path / "case.parquet")
+
+
+@pytest.mark.parametrize(
+    ("limit", "most", "cause"),
+    [
+        ("sheets.sources.MOST_CELLS", 9, "limit of 9 cells"),
+        ("times.timeline.MOST_PERIODS", 3, "more periods than the limit of 3"),
+        ("times.MOST_ROWS", 11, "limit of 11 rows"),
+        ("day.series.MOST_CELLS", 7, "more values than the limit of 7"),
+    ],
+)
+def test_a_sheet_of_series(limit, most, cause, tmp_path, monkeypatch):
+    monkeypatch.setattr(f"cppa.readers.{limit}", most)
+    sheet = write(tmp_path / "series.csv", "hour,2,3\n1,9,9\n2,9,9\n3,9,9\n4,9,9\n")
+    with pytest.raises(InputError, match=cause):
+        read_case(write(tmp_path / "three.m", MATPOWER), series=sheet)

@@ -7,7 +7,8 @@ from case_files import workbook_parts, write, zipped
 
 from cppa import InputError, make_case
 from cppa.case.diagnostics import Diagnostics
-from cppa.readers.day.series import SERIES, read_series
+from cppa.readers.day.series import read_series
+from cppa.readers.day.series_layout import SERIES
 from cppa.readers.sheets import read_sheets
 from cppa.readers.text import File
 from cppa.readers.times import with_periods
@@ -45,7 +46,7 @@ def as_typed(pattern):
     ("title", "cells", "first_label"),
     [
         ("Period", range(1, 25), None),
-        ("hour", HOURS, None),
+        ("Hours", HOURS, None),
         ("Hour Ending", hourly("HE{:02}", range(1, 25)), None),
         ("time", hourly("{}:00"), "00:00"),
         ("time", hourly("{:02}:00", range(1, 25)), "00:00"),

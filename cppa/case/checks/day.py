@@ -23,13 +23,15 @@ def check_day(case: Case, diagnostics: Diagnostics) -> None:
     _check_periods(case, diagnostics)
     check_operation(case, diagnostics)
     enforce(case.period_blocks, "period_blocks", [_in_the_day(case)], diagnostics)
-    _check_series(case, diagnostics)
+    if case.series.height:
+        _check_series(case, diagnostics)
     # A fault of the standing tables would be reported again for every period.
     if diagnostics.problems or not (case.series.height or case.period_blocks.height):
         return
     for (name,), series in case.series.group_by("table", maintain_order=True):
         _check_each_period(case, str(name), series, diagnostics)
-    check_blocks_by_period(case, diagnostics)
+    if case.blocks.height or case.period_blocks.height:
+        check_blocks_by_period(case, diagnostics)
 
 
 def _check_periods(case: Case, diagnostics: Diagnostics) -> None:

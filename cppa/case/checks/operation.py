@@ -48,12 +48,16 @@ def check_operation(case: Case, diagnostics: Diagnostics) -> None:
         if "circuit" in identity:
             rules.append((no_branch, "no branch has these ends, in this order, and this circuit"))
         enforce(getattr(case, name), name, rules, diagnostics)
-    _check_initial_outputs(case, diagnostics)
-    _check_start_costs(case.start_costs, diagnostics)
-    _check_storage_levels(case, diagnostics)
-    _check_requirements(case, diagnostics)
-    _check_nesting(case.reserves, diagnostics)
-    _check_reserve_offers(case, diagnostics)
+    if case.unit_limits.height:
+        _check_initial_outputs(case, diagnostics)
+    if case.start_costs.height:
+        _check_start_costs(case.start_costs, diagnostics)
+    if case.storage.height:
+        _check_storage_levels(case, diagnostics)
+    if case.reserves.height or case.reserve_offers.height:
+        _check_requirements(case, diagnostics)
+        _check_nesting(case.reserves, diagnostics)
+        _check_reserve_offers(case, diagnostics)
 
 
 def _check_initial_outputs(case: Case, diagnostics: Diagnostics) -> None:

@@ -61,7 +61,8 @@ def add_bids(case: Case, sheets: list[tuple[Sheet, pl.DataFrame]], own_costs: st
         blocks=pl.concat([kept, standing.select(kept.columns)]),
         period_blocks=case.period_blocks.join(blocks, on=_OWNER, how="anti", maintain_order="left"),
     )
-    if case.periods.is_empty() or diagnostics.problems:
+    varies = case.series.height or rows["is_dated"].any()
+    if not varies or diagnostics.problems:
         return edited
     return _by_period(case, edited, rows, diagnostics)
 

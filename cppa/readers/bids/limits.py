@@ -16,6 +16,7 @@ from cppa.readers.ids import KEY, UNIT_NAME
 
 _UNIT = ELEMENT["generators"]
 _LIMITS = [name for name in SCHEMA["unit_limits"] if name not in KEY]
+_OWN = ["p_min", "was_on", "may_switch", *COMMITMENT_COSTS]  # the columns of `generators`
 _LATER_STARTS = ("warm", "cold")
 # Any of these, even as 0, lets the market start or stop a unit.
 _OF_SWITCHING = (*COMMITMENT_COSTS, "warm_cost", "cold_cost", "min_up", "min_down")
@@ -36,20 +37,27 @@ def with_unit_limits(case: Case, rows: pl.DataFrame, diagnostics: Diagnostics) -
     diagnostics.refuse_rows(
         units, col("must_run") & ~col("was_on"), f"{_UNIT}: it must run, but was off at the start"
     )
-    own = ["p_min", "was_on", "may_switch", *COMMITMENT_COSTS]
-    generators = case.generators.update(units.select(*KEY, *own), on=KEY)
+    generators = case.generators.update(units.select(*KEY, *_OWN), on=KEY)
     case = replace(case, generators=generators, unit_limits=_unit_limits(case, units, diagnostics))
-    for name, columns in (("generators", own), ("unit_limits", _LIMITS)):
+    if case.series.height:
+        case = _without_replaced_series(case, units)
+    return replace(case, start_costs=_start_costs(case, units, diagnostics))
+
+
+def _without_replaced_series(case: Case, units: pl.DataFrame) -> Case:
+    for name, columns in (("generators", _OWN), ("unit_limits", _LIMITS)):
         for column in columns:
             given = units.drop_nulls(column).select(ELEMENT_NAMES[name]).to_series()
             case = without_series(case, name, given, [column])
-    return replace(case, start_costs=_start_costs(case, units, diagnostics))
+    return case
 
 
 def _of_each_unit(rows: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
     """One row a unit. Beside another value, a cost of 0 only fills its cell."""
     for name in UNIT_COLUMNS:
         given = rows.drop_nulls(name)
+        if given.n_unique(KEY) == given.height:
+            continue
         same_row = KEY
         if name in COMMITMENT_COSTS:
             given = given.filter(col(name) != 0)

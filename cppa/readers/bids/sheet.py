@@ -13,7 +13,7 @@ from cppa.readers.sheets.cells import BUS_TITLES, FLAGS, Cells
 from cppa.readers.sheets.layout import Row
 from cppa.readers.sheets.numbers import SHOWN_CHARACTERS
 from cppa.readers.text import File
-from cppa.readers.times import TIME_TITLES
+from cppa.readers.times import TIME_TITLES, with_hours_as_periods
 
 COMMITMENT_COSTS = ("on_cost", "start_cost", "stop_cost")
 RAMPS = ("ramp", "ramp_up", "ramp_down")
@@ -101,7 +101,7 @@ def read_bid_sheets(
                 f"the sheets {' and '.join(names)} each hold {BIDS.content}; keep one, or save it "
                 "as a file of its own"
             )
-        found += sheets
+        found += map(with_hours_as_periods, sheets)
     return found
 
 

@@ -11,7 +11,8 @@ from cppa.case.tables import Case
 from cppa.readers.bids import add_bids, loads_bidding_by_period
 from cppa.readers.bids.sheet import BIDS, bidder_of, read_bid_sheets, read_rows
 from cppa.readers.day.reserves import RESERVES, add_reserves, reserve_of
-from cppa.readers.day.series import SERIES, read_series
+from cppa.readers.day.series import read_series
+from cppa.readers.day.series_layout import SERIES
 from cppa.readers.day.storage import STORAGE, add_storage
 from cppa.readers.folder import SheetFiles
 from cppa.readers.sheets import Record, Sheet, read_sheets

@@ -29,7 +29,7 @@ _NUMBERS = {
     "requirement": "requirement required req demand",
     "mw": "mw quantity qty maxmw capacity volume",
     "price": "price cost offerprice",
-    "minutes": "minutes responsetime response timeframe",
+    "minutes": "minutes timemin responsetime response timeframe",
     "shortage_price": "shortageprice shortagecost penalty penaltyprice scarcityprice",
 }
 RESERVES = Layout(

@@ -1,7 +1,6 @@
 """A sheet of values by period, in wide or long form, or with its periods across the top."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -9,80 +8,15 @@ import numpy as np
 
 from cppa.case.edits.forecast import Series
 from cppa.case.edits.forecast.words import UNITS, quantity_in, words_of
-from cppa.readers.sheets import Layout, Record, Sheet
+from cppa.readers.day.series_layout import SUBJECTS, are_periods, is_period
+from cppa.readers.sheets import Record, Sheet
 from cppa.readers.sheets.cells import FLAGS
-from cppa.readers.sheets.layout import Row
 from cppa.readers.sheets.numbers import read_number
 from cppa.readers.sheets.survey import MOST_CELLS
-from cppa.readers.times import TELLING, TIME_TITLES, Moments, read_moments
-from cppa.readers.times.stamps import read_stamp
+from cppa.readers.times import TELLING, Moments, read_moments, with_hours_as_periods
 
-# The columns that say what a row is about, in the order in which they make up a title. Each has
-# the titles that name it, and the word that its cells then follow.
-SUBJECTS = {
-    "quantity": ("column quantity series variable parameter attribute field", ""),
-    "kind": ("kind type", ""),
-    "product": ("product reserve reserveproduct", ""),
-    "bus": ("bus busid busno busnumber busname node", "bus"),
-    "id": ("id genid generatorid unitid loadid", ""),
-    "generator": ("gen generator unit", ""),
-    "zone": ("zone loadzone", "zone"),
-    "area": ("area", "area"),
-    "region": ("region", "region"),
-    "branch": ("branch line", "branch"),
-    "from_bus": ("frombus", "branch"),
-    "to_bus": ("tobus", ""),
-    "circuit": ("circuit ckt", ""),
-    "element": ("element name", ""),
-    "table": ("table", ""),
-    "units": ("units uom", ""),
-}
-_SUBJECT_OF = {word: column for column, (words, _) in SUBJECTS.items() for word in words.split()}
-_DATING = (*TELLING, "date", "day")
 _VALUE = "#0"  # the one column of values, once periods across the top are turned into rows
 _WORDS = FLAGS | {"inf": inf}
-
-
-class _SeriesLayout(Layout):
-    """Its header has a column of periods, or one of elements with the periods beside it."""
-
-    def column(self, title: str) -> str | None:
-        """Only a whole title names a subject, since "Zone H" is that of a series."""
-        return _SUBJECT_OF.get("".join(words_of(title))) or super().column(title)
-
-    def required_named(self, row: Row) -> int:
-        """A header beats any other row, and a wide one beats a title such as "Day: Monday"."""
-        columns = [self.column(cell) for cell in row.cells if cell]
-        has_periods = set(columns) & set(_DATING) or (
-            set(columns) & SUBJECTS.keys() and _are_periods(row.cells)
-        )
-        if has_periods and len(columns) > 1:
-            return len(columns)
-        return int(len(row.cells) > 1 and not row.cells[0])  # pandas gives its index no title
-
-    def is_header(self, row: Row) -> bool:
-        return self.required_named(row) > 1
-
-    def completed(self, header: Row, below: Row | None) -> Row:
-        """The header, with a title for a first column of periods that has none."""
-        if self.required_named(header) == 1 and below and _is_period(below.cells[0]):
-            return Row(header.number, ["time", *header.cells[1:]])
-        return header
-
-
-SERIES = _SeriesLayout(
-    content="series",
-    titles=TIME_TITLES
-    | {
-        "start": f"{TIME_TITLES['start']} start from begin",
-        "end": f"{TIME_TITLES['end']} end to until",
-    },
-    required=(),
-    numeric=(),
-    header_hint="a column of periods (period, hour, time or date) and one of values",
-    spare=tuple(TIME_TITLES),
-    keeps_others=True,
-)
 
 
 @dataclass(frozen=True)
@@ -123,8 +57,8 @@ class SeriesSheet:
 
 def read_series(sheet: Sheet) -> SeriesSheet:
     """Read the periods and the values of a sheet of the layout SERIES."""
-    sheet = _with_units_in_titles(sheet)
-    if not sheet.titles.keys() & set(TELLING) and _are_periods(list(sheet.others.values())):
+    sheet = _with_units_in_titles(with_hours_as_periods(sheet))
+    if not sheet.titles.keys() & set(TELLING) and are_periods(list(sheet.others.values())):
         sheet = _with_periods_down(sheet)
     subjects = [_subject(record) for record in sheet.records]
     cells: dict[str, tuple[list[int], list[float]]] = {}
@@ -153,18 +87,6 @@ def _note_unused(sheet: Sheet, titles: list[str]) -> None:
         sheet.diagnostics.assume(f"these columns of the series are not used: {', '.join(titles)}")
 
 
-def _is_period(title: str) -> bool:
-    for day_first in (True, False):
-        with suppress(ValueError):
-            return bool(read_stamp(title, day_first))
-    return False
-
-
-def _are_periods(titles: list[str]) -> bool:
-    """Whether the titles go on as periods do, which three of them are enough to tell."""
-    return sum(map(_is_period, titles[: len(SUBJECTS)])) >= 2
-
-
 def _with_units_in_titles(sheet: Sheet) -> Sheet:
     """Join a second row of the header, which holds only units such as MW, to the titles."""
     first = sheet.records[0]
@@ -177,9 +99,9 @@ def _with_units_in_titles(sheet: Sheet) -> Sheet:
 
 def _with_periods_down(sheet: Sheet) -> Sheet:
     """Turn each cell under the title of a period into a record of its own."""
-    periods = {column: title for column, title in sheet.others.items() if _is_period(title)}
+    periods = {column: title for column, title in sheet.others.items() if is_period(title)}
     _note_unused(
-        sheet, [title for title in sheet.others.values() if title and not _is_period(title)]
+        sheet, [title for title in sheet.others.values() if title and not is_period(title)]
     )
     records = []
     for record in sheet.records:

@@ -86,6 +86,8 @@ def _read_row(cells: Cells, case: Case) -> dict[str, Any] | None:
         "id": cells.id("id") or cells.id("name"),
         "in_service": cells.flag("in_service"),
     }
+    for label in case.storage.filter(bus=row["bus"] or 0)["id"]:
+        row["id"] = label if label.upper() == row["id"] else row["id"]
     power = cells.number("power")
     for column in ("charge_max", "discharge_max"):
         row[column] = power if row[column] is None else row[column]

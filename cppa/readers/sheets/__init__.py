@@ -5,18 +5,13 @@ its header, passes over titles, comments and empty rows, and settles how numbers
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import islice
-from pathlib import PurePath
 
-from cppa.case.diagnostics import NAMED_ROWS, Diagnostics, printable
-from cppa.readers.sheets.delimited import delimited_rows, find_delimiter
-from cppa.readers.sheets.layout import LAST_HEADER_ROW, Layout, Row
+from cppa.case.diagnostics import NAMED_ROWS, Diagnostics
+from cppa.readers.sheets.layout import Layout, Row
 from cppa.readers.sheets.numbers import decimal_mark
-from cppa.readers.sheets.survey import MOST_CELLS
-from cppa.readers.sheets.workbook import workbook_rows
-from cppa.readers.text import File, check_lines
+from cppa.readers.sheets.sources import Source, csv_source, workbook_sources
+from cppa.readers.text import File
 from cppa.readers.zips import ZIP_MAGIC
 
 __all__ = ["Layout", "Record", "Sheet", "read_sheets"]
@@ -59,20 +54,6 @@ class Sheet:
         return self._distinct[column]
 
 
-@dataclass(frozen=True)
-class _Source:
-    """The rows of a CSV file, or of one sheet of a workbook."""
-
-    name: str
-    rows: Iterable[Row]
-    header: Row
-    diagnostics: Diagnostics
-    delimiter: str | None = None
-
-    def place(self, row: Row) -> str:
-        return f"{'line' if self.delimiter else 'row'} {row.number}"
-
-
 def read_sheets(
     file: File, layout: Layout, diagnostics: Diagnostics, beside: tuple[Layout, ...] = ()
 ) -> list[Sheet]:
@@ -82,13 +63,11 @@ def read_sheets(
     """
     diagnostics = diagnostics.about(file.label)
     if file.head().startswith(ZIP_MAGIC):
-        return [
-            _read(each, layout) for each in _workbook_sources(file, layout, beside, diagnostics)
-        ]
-    return [_read(_csv_source(file, layout, diagnostics), layout)]
+        return [_read(each, layout) for each in workbook_sources(file, layout, beside, diagnostics)]
+    return [_read(csv_source(file, layout, diagnostics), layout)]
 
 
-def _read(source: _Source, layout: Layout) -> Sheet:
+def _read(source: Source, layout: Layout) -> Sheet:
     positions = _column_positions(source, layout)
     records = _records(source, positions, layout)
     if not records:
@@ -103,58 +82,7 @@ def _read(source: _Source, layout: Layout) -> Sheet:
     return Sheet(source.name, titles, others, records, mark, source.diagnostics)
 
 
-def _csv_source(file: File, layout: Layout, diagnostics: Diagnostics) -> _Source:
-    text = file.text()
-    check_lines(text, file.label)
-    delimiter = find_delimiter(text, layout, diagnostics)
-    if text.count(delimiter) > MOST_CELLS:
-        diagnostics.stop(f"too large, over the limit of {MOST_CELLS} cells")
-    header = _header(
-        layout, list(islice(delimited_rows(text, delimiter, diagnostics), LAST_HEADER_ROW + 1))
-    )
-    rows = delimited_rows(text, delimiter, diagnostics)
-    return _Source(PurePath(file.label).name, rows, header, diagnostics, delimiter)
-
-
-def _header(layout: Layout, rows: list[Row]) -> Row:
-    header = layout.likeliest_header(rows)
-    return layout.completed(header, next((row for row in rows if row.number > header.number), None))
-
-
-def _workbook_sources(
-    file: File, layout: Layout, beside: tuple[Layout, ...], diagnostics: Diagnostics
-) -> list[_Source]:
-    """The sheets that fit or, if none does, the nearest, whose header is then refused."""
-    sheets = {name: rows for name, rows in workbook_rows(file).items() if rows}
-    if not sheets:
-        diagnostics.stop("the workbook is empty")
-    headers = {name: _header(layout, rows) for name, rows in sheets.items()}
-    filled = [
-        name
-        for name, header in headers.items()
-        if layout.is_header(header) and sheets[name][-1] != header
-    ]
-    foreign = [
-        name
-        for name, rows in sheets.items()
-        if any(other.is_header(other.likeliest_header(rows)) for other in beside)
-    ]
-    names = [name for name in filled if name not in foreign] or filled
-    names = names or [max(sheets, key=lambda name: layout.required_named(headers[name]))]
-    if unused := ", ".join(f"'{name}'" for name in sheets if name not in names):
-        diagnostics.assume(f"these worksheets are not read as {layout.content}: {unused}")
-    return [
-        _Source(
-            name,
-            sheets[name],
-            headers[name],
-            diagnostics.about(f"{file.label}, sheet '{printable(name)}'"),
-        )
-        for name in names
-    ]
-
-
-def _column_positions(source: _Source, layout: Layout) -> dict[str, int]:
+def _column_positions(source: Source, layout: Layout) -> dict[str, int]:
     """Where each column stands in the header."""
     titles = source.header.cells
     place = source.place(source.header)
@@ -180,7 +108,7 @@ def _column_positions(source: _Source, layout: Layout) -> dict[str, int]:
     return positions
 
 
-def _records(source: _Source, positions: dict[str, int], layout: Layout) -> list[Record]:
+def _records(source: Source, positions: dict[str, int], layout: Layout) -> list[Record]:
     """The rows below the header, but for comments and for the header where it is repeated."""
     header = source.header
     last_required = max(

@@ -13,12 +13,19 @@ import polars as pl
 from cppa.case.diagnostics import Diagnostics, counted
 from cppa.case.schema import SCHEMA, complete_table
 from cppa.case.tables import Case
-from cppa.readers.times.columns import TELLING, TIME_TITLES
+from cppa.readers.times.columns import TELLING, TIME_TITLES, with_hours_as_periods
 from cppa.readers.times.moments import NO_DATE, Moment, Moments, read_moments
 from cppa.readers.times.stamps import HOUR
 from cppa.readers.times.timeline import Timeline, timeline_of
 
-__all__ = ["TELLING", "TIME_TITLES", "Moments", "read_moments", "with_periods"]
+__all__ = [
+    "TELLING",
+    "TIME_TITLES",
+    "Moments",
+    "read_moments",
+    "with_hours_as_periods",
+    "with_periods",
+]
 
 MOST_ROWS = 20_000_000  # of any table, once it is repeated for each period
 THE_CASE = "the case"

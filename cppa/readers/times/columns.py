@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 from cppa.readers.sheets import Sheet
@@ -24,7 +25,7 @@ TIME_TITLES = {
     "end": "endtime intervalend intervalending periodend periodending datetimeending hourending "
     "hourend he",
     "hour": "hour hr h hourofday oprhr deliveryhour stunde",
-    "period": "period interval t step timestep settlementperiod tradingperiod halfhour quarterhour",
+    "period": "period interval timestep settlementperiod tradingperiod halfhour quarterhour",
     "date": "date deliverydate operatingdate operatingday oprdt tradingdate settlementdate "
     "marketday datum",
     "year": "year",
@@ -40,8 +41,24 @@ TELLING = ("start", "time", "end", "hour", "period")
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 _EXCEL_SERIALS = (20_000, 80_000)  # the years 1954 to 2119
 _UNIX_SECONDS = (1e8, 4e9)  # the years 1973 to 2096
+_LONGEST_PERIOD = 366 * DAY
 _MINUTE = timedelta(minutes=1)
 _FORMS = "a period's number, a time or a date, such as 7, HE07, 07:30 or 2020-07-06 07:30"
+
+
+def with_hours_as_periods(sheet: Sheet) -> Sheet:
+    """A column titled "hours" holds lengths only beside another that tells the periods."""
+    if sheet.titles.keys() & {*TELLING, "date", "day"} or "length" not in sheet.titles:
+        return sheet
+    titles = dict(sheet.titles)
+    title = titles.pop("length")
+    if not title.lower().startswith("hours"):
+        sheet.diagnostics.assume(f"there are no periods, so the column '{title}' is not used")
+        return replace(sheet, titles=titles)
+    records = [
+        replace(each, cells=each.cells | {"hour": each.text("length")}) for each in sheet.records
+    ]
+    return replace(sheet, titles=titles | {"hour": title}, records=records)
 
 
 def telling_column(sheet: Sheet) -> str | None:
@@ -87,7 +104,10 @@ def _combined(
         if column in parts and not stamp.day:
             stamp = stamp._replace(day=parts[column].day)
     if "minute" in cells and stamp.number is not None:
-        stamp = Stamp(stamp.day, stamp.number * HOUR + _whole(cells["minute"]) * _MINUTE)
+        minutes = _whole(cells["minute"]) * _MINUTE
+        if not timedelta() <= minutes < HOUR:
+            raise ValueError(minutes)
+        stamp = Stamp(stamp.day, stamp.number * HOUR + minutes)
     if "zone_of_time" in cells:
         with suppress(ValueError):  # a name such as Europe/Oslo leaves the time a local one
             stamp = stamp._replace(offset=read_offset(cells["zone_of_time"]))
@@ -111,7 +131,10 @@ def _length(cell: str, title: str) -> timedelta:
         return read_stamp(cell, day_first=True).clock or timedelta()
     number = float(re.sub(r"(?i) ?(?:min[a-z]*|h[a-z]*)$", "", cell).replace(",", "."))
     in_minutes = re.search("(?i)min", cell) or ("h" not in cell and re.search("(?i)min", title))
-    return number * (_MINUTE if in_minutes else HOUR)
+    length = number * (_MINUTE if in_minutes else HOUR)
+    if not timedelta() < length <= _LONGEST_PERIOD:
+        raise ValueError(cell)
+    return length
 
 
 def _read_column(sheet: Sheet, column: str) -> dict[str, Stamp]:

@@ -1,7 +1,7 @@
 """New series for a case, each told by its title, from a sheet or from `Case.set_series`.
 
-`words` and `elements` read a title, `targets` settles what it means, and `demand` and `supply`
-write the values into the case.
+`words` and `elements` read a title, `targets` settles what it means, and `demand`, `supply` and
+`factors` write the values into the case.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -14,6 +14,7 @@ from cppa.case.checks import LARGEST
 from cppa.case.diagnostics import Diagnostics, counted, figure, first_few
 from cppa.case.edits.forecast.demand import with_demand
 from cppa.case.edits.forecast.elements import PLACES, Directory
+from cppa.case.edits.forecast.factors import with_factors
 from cppa.case.edits.forecast.supply import with_supply
 from cppa.case.edits.forecast.targets import STATES, Series, Target, find_target
 from cppa.case.schema import complete_table
@@ -61,11 +62,17 @@ def add_series(
     targets = [target for target in _targets(case, series) if _is_sound(target)]
     _refuse_slips(case, targets)
     _note_guesses(targets, diagnostics)
-    demand = [target for target in targets if target.quantity in ("load", "q")]
-    supply = [target for target in targets if target.quantity not in ("load", "q")]
+    demand, supply, factors = [], [], []
+    for target in targets:
+        if target.quantity in ("load", "q"):
+            demand.append(target)
+        elif target.is_factor and target.quantity in ("price", "rating"):
+            factors.append(target)
+        else:
+            supply.append(target)
     if demand:
         case = with_demand(case, demand, own_bids, diagnostics)
-    return with_supply(case, supply, diagnostics) if supply else case
+    return with_factors(with_supply(case, supply, diagnostics), factors)
 
 
 def _targets(case: Case, series: list[Series]) -> Iterator[Target]:

@@ -133,6 +133,8 @@ def _check_total(target: Target, parts: NDArray[np.float64], has_free_loads: boo
 
 
 def _with_bids_following(case: Case, changed: pl.DataFrame, own_bids: Collection[str]) -> Case:
+    if case.blocks.is_empty() and case.period_blocks.is_empty():
+        return case
     keeps_bids = col("element").is_in(list(own_bids))
     t_max = (col("t_max") / col("stretch")).replace(np.inf, 1.0).fill_nan(1.0)
     held = changed.filter(keeps_bids).select("element", "period", t_max=t_max)

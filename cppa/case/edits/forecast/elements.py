@@ -88,9 +88,8 @@ class Directory:
         return f"; the nearest are {nearest}" if nearest else ""
 
     def _add(self, element: Element, names: Iterable[Words]) -> None:
-        for name in set(names):
-            if element not in self._named[name]:
-                self._named[name].append(element)
+        for name in dict.fromkeys(names):
+            self._named[name].append(element)
 
     def _add_places(self, case: Case) -> None:
         for bus, names in self._bus_names.items():
@@ -107,10 +106,9 @@ class Directory:
                 element = Element(kind, name, frozenset([bus]))
                 own = words_of(label)
                 bus_names = self._bus_names.get(bus, [])
-                self._add(element, [bus_name + own for bus_name in bus_names if own])
-                if not all(map(str.isdecimal, own)):
-                    self._add(element, [own])
-                for bus_name in bus_names:
+                names = [bus_name + own for bus_name in bus_names if own]
+                self._add(element, names if all(map(str.isdecimal, own)) else [*names, own])
+                for bus_name in dict.fromkeys(bus_names):
                     self._at_bus[kind, bus_name].append(element)
 
     def _add_circuits(self, case: Case) -> None:
@@ -140,7 +138,7 @@ class Directory:
         offers = case.reserve_offers.select(
             "product", "bus", "id", name=ELEMENT_NAMES["reserve_offers"]
         )
-        for product, bus, label, name in offers.iter_rows():
+        for product, bus, label, name in offers.unique(maintain_order=True).iter_rows():
             names = [
                 words_of(name),
                 words_of(f"{product} bus {bus} {label}"),

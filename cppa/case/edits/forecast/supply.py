@@ -1,4 +1,4 @@
-"""Series of everything but demand: availability, offers, ratings, states and reserves."""
+"""Series that set a value of one element: availability, prices, ratings, states and reserves."""
 
 from dataclasses import replace
 
@@ -6,25 +6,20 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.checks import bus_columns
+from cppa.case.checks import ROUNDING_MW
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.edits.forecast.elements import PLACES
-from cppa.case.edits.forecast.targets import Target
+from cppa.case.edits.forecast.targets import Target, as_cells
 from cppa.case.edits.offers import without_curves
-from cppa.case.edits.selection import CONSUMES
 from cppa.case.schema import complete_table
 from cppa.case.series import (
     ELEMENT_NAMES,
     SERIES_COLUMNS,
     by_period,
     elements_by_period,
-    period_count,
-    with_blocks,
     with_values,
 )
 from cppa.case.tables import Case
 
-_RUNNING_COSTS = ("on_cost", "cost_p", "cost_p2")
 _CELL = ["element", "period"]
 # The columns that a quantity goes to, where they are not those of its own name.
 _COLUMNS = {
@@ -45,22 +40,15 @@ _LEAVES_FREE = {"outage": 0, "in_service": 1, "must_run": 0}
 
 
 def with_supply(case: Case, targets: list[Target], diagnostics: Diagnostics) -> Case:
-    """Return the case with these series. Factors on offers and ratings apply after the others."""
-    scalings = [each for each in targets if each.is_factor and each.quantity in ("price", "rating")]
-    direct = [
-        each for each in targets if not (each.is_factor and each.quantity in ("price", "rating"))
-    ]
-    case = _with_rows_for(case, direct, diagnostics)
+    """Return the case with these series."""
+    case = _with_rows_for(case, targets, diagnostics)
     groups: dict[tuple[str, str], list[Target]] = {}
-    for target in direct:
+    for target in targets:
         for column in _COLUMNS.get((target.element.kind, target.quantity), (target.quantity,)):
             groups.setdefault((_table(target), column), []).append(target)
     for (table, column), group in groups.items():
         case = with_values(case, table, _cells(case, table, column, group))
-    case = _within_availability(case, groups, diagnostics)
-    for target in scalings:
-        case = _scaled(case, target)
-    return case
+    return _within_availability(case, groups, diagnostics)
 
 
 def _table(target: Target) -> str:
@@ -75,11 +63,15 @@ def _with_rows_for(case: Case, targets: list[Target], diagnostics: Diagnostics) 
     for table, owners in (("unit_limits", "generators"), ("emergency_ratings", "branches")):
         wanted = {target.element.name for target in targets if _table(target) == table}
         wanted -= set(getattr(case, table).select(ELEMENT_NAMES[table]).to_series())
+        if not wanted:
+            continue
         rows = getattr(case, owners).filter(ELEMENT_NAMES[owners].is_in(list(wanted)))
         case = replace(
             case, **{table: pl.concat([getattr(case, table), complete_table(table, rows)])}
         )
     priced = [target.element.name for target in targets if target.quantity == "price"]
+    if not priced:
+        return case
     is_priced = ELEMENT_NAMES["generators"].is_in(priced)
     offers = pl.concat([case.blocks, case.period_blocks.drop("period")]).filter(kind="offer")
     stepped = offers.select(ELEMENT_NAMES["generators"]).to_series().implode()
@@ -91,25 +83,20 @@ def _with_rows_for(case: Case, targets: list[Target], diagnostics: Diagnostics) 
 
 def _cells(case: Case, table: str, column: str, group: list[Target]) -> pl.DataFrame:
     """Return each element's value in each period. A factor multiplies the table's own value."""
-    source = "p_max" if column == "p_min" and table == "generators" else column
-    rows: pl.DataFrame = getattr(case, table)
-    own = (
-        dict(rows.select(ELEMENT_NAMES[table].alias("name"), source).iter_rows())
-        if source in rows
-        else {}
-    )
+    sizes = {}
+    if any(target.is_factor for target in group):
+        size = "p_max" if (table, column) == ("generators", "p_min") else column
+        sizes = dict(getattr(case, table).select(ELEMENT_NAMES[table].alias("name"), size).rows())
     values = []
     for target in group:
-        numbers = target.values * own[target.element.name] if target.is_factor else target.values
+        if target.is_factor and np.isinf(sizes[target.element.name]):
+            target.series.refuse(f"is a factor, but {target.element} has no limit to multiply")
+            sizes[target.element.name] = 0.0
+        numbers = target.values * sizes[target.element.name] if target.is_factor else target.values
         if column == "commitment":
             numbers = np.where(numbers == _LEAVES_FREE.get(target.quantity), np.nan, numbers)
         values.append(1 - numbers if target.quantity == "outage" else numbers)
-    periods = period_count(case)
-    names = pl.DataFrame({"element": [target.element.name for target in group]})
-    cells = names.join(
-        pl.select(period=pl.int_range(1, periods + 1)), how="cross", maintain_order="left_right"
-    )
-    return cells.with_columns(pl.Series(column, np.concatenate(values), nan_to_null=True))
+    return as_cells([target.element.name for target in group], values, column)
 
 
 def _within_availability(
@@ -120,6 +107,8 @@ def _within_availability(
         [target.element.name for target in groups.get(("generators", column), [])]
         for column in ("p_max", "p_min")
     )
+    if not available:
+        return case
     owner = ["period", "bus", "id"]
     offers = by_period(case, "blocks").filter(kind="offer").group_by(owner).agg(col("width").sum())
     units = elements_by_period(case, "generators", available)
@@ -130,7 +119,7 @@ def _within_availability(
     has_no_offer = col("width").is_not_null() & (col("p_max") < col("p_origin"))
     is_off = is_short & ((col("p_max") <= 0) | has_no_offer)
     for where, what in (
-        (col("p_max") > most * (1 + 1e-9), "availability is capped at the MW offered"),
+        (col("p_max") > most + ROUNDING_MW, "availability is capped at the MW offered"),
         (is_off, "a unit that cannot switch is off while it is not available"),
         (is_short & ~is_off, "p_min falls with availability, for a unit that cannot switch"),
     ):
@@ -147,37 +136,3 @@ def _within_availability(
         commitment=pl.when(is_off).then(0.0).otherwise("commitment"),
     )
     return with_values(case, "generators", changes)
-
-
-def _scaled(case: Case, target: Target) -> Case:
-    """Multiply the ratings, or the running costs, of an element or of all those of a place."""
-    factor = pl.lit(pl.Series(target.values)).gather(col("period") - 1)
-    kind = target.element.kind
-    if target.quantity == "rating":
-        changes = {"branches": ["rating"], "emergency_ratings": ["rating"]}
-    elif kind in ("generators", *PLACES):
-        changes = {"generators": list(_RUNNING_COSTS)}
-    else:
-        changes = {kind: ["cost_p" if kind == "links" else "price"]}
-    for table, columns in changes.items():
-        names = _members(case, table, target)
-        rows = elements_by_period(case, table, names)
-        case = with_values(
-            case, table, rows.select(*_CELL, (col(columns) * factor).fill_nan(np.inf))
-        )
-        if table == "generators":
-            offers = by_period(case, "blocks").filter(
-                ELEMENT_NAMES[table].is_in(names), kind="offer"
-            )
-            case = with_blocks(case, offers.with_columns(col("price") * factor))
-    return case
-
-
-def _members(case: Case, table: str, target: Target) -> list[str]:
-    if target.element.kind not in PLACES:
-        return [target.element.name]
-    rows: pl.DataFrame = getattr(case, table)
-    rows = rows.filter(pl.any_horizontal(col(bus_columns(rows)).is_in(list(target.element.buses))))
-    if table == "generators":
-        rows = rows.filter(~CONSUMES)
-    return rows.select(ELEMENT_NAMES[table]).to_series().to_list()

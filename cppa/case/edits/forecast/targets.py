@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from cppa.case.diagnostics import Diagnostics, first_few
@@ -63,6 +64,13 @@ class Target:
     def is_factor(self) -> bool:
         """Whether the values multiply those that the case has."""
         return self.unit in ("factor", "percent")
+
+
+def as_cells(names: list[str], values: list[NDArray[np.float64]], column: str) -> pl.DataFrame:
+    """Return a row for each element and period, with its value in `column` and null for NaN."""
+    periods = pl.select(period=pl.int_range(1, len(values[0]) + 1))
+    cells = pl.DataFrame({"element": names}).join(periods, how="cross", maintain_order="left_right")
+    return cells.with_columns(pl.Series(column, np.concatenate(values), nan_to_null=True))
 
 
 def find_target(series: Series, directory: Directory, hours: NDArray[np.float64]) -> Target:

@@ -64,6 +64,8 @@ FILLERS = _phrases(
         "the, per, usd, eur, gbp, system, total, all, grid, whole, day ahead, hourly"
     }
 )
+# In the name of a file, these seldom mean a quantity, as in "series_15_min" or "Q3".
+_TOO_COMMON = (("min",), ("max",), ("q",))
 _LONGEST_PHRASE = max(map(len, [*QUANTITIES, *UNITS, *FILLERS]))
 
 
@@ -104,7 +106,7 @@ def quantity_in(name: str) -> str | None:
     found = set()
     while words:
         phrase = _first_phrase(words) or words[:1]
-        found.add(QUANTITIES.get(phrase))
+        found.add(None if phrase in _TOO_COMMON else QUANTITIES.get(phrase))
         words = words[len(phrase) :]
     found.discard(None)
     return found.pop() if len(found) == 1 else None
