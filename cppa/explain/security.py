@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 
 from cppa.case.outages import BRANCH_NAME
+from cppa.explain.multipliers import limit_multipliers
 from cppa.model.grid import Grid
-from cppa.model.network.security.rows import BLOCK, SecurityRows, security_rows
+from cppa.model.network.security.rows import SecurityRows, security_rows
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
 from cppa.results.schemas import Schema, conform
@@ -37,12 +38,12 @@ def security_table(cleared: ClearingSolution) -> pl.DataFrame:
         return pl.DataFrame(schema=SECURITY)
     grid = cleared.clearing.grid
     entering = rows.flow.at(cleared.solution.x)
-    duals = cleared.solution.z[cleared.clearing.program.inequalities.blocks[BLOCK]]
+    duals = limit_multipliers(cleared, rows.limits(grid))
     table = monitored_branches(grid, rows).with_columns(
         element=BRANCH_NAME,
         flow=rows.pairs["sign"].to_numpy() * entering * grid.base,
         loading=entering / rows.rating,
-        shadow_price=np.maximum(duals, 0) / grid.base,
+        shadow_price=duals.shadow_price * duals.binding,
     )
     # Where the flow has turned round since its row was added, the row says nothing.
     table = table.filter(entering > 0).sort("loading", descending=True, maintain_order=True)
