@@ -17,7 +17,14 @@ if TYPE_CHECKING:
     from cppa.results.compare import Comparison, compare, distance
     from cppa.results.result import Result, load_result
     from cppa.screening.run import Screen, load_screen, screen
-    from cppa.settlement import Redispatch, load_redispatch, redispatch
+    from cppa.settlement import (
+        Redispatch,
+        Settlement,
+        load_redispatch,
+        load_settlement,
+        redispatch,
+        settle,
+    )
 
 __all__ = [
     "Case",
@@ -26,17 +33,20 @@ __all__ = [
     "Redispatch",
     "Result",
     "Screen",
+    "Settlement",
     "compare",
     "distance",
     "load_redispatch",
     "load_result",
     "load_screen",
+    "load_settlement",
     "make_case",
     "price",
     "read_case",
     "redispatch",
     "save_case",
     "screen",
+    "settle",
     "sweep",
 ]
 
@@ -50,7 +60,10 @@ _NAMES_IN = {
     "results.compare": ("Comparison", "compare", "distance"),
     "results.result": ("Result", "load_result"),
     "screening.run": ("Screen", "load_screen", "screen"),
-    "settlement": ("Redispatch", "load_redispatch", "redispatch"),
+    "settlement": (
+        *("Redispatch", "load_redispatch", "redispatch"),
+        *("Settlement", "load_settlement", "settle"),
+    ),
 }
 _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

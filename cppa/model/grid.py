@@ -224,8 +224,8 @@ def _cannot_be_served(case: Case, region: Ints, live: Mask) -> Mask:
     if "commitment" in case.generators.columns:
         may_produce |= pl.col("commitment").eq_missing(1) & (pl.col("p_max") > 0)
     supplied = _has_any(case, region, live, may_produce, loads=pl.col("p") < 0, storage=True)
-    if not (supplied & live).any():
-        raise InputError(f"{case.name}: nothing to price, no generator in service can produce")
+    if not (supplied & live).any():  # No grid would be left, so the model itself sheds all load.
+        return np.zeros_like(live)
     return ~supplied & _has_any(case, region, live, generators=pl.lit(False), loads=FIRM)
 
 

@@ -31,6 +31,10 @@ from cppa.solvers.outcomes import Unsolved
 Progress = Callable[[str], None] | None
 Outages = Iterable[str] | str
 
+# Buses times periods. Under ip a smaller DC day is solved only at fixed commitments, which Clarabel
+# does in less time than the compiled code takes to load.
+LONG_DC_DAY = 5000
+
 
 @dataclass(frozen=True)
 class Pricer:
@@ -72,7 +76,9 @@ class Pricer:
     def _may_compile(self) -> bool:
         """Whether cppa's own solver goes first. A library's quick solve waits for no compiler."""
         if self.settings.solver == "auto":
-            return self.settings.model != "dc" or period_count(self.case) > 1
+            periods = period_count(self.case)
+            is_slow = self.settings.rule != "ip" or periods * self.case.buses.height >= LONG_DC_DAY
+            return self.settings.model != "dc" or (periods > 1 and is_slow)
         return self.settings.solver == "interior" or self.settings.model == "ac"
 
     def _round_loop(
@@ -87,7 +93,8 @@ class Pricer:
         if settings.model == "ac" and first not in OWN_SOLVER:
             first = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
         symbolic.may_compile = self._may_compile
-        solvers = SolverChain(first, settings.threads, symbolic, linked=period_count(case) > 1)
+        linked = period_count(case) > 1 and self._may_compile
+        solvers = SolverChain(first, settings.threads, symbolic, linked=linked)
         grid = make_grid(case, Penalties.of(settings))
         return RoundLoop(grid, settings, solvers, settings.rounds, progress, started)
 

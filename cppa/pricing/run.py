@@ -116,7 +116,7 @@ def sweep(
 
 
 def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
-    notes = unknown_columns(case)
+    notes = unknown_columns(case) + [note for note in case.assumptions if "not modelled" in note]
     case = check_case(case)  # it may have been edited
     settings = parse_settings(given)
     if "mip_gap" not in given and _is_large_day(case):
