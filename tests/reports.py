@@ -76,6 +76,7 @@ CASES = [
         "generators": 1,
         "loads": 1,
         "interval_hours": 1 / 12,
+        "periods": 1,
         "assumptions": [AWKWARD],
         "ends": [[1, 2], [2, 3]],
     }

@@ -7,7 +7,7 @@ from polars import col
 
 from cppa.report.columns import COLUMNS, PRICE, Column, fixed, in_mwh
 from cppa.report.run_tables import ON_LIMITS, with_bus_names, without_zero_columns
-from cppa.report.runs import UNIT_NAME, Run
+from cppa.report.runs import Run
 from cppa.report.table import Table
 from cppa.results.horizon import (
     HOURS,
@@ -93,7 +93,7 @@ def prices_by_period(run: Run) -> Table:
 
 def output_by_period(run: Run) -> Table:
     """A row for each unit that runs, from the one with most output down."""
-    units = run.tables["dispatch"].filter(col("kind") != "load").with_columns(participant=UNIT_NAME)
+    units = run.units("dispatch")
     output = col("p").abs().sum().over("participant").round(1)
     units = units.filter(output > 0).sort(output, descending=True, maintain_order=True)
     table = Table("dispatch", "Output of each unit in each period", "Output is in MW.", units)

@@ -209,14 +209,17 @@ def time_by_size(summary: Summary) -> Figure | None:
 
 
 def _cold_and_warm_times(summary: Summary) -> pl.DataFrame:
-    """The seconds of each intact run, and the median over its outages. dc never starts warm."""
+    """The seconds of each intact run, and the median over its outages. dc never starts warm.
+
+    Days are left out, since their time goes with their periods and units more than their buses.
+    """
     warm = (
         summary.outages.filter(PRICED, col("model") != "dc")
         .group_by("case", "rule", "model", maintain_order=True)
         .agg(col("seconds").median(), warm=pl.lit(True))
     )
     cold = summary.runs.filter(PRICED).with_columns(warm=False).select(warm.columns)
-    return summary.with_cases(pl.concat([cold, warm]), "buses")
+    return summary.with_cases(pl.concat([cold, warm]), "buses", "periods").filter(periods=1)
 
 
 def _time_series(axes: Axes, runs: pl.DataFrame, model: str, warm: bool) -> None:

@@ -13,10 +13,11 @@ from cppa.report.summary import PRICED, Summary
 from cppa.results.horizon import is_day, with_hours
 from cppa.results.limits import grid_limits
 from cppa.results.result import Result
-from cppa.results.schemas import NODES, Schema, conform
+from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, ZONES, Schema, conform
 from cppa.screening.ranking import rank_outages
 from cppa.study.tables import LIMITS_KEPT, RUN_KEYS, leading_runs
 
+LEFT_OUT_BY_A_SWEEP = {"zones": ZONES, "congestion": CONGESTION, "payments": PAYMENTS}
 # A generator or a storage unit, by the name that an outage would give it.
 UNIT_NAME = pl.when(kind="storage").then(STORAGE_NAME).otherwise(GENERATOR_NAME)
 
@@ -66,6 +67,15 @@ class Run:
         """What a rating limits: active power under dc, and apparent power otherwise."""
         return "MW" if self.summary["model"] == "dc" else "MVA"
 
+    def units(self, name: str) -> pl.DataFrame:
+        """A table's rows of generators and storage, with a `participant` such as gen-6-1, City."""
+        rows = self.tables[name]
+        rows = rows if "kind" in rows else rows.with_columns(kind=pl.lit("storage"))
+        rows = rows.filter(col("kind") != "load")
+        named = rows.join(self.bus_names, "bus", "left", maintain_order="left")
+        label = pl.concat_str(UNIT_NAME, "name", separator=", ", ignore_nulls=True)
+        return named.with_columns(participant=label).drop("name")
+
     def with_hours(self, name: str) -> pl.DataFrame:
         """A day's table of this name, with the length of each row's period."""
         return with_hours(self.tables[name], self.tables["periods"])
@@ -80,6 +90,9 @@ def run_of_result(result: Result) -> Run:
     if not result.has_prices:
         return Run(result.summary, result.tables, pl.DataFrame())
     tables = result.tables | {"nodes": result.nodes}
+    if is_day(result.summary):
+        for name, schema in LEFT_OUT_BY_A_SWEEP.items():
+            tables.setdefault(name, pl.DataFrame(schema={"period": pl.Int64, **schema}))
     binding = binding_elements(tables.get("limits", pl.DataFrame()))
     branches = _named_branches(result.flows, binding, result.summary.get("outages", []))
     return Run(result.summary, tables, branches)

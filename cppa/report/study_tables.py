@@ -18,6 +18,7 @@ def study_tables(summary: Summary) -> list[Table]:
     """Every table that compares models, whether it has rows or not."""
     return [
         *(averaged(table, summary) for table in paper_tables(summary)),
+        averaged(_prices_under("elmp", summary), summary),
         _outage_table("n_minus_1", "N-1 sweep", summary.outages.filter(group="n-1")),
         _all_runs(summary),
         _methods(summary),

@@ -43,15 +43,15 @@ def test_prices_reserves_storage_and_congestion(run):
 
 def test_the_bars_stand_on_each_other_and_charging_hangs_below_zero(run):
     first, second, battery = of_units.dispatch(run).layers
-    assert (first.members, first.values[0]) == (["gen-1-1"], approx([65, 100, 90], abs=1e-4))
-    assert (second.name, second.bases[0, 1]) == ("Started or stopped", approx(100))
+    assert (first.members, first.values[0]) == (["gen-1-1, North"], approx([65, 100, 90], abs=1e-4))
+    assert (second.name, second.bases[0, 1]) == ("gen-2-1, South", approx(100))
     assert battery.values[0, :2] == approx([-5, 10])
     assert battery.bases[0, :2] == approx([0, 140])
 
 
 def test_the_commitment_chart_has_the_unit_that_starts_first(run):
     chart = of_units.commitment(run)
-    assert chart.names == ["gen-2-1", "gen-1-1"]
+    assert chart.names == ["gen-2-1, South", "gen-1-1, North"]
     assert chart.values == approx(np.array([[0, 100, 0], [65, 100, 90]]), abs=1e-4)
     relaxed = of_units.commitment(with_units(run, [[0.25, 1, 0], [0, 0, 0]], np.ones((2, 3))))
     assert relaxed.values.tolist() == [[25, 100, 0]]
@@ -64,6 +64,7 @@ def test_small_units_share_a_bar_and_no_output_is_lost(run, monkeypatch):
     commitment = rng.random((1000, 3)) < 0.7
     output = commitment * rng.uniform(1, 99, (1000, 3))
     layers = of_units.dispatch(with_units(run, commitment, output)).layers
+    assert [layer.name for layer in layers][-2:] == ["Varying", "Started or stopped"]
     assert sum(len(layer.members) for layer in layers) <= 20 + len(layers)
     assert layers[-1].bases[-1] + layers[-1].values[-1] == approx(output.sum(axis=0))
 

@@ -94,7 +94,7 @@ def _draw_stack(axes: Axes, chart: StackChart) -> None:
         x = columns[:, None] + 1 + BAR_WIDTH * np.array([-0.5, -0.5, 0.5, 0.5])
         corners = np.dstack([x, np.column_stack([bottom, top, top, bottom])])
         # One collection, since thousands of Matplotlib's own bars would take seconds.
-        bars = PolyCollection(list(corners), facecolors=layer.colour, label=layer.name)
+        bars = PolyCollection(list(corners), facecolors=layer.colour, label=_short(layer.name))
         bars.set(alpha=layer.opacities[rows], linewidth=0)
         axes.add_collection(bars)
     _draw_steps(axes, _edges(chart), chart.line)

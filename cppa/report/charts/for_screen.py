@@ -116,7 +116,7 @@ def _bars(chart: StackChart, layer: Layer) -> Trace:
     heights = _numbers(layer.values[rows, columns])
     return {
         "type": "bar",
-        "name": layer.name,
+        "name": plain(layer.name),
         "x": (columns + 1).tolist(),
         "y": heights,
         "base": _numbers(layer.bases[rows, columns]),

@@ -17,7 +17,7 @@ from cppa.report.charts.shapes import (
     LineChart,
 )
 from cppa.report.columns import PRICE
-from cppa.report.runs import UNIT_NAME, Run
+from cppa.report.runs import Run
 from cppa.results.horizon import limits_over_day, period_overview
 from cppa.results.limits import grid_limits
 from cppa.results.listings import REGION
@@ -63,9 +63,9 @@ def storage(run: Run) -> LineChart | None:
     """The energy in each store at the end of each period, or in all of them if they are many."""
     if "storage" not in run.tables:
         return None
-    stores = run.tables["storage"].with_columns(kind=pl.lit("storage"))
-    count = stores.select(UNIT_NAME.n_unique()).item()
-    name = UNIT_NAME if count <= MOST_LINES else pl.lit(f"All {count:,} storage units")
+    stores = run.units("storage")
+    count = stores["participant"].n_unique()
+    name = col("participant") if count <= MOST_LINES else pl.lit(f"All {count:,} storage units")
     lines = lines_of(run, stores, name, "level")
     note = "The level is that at the end of each period."
     return LineChart("Storage level", note, "MWh", period_labels(run), lines, at_ends=True)

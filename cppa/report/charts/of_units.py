@@ -1,5 +1,7 @@
 """What the two charts of a day's units show: their dispatch and their commitment."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 from polars import col
@@ -7,13 +9,15 @@ from polars import col
 from cppa.report.charts.series import by_period, period_labels
 from cppa.report.charts.shapes import (
     INK,
+    LINE_COLOURS,
     GridChart,
     Layer,
     Line,
     StackChart,
 )
-from cppa.report.runs import UNIT_NAME, Run
+from cppa.report.runs import Run
 
+UNIT = col("participant")
 # A browser draws this many bars at once. The smaller units beyond that share theirs.
 MOST_BARS = 5000
 FEWEST_UNITS = 10
@@ -34,43 +38,32 @@ ON_COLOURS = ("#c3dcf0", "#17548a")
 
 def dispatch(run: Run) -> StackChart:
     """Each unit's output, stacked from the steady ones up, with what storage takes below zero."""
-    units = run.tables["dispatch"].filter(col("kind") != "load").with_columns(name=UNIT_NAME)
-    units = units.filter(col("p").abs().max().over("name") >= LEAST_POWER)
-    units = units.with_columns(layer=_layer_of_unit(), energy=col("p").abs().sum().over("name"))
-    units = units.sort("energy", descending=True, maintain_order=True)
-    count = run.summary["periods"]
-    largest = units["name"].unique(maintain_order=True).head(max(FEWEST_UNITS, MOST_BARS // count))
-    is_large = col("name").is_in(largest.implode())
-    others = pl.format("{} smaller units", col("name").n_unique().over("layer", is_large))
-    shown_as = pl.when(is_large).then("name").otherwise(others)
-
-    layers = []
-    tops = np.zeros(count)
-    bottoms = np.zeros(count)
-    named = units.with_columns(name=shown_as)
-    for layer, colour in LAYER_COLOURS.items():
-        members, values = by_period(run, named.filter(layer=layer), col("name"), "p", absent=0.0)
-        if members:
-            rises = values.clip(min=0)
-            falls = values.clip(max=0)
-            above = tops + rises.cumsum(axis=0) - rises
-            below = bottoms + falls.cumsum(axis=0) - falls
-            layers.append(Layer(layer, colour, members, values, np.where(values < 0, below, above)))
-            tops = tops + rises.sum(axis=0)
-            bottoms = bottoms + falls.sum(axis=0)
-
+    units = run.units("dispatch").filter(col("p").abs().max().over(UNIT) >= LEAST_POWER)
+    units = units.with_columns(layer=_layer_of_unit().cast(pl.Enum(list(LAYER_COLOURS))))
+    units = units.sort(col("p").abs().sum().over(UNIT), descending=True, maintain_order=True)
+    names = units["participant"].unique(maintain_order=True)
+    most = max(FEWEST_UNITS, MOST_BARS // run.summary["periods"])
+    colours = LAYER_COLOURS
     note = "Each piece of a bar is one unit."
-    if not units.select(is_large.all()).item():
-        note = f"The {len(largest)} largest units each have a piece of a bar, and the rest share."
+    if len(names) <= len(LINE_COLOURS):  # so few that each can have a colour of its own
+        units = units.sort("layer", maintain_order=True).with_columns(layer=UNIT)
+        colours = dict(zip(units["layer"].unique(maintain_order=True), LINE_COLOURS, strict=False))
+        note = ""
+    elif len(names) > most:
+        is_large = UNIT.is_in(names.head(most).implode())
+        others = pl.format("{} smaller units", UNIT.n_unique().over("layer", is_large))
+        units = units.with_columns(participant=pl.when(is_large).then(UNIT).otherwise(others))
+        note = f"The {most} largest units each have a piece of a bar, and the others share theirs."
     demand = Line("Demand", run.tables["periods"]["demand"].to_numpy(), INK, leading=True)
+    layers = list(_stacked(run, units, colours))
     return StackChart("Dispatch by unit", note, "MW", period_labels(run), layers, demand)
 
 
 def commitment(run: Run) -> GridChart | None:
     """When each unit is on: all that start or stop, and below them the largest of the others."""
-    units = run.tables["dispatch"].filter(kind="generator")
-    names, committed = by_period(run, units, UNIT_NAME, "commitment")
-    _, output = by_period(run, units, UNIT_NAME, "p")
+    units = run.units("dispatch").filter(kind="generator")
+    names, committed = by_period(run, units, UNIT, "commitment")
+    _, output = by_period(run, units, UNIT, "p")
     committed = committed.round(2)
     always = (committed == 1).all(axis=1)
     never = (committed == 0).all(axis=1)
@@ -101,17 +94,34 @@ def commitment(run: Run) -> GridChart | None:
     )
 
 
+def _stacked(run: Run, units: pl.DataFrame, colours: dict[str, str]) -> Iterator[Layer]:
+    """Set each unit's output on top of all before it, or below them while it takes power."""
+    tops = np.zeros(run.summary["periods"])
+    bottoms = np.zeros(run.summary["periods"])
+    for layer, colour in colours.items():
+        members, values = by_period(run, units.filter(layer=layer), UNIT, "p", absent=0.0)
+        if not members:
+            continue
+        rises = values.clip(min=0)
+        falls = values.clip(max=0)
+        above = tops + rises.cumsum(axis=0) - rises
+        below = bottoms + falls.cumsum(axis=0) - falls
+        yield Layer(layer, colour, members, values, np.where(values < 0, below, above))
+        tops = tops + rises.sum(axis=0)
+        bottoms = bottoms + falls.sum(axis=0)
+
+
 def _layer_of_unit() -> pl.Expr:
     steady, varying, idling, cycling, stores = map(pl.lit, LAYER_COLOURS)
     is_steady = col("p").min() >= STEADY_SHARE * col("p").max()
     return (
         pl.when(kind="storage")
         .then(stores)
-        .when(col("commitment").min().over("name") < col("commitment").max().over("name"))
+        .when(col("commitment").min().over(UNIT) < col("commitment").max().over(UNIT))
         .then(cycling)
-        .when(is_steady.over("name"))
+        .when(is_steady.over(UNIT))
         .then(steady)
-        .when(col("p").min().over("name") < LEAST_POWER)
+        .when(col("p").min().over(UNIT) < LEAST_POWER)
         .then(idling)
         .otherwise(varying)
     )

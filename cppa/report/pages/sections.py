@@ -56,7 +56,7 @@ class Section:
     @property
     def is_empty(self) -> bool:
         """Whether there is nothing under the heading."""
-        return not (self.text or any(table.frame.height for table in self.tables))
+        return not (self.text or self.charts or any(table.frame.height for table in self.tables))
 
 
 def sections_of_run(run: Run, price_map: MapView | None) -> list[Section]:
@@ -164,7 +164,7 @@ def _security(run: Run) -> Section:
 
 
 def _who_pays(run: Run) -> Section:
-    if "payments" not in run.tables:
+    if run.table("payments").is_empty():
         text = "This result was stored without payments. Pricing the case again adds them."
         return Section("Who pays", [], text=text)
     if run.is_day:

@@ -28,7 +28,8 @@ MOST_OUTAGE_ROWS = 10_000
 CAPTIONS = {
     "price_spread": (
         "Spread of prices",
-        "The line spans all buses, the bar is their middle half and the ring their median.",
+        "The line spans all buses, the bar is their middle half and the ring their median. In a "
+        "day, a bus's price is its mean over time, here and in the figures beside this.",
     ),
     "prices_against_soc": (
         "Prices against soc",
@@ -82,7 +83,7 @@ def write_study_page(summary: Summary, figures: Path, title: str, target: Path) 
         ],
         grids=list(_grid_pictures(summary, figures)),
         pictures=list(_pictures(figures)),
-        other_tables=[tables[name] for name in ("n_minus_1", "methods", "limits")],
+        other_tables=[tables[name] for name in ("elmp_prices", "n_minus_1", "methods", "limits")],
         published=beside_the_paper(summary),
         paper_tables=[tables[name] for name in IN_THE_PAPER],
         facts={

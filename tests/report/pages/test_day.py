@@ -59,6 +59,13 @@ def test_a_secure_day_lists_its_binding_flows_by_period():
     assert shed.select("period", "amount").rows() == [(2, pytest.approx(10))]
 
 
+def test_a_day_from_a_sweep_has_its_charts_without_the_accounts():
+    (result,) = cppa.sweep(triangle_day(), [["1-3-1"]], model="dc", rule="elmp")
+    found = sections(result)
+    assert [chart.title for chart in found["Units"].charts] == ["Dispatch by unit", "Commitment"]
+    assert "without payments" in found["Who pays"].text
+
+
 def test_one_period_has_its_storage_and_reserves_in_tables(day):
     found = sections(day.period(2))
     assert found["Storage"].tables[0].frame["discharge"].to_list() == pytest.approx([10])
