@@ -277,8 +277,6 @@ def examine(seed, thorough=True):
     to every property or, if not `thorough`, to one.
     """
     case = market(seed)
-    if not case.generators["p_max"].max():  # `cppa.price` refuses such a case
-        return "no supply", []
     rng = np.random.default_rng(seed)
     turn, problem = divmod(seed, len(WAYS))
     ways = list(WAYS.values())[problem]

@@ -27,6 +27,18 @@ def test_generated_markets_hold_every_property(first):
         assert faults(seed) == [], f"seed {seed}"
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(4603, id="an unlimited negative offer made the first round unbounded"),
+        pytest.param(4655, id="the duals of a saddle point were given as prices"),
+        pytest.param(5323, id="the quadratic method of HiGHS cycled"),
+    ],
+)
+def test_markets_that_once_showed_a_fault(seed):
+    assert examine(seed, thorough=False)[1] == []
+
+
 @pytest.mark.parametrize(("seed", "finding"), [(2249, TWO_OPTIMA), (2344, FLAGGED)])
 def test_answers_that_truly_differ_are_counted_apart(seed, finding):
     assert {found for _, found in examine(seed, thorough=False)[1]} <= {finding}
