@@ -224,7 +224,8 @@ def test_the_manual_has_every_key_and_its_example_loads(load):
 def test_the_examples_of_the_how_to_page_load_and_their_edits_fit(load, monkeypatch):
     monkeypatch.chdir(ROOT)
     page = (ROOT / "docs/how-to/study.md").read_text("utf-8")
-    _, what_if, _ = map(load, re.findall(r"```yaml\n(.*?)```", page, re.S))
+    _, day, what_if, _ = map(load, re.findall(r"```yaml\n(.*?)```", page, re.S))
+    assert list(day.cases["monday"].source.day_sheets) == ["series", "storage", "reserves"]
     scenarios = what_if.cases["demo"].design.scenario_edits()
     assert list(scenarios) == ["peak", "dear fuel", "new plant"]
     demo = read_case(DEMO)
