@@ -15,6 +15,7 @@ from cppa.study.plan import tasks
 STUDY = {
     "cases": [
         {"bundled": "demo", "rules": ["ch", "ip"], "models": ["dc", "soc"]},
+        {"bundled": "day", "models": ["dc"], "rules": ["elmp", "ch"], "settle": True},
         {"bundled": "demo", "name": "exact", "models": ["ac", "cp+rounds", "soc+loops"]},
         {
             "bundled": "demo",

@@ -79,3 +79,19 @@ def test_a_secure_day_costs_as_much_as_one_without_the_line(summary):
     secure = summary["runs"].filter(case="secure")["welfare"].item()
     assert secure == pytest.approx(summary["outages"]["welfare"].item(), abs=0.1)
     assert set(summary["day_security"]["case"]) == {"secure"}
+
+
+def test_the_rules_are_settled_side_by_side_unless_there_is_no_schedule(tmp_path):
+    """The unit runs at half its size. Prices under ip repay none of its start, and elmp's half."""
+    unit = {"p_min": 20, "p_max": 100, "cost_p": 10, "start_cost": 300, "may_switch": True}
+    for name, demand in (("met", 50), ("below", 10)):
+        case = cppa.make_case(
+            generators=[{"bus": 1, "was_on": False, **unit}], loads=[{"bus": 1, "p": [demand] * 2}]
+        )
+        cppa.save_case(case, tmp_path / f"{name}.parquet")
+    design = {"models": "dc", "rules": "ip, elmp", "settle": True}
+    table = summarise(tmp_path, {"cases": ["met.parquet", "below.parquet"], **design})
+    ip, elmp, unsettled = table["rule_settlements"].to_dicts()
+    assert (ip["rule"], elmp["rule"], unsettled["status"]) == ("ip", "elmp", "infeasible")
+    assert (ip["mwp"], elmp["mwp"]) == pytest.approx((300, 150), abs=0.01)
+    assert unsettled["message"].startswith("under ip")
