@@ -17,6 +17,7 @@ from cppa.model.grid import Grid
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats, Ints, Mask
 from cppa.program.program import Program
+from cppa.results.periods import fold_tables
 from cppa.results.tables import bus_table, is_priced
 from cppa.solvers.face import DualFace
 from cppa.solvers.newton.curvature import last_minimum
@@ -40,6 +41,7 @@ TIE_BREAK = 1e-4
 # only called one valid set. That happens where the cost of more power has no finite slope, as
 # behind a line whose rating equals a unit's minimum, which leaves no room for reactive power.
 NEAR_ENOUGH = 1e-2
+NOT_FOUND = "some prices may not be unique; their ranges were not found"
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def choose_prices(cleared: ClearingSolution, symbolic: SymbolicFactorisation) ->
     try:
         return _choose(cleared, symbolic)
     except ArithmeticError:
-        return Choice(cleared, {}, ["some prices may not be unique; their ranges were not found"])
+        return Choice(cleared, {}, [NOT_FOUND])
 
 
 def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choice:
@@ -85,10 +87,10 @@ def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choic
     ranges = _Ranges(
         lowest=(solution.y[rows] + program.cost_scale * down) / grid.base,
         highest=(solution.y[rows] + program.cost_scale * up) / grid.base,
-        wide=up - down > LEAST_WIDTH[: len(rows)],
+        wide=up - down > LEAST_WIDTH[: len(rows)] * grid.weight(grid.buses)[buses],
     )
     if not ranges.wide.any():
-        return Choice(cleared)
+        return Choice(cleared, {}, [] if face.is_whole else [NOT_FOUND])
 
     rank = np.argsort(np.argsort(grid.buses["bus"][buses]))
     weights = WEIGHT[: len(rows)] * (1 - TIE_BREAK * rank / len(buses)) * ranges.direction
@@ -101,7 +103,7 @@ def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choic
     chosen = _first_checked(cleared, convex, candidates)
     left_to_move = furthest.y[wide_rows] - chosen.solution.y[wide_rows]
     short_by = wide_weights @ left_to_move / program.cost_scale
-    follows_the_rule = short_by <= NEAR_ENOUGH * np.abs(wide_weights).sum()
+    follows_the_rule = face.is_whole and short_by <= NEAR_ENOUGH * np.abs(wide_weights).sum()
 
     untraded = np.zeros(len(grid.buses), bool)
     untraded[buses] = ranges.direction[0] == 0
@@ -109,7 +111,9 @@ def _choose(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choic
     table = _range_table(grid, buses, ranges)
     if table.is_empty():  # only buses of a reader's own making have a range
         return Choice(given)
-    return Choice(given, {"price_ranges": table}, [_warning(table, follows_the_rule)])
+    by_period = fold_tables(grid.timeline, {"price_ranges": table})["price_ranges"]
+    warning = _warning(by_period, follows_the_rule, face.is_whole)
+    return Choice(given, {"price_ranges": table}, [warning])
 
 
 def _problem_priced(cleared: ClearingSolution) -> tuple[Program, Solution]:
@@ -157,20 +161,27 @@ def _range_table(grid: Grid, buses: Ints, ranges: _Ranges) -> pl.DataFrame:
     return bus_table(grid, **columns).filter(pl.any_horizontal(pl.exclude("bus").is_not_null()))
 
 
-def _warning(table: pl.DataFrame, follows_the_rule: bool) -> str:
+def _warning(table: pl.DataFrame, follows_the_rule: bool, is_whole: bool) -> str:
     """Say how many prices are not unique, with the widest range as an example."""
     active = table["price_p_min"].count() > 0
     product, what, unit = ("p", "price", "MW") if active else ("q", "reactive price", "MVAr")
-    ranges = table.select("bus", low=f"price_{product}_min", high=f"price_{product}_max")
-    widest_first = ranges.drop_nulls().sort(pl.col("low") - pl.col("high"), maintain_order=True)
-    bus, low, high = widest_first.row(0)
-    where = f"{widest_first.height} buses" if widest_first.height > 1 else "1 bus"
+    ranges = table.with_columns(low=f"price_{product}_min", high=f"price_{product}_max")
+    ranges = ranges.drop_nulls("low").sort(pl.col("low") - pl.col("high"), maintain_order=True)
+    widest = ranges.row(0, named=True)
+    bus_count = ranges["bus"].n_unique()
+    where = f"{bus_count} buses" if bus_count > 1 else "1 bus"
+    example = f"bus {widest['bus']}"
+    if "period" in widest:
+        period_count = ranges["period"].n_unique()
+        where += f" in {period_count} periods" if period_count > 1 else " in 1 period"
+        example += f" in period {widest['period']}"
     given = (
         f"those given value one more {unit}, or the last {unit} where no more can be had"
         if follows_the_rule
         else "those given are one valid set"
     )
     return (
-        f"the {what} is not unique at {where} (at bus {bus}, {describe_range(low, high)} clears); "
-        f"{given}, and price_ranges has the ranges"
+        f"the {what} is not unique at {where} "
+        f"(at {example}, {describe_range(widest['low'], widest['high'])} clears); "
+        f"{given}, and price_ranges has {'the ranges' if is_whole else 'a part of each range'}"
     )

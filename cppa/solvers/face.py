@@ -19,12 +19,19 @@ from cppa.solvers.newton.symbolic import SymbolicFactorisation
 from cppa.solvers.solution import Solution
 
 # The linear programs keep the rows that move by more than the first of LEAST_MOVES that leaves at
-# most MOST_ROWS. If none does, as when a whole large grid is at a step, the simplex method would
-# take minutes, and Δ is sought among the sums of so many PROBES. That can only narrow a range.
+# most MOST_ROWS in any one component. If none does, as when a whole large grid is at a step, the
+# simplex method would take minutes, and Δ is sought among the sums of so many PROBES. That can only
+# narrow a range.
 LEAST_MOVES = (1e-9, 1e-6, 1e-3)
 MOST_ROWS = 3000
 PROBES = 6
-MOST_PIVOTS = 10_000  # for one linear program, so that the ranges never hold up a result
+# So that the ranges never hold up a result: the most pivots of one linear program, and the most
+# work of all together. A program's work is its number of rows, plus PIVOT_WORK for each pivot. The
+# limit is LEAST_WORK, which takes under a second, plus WORK_PER_ROW for each row of the program.
+MOST_PIVOTS = 10_000
+PIVOT_WORK = 30
+LEAST_WORK = 1_000_000
+WORK_PER_ROW = 10
 # With more watched duals than this in one component, it pays to find those that move together.
 FEW = 6
 # Two duals move together if two probes move them in ratios that agree to so many decimals.
@@ -50,13 +57,14 @@ class DualFace:
     component: Ints  # of each of `rows`
     probe: Floats  # one random Δ of `rows`
     equations: csr_array  # such as Jᵀ·Δ = 0; any columns after those of `rows` are free
+    is_whole: bool = True  # or else it is only a part of the face, whose ranges may be too narrow
 
     @staticmethod
     def of(
         program: Program, solution: Solution, watched: Ints, symbolic: SymbolicFactorisation
     ) -> "DualFace | None":
         """The face, or None if the duals of the `watched` equalities can only be what they are."""
-        if surely_unique(program, solution.x, watched):
+        if not symbolic.holds(program) and surely_unique(program, solution.x, watched):
             return None
         binding = BindingRows(program, solution, symbolic)
         probe = binding.probe(watched)
@@ -68,7 +76,7 @@ class DualFace:
             rows, component = _components(jacobian, probe, least_move, watched)
             if not len(rows):
                 return None
-            if len(rows) <= MOST_ROWS:
+            if np.bincount(component).max() <= MOST_ROWS:
                 equations = _without_empty_columns(jacobian[rows]).T.tocsr()
                 return DualFace(binding, solution, watched, rows, component, probe[rows], equations)
 
@@ -76,7 +84,9 @@ class DualFace:
         component = np.zeros(len(rows), np.int64)
         probes = [probe, *(binding.probe(watched, seed) for seed in range(1, PROBES))]
         equations = _in_the_span(np.column_stack(probes)[rows])
-        return DualFace(binding, solution, watched, rows, component, probe[rows], equations)
+        # One probe that adds nothing to the others shows that they span every move.
+        whole = equations.shape[1] - len(rows) < PROBES
+        return DualFace(binding, solution, watched, rows, component, probe[rows], equations, whole)
 
     def ranges(self) -> tuple[Floats, Floats]:
         """The least and the greatest Δ of each watched dual, which may be infinite."""
@@ -126,10 +136,14 @@ class DualFace:
         highs = self._linear_program(LARGEST_MOVE)
         turns = _count_within(self.component[places])
         ends = np.zeros((2, len(places)))
+        work_left = LEAST_WORK + WORK_PER_ROW * len(self.binding.duals)
         for turn in np.unique(turns):
+            if work_left < 0:
+                raise ArithmeticError("the ranges of the duals would take too long to find")
             chosen = places[turns == turn]
             for end, sign in zip(ends, (-1.0, 1.0), strict=True):
                 end[turns == turn] = _furthest(highs, chosen, np.full(len(chosen), sign))[chosen]
+                work_left -= len(self.rows) + PIVOT_WORK * highs.getInfo().simplex_iteration_count
         return np.where(np.abs(ends) > INFINITE_MOVE, np.copysign(np.inf, ends), ends)
 
     def _linear_program(self, largest_move: float) -> highspy.Highs:

@@ -147,3 +147,28 @@ def test_a_whole_large_grid_at_a_step(solver):
     assert result.tables["price_ranges"]["price_p_min"].to_list() == pytest.approx(
         [12] * 2000, abs=1e-3
     )
+
+
+def day_at_a_step():
+    """80 MW at 12 and 120 MW at 35. Only the second period's demand lies at the step."""
+    return cppa.make_case(
+        generators=[{"bus": 1, "p_max": 80, "cost_p": 12}, {"bus": 1, "p_max": 120, "cost_p": 35}],
+        loads=[{"bus": 1, "p": [50, 80, 100]}],
+        periods={"hours": [1.0, 0.25, 2.0]},
+    )
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "highs", "interior"])
+def test_a_day_names_the_period_and_gives_its_range_at_true_prices(solver):
+    result = cppa.price(day_at_a_step(), model="dc", rule="elmp", solver=solver)
+    assert result.prices["price_p"].to_list() == pytest.approx([12, 35, 35], abs=1e-3)
+    ranges = result.tables["price_ranges"].select("period", "price_p_min", "price_p_max")
+    assert ranges.rows() == [pytest.approx((2, 12, 35), abs=1e-3)]
+    assert "bus 1 in period 2, any price from 12 to 35" in result.summary["warnings"][0]
+
+
+def test_ranges_that_would_take_too_long_are_owned_up_to(monkeypatch):
+    monkeypatch.setattr("cppa.solvers.face.LEAST_WORK", -(10**9))
+    result = cppa.price(day_at_a_step(), model="dc", rule="elmp")
+    assert 12 <= result.prices["price_p"][1] <= 35
+    assert "their ranges were not found" in result.summary["warnings"][0]

@@ -19,7 +19,7 @@ from cppa.program.arrays import Floats, Keys
 from cppa.program.program import Program, Rows
 from cppa.solvers.newton.curved import CurvedRows
 from cppa.solvers.newton.tuning import CURVED, LINEAR
-from cppa.solvers.scaling import column_scale
+from cppa.solvers.scaling import column_scale, implied_bounds
 from cppa.solvers.solution import Solution
 
 # A cold start lies this far inside each bound, or midway between two that are closer together.
@@ -54,8 +54,10 @@ class SmoothForm:
         self.program = program
         self.cost = program.cost / program.cost_scale
         self.curvature = program.curvature / program.cost_scale
-        margin = np.minimum((program.upper - program.lower) / 2, START_MARGIN)
-        self.start = np.clip(0, program.lower + margin, program.upper - margin)
+        # A linear program has no curvature to guide its first steps, so it needs the better start.
+        lower, upper = implied_bounds(program) if program.plain else (program.lower, program.upper)
+        margin = np.minimum((upper - lower) / 2, START_MARGIN)
+        self.start = np.clip(0, lower + margin, upper - margin)
 
         equalities, inequalities = program.with_bounds_as_rows()
         curved = CurvedRows.of(program, self.start)
@@ -76,7 +78,7 @@ class SmoothForm:
         self.equation_count = self.cone_rows.start + program.tight
         self.curved_entries = slice(equalities.matrix.nnz, equalities.matrix.nnz + gradients.nnz)
 
-        self.column_scale = column_scale(program)
+        self.column_scale = column_scale(program, upper - lower)
         self.row_scale = self._row_scale(inequalities)
         self.row_weight = 1 / np.maximum(self.row_scale, 1)
         self.squared_row_norm = self._row_norm(equalities, inequalities) ** 2

@@ -41,9 +41,13 @@ class SymbolicFactorisation:
     may_compile: bool = True
     _latest: NewtonSystem | None = None
 
+    def holds(self, program: Program) -> bool:
+        """Say whether the Newton system of this very program is at hand."""
+        return self._latest is not None and self._latest.form.program is program
+
     def system(self, program: Program) -> NewtonSystem:
         """Return the Newton system of a program, on the faster path that suits it."""
-        if self._latest is None or self._latest.form.program is not program:
+        if self._latest is None or not self.holds(program):
             self._latest = None  # frees its memory before the next is made
             self._latest = self._make_system(SmoothForm(program))
         return self._latest
