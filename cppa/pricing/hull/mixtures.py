@@ -34,6 +34,8 @@ LEAST_EXPANSION_WEIGHT = 0.01
 NEW_WEIGHT = 0.3
 # A smaller weight is zero but for rounding, and is not divided by.
 LEAST_WEIGHT = 1e-7
+# No weight reaches this bound. With one, the check counts an error in its dual towards the gap.
+MOST_WEIGHT = 2.0
 
 
 class Share(NamedTuple):
@@ -136,6 +138,7 @@ class Mixture:
             name,
             mix(np.arange(len(cone.lower))),
             cone.lower,
+            np.append(MOST_WEIGHT, np.full(free.sum(), np.inf)),
             square_cost=np.append(0.0, square_cost[free] / share.weight),
         )
         builder.minimise(

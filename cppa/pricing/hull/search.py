@@ -27,11 +27,16 @@ from cppa.solvers.outcomes import Unsolved
 # The search has converged if it ends within TOLERANCE, which the check allows each solve. Prices
 # settle later than the cost, so it goes on to AIM for as long as it makes progress.
 AIM = 1e-9
+# Where no part has a better pattern, the gap that is left is the solver's rounding, which a range
+# such as ±99,999 MVAr multiplies. This much is then allowed.
+MOST_ROUNDING = 1e-5
 # Prices that were not sought for their gap, but are preferred, need only be this near: those of
 # the relaxation, which have ranges, and those that value one more MW.
 NEAR = 1e-7
-# With quadratic costs and no new pattern, the gap must shrink by this factor for a step to count.
+# With quadratic costs and no new pattern, the gap must shrink by this factor in each solve, or
+# while it is above TOLERANCE, in so many.
 PROGRESS = 0.5
+PATIENCE = 6
 MOST_MASTERS = 60  # the days that we know take under 15
 SLOW_SOLVE = 1.5  # times the mean so far, which the next solve may well take
 # Each choice among the prices that proves wrong costs a solve, and does not narrow the gap.
@@ -56,7 +61,8 @@ def convex_hull(loop: RoundLoop, relaxed: CommitmentResult) -> CommitmentResult:
         loop.extensions.remove(search.master.extend)
     best = search.best()
     gap = search.gap(best)
-    stopped = None if gap <= TOLERANCE else limit or "the hull's gap could not be closed"
+    converged = gap <= (TOLERANCE if limit else MOST_ROUNDING)
+    stopped = None if converged else limit or "the hull's gap could not be closed"
     result = replace(best.result, stopped=stopped, hull_gap=gap if np.isfinite(gap) else None)
     if result.choice and search.in_doubt:
         return replace(result, choice=replace(result.choice, warnings=[NOT_UNIQUE]))
@@ -83,6 +89,7 @@ class _Search:
         self.relaxation = _Candidate(relaxed, cleared.cost, preferred=True)
         self.candidates = [self.relaxation]
         self.upper = np.inf
+        self.gaps = [np.inf] * PATIENCE  # after each solve
         self.solves = 0
         self.choices = 0
         self.in_doubt = False  # whether the last master had more than one set of prices
@@ -158,7 +165,6 @@ class _Search:
         """Take the bounds and new patterns from a master's solution. Say if another may gain."""
         master = self.master
         cleared = result.cleared
-        earlier_gap = min(map(self.gap, self.candidates))
         missing = master.missing(cleared)
         true_cost = master.true_cost(cleared)
         lagrangian = master.lagrangian(cleared)
@@ -174,7 +180,9 @@ class _Search:
         if self.gap(self.relaxation) <= NEAR:
             return False
 
-        converging = master.is_curved and (gap > TOLERANCE or gap < PROGRESS * earlier_gap)
+        earlier_gap = self.gaps[-1 if gap <= TOLERANCE else -PATIENCE]
+        self.gaps.append(gap)
+        converging = master.is_curved and gap < PROGRESS * earlier_gap
         may_gain = bool(lagrangian.improved or refined or missing or converging)
         if (gap <= AIM or not may_gain) and not self._choose(result):
             return False
