@@ -144,7 +144,8 @@ def test_periods_that_nothing_links_have_their_own_prices():
 
 def test_a_warm_day_takes_fewer_steps_to_the_same_prices():
     case = pglib_case("case118_ieee")
-    ramps = case.generators.select("bus", "id", ramp=0.1 * col("p_max"))
+    ramp = 0.1 * col("p_max")
+    ramps = case.generators.select("bus", "id", ramp_up=ramp, ramp_down=ramp)
     tables = {name: getattr(case, name) for name in ("buses", "branches", "generators", "shunts")}
 
     def day(shape):
