@@ -56,7 +56,7 @@ def scenario_moves(run: Run) -> Table:
         )
         by_size = columns.sort_by(col("move").abs(), descending=True, maintain_order=True)
         scenarios = moves.drop_nulls("move").group_by("scenario", maintain_order=True)
-        moves = scenarios.agg(by_size.head(LARGEST_MOVES)).explode(pl.exclude("scenario"))
+        moves = scenarios.agg(by_size.head(LARGEST_MOVES)).explode(cs.exclude("scenario"))
     note = f"These are the {LARGEST_MOVES} largest of each scenario."
     return Table("scenario_prices", "Largest price moves", note, moves)
 

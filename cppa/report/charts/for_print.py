@@ -62,7 +62,7 @@ def _height(chart: Chart) -> float:
 
 
 def _edges(chart: Chart) -> Floats:
-    return np.arange(len(chart.labels) + 1) + 0.5
+    return np.arange(0.5, len(chart.labels) + 1, dtype=np.float64)
 
 
 def _draw_lines(axes: Axes, chart: LineChart) -> None:

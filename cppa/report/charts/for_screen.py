@@ -84,7 +84,7 @@ def _steps(values: Floats) -> Trace:
 
 
 def _line(chart: Chart, line: Line, at_ends: bool = False) -> Trace:
-    trace = _steps(line.values) | {
+    trace: Trace = _steps(line.values) | {
         "name": plain(line.name),
         "line": {"color": line.colour, "width": 2.5 if line.leading else 1.7, "shape": "hvh"},
         "hovertemplate": f"%{{y:,.2f}} {plain(chart.unit)}",

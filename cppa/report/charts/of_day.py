@@ -41,7 +41,7 @@ def prices(run: Run) -> LineChart:
         only = system._replace(name="Price", values=table["price_max"].to_numpy())
         return LineChart("Price by period", "", PRICE, period_labels(run), [only])
     band = Band("All buses", table["price_min"].to_numpy(), table["price_max"].to_numpy())
-    lines = []
+    lines: list[Line] = []
     for kind in ("area", "zone"):
         regions = run.tables["zones"].filter(kind=kind).drop_nulls("name")
         if not lines and 1 < regions["name"].n_unique() <= MOST_LINES:

@@ -31,7 +31,8 @@ def zoomable_map(run: Run, price_map: PriceMap) -> tuple[dict[str, Any], str]:
         place for place in range(len(frames["Mean"])) if _ever_has_points(frames.values(), place)
     ]
     kept = {name: [traces[place] for place in drawn] for name, traces in frames.items()}
-    figure = screen_figure(price_map) | {"data": kept["Mean"], "frames": _changes(kept)}
+    figure = screen_figure(price_map)
+    figure.update(data=kept["Mean"], frames=_changes(kept))
     figure["layout"]["sliders"] = [_slider(list(kept))]
     figure["layout"]["margin"]["b"] = SLIDER_ROOM
     note = f"{price_map.note} The slider chooses a period, and each has its own colour scale."

@@ -86,7 +86,7 @@ def _draw_buses(axes: Axes, price_map: PriceMap, colours: ScalarMappable, room: 
         s=area,
         c=fills,
         edgecolors=INK,
-        linewidths=np.where(unpriced, 0.4, 0.0),
+        linewidths=np.where(unpriced, 0.4, 0.0).tolist(),
         zorder=2,
         rasterized=buses.height > MOST_VECTOR_BUSES,
     )

@@ -70,8 +70,8 @@ def place_buses(buses: pl.Series, branches: pl.DataFrame, sites: pl.DataFrame | 
     if not known.all():
         points = _fill_in(graph, points)
     points = _spread_substations(points)
-    points = points.real + 1j * points.imag / aspect
-    return Layout(_table(numbers, points), aspect, int(known.sum()))
+    places = _table(numbers, points).with_columns(pl.col("y") / aspect)
+    return Layout(places, aspect, int(known.sum()))
 
 
 def computed_places(graph: sparse.csr_array) -> Points:
