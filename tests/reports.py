@@ -55,7 +55,7 @@ def triangle_day(
             | {"was_on": False, "may_switch": True},
         ],
         loads=[{"bus": 3, "p": list(load)}],
-        storage={"bus": 3, "id": "cell", "discharge_max": 15, "energy_max": 10},
+        storage={"bus": 3, "discharge_max": 15, "energy_max": 10},
         reserves={"product": spin, "minutes": 10, "requirement": 5},
         reserve_offers={"product": spin, "bus": 1, "price": 3},
     )

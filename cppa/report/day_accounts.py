@@ -45,8 +45,9 @@ def stores(run: Run) -> Table:
     by_store = run.with_hours("storage").group_by("bus", "id")
     sums = by_store.agg(time_sum("charge"), time_sum("discharge"), col("level").max())
     frame = _accounts(run, "storage").join(sums, ["bus", "id"], maintain_order="left")
-    first = ["bus", "name", "id", "charge", "discharge", "level"]
-    frame = frame.select(*first, pl.exclude(*first, "kind", "p", "price_p"))
+    frame = frame.select(
+        "bus", "name", "id", "charge", "discharge", "level", "payment", "payment_q"
+    )
     columns = in_mwh("charge", "discharge") | {"level": Column("Highest level", "MWh", fixed(1))}
     note = "Earnings are what it sells less what it buys."
     return Table("storage", "Storage units", note, frame, columns | _payment_columns("Earns"))
@@ -71,7 +72,7 @@ def _accounts(run: Run, kind: str) -> pl.DataFrame:
         .join(run.bus_names, "bus", "left", maintain_order="left")
         .sort("p", descending=True, maintain_order=True)
     )
-    if kind == "load" or "reserves" not in run.tables:
+    if kind != "generator" or "reserves" not in run.tables:
         return accounts
     earned = run.tables["reserves"].group_by("bus", "id").agg(reserve_payment=col("payment").sum())
     accounts = accounts.join(earned, ["bus", "id"], "left", maintain_order="left")

@@ -62,9 +62,9 @@ def _prices(run: Run) -> Iterator[Headline]:
     else:
         yield Headline(f"{weighted:z,.2f}", "load-weighted price", f"plain mean {mean}", PRICE)
 
-    by_price = nodes.sort("price_p", maintain_order=True)
-    for row, extreme in ((-1, "highest"), (0, "lowest")):
-        node = by_price.row(row, named=True)
+    shown = col("price_p").round(2)  # so that of equal prices the first is named
+    for price, extreme in ((shown.max(), "highest"), (shown.min(), "lowest")):
+        node = nodes.filter(shown == price).row(0, named=True)
         place = f"bus {node['bus']}, {node['name']}" if node["name"] else f"bus {node['bus']}"
         if run.is_day:
             place = f"period {node['period']}" + (f", {place}" if run.has_map else "")

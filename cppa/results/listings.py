@@ -58,8 +58,10 @@ def _extreme_prices(nodes: pl.DataFrame) -> list[Listing]:
     priced = nodes.drop_nulls("price_p").select(
         PERIOD_IF_ANY, "bus", "name", col("price_p").alias("$/MWh")
     )
-    highest = priced.sort("$/MWh", descending=True, maintain_order=True).head(SHOWN_PRICES)
-    lowest = priced.sort("$/MWh", maintain_order=True).head(SHOWN_PRICES)
+    # Prices that look the same keep the order of the table, and not that of their rounding errors.
+    shown = col("$/MWh").round(2) + 0.0
+    highest = priced.sort(shown, descending=True, maintain_order=True).head(SHOWN_PRICES)
+    lowest = priced.sort(shown, maintain_order=True).head(SHOWN_PRICES)
     return [
         Listing("Highest prices", highest, SHOWN_PRICES),
         Listing("Lowest prices", lowest, SHOWN_PRICES),

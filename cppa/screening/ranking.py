@@ -92,7 +92,9 @@ def _price_move(base: Result, result: Result) -> dict[str, Any]:
 def _new_limits(base: Result, result: Result) -> dict[str, Any]:
     """The network's limits that bind with the outage and did not bind without it."""
     limits = grid_limits(newly_binding(base.limits, result.limits))
+    description = DESCRIPTION
     if is_day(base.summary):
         limits = limits_over_day(limits, base.periods)
-    names = "; ".join(limits.head(NAMED_LIMITS).select(DESCRIPTION).to_series())
+        description = pl.format("{} in period {}", DESCRIPTION, "periods")
+    names = "; ".join(limits.head(NAMED_LIMITS).select(description).to_series())
     return {"new_limit_count": limits.height, "new_limits": names or None}

@@ -55,7 +55,7 @@ def test_the_commitment_chart_has_the_unit_that_starts_first(run):
     assert chart.values == approx(np.array([[0, 100, 0], [65, 100, 90]]), abs=1e-4)
     relaxed = of_units.commitment(with_units(run, [[0.25, 1, 0], [0, 0, 0]], np.ones((2, 3))))
     assert relaxed.values.tolist() == [[25, 100, 0]]
-    assert "relaxes commitments" in relaxed.note and "1 stay off" in relaxed.note
+    assert "relaxes commitments" in relaxed.note and "Not shown: 1 always off." in relaxed.note
 
 
 def test_small_units_share_a_bar_and_no_output_is_lost(run, monkeypatch):

@@ -147,7 +147,8 @@ def _cells(chart: GridChart) -> Trace:
         "xgap": gap,
         "ygap": gap,
         "colorscale": chart.shades(),
-        "colorbar": {"thickness": 10, "outlinewidth": 0, "title": {"text": plain(chart.unit)}}
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "nticks": 4}
+        | {"title": {"text": plain(chart.unit), "side": "right", "font": {"size": 11}}}
         | {"len": 1 if len(chart.names) < 12 else 0.4, "y": 1, "yanchor": "top", "ypad": 0},
         "hovertemplate": f"<b>%{{y}}</b><br>Period %{{x:.0f}}: {figure}<extra></extra>",
     }

@@ -84,9 +84,9 @@ def commitment(run: Run) -> GridChart | None:
         shades = 100 * committed
         unit = "% committed"
         note = "This rule relaxes commitments to shares. The rule ip gives a schedule to follow."
-    if len(rows) < len(names):
-        steady = always.sum() - (len(rows) - len(changing))
-        note += f" Of the units left out, {steady:,} stay on and {never.sum():,} stay off."
+    left_out = {"on": always.sum() - (len(rows) - len(changing)), "off": never.sum()}
+    if counts := [f"{count:,} always {state}" for state, count in left_out.items() if count]:
+        note += f" Not shown: {' and '.join(counts)}."
     shown = [names[row] for row in rows]
     labels = period_labels(run)
     return GridChart(

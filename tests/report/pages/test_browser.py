@@ -15,13 +15,14 @@ expect = playwright.expect
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 # These keep Chromium itself off the network.
 FLAGS = [
-    "--disable-gpu",
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
 ]
+# Without a graphics card, a browser that imitates one takes many times as long.
+FLAGS += ["--disable-gpu", "--disable-gpu-rasterization"]
 PATIENCE = 90_000  # milliseconds, which only a failing test on a busy machine uses up
 X_RANGE = "plot => plot.layout.xaxis.range"
 IS_NARROWER = "([plot, most]) => width(plot.layout.xaxis.range) < most"

@@ -1,5 +1,8 @@
 """The page of a day, against the day that tests/reports.py works out on paper."""
 
+from dataclasses import replace
+
+import polars as pl
 import pytest
 from reports import HOSTILE, Page, triangle, triangle_day
 
@@ -57,6 +60,12 @@ def test_a_secure_day_lists_its_binding_flows_by_period():
     assert found["Congestion"].charts[0].figure["data"][0]["y"][0] == "1-3-1 after 2-3-1"
     shed = found["Shed load and overloads"].tables[0].frame
     assert shed.select("period", "amount").rows() == [(2, pytest.approx(10))]
+
+
+def test_storage_is_not_credited_with_the_reserves_of_a_unit_of_the_same_name(day):
+    reserves = day.reserves.with_columns(bus=pl.lit(3, pl.Int64))  # where the battery is
+    found = sections(replace(day, tables=day.tables | {"reserves": reserves}))
+    assert "reserve_payment" not in found["Storage"].tables[0].frame
 
 
 def test_a_day_from_a_sweep_has_its_charts_without_the_accounts():
