@@ -38,7 +38,7 @@ def is_plain_interval(case: Case, result: Result) -> bool:
 def redispatch_day(case: Case, result: Result, committed: Result, solver: str | None) -> Redispatch:
     """Move the schedule of `committed` to the AC grid, and settle it at the prices of `result`."""
     grid = grid_of(case, result)
-    whole_solve = {"method": "auto", "rounds": None, "time_limit": None, "cuts": {}}
+    whole_solve: dict[str, Any] = {"method": "auto", "rounds": None, "time_limit": None, "cuts": {}}
     final = price_again(
         _pinned(case, grid, committed),
         result,

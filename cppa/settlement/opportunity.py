@@ -71,9 +71,8 @@ class Books:
         hourly = 0.0
         for kind, sold in self.read(tables).injections().items():
             bus = elements[kind].bus
-            hourly -= (
-                np.nan_to_num(prices.active[bus]) @ sold.real + prices.reactive[bus] @ sold.imag
-            )
+            hourly -= float(np.nan_to_num(prices.active[bus]) @ sold.real)
+            hourly -= float(prices.reactive[bus] @ sold.imag)
         links = grid.links
         flows = tables["flows"].filter(kind="link")
         sent = rows_of(grid, links, flows, "from_bus", "to_bus", "circuit")["p_from"].to_numpy()

@@ -71,8 +71,8 @@ class Schedule(NamedTuple):
         base = grid.base
         return Schedule(
             commitment=market.commitment.at(x).round(),
-            generation=(market.generator_p.at(x) + 1j * market.generator_q.at(x)) * base,
-            consumption=(market.load_p.at(x) + 1j * market.load_q.at(x)) * base,
+            generation=market.generator_p.at(x) * base + 1j * base * market.generator_q.at(x),
+            consumption=market.load_p.at(x) * base + 1j * base * market.load_q.at(x),
             shed=market.shed.at(x) * shedding_size(grid.loads["p"], grid.loads["q"]),
             dumped_by_units=market.surplus.of_units.at(x) * base,
             dumped_by_loads=market.surplus.of_loads.at(x) * base,

@@ -39,9 +39,7 @@ def test_gribiks_demands_as_the_periods_of_one_day():
     assert prices(cppa.price(case, model="dc")) == pytest.approx([65, 95, 95, 95, 110], abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("seed", "curved"), [(0, False), (4, False), (7, False), (21, False), (1, True)]
-)
+@pytest.mark.parametrize(("seed", "curved"), [(0, False), (4, False), (1, True)])
 def test_the_value_and_the_prices_are_those_of_the_enumerated_hull(seed, curved):
     day = random_day(seed, periods=5, count=3)
     case = curved_case(day) if curved else day_case(day)

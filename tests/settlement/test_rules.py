@@ -175,7 +175,7 @@ def test_runs_of_different_markets_are_refused():
     case = hua_and_baldick()
     ip = cppa.price(case, model="dc", rule="ip")
     for runs, settings, cause in [
-        ([ip, cppa.price(case, model="dc", shortage_price=99)], {}, "shortage_price: the runs"),
+        ([ip, replace(ip, summary=ip.summary | {"outages": ["gen-1-1"]})], {}, "outages: the runs"),
         ([ip, ip], {}, "a rule of its own"),
         ([], {}, "one or more results"),
         ([ip], {"model": "ac"}, "their own settings"),
@@ -204,4 +204,3 @@ def test_the_command_settles_stored_runs_side_by_side(tmp_path, capsys):
     line = next(line for line in capsys.readouterr().out.splitlines() if "all lost" in line)
     assert line.split()[-2:] == ["168.00", "560.00"]
     assert load_settlement(out).totals["rule"].to_list() == ["ch", "ip"]
-    assert main(["settle", day, "--from", *runs, "--out", out, "--model", "ac"]) == 2

@@ -114,7 +114,7 @@ class Mixture:
         for share, copy in zip(self.shares.values(), self._copies, strict=False):
             weight, *moves = copy.at(x)
             squares = self.program.curvature[share.pattern.free] @ np.square(moves) / 2
-            total += squares * (1 / max(weight, LEAST_WEIGHT) - 1 / share.weight)
+            total += float(squares) * (1 / max(weight, LEAST_WEIGHT) - 1 / share.weight)
         return total
 
     def recentre(self, x: Floats, cost: Floats) -> None:
