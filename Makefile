@@ -21,11 +21,13 @@ run: $(VENV)/.pglib
 test: $(VENV)/.dev
 	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
+# It takes two steps, because the SLURM plugin asks for a newer NumPy than cppa does.
 test-oldest:
 	$(PYTHON) -m venv --clear "$(VENV)-oldest"
 	grep -oE '"[][a-z0-9-]+>=[^,"]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' \
-		>"$(VENV)-oldest/lowest.txt"
-	"$(VENV)-oldest/bin/pip" install --quiet --constraint "$(VENV)-oldest/lowest.txt" --editable ".[dev]"
+		| grep -v executor-plugin >"$(VENV)-oldest/lowest.txt"
+	"$(VENV)-oldest/bin/pip" install --quiet --constraint constraints.txt --editable ".[dev]"
+	"$(VENV)-oldest/bin/pip" install --quiet --requirement "$(VENV)-oldest/lowest.txt"
 	touch "$(VENV)-oldest/.dev"
 	$(MAKE) test VENV="$(VENV)-oldest"
 
