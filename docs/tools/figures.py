@@ -20,6 +20,8 @@ from matplotlib.figure import Figure
 
 import cppa
 from cppa.cli import main as command
+from cppa.report.charts import of_day, of_units
+from cppa.report.charts.for_print import print_charts
 from cppa.report.maps.for_print import print_figure
 from cppa.report.maps.price_map import BINDING_COLOUR, colour_scale, make_map, map_of_run
 from cppa.report.runs import run_of_result
@@ -112,6 +114,12 @@ def maps(results: dict[str, cppa.Result]) -> Figure:
     return figure
 
 
+def day(result: cppa.Result) -> Figure:
+    """A day's prices above its dispatch."""
+    run = run_of_result(result)
+    return print_charts([of_day.prices(run), of_units.dispatch(run)])
+
+
 def cuts() -> Figure:
     """A cone at u = 1 and q = 0, where it is the parabola ℓ = p², with cuts ℓ ≥ 2ap − a²."""
     figure = Figure((6.5, 2.9), layout="constrained")
@@ -137,6 +145,7 @@ def draw_all(names: dict[str, Any]) -> dict[str, Figure]:
             {"No rating": names["free"], "Line 1-3 rated at 80 MW": names["congested"]}
         ),
         "cuts": cuts(),
+        "day": day(cppa.load_result("day")),
         "models": prices_by_bus(models),
         "prices": maps({"DC prices": models["dc"], "AC prices": models["ac"]}),
         "outage": maps(
