@@ -124,7 +124,7 @@ def switching_costs(program: Program, solution: Solution) -> Floats:
 
 def _weights(clearing: ClearingModel, solution: Solution) -> tuple[Floats, float]:
     """The duals of the balances over their mean size, and that size."""
-    duals = solution.y[clearing.program.equalities.named("balance")]
+    duals = solution.y[np.flatnonzero(clearing.program.equalities.named("balance"))]
     scale = max(float(np.abs(duals).mean()), LEAST_MEAN_DUAL)
     return duals / scale, scale
 

@@ -8,6 +8,7 @@ from cppa.case.checks import check_case, unknown_columns
 from cppa.case.series import period_count
 from cppa.case.tables import Case, case_digest
 from cppa.pricing.pricer import Outages, Pricer, Progress
+from cppa.pricing.schedule.search import LARGE_DAY, LARGE_DAY_GAP
 from cppa.pricing.warm import check_warm
 from cppa.pricing.workers import price_each
 from cppa.readers.paths import resolve_path
@@ -15,11 +16,6 @@ from cppa.results.result import Result, load_result
 from cppa.settings import parse_settings
 
 Warm = Result | str | Path | None
-
-# A day with more commitments to decide than this would take hours to reach the usual `mip_gap`.
-# Unless a gap is given it gets LARGE_DAY_GAP, which is what day-ahead markets commonly accept.
-LARGE_DAY = 500
-LARGE_DAY_GAP = 1e-3
 
 
 def price(

@@ -7,6 +7,7 @@ relaxation's prices. All others are fixed as the relaxation has them.
 """
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from cppa.model.grid import Grid
 from cppa.model.market.commitment import commitment_range
 from cppa.model.market.starts import start_costs
 from cppa.pricing.schedule.master import MasterProblem
-from cppa.program.arrays import Floats, sum_into
+from cppa.program.arrays import Floats, Ints, sum_into
 from cppa.program.program import Program
 from cppa.solvers.solution import Solution
 
 # The shares of all undecided commitments that are freed in turn. Each step costs a few times more.
 SHARES = (0.05, 0.15, 0.35)
+REPAIRING_SHARE = 0.1  # of the units that may switch
 FRACTIONAL = 1e-5  # from a whole number
 
 
@@ -39,10 +41,40 @@ def neighbourhood(
     is_fixed[np.argsort(loss, kind="stable")[: round(share * len(loss))]] = False
     if best is not None:
         is_fixed &= best[on.rows] == whole
+    return _with_fixed(program, on.columns[is_fixed], whole[is_fixed])
+
+
+def repair(problem: MasterProblem, x: Floats, duals: Floats) -> Program:
+    """The master problem in which only the units that could best mend a shortfall may change.
+
+    `x` is the point that the network refused, and `duals` are those of its elastic problem's
+    balances: a row for active power and one for reactive power, if the model has that.
+    """
+    clearing = problem.clearing
+    grid = clearing.grid
+    units = grid.generators
+    on = clearing.market.commitment
+    most = grid.demand * grid.base
+    worth = np.zeros(len(units))  # of being on
+    for product, dual in zip("pq", duals, strict=False):
+        ends = np.clip([units[f"{product}_min"], units[f"{product}_max"]], -most, most)
+        worth += (dual[units.bus] * ends).max(axis=0)
+    whole = np.round(x[on.columns])
+    relief = np.where(whole == 1, -worth[on.rows], worth[on.rows]).clip(0)
+    unit = np.unique(
+        units.rows[on.rows] % grid.timeline.case.generators.height, return_inverse=True
+    )[1]
+    totals = np.bincount(unit, relief)
+    helpful = np.argsort(-totals, kind="stable")[: ceil(REPAIRING_SHARE * len(totals))]
+    is_fixed = ~np.isin(unit, helpful)
+    return _with_fixed(clearing.program, on.columns[is_fixed], whole[is_fixed])
+
+
+def _with_fixed(program: Program, columns: Ints, values: Floats) -> Program:
     lower = program.lower.copy()
     upper = program.upper.copy()
-    lower[on.columns[is_fixed]] = whole[is_fixed]
-    upper[on.columns[is_fixed]] = whole[is_fixed]
+    lower[columns] = values
+    upper[columns] = values
     return replace(program, lower=lower, upper=upper)
 
 

@@ -14,7 +14,7 @@ from cppa.model.clearing import ClearingModel
 from cppa.pricing.failures import InfeasibleClearing
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
 from cppa.pricing.schedule.master import Master, MasterProblem
-from cppa.pricing.schedule.neighbourhoods import SHARES, neighbourhood
+from cppa.pricing.schedule.neighbourhoods import SHARES, neighbourhood, repair
 from cppa.pricing.schedule.trials import Trials, uses_both_directions
 from cppa.program.arrays import Floats
 from cppa.program.program import Program
@@ -29,7 +29,14 @@ from cppa.solvers.solution import Solution
 MOST_TRIES = 50
 # With no more integers than this, branch and bound is as quick as the neighbourhoods.
 FEW_INTEGERS = 200
+# A day with more commitments to decide than this would take hours to reach the usual `mip_gap`.
+# Unless a gap is given it gets LARGE_DAY_GAP, which is what day-ahead markets commonly accept.
+LARGE_DAY = 500
+LARGE_DAY_GAP = 1e-3
 NEIGHBOURHOOD_NODES = 200  # a good schedule comes early, and the rest of a tree only proves it
+# As shares of the gap that is allowed. A repair is a small problem, and can be solved closely.
+NEIGHBOURHOOD_GAP = 0.5
+REPAIR_GAP = 0.1
 # Of the gap that is allowed, the share that is worth another solve.
 WORTHWHILE = 0.2
 # The master problem is solved this much closer than `mip_gap`, to allow for the solvers' errors.
@@ -86,8 +93,10 @@ class _Search:
         self.bound = relaxed.cleared.cost if relaxed else -np.inf
         self.unresolved_bound = np.inf  # on those that were neither solved nor proved infeasible
         self.scale = first.program.cost_scale
-        is_large = first.program.integer.sum() > FEW_INTEGERS
-        self.shares = SHARES if is_large and loop.solvers.first in BUILT_IN else ()
+        integers = first.program.integer.sum()
+        self.shares = SHARES if integers > FEW_INTEGERS and loop.solvers.first in BUILT_IN else ()
+        # On the AC network the master's bound proves nothing, so a large day does not wait for it.
+        self.is_local = bool(self.shares) and loop.is_nonconvex and integers > LARGE_DAY
         self._reported = 0.0
 
     def gap(self) -> float:
@@ -103,14 +112,15 @@ class _Search:
         step = 0
         problem = None
         while not self.closed():
-            if self.trials.best and self.loop.seconds_left() <= 0:
-                return "time limit"
-            if len(self.trials.tried) + len(self.master.excluded) >= MOST_TRIES:
-                return f"{MOST_TRIES} schedules tried"
+            if limit := self._limit_hit():
+                return limit
             if problem is None:
                 problem, relaxed = self._relax()
                 continue
             is_whole = step == len(self.shares) or relaxed is None
+            if is_whole and self.is_local and self.trials.best:
+                self.bound = self.trials.cost
+                return None
             x = self._propose(problem, None if is_whole else relaxed, step)
             if x is None and is_whole:
                 if self.trials.best or not self.master.stop_guiding():
@@ -157,7 +167,7 @@ class _Search:
             return None if self.closed() else found.x
         best = None if start is None else problem.clearing.market.commitment.at(start)
         part = neighbourhood(problem, relaxed, self.shares[step], best)
-        found = self._solve(part, WORTHWHILE * allowed, start, is_whole=False)
+        found = self._solve(part, NEIGHBOURHOOD_GAP * allowed, start, is_whole=False)
         if found.x is None:
             return None
         cost = program.objective(found.x)
@@ -202,11 +212,32 @@ class _Search:
         has_new_rows = self.master.add_violated_rows(problem, x)
         unsolved = len(self.trials.unsolved)
         cost = self.trials.attempt(x)
+        if self.shares:
+            self._repair(x)
         if len(self.trials.unsolved) > unsolved:
             self.unresolved_bound = min(self.unresolved_bound, self.bound)
         return (
             has_new_rows or cost - expected > WORTHWHILE * self.loop.settings.mip_gap * self.scale
         )
+
+    def _repair(self, x: Floats) -> None:
+        """For as long as the network refuses a schedule, change it as little as will do."""
+        trials = self.trials
+        gap = REPAIR_GAP * self.loop.settings.mip_gap * self.scale
+        while trials.shortfall_duals is not None and not self._limit_hit():
+            part = repair(self.master.build(), x, trials.shortfall_duals)
+            found = self._solve(part, gap, None, is_whole=False).x
+            if found is None or part.objective(found) >= trials.cost:
+                return
+            x = found
+            trials.attempt(x)
+
+    def _limit_hit(self) -> str | None:
+        if self.trials.best and self.loop.seconds_left() <= 0:
+            return "time limit"
+        if len(self.trials.tried) + len(self.master.excluded) >= MOST_TRIES:
+            return f"{MOST_TRIES} schedules tried"
+        return None
 
     def _report(self, found: float, bound: float) -> None:
         seconds = perf_counter() - self.loop.started

@@ -12,7 +12,7 @@ from cppa.model.market.storage import has_two_directions
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
-from cppa.pricing.schedule.cuts import BendersCuts
+from cppa.pricing.schedule.cuts import shortfall_cuts
 from cppa.pricing.schedule.master import Master
 from cppa.program.arrays import Floats, Ints, Mask
 from cppa.solvers.outcomes import Infeasible, LocallyInfeasible, Unsolved
@@ -34,6 +34,8 @@ class Trials:
     without_ac_point: list[NoAcPoint] = field(default_factory=list)
     unsolved: list[Unsolved] = field(default_factory=list)
     tried: list[tuple[Ints, Floats]] = field(default_factory=list)  # integers, and their values
+    # If the network refused the latest schedule: the duals of its elastic problem's balances.
+    shortfall_duals: Floats | None = None
 
     @property
     def cost(self) -> float:
@@ -46,6 +48,7 @@ class Trials:
         It is infinite where there is no solution, and for a schedule that has been tried already,
         which the master problem may then not propose again.
         """
+        self.shortfall_duals = None
         x = np.abs(np.round(x))
         for columns, values in self.tried:
             if np.array_equal(x[columns], values):
@@ -100,7 +103,9 @@ class Trials:
     ) -> None:
         solution = outcome.solved.solution
         unserved = outcome.elastic.violations(solution.x)
-        self.master.cuts.append(BendersCuts.of(clearing, solution, unserved))
+        self.master.cuts += shortfall_cuts(clearing, solution, unserved)
+        balances = np.flatnonzero(clearing.program.equalities.named("balance"))
+        self.shortfall_duals = solution.y[balances].reshape(-1, len(clearing.grid.buses))
 
 
 def uses_both_directions(cleared: ClearingSolution) -> Mask:
