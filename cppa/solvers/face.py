@@ -40,6 +40,9 @@ RATIO_DECIMALS = 6
 # that follows a capped one at a small ratio has no bound either, hence the lower INFINITE_MOVE.
 LARGEST_MOVE = 1e7
 INFINITE_MOVE = 1e4
+# A range ends where an inequality's dual reaches zero. A penalty price makes that dual large, and
+# so does a solver that drifts along an open range. Both limits grow with a dual above this size.
+LARGE_DUAL = 1e3
 
 
 @dataclass
@@ -133,7 +136,8 @@ class DualFace:
 
     def _ends(self, places: Ints) -> Floats:
         """Two rows: the least and the greatest Δ at each of these places among `rows`."""
-        highs = self._linear_program(LARGEST_MOVE)
+        scale = max(1, np.abs(self.binding.duals[self.rows]).max() / LARGE_DUAL)
+        highs = self._linear_program(scale * LARGEST_MOVE)
         turns = _count_within(self.component[places])
         ends = np.zeros((2, len(places)))
         work_left = LEAST_WORK + WORK_PER_ROW * len(self.binding.duals)
@@ -144,7 +148,7 @@ class DualFace:
             for end, sign in zip(ends, (-1.0, 1.0), strict=True):
                 end[turns == turn] = _furthest(highs, chosen, np.full(len(chosen), sign))[chosen]
                 work_left -= len(self.rows) + PIVOT_WORK * highs.getInfo().simplex_iteration_count
-        return np.where(np.abs(ends) > INFINITE_MOVE, np.copysign(np.inf, ends), ends)
+        return np.where(np.abs(ends) > scale * INFINITE_MOVE, np.copysign(np.inf, ends), ends)
 
     def _linear_program(self, largest_move: float) -> highspy.Highs:
         """The constraints on the moves, none of which goes beyond `largest_move` either way."""

@@ -172,3 +172,12 @@ def test_ranges_that_would_take_too_long_are_owned_up_to(monkeypatch):
     result = cppa.price(day_at_a_step(), model="dc", rule="elmp")
     assert 12 <= result.prices["price_p"][1] <= 35
     assert "their ranges were not found" in result.summary["warnings"][0]
+
+
+def test_a_range_that_ends_at_a_vast_shortage_price_is_finite():
+    case = cppa.make_case(
+        generators=[{"bus": 1, "p_max": 100, "cost_p": 2}], loads=[{"bus": 1, "p": 100}]
+    )
+    result = cppa.price(case, model="dc", shortage_price=1e5)
+    ranges = result.tables["price_ranges"].select("price_p_min", "price_p_max")
+    assert ranges.rows() == [pytest.approx((2, 1e5), rel=1e-3)]
