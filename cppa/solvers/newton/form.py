@@ -18,7 +18,7 @@ from scipy.sparse import csr_array, vstack
 from cppa.program.arrays import Floats, Keys
 from cppa.program.program import Program, Rows
 from cppa.solvers.newton.curved import CurvedRows
-from cppa.solvers.newton.tuning import CURVED, LINEAR
+from cppa.solvers.newton.tuning import CURVED, LINEAR, PLAIN
 from cppa.solvers.scaling import column_scale, implied_bounds
 from cppa.solvers.solution import Solution
 
@@ -63,7 +63,7 @@ class SmoothForm:
         curved = CurvedRows.of(program, self.start)
         gradients = curved.hessian_factors[0]  # zeros as yet, in the right pattern
         self.curved = curved
-        self.tuning = CURVED if len(curved) else LINEAR
+        self.tuning = CURVED if len(curved) else PLAIN if program.plain else LINEAR
         self.jacobian = vstack([equalities.matrix, gradients, inequalities.matrix], format="csr")
         self.transposed = self.jacobian.T  # which shares its entries
         self.constant = np.concatenate(

@@ -71,7 +71,7 @@ class Starts:
         y, group_duals = np.split(stored_duals / program.cost_scale, [form.equation_count])
         values = self._system.evaluate(x)
         linear_residual = np.abs(values[: form.curved_rows.start]).sum()
-        growth = np.clip(linear_residual, 1, MOST_BARRIER_GROWTH)
+        growth = np.clip(linear_residual, 1, MOST_BARRIER_GROWTH) * form.tuning.restart_room
         return self._centred(x, values, y, np.maximum(group_duals, 0), barrier * growth)
 
     def recentred(self, x: Floats, duals: Floats, barrier: float) -> Iterate:

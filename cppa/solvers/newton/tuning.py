@@ -1,6 +1,6 @@
 """The interior-point settings that differ between linear programs and those with curved rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 
@@ -40,6 +40,10 @@ class Tuning:
     # Too little would keep the duals of rows that no longer bind, and too much would keep slacks.
     proximal_weight: float
 
+    # A restart's μ is this many times as large. A change sends the optimum of a linear program to
+    # another vertex, and with no more room than curved rows need, a restart is slower than none.
+    restart_room: float = 1.0
+
 
 LINEAR = Tuning(
     correctors=2,
@@ -51,6 +55,7 @@ LINEAR = Tuning(
     most_regularisation_divisor=1.0,
     proximal_weight=300.0,
 )
+PLAIN = replace(LINEAR, proximal_weight=3.0, restart_room=100.0)  # for linear rows that are no cuts
 CURVED = Tuning(
     correctors=1,
     half_correctors=False,
