@@ -17,7 +17,7 @@ from cppa.program.arrays import Floats
 from cppa.program.cones import tangent_points
 from cppa.program.program import Program
 from cppa.settings import Settings
-from cppa.solvers.chain import SolverChain
+from cppa.solvers.chain import SolverChain, clarabel_attempts
 from cppa.solvers.check import Residuals, check
 from cppa.solvers.newton.curvature import is_local_minimum
 from cppa.solvers.newton.interior import InteriorPoint
@@ -46,6 +46,8 @@ def clear_ac(
     attempts = ipopt_attempts(clearing, settings)
     if not solvers.can_restart:  # otherwise the chain itself begins with the interior-point method
         attempts = chain(attempts, [_interior_attempt(checker)])
+    elif clearing.program.plain:  # a market without branches, which the chain leaves to Clarabel
+        attempts = chain(clarabel_attempts(clearing.program, settings.threads), attempts)
     return _as_convex(clearing, solvers.solve(clearing.program, restart, checker, attempts))
 
 

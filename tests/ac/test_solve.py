@@ -8,6 +8,7 @@ import pytest
 from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case, table
 from pypower.api import ppoption, runopf
 
+import cppa
 from cppa.ac import ipopt, solve, solve_ac
 from cppa.ac.point import operating_point
 from cppa.ac.power_flow import power_flow_error
@@ -188,3 +189,11 @@ for task in set(os.listdir("/proc/self/task")) - before:
 """
     environment = os.environ | {"PYTHONPATH": str(DEMO.parents[1] / "tests")}
     assert subprocess.run([sys.executable, "-c", script], env=environment).returncode == 0
+
+
+def test_a_market_without_branches_is_solved_at_a_vast_shortage_price():
+    case = cppa.make_case(
+        generators=[{"bus": 1, "p_max": 100, "cost_p": 2}], loads=[{"bus": 1, "p": 100}]
+    )
+    result = cppa.price(case, model="ac", shortage_price=1e5)
+    assert result.prices["price_p"].to_list() == pytest.approx([1e5], rel=1e-3)
