@@ -37,7 +37,10 @@ def compare(name: str, path: Path) -> tuple[list[float], bool]:
         missing = truth is None or results[label].welfare is None
         return (np.inf, np.inf) if missing else errors(results[label].prices, truth)
 
-    figures = [*(apart(label, ac)[0] for label in MODELS), apart("ac", ac)[1], apart("cp", soc)[0]]
+    means = [apart(label, ac)[0] for label in MODELS]
+    _, worst_bus = apart("ac", ac)
+    to_soc, _ = apart("cp", soc)
+    figures = [*means, worst_bus, to_soc]
     warned = any("--model ac" in warning for warning in results["cp"].summary["warnings"])
     print(f"| {name} | {_cells(figures)} | {'yes' if warned else ''} |", flush=True)
     return figures, warned
@@ -48,19 +51,20 @@ def _cells(figures: Any) -> str:
 
 
 def main() -> None:
+    """Print the table, and how well the warning under cp tells the far cases."""
     parser = argparse.ArgumentParser(description="Measure distances to AC prices.")
     parser.add_argument("--most-buses", type=int, default=3000)
-    paths = {
-        r.name: path_of(r.name) for r in published(parser.parse_args().most_buses) if r.typical
-    }
+    options = parser.parse_args()
+    paths = {row.name: path_of(row.name) for row in published(options.most_buses) if row.typical}
     paths |= {name: path for name in SCENARIOS_617 if (path := scenario(name))}
     print(f"| Case | {' | '.join(MODELS)} | ac, worst bus | cp to Clarabel's soc | cp warns |")
     print("|---" * 8 + "|")
     rows = [compare(name, path) for name, path in paths.items()]
-    figures, warned = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+    figures = np.array([figures for figures, _ in rows])
+    warned = np.array([warned for _, warned in rows])
     print(f"| **Median** | {_cells(np.median(figures, axis=0))} | |")
     print(f"| **Worst** | {_cells(figures.max(axis=0))} | |")
-    far = figures[:, 1] > FAR
+    far = figures[:, list(MODELS).index("cp")] > FAR
     print(f"\ncp warns on {warned[far].sum()} of the {far.sum()} cases more than {FAR:g}% away,")
     print(f"and on {warned[~far].sum()} of the other {(~far).sum()}.")
 

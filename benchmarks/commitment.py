@@ -13,14 +13,16 @@ import cppa
 REPEATS = 3  # the fastest counts
 
 
+def fastest(case: cppa.Case, model: str) -> Row:
+    """The summary of the fastest of several runs."""
+    summaries = [cppa.price(case, model=model, rule="ip").summary for _ in range(REPEATS)]
+    return min(summaries, key=lambda summary: summary["seconds"])
+
+
 def compare(name: str, case: cppa.Case) -> Row:
-    cp, soc = (
-        min(
-            (cppa.price(case, model=model, rule="ip").summary for _ in range(REPEATS)),
-            key=lambda summary: summary["seconds"],
-        )
-        for model in ("cp", "soc")
-    )
+    """One scenario's row of the table."""
+    cp = fastest(case, "cp")
+    soc = fastest(case, "soc")
     return {
         "Scenario": name,
         "cp, s": cp["seconds"],
@@ -32,6 +34,7 @@ def compare(name: str, case: cppa.Case) -> Row:
 
 
 def main() -> None:
+    """Print the table."""
     paths = {name: scenario(name) for name in [*SCENARIOS_617, "C2S6N02045/scenario_001"]}
     rows = [compare(name, cppa.read_case(path)) for name, path in paths.items() if path]
     print(markdown(pl.DataFrame(rows)))

@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+SCENARIOS_617 = [f"C2FEN00617/scenario_{number}" for number in ("005", "017", "024", "062", "073")]
+
 
 def scenario(name: str) -> Path | None:
     """A scenario such as `C2FEN00617/scenario_005` under CPPA_TEST_DATA, or None and a note."""
@@ -12,6 +14,3 @@ def scenario(name: str) -> Path | None:
         return Path(folder, name)
     print(f"skipping {name}: set CPPA_TEST_DATA to a folder that holds it", file=sys.stderr)
     return None
-
-
-SCENARIOS_617 = [f"C2FEN00617/scenario_{number}" for number in ("005", "017", "024", "062", "073")]

@@ -34,6 +34,8 @@ REPEATS = 3  # of a quick run, whose time is then the median
 QUICK = 2.5  # seconds
 HEAVY_SHARE = 0.01  # single outages are drawn from this share of the branches
 MOST_DRAWS = 4  # of each kind of outage, in search of ones that have AC prices
+LEAST_HEAVY = 20  # branches to draw from, however small the grid
+STRESSED_SHARE = 0.01  # of the branches are out in a stressed grid
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,12 @@ class Libraries:
         times: Row = {}
         prices: dict[str, Any] = {}
         if timed := self.dc.price(outages):
-            again = (self.dc.price(outages) for _ in range((REPEATS - 1) * (timed.seconds < QUICK)))
-            times["dc"] = median([timed.seconds, *(other.seconds for other in again if other)])
+            repeats = REPEATS - 1 if timed.seconds < QUICK else 0
+            again = [self.dc.price(outages) for _ in range(repeats)]
+            times["dc"] = median(run.seconds for run in (timed, *again) if run)
         if self.soc and (timed := self.soc.price(outages) if outages else self.soc.intact):
-            times["clarabel"], prices["clarabel"] = timed.seconds, timed.prices
+            times["clarabel"] = timed.seconds
+            prices["clarabel"] = timed.prices
         if self.polar and with_ac:
             times["ipopt"], prices["ipopt"] = self.polar.price(outages)
         return times, prices
@@ -63,7 +67,7 @@ def measure(path: Path, singles: int, stressed: int, dc_only: bool) -> list[Row]
     case = cppa.read_case(path)
     labels = ["ac"] if dc_only else list(RUNS)
     cold = {"ac": _timed(case, **RUNS["ac"][0])}
-    memory = _peak_megabytes()  # before anything else has run in this process
+    memory = peak_megabytes()  # before anything else has run in this process
     cold |= {label: _timed(case, **RUNS[label][0]) for label in labels if label != "ac"}
     libraries = Libraries(
         Baseline.tuned(case, "dc"),
@@ -72,10 +76,9 @@ def measure(path: Path, singles: int, stressed: int, dc_only: bool) -> list[Row]
     )
     rows = _rows(cold, cold, *libraries.price([], True), kind="none", megabytes=memory)
 
-    draws = {
-        "one": (heavy_branches(case, cold["ac"], max(MOST_DRAWS, singles)), singles),
-        "1%": (list(stress(case, 0.01, MOST_DRAWS, seed=0, islands=False).values()), stressed),
-    }
+    single_sets = heavy_branches(case, cold["ac"], max(MOST_DRAWS, singles))
+    stressed_sets = list(stress(case, STRESSED_SHARE, MOST_DRAWS, seed=0, islands=False).values())
+    draws = {"one": (single_sets, singles), "1%": (stressed_sets, stressed)}
     for kind, (sets, wanted) in draws.items():
         for draw, outages in enumerate(sets):
             if not wanted:
@@ -85,9 +88,10 @@ def measure(path: Path, singles: int, stressed: int, dc_only: bool) -> list[Row]
             priced = solved or (not dc_only and warm["soc"].welfare is not None)
             compared = libraries.price(outages, solved) if priced else ({}, {})
             rows += _rows(warm, cold, *compared, kind=kind, draw=draw)
-            wanted -= solved
+            if solved:
+                wanted -= 1
     first = next((row["draw"] for row in rows if row["kind"] == "one" and row["priced"]), 0)
-    rows += _commands(path, draws["one"][0][first])
+    rows += _commands(path, single_sets[first])
     return [row | {"buses": case.buses.height} for row in rows]
 
 
@@ -96,8 +100,10 @@ def heavy_branches(case: cppa.Case, base: cppa.Result, count: int) -> list[list[
     flows = base.flows.filter(kind="branch")
     weight = pl.col("p_from").abs() * pl.col("loading").fill_null(pl.col("loading").median())
     heavy = flows.sort(weight, descending=True, maintain_order=True)
-    names = heavy.head(max(int(HEAVY_SHARE * flows.height), 20)).select(BRANCH_NAME).to_series()
-    islands, chosen = find_islands(case).max(), []
+    pool_size = max(int(HEAVY_SHARE * flows.height), LEAST_HEAVY)
+    names = heavy.head(pool_size).select(BRANCH_NAME).to_series()
+    islands = find_islands(case).max()
+    chosen = []
     for name in np.random.default_rng(0).permutation(names.to_list()).tolist():
         if find_islands(apply_outages(case, [name])).max() == islands:
             chosen.append([name])
@@ -121,6 +127,7 @@ def _warm(case: cppa.Case, label: str, base: cppa.Result, outages: list[str]) ->
 
 
 def _timed(case: cppa.Case, **settings: Any) -> cppa.Result:
+    """A result whose `seconds` is the median of several runs, if it is a quick one."""
     result = cppa.price(case, **settings)
     if result.summary["seconds"] < QUICK and result.welfare is not None:
         again = [cppa.price(case, **settings).summary["seconds"] for _ in range(REPEATS - 1)]
@@ -135,6 +142,7 @@ def _rows(
     truths: dict[str, Any],
     **shared: Any,
 ) -> list[Row]:
+    """A row for each result. Its error is its distance to `truths`, and "stale" that of `cold`."""
     rows = []
     for label, result in results.items():
         row = {key: result.summary[key] for key in ("status", "seconds", "fallbacks")}
@@ -165,6 +173,7 @@ def _commands(path: Path, outages: list[str]) -> Iterator[Row]:
             yield {"kind": "command", "run": label, "seconds": seconds, "priced": code == 0}
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
+    """The most memory that this process has held. macOS counts bytes, and Linux kilobytes."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)

@@ -12,6 +12,7 @@ from collections import Counter
 from statistics import median
 
 from pglib import path_of, published
+from tables import outcome
 
 import cppa
 
@@ -19,6 +20,7 @@ SAME_COST = 0.01  # percent; PGLib prints five digits
 
 
 def main() -> int:
+    """Print a row for each case and a summary, and return the exit code."""
     parser = argparse.ArgumentParser(description="Price every PGLib case.")
     parser.add_argument("--model", default="ac")
     parser.add_argument("--least-buses", type=int, default=0)
@@ -27,18 +29,20 @@ def main() -> int:
     print("| Case | Status | Fallbacks | Seconds | Steps | Gap, % | Published |")
     print("|---" * 7 + "|")
     statuses: Counter[str] = Counter()
-    differences, steps = [], []
+    differences = []
+    steps = []
     for row in published(options.most_buses):
         if row.buses < options.least_buses:
             continue
         result = next(cppa.sweep(cppa.read_case(path_of(row.name)), [()], model=options.model))
-        statuses[result.status + " after a fallback" * bool(result.summary["fallbacks"])] += 1
+        statuses[outcome(result)] += 1
         line = "| {status} | {fallbacks} | {seconds:.1f} |".format(**result.summary)
         if result.welfare is not None:
             gap = 100 + 100 * result.welfare / float(row.ac_cost)
             expected = 0.0 if options.model == "ac" else row.soc_gap
             steps.append(result.history["iterations"].to_numpy().sum())
-            differences += [] if expected is None else [gap - expected]
+            if expected is not None:
+                differences.append(gap - expected)
             line += f" {steps[-1]} | {gap:z.3f} | {expected} |"
         print(f"| {row.name} {line}", flush=True)
 

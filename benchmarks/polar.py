@@ -24,20 +24,23 @@ from cppa.results.tables import bus_table
 from cppa.solvers.ipopt import QUIET, thread_limit
 
 OPTIONS = {**QUIET, "max_iter": 500, "max_wall_time": 300.0}
+WIDEST_ANGLE = 90  # degrees. No solution comes near a wider limit, whose row would only cost time
 
 
 class Polar:
     """One case with fixed shunts. A branch's status is a parameter, so outages need no rebuild."""
 
     def __init__(self, case: cppa.Case) -> None:
-        self.grid = grid = make_grid(case)
+        grid = make_grid(case)
+        self.grid = grid
         builder = Builder()
         market = add_market(builder, grid, True, None)
         program = builder.program(typical_price(grid) * grid.base)
         self.cost_scale = program.cost_scale
         size = len(grid.buses)
         x = casadi.SX.sym("x", program.size)
-        magnitude, angle = casadi.SX.sym("v", size), casadi.SX.sym("a", size)
+        magnitude = casadi.SX.sym("magnitude", size)
+        angle = casadi.SX.sym("angle", size)
         status = casadi.SX.sym("status", len(grid.branches))
 
         def at_x(rows: Rows | Affine) -> Any:
@@ -98,8 +101,14 @@ class Polar:
 
 
 def _network(grid: Grid, magnitude: Any, angle: Any, status: Any) -> tuple[Any, Any, list[Any]]:
-    """The P and Q that branches and shunts take from each bus, and limits that must be ≤ 0."""
-    branches, shunts, size = grid.branches, grid.shunts, len(grid.buses)
+    """The P and Q that branches and shunts take from each bus, and limits that must be ≤ 0.
+
+    The power into a branch at end i is conj(Y_ii)·|V_i|² + conj(Y_ij)·(c + js), in which
+    c + js = V_i·conj(V_j) and Y is the branch's admittance matrix.
+    """
+    branches = grid.branches
+    shunts = grid.shunts
+    size = len(grid.buses)
     series = 1 / grid.impedance
     ratio = branches["tap"] * np.exp(1j * np.radians(branches["shift"]))
     own = series + 0.5j * grid.admittance("b")
@@ -117,7 +126,8 @@ def _network(grid: Grid, magnitude: Any, angle: Any, status: Any) -> tuple[Any, 
         squared = magnitude[here.tolist()] ** 2
         product = magnitude[here.tolist()] * magnitude[there.tolist()]
         across = angle[here.tolist()] - angle[there.tolist()]
-        c, s = product * casadi.cos(across), product * casadi.sin(across)
+        c = product * casadi.cos(across)
+        s = product * casadi.sin(across)
         p = status * (diagonal.real * squared + mutual.real * c + mutual.imag * s)
         q = status * (-diagonal.imag * squared + mutual.real * s - mutual.imag * c)
         incidence = csc_matrix(
@@ -129,10 +139,11 @@ def _network(grid: Grid, magnitude: Any, angle: Any, status: Any) -> tuple[Any, 
         limits.append((p**2 + q**2)[rated] - room)
     across = status * (angle[branches.bus.tolist()] - angle[branches.to_bus.tolist()])
     for side, sign in (("angle_min", -1.0), ("angle_max", 1.0)):
-        held = np.flatnonzero(np.abs(branches[side]) < 90).tolist()
-        limits += [sign * (across[held] - np.radians(branches[side][held]))] if held else []
+        if held := np.flatnonzero(np.abs(branches[side]) < WIDEST_ANGLE).tolist():
+            limits.append(sign * (across[held] - np.radians(branches[side][held])))
     return taken_p, taken_q, limits
 
 
 def _times(matrix: Any, vector: Any) -> Any:
+    """The product of a SciPy matrix and a CasADi vector."""
     return casadi.mtimes(casadi.DM(csc_matrix(matrix)), vector)

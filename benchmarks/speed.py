@@ -29,6 +29,7 @@ CASES = [
 
 
 def main() -> None:
+    """Measure each case, saving the rows as they come, and print the report."""
     parser = argparse.ArgumentParser(description="Time cppa against the libraries.")
     parser.add_argument("cases", nargs="*", default=CASES, help="PGLib names or GOC2 scenarios")
     parser.add_argument("--singles", type=int, default=2, help="single outages with AC prices")

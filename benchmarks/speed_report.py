@@ -8,6 +8,7 @@ from polars import col
 from tables import markdown
 
 OPTIONAL = ("dc", "clarabel", "ipopt", "error", "worst_bus", "stale", "stale_worst_bus")
+STATUSES = ("optimal", "limit", "infeasible", "failed")
 SECONDS = col("seconds")
 FASTER_THAN_CLARABEL = col("clarabel") / SECONDS
 TIMES_DC = SECONDS / col("dc")
@@ -33,7 +34,8 @@ RATIOS = {
 
 def write_report(runs: pl.DataFrame, folder: Path) -> str:
     """Write speed.md and speed.png, and give the former's text."""
-    runs = runs.with_columns(pl.lit(None, pl.Float64).alias(n) for n in OPTIONAL if n not in runs)
+    missing = [name for name in OPTIONAL if name not in runs]
+    runs = runs.with_columns(pl.lit(None, pl.Float64).alias(name) for name in missing)
     tables = {
         "Ratios": ratio_table(runs),
         "Cold, in seconds": cold_table(runs),
@@ -63,6 +65,7 @@ def ratio_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def cold_table(runs: pl.DataFrame) -> pl.DataFrame:
+    """The seconds of each library and each of our runs on the intact grid."""
     return (
         runs.filter(kind="none")
         .group_by(Case="case", maintain_order=True)
@@ -79,6 +82,7 @@ def cold_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def warm_table(runs: pl.DataFrame) -> pl.DataFrame:
+    """The median seconds of the warm runs, for each case and kind of outage."""
     return (
         runs.filter("priced", col("kind").is_in(["one", "1%"]))
         .group_by(Case="case", Out="kind", maintain_order=True)
@@ -111,15 +115,13 @@ def error_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def status_table(runs: pl.DataFrame) -> pl.DataFrame:
+    """How the runs ended, and how long those without prices took."""
     of_cold = SECONDS / col("cold_seconds")
     return (
         runs.filter(col("kind") != "command")
         .group_by(Run="run", maintain_order=True)
         .agg(
-            *(
-                (col("status") == s).sum().alias(s)
-                for s in ("optimal", "limit", "infeasible", "failed")
-            ),
+            *((col("status") == status).sum().alias(status) for status in STATUSES),
             (col("fallbacks") > 0).sum().alias("Fell back"),
             of_cold.filter(col("status") == "infeasible").median().alias("Proof ÷ cold: median"),
             of_cold.filter(col("status") == "infeasible").max().alias("Proof ÷ cold: worst"),
@@ -129,11 +131,13 @@ def status_table(runs: pl.DataFrame) -> pl.DataFrame:
 
 
 def command_table(runs: pl.DataFrame) -> pl.DataFrame:
+    """The wall time of each whole command."""
     commands = runs.filter("priced", kind="command").rename({"case": "Case"})
     return commands.pivot("run", index="Case", values="seconds")
 
 
 def figure(runs: pl.DataFrame) -> Figure:
+    """Seconds against buses. Each line is a kind of outage, a run, a column and its look."""
     lines = (
         ("none", "ac", "ipopt", "ac by Ipopt", "#555555", "o-"),
         ("none", "soc", "clarabel", "soc by Clarabel", "#009E73", "o-"),
@@ -159,4 +163,5 @@ def figure(runs: pl.DataFrame) -> Figure:
 
 
 def _of(run: str, figure: pl.Expr) -> pl.Expr:
+    """The median of a figure over the rows of one run."""
     return figure.filter(col("run") == run).median()
