@@ -51,7 +51,7 @@ def values(case, table, column):
         ({"South load": [40, 160]}, "loads", "p", [20, 30, 10, 20, 120, 40]),
         ({"total (GW)": [0.1, 0.2], "load 1": [60, 40]}, "loads", "p", [60, 30, 10, 40, 120, 40]),
         ({"South MVAr": [7, 14]}, "loads", "q", [0, 6, 1, 0, 12, 2]),
-        ({"Tap": [0, 7]}, "loads", "p", [20, 60, 20, 0, 20, 60, 20, 7]),
+        ({"bus 4.0": [0, 7]}, "loads", "p", [20, 60, 20, 0, 20, 60, 20, 7]),
         ({"Wind Park capacity factor": [0.5, 0]}, "generators", "p_max", [40, 100, 0, 100]),
         ({"ct 1": [120, 15]}, "generators", "p_max", [80, 100, 80, 15]),
         ({"ct 1": [120, 15]}, "generators", "p_min", [0, 20, 0, 15]),

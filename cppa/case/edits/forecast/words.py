@@ -11,12 +11,13 @@ Words = tuple[str, ...]
 
 MOST_WORDS = 24  # every split of a title is tried, and no true title has more
 _WORD = re.compile(r"\d+|[^\W\d_]+")
+_EMPTY_DECIMALS = re.compile(r"(?<=\d)\.0+(?!\d)")  # zone 11.0 is zone 11
 
 
 def words_of(text: str) -> Words:
     """Return what all the ways of typing a name have in common: its runs of letters or digits."""
     folded = unicodedata.normalize("NFKC", text).casefold().replace("%", " percent ")
-    return tuple(word.lstrip("0") or "0" for word in _WORD.findall(folded))
+    return tuple(word.lstrip("0") or "0" for word in _WORD.findall(_EMPTY_DECIMALS.sub("", folded)))
 
 
 def _phrases(meanings: dict[str, str]) -> dict[Words, str]:
