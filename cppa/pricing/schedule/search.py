@@ -7,6 +7,7 @@ their best schedule is not yet within `mip_gap` of the bound.
 from contextlib import suppress
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,10 @@ FEW_INTEGERS = 200
 # Unless a gap is given it gets LARGE_DAY_GAP, which is what day-ahead markets commonly accept.
 LARGE_DAY = 500
 LARGE_DAY_GAP = 1e-3
+# HiGHS would search neighbourhoods of its own within ours, which takes three quarters of its time.
+WITHOUT_NEIGHBOURHOODS: dict[str, Any] = {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
+}
 NEIGHBOURHOOD_NODES = 200  # a good schedule comes early, and the rest of a tree only proves it
 # As shares of the gap that is allowed. A repair is a small problem, and can be solved closely.
 NEIGHBOURHOOD_GAP = 0.5
@@ -128,7 +133,9 @@ class _Search:
                 self.bound = -np.inf
                 problem = None
             elif x is None:
-                step += 1
+                # If a wider search has found nothing, the gap lies in the bound.
+                is_settled = step > 0 and self.trials.best and not self.is_local
+                step = len(self.shares) if is_settled else step + 1
             elif self._surprises(problem, x):
                 problem = None
                 step = 0 if is_whole else step
@@ -201,7 +208,11 @@ class _Search:
             self._report(best, max(self.bound, bound) if is_whole else self.bound)
 
         seconds = max(self.loop.seconds_left(), 0) if self.trials.best else np.inf
-        options = {} if is_whole else {"mip_max_nodes": NEIGHBOURHOOD_NODES}
+        options = (
+            WITHOUT_NEIGHBOURHOODS if self.shares and (start is not None or not is_whole) else {}
+        )
+        if not is_whole:
+            options = options | {"mip_max_nodes": NEIGHBOURHOOD_NODES}
         return self.loop.solvers.solve_integer(
             program, gap, seconds, start=start, progress=report, stop=is_enough, options=options
         )
