@@ -16,7 +16,7 @@ from cppa.program.program import Rows
 from cppa.settings import Settings
 from cppa.solvers.elastic import make_elastic
 from cppa.solvers.newton import symbolic
-from cppa.solvers.newton.blocks import linking, ordering
+from cppa.solvers.newton.blocks import factor, linking, ordering
 from cppa.solvers.newton.blocks.system import BlockSystem
 from cppa.solvers.newton.form import SmoothForm
 from cppa.solvers.newton.sparse import Pattern, SparseSystem
@@ -109,18 +109,33 @@ def test_only_a_program_without_nodes_takes_the_sparse_path(monkeypatch):
     assert isinstance(choose(replace(program, nodes=None)), SparseSystem)
 
 
+def test_a_dense_factor_gives_the_step_of_the_sparse_path():
+    """The rows share their variables, so their columns are long enough to be taken in panels."""
+    program = make_program("dc", awkward_case())
+    rng = np.random.default_rng(3)
+    count = 4 * (factor.LONG_COLUMN + 2 * factor.PANEL) + 1
+    matrix = csr_array(rng.normal(size=(count, program.size)))
+    rows = Rows(matrix, -np.ones(count), mix("link", np.arange(count)))
+    program = replace(program, inequalities=program.inequalities.followed_by("link", rows))
+    sparse, blocks = steps_of([make(program) for make in SYSTEMS.values()])
+    assert blocks == pytest.approx(sparse, abs=1e-9)
+
+
+def steps_of(systems):
+    rng = np.random.default_rng(0)
+    top, bottom = (rng.uniform(1, 2, size) for size in systems[0].form.jacobian.T.shape)
+    for system in systems:
+        system.evaluate(system.form.start)
+        assert system.factorise(top, bottom, np.zeros(len(system.form.curved))) == 0
+    return [np.concatenate(system.solve(top, bottom)) for system in systems]
+
+
 def test_both_orders_of_linking_rows_give_the_step_of_the_sparse_path(monkeypatch):
     program = make_program("linked", pglib_case("case89_pegase"))
     systems = [SYSTEMS["sparse"](program), SYSTEMS["blocks"](program)]
     monkeypatch.setattr(linking._Graph, "by_islands", lambda graph, _: graph.by_degree())
     systems.append(SYSTEMS["blocks"](program))
-    rng = np.random.default_rng(0)
-    top, bottom = (rng.uniform(1, 2, size) for size in systems[0].form.jacobian.T.shape)
-    steps = []
-    for system in systems:
-        system.evaluate(system.form.start)
-        assert system.factorise(top, bottom, np.zeros(len(system.form.curved))) == 0
-        steps.append(np.concatenate(system.solve(top, bottom)))
+    steps = steps_of(systems)
     assert steps[1] == pytest.approx(steps[0], abs=1e-6)
     assert steps[2] == pytest.approx(steps[0], abs=1e-6)
     assert len(systems[1]._layout.opposites.kept) >= 4

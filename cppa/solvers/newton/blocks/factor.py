@@ -24,6 +24,11 @@ from cppa.solvers.newton.blocks.vectors import (
     subtract_product,
 )
 
+# From a column of LONG_COLUMN blocks on, PANEL columns are updated together. Each earlier column is
+# then fetched from memory once for all of them, and that fetch is most of a dense factor's time.
+LONG_COLUMN = 64
+PANEL = 8
+
 
 @kernel(INDICES, INDICES, INDICES, INDICES, INDICES, FLOATS, FLOATS)
 def factorise(
@@ -40,27 +45,43 @@ def factorise(
     It is left-looking: block (i, j) first loses W_ik·D_k⁻¹·W_jkᵀ for each column k < j in row j.
     """
     size = len(column_starts) - 1
-    target = np.empty(size, np.uint32)  # the block that each row has in the current column
-    scaled = np.empty(16)  # W_jk·D_k⁻¹
-    for column in range(size):
-        first = np.int64(column_starts[column])
-        stop = np.int64(column_starts[column + 1])
-        for block in range(first, stop):
-            target[rows[np.uint64(block)]] = block
-        for entry in range(row_starts[column], row_starts[column + 1]):
+    targets = np.empty(PANEL * size, np.uint32)  # each row's block in each column of the panel
+    scaled = np.empty(16)
+    start = 0
+    while start < size:
+        stop = start + 1
+        if column_starts[start + 1] - column_starts[start] >= LONG_COLUMN:
+            stop = min(start + PANEL, size)
+        for column in range(start, stop):
+            offset = np.uint64((column - start) * size)
+            for own in range(column_starts[column], column_starts[column + 1]):
+                targets[offset + rows[own]] = own
+
+        # Each column before the panel is taken once, at the first of its blocks that lies in it.
+        for entry in range(row_starts[start], row_starts[stop]):
             earlier = np.int64(row_columns[entry])
-            source = _columns(blocks, row_blocks[entry])
-            for k in range(4):
-                inverse_pivot = broadcast(inverse_pivots[np.uint64(4 * earlier + k)])
-                store(scaled, 4 * k, multiply(source[k], inverse_pivot))
-            for below in range(row_blocks[entry], column_starts[earlier + 1]):
-                source = _columns(blocks, below)
-                at = 16 * np.int64(target[rows[below]])
-                for k in range(4):
-                    weights = scaled[k], scaled[4 + k], scaled[8 + k], scaled[12 + k]
-                    updated = _subtract_combination(load(blocks, at + 4 * k), source, weights)
-                    store(blocks, at + 4 * k, updated)
-        _eliminate(blocks, first, stop, inverse_pivots, column)
+            block = np.int64(row_blocks[entry])
+            if earlier < start and rows[block - 1] < start:
+                end = np.int64(column_starts[earlier + 1])
+                while block < end and rows[block] < stop:
+                    offset = np.uint64((rows[block] - start) * size)
+                    _scale(blocks, block, inverse_pivots, earlier, scaled)
+                    _update(blocks, block, end, scaled, rows, targets, offset)
+                    block += 1
+
+        for column in range(start, stop):
+            if column > start:
+                offset = np.uint64((column - start) * size)
+                for entry in range(row_starts[column], row_starts[column + 1]):
+                    earlier = np.int64(row_columns[entry])
+                    if earlier >= start:
+                        block = np.int64(row_blocks[entry])
+                        end = np.int64(column_starts[earlier + 1])
+                        _scale(blocks, block, inverse_pivots, earlier, scaled)
+                        _update(blocks, block, end, scaled, rows, targets, offset)
+            first = np.int64(column_starts[column])
+            _eliminate(blocks, first, np.int64(column_starts[column + 1]), inverse_pivots, column)
+        start = stop
 
 
 @kernel(INDICES, INDICES, FLOATS, FLOATS, FLOATS)
@@ -112,6 +133,35 @@ def substitute_backwards(
         x1 = x1 - lane(l1, 3) * x3 - lane(l1, 2) * x2
         x0 = x0 - lane(l0, 3) * x3 - lane(l0, 2) * x2 - lane(l0, 1) * x1
         store(x, 4 * column, pack(x0, x1, x2, x3))
+
+
+@inlined
+def _scale(blocks: Floats, block: int, inverse_pivots: Floats, column: int, scaled: Floats) -> None:
+    """Fill in `scaled` with W_jk·D_k⁻¹, for the block (j, k) of this column k."""
+    source = _columns(blocks, block)
+    for k in range(4):
+        inverse_pivot = broadcast(inverse_pivots[np.uint64(4 * column + k)])
+        store(scaled, 4 * k, multiply(source[k], inverse_pivot))
+
+
+@inlined
+def _update(
+    blocks: Floats,
+    first: int,
+    stop: int,
+    scaled: Floats,
+    rows: Indices,
+    targets: Indices,
+    offset: Any,
+) -> None:
+    """Take W_ik·scaledᵀ from block targets[offset + i], for each W_ik from `first` to `stop`."""
+    for below in range(np.uint64(first), np.uint64(stop)):
+        source = _columns(blocks, below)
+        at = 16 * np.int64(targets[offset + rows[below]])
+        for k in range(4):
+            weights = scaled[k], scaled[4 + k], scaled[8 + k], scaled[12 + k]
+            updated = _subtract_combination(load(blocks, at + 4 * k), source, weights)
+            store(blocks, at + 4 * k, updated)
 
 
 @inlined
