@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from cppa.report.columns import COLUMNS, PRICE, Column, fixed, in_mwh
-from cppa.report.run_tables import ON_LIMITS, with_bus_names, without_zero_columns
+from cppa.report.run_tables import ON_LIMITS, SHOWN_PRICE, with_bus_names, without_zero_columns
 from cppa.report.runs import Run
 from cppa.report.table import Table
 from cppa.results.horizon import (
@@ -53,7 +53,7 @@ def bus_prices(run: Run) -> Table:
             *means[1:],
             *(time_sum(name) for name in ("demand", "shed", "output")),
         )
-        .sort("price_p", descending=True, nulls_last=True, maintain_order=True)
+        .sort(SHOWN_PRICE, descending=True, nulls_last=True, maintain_order=True)
     )
     columns = in_mwh("demand", "shed", "output") | {"price_p": COLUMNS["mean_price"]}
     note = "Prices and their parts are means over time."

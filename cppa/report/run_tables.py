@@ -23,6 +23,8 @@ ACCOUNTS = {
     "unbilled_cost": "Unbilled cost",
 }
 PARTICIPANTS = {"generator": "Generators", "storage": "Storage units", "load": "Loads"}
+# Rows with the same price as printed keep their order, whatever their rounding errors.
+SHOWN_PRICE = col("price_p").round(2) + 0.0
 
 ON_LIMITS = (
     "A shadow price is the gain from easing a limit by one unit, and its worth is the gain from "
@@ -33,7 +35,7 @@ ON_LIMITS = (
 def bus_prices(run: Run) -> Table:
     """Every bus, from the highest price down."""
     nodes = run.table("nodes", NODES)
-    nodes = nodes.sort("price_p", descending=True, nulls_last=True, maintain_order=True)
+    nodes = nodes.sort(SHOWN_PRICE, descending=True, nulls_last=True, maintain_order=True)
     names = ["bus", "name", "area", "zone", "kv"]
     frame = nodes.select(*names, "price_p", *PRICE_PARTS, "price_q", "demand", "shed", "output")
     note = ""

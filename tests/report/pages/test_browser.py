@@ -23,7 +23,7 @@ FLAGS = [
 ]
 # Without a graphics card, a browser that imitates one takes many times as long.
 FLAGS += ["--disable-gpu", "--disable-gpu-rasterization"]
-PATIENCE = 90_000  # milliseconds, which only a failing test on a busy machine uses up
+PATIENCE = 60_000  # milliseconds, which only a failing test on a busy machine uses up
 X_RANGE = "plot => plot.layout.xaxis.range"
 IS_NARROWER = "([plot, most]) => width(plot.layout.xaxis.range) < most"
 
