@@ -38,7 +38,7 @@ def thermal_unit(chance: np.random.Generator) -> Fields:
     high = low + draw(40, 120)
     down_time = int(chance.integers(1, 3))
     bus = str(chance.choice(BUSES))
-    unit = {
+    unit: Fields = {
         "generator_type": "thermal",
         "bus": bus,
         "area": "north" if bus in "ab" else "south",

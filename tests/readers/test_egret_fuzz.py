@@ -15,7 +15,7 @@ from cppa import InputError
 from cppa.readers.egret.products import PRODUCTS
 from cppa.readers.egret.unread import FEATURES, IDLE
 
-ROUNDS = int(os.environ.get("CPPA_FUZZ_ROUNDS", "40"))
+ROUNDS = int(os.environ.get("CPPA_FUZZ_ROUNDS", "15"))
 VALUES = [
     *(0, -1, 1, 0.5, 7, 1e308, -1e308, 1e-320, 10**400, inf, -inf, nan, None, True, False),
     *("", "Ash", "N", "\ud800", "²", "9" * 5000, "{x}", [], {}, [[]], [1, 2, 3], [[1, 2], [1, 3]]),

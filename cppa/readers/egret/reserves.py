@@ -92,7 +92,7 @@ def _nesting(required: Requirements, draft: Draft) -> dict[str, str]:
         return place == SYSTEM or place in required[faster] or is_regulated
 
     chain = [name for name in NESTED if name in required]
-    slower = {}
+    slower: dict[str, str] = {}
     for first, last in combinations(range(len(chain)), 2):
         if any(counts(chain[first], place) for place in required[chain[last]]):
             slower.update(pairwise(chain[first : last + 1]))
