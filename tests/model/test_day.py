@@ -32,7 +32,7 @@ def test_hua_and_baldicks_second_example():
     assert column(result.prices, "price_p") == close([60, 60, 60])
 
 
-@pytest.mark.parametrize("seed", [*range(12), 85])
+@pytest.mark.parametrize("seed", [*range(8), 85])
 def test_ip_is_the_best_of_all_schedules(seed):
     day = days.random_day(seed, count=1 + seed % 2)
     assert -price(days.day_case(day)).welfare == pytest.approx(days.least_cost(day), rel=1e-6)

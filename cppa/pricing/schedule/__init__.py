@@ -6,6 +6,6 @@ place of quadratic costs. `neighbourhoods` finds good schedules long before bran
 docs/background/day.md describes the method.
 """
 
-from cppa.pricing.schedule.search import find_schedule
+from cppa.pricing.schedule.run import find_schedule
 
 __all__ = ["find_schedule"]

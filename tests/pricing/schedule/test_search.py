@@ -1,5 +1,6 @@
 """The schedule under every network, against the enumeration of all commitments."""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -8,14 +9,20 @@ from days import OFF
 
 import cppa
 from cppa.model.grid import make_grid
+from cppa.model.market.commitment import commitment_range
 from cppa.model.network.shift_factors import ShiftFactors
-from cppa.pricing.schedule import search
+from cppa.model.penalties import Penalties
+from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
+from cppa.pricing.rounds import RoundLoop
+from cppa.pricing.schedule import tuning
+from cppa.settings import Settings
+from cppa.solvers.chain import SolverChain
 
 LINE = {"r": 0.02, "x": 0.1}
 REACTIVE = {"q_min": -60, "q_max": 60}
 
 
-def triangle(seed, commitment=None):
+def triangle(seed):
     """Two periods, a congested line, a phase shift, and a quadratic cost."""
     rng = np.random.default_rng(seed)
     units = [
@@ -24,8 +31,6 @@ def triangle(seed, commitment=None):
         | {"on_cost": rng.uniform(100, 400), "start_cost": rng.uniform(0, 300)}
         for bus in (2, 3)
     ]  # fmt: skip
-    for unit, pattern in zip(units, commitment or (), strict=False):
-        unit["commitment"] = list(pattern)
     return cppa.make_case(
         periods={"hours": [1, 2]},
         generators=[{"bus": 1, "p_max": 200, "cost_p": 15, **REACTIVE}, *units],
@@ -36,6 +41,15 @@ def triangle(seed, commitment=None):
         ],
         loads=[{"bus": 3, "p": list(rng.uniform(70, 115, 2)), "q": 15}],
     )
+
+
+def welfares(case, settings):
+    """That of each commitment which the network can carry."""
+    grid = make_grid(case, Penalties.of(settings))
+    loop = RoundLoop(grid, settings, SolverChain())
+    for commitment in product(*map(set, zip(*commitment_range(grid), strict=True))):
+        with suppress(InfeasibleClearing, NoAcPoint):
+            yield loop.clear(np.array(commitment)).round.welfare
 
 
 @pytest.mark.parametrize(
@@ -50,9 +64,7 @@ def triangle(seed, commitment=None):
     ],
 )
 def test_the_schedule_is_the_best_of_all(seed, settings):
-    patterns = product(product((0, 1), repeat=2), repeat=2)
-    fixed = [cppa.price(triangle(seed, pattern), rule="elmp", **settings) for pattern in patterns]
-    best = max(result.welfare for result in fixed if result.has_prices)
+    best = max(welfares(triangle(seed), Settings(**settings)))
     result = cppa.price(triangle(seed), rule="ip", **settings)
     assert result.status == "optimal"
     assert result.welfare == pytest.approx(best, rel=3e-6)
@@ -89,6 +101,21 @@ def test_a_day_that_only_fractions_could_serve_is_infeasible(model):
     assert result.tables["shortfalls"].select("period", "bus").rows() == [(2, 1)]
 
 
+@pytest.mark.parametrize("demand", [50, [50, 70]])
+def test_a_unit_stays_off_if_only_a_relaxation_could_burn_its_minimum(demand):
+    case = cppa.make_case(
+        branches=[LINE | {"from_bus": a, "to_bus": b} for a, b in ((1, 2), (2, 3), (1, 3))],
+        generators=[
+            OFF | {"p_min": 54, "p_max": 55, "cost_p": 10, "q_min": -200, "q_max": 200},
+            {"bus": 2, "p_max": 100, "cost_p": 40, "q_min": 0, "q_max": 20},
+        ],
+        loads=[{"bus": 3, "p": demand}],
+    )
+    for model, on in (("soc", 1), ("ac", 0)):
+        result = cppa.price(case, model=model, rule="ip")
+        assert (result.status, result.dispatch["commitment"][0]) == ("optimal", on)
+
+
 def fleet():
     rng = np.random.default_rng(0)
     sizes = rng.choice([20, 60, 150], 18)
@@ -102,12 +129,12 @@ def fleet():
 
 
 def test_neighbourhoods_warm_starts_and_time_limits_give_true_gaps(monkeypatch):
-    monkeypatch.setattr(search, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(tuning, "QUIET_SECONDS", 0)
     case = fleet()
     lines = []
     hurried = cppa.price(case, model="dc", rule="ip", time_limit=1e-3, progress=lines.append)
     loose = cppa.price(case, model="dc", rule="ip", mip_gap=3e-3, warm=hurried)
-    monkeypatch.setattr(search, "FEW_INTEGERS", 10**6)
+    monkeypatch.setattr(tuning, "FEW_INTEGERS", 10**6)
     best = cppa.price(case, model="dc", rule="ip", mip_gap=1e-4, warm=loose)
     assert (hurried.status, hurried.summary["message"]) == ("limit", "time limit")
     assert (loose.status, best.status) == ("optimal", "optimal")
