@@ -20,7 +20,7 @@ from cppa.report.screen_style import LAYOUT, Trace, plain
 DECIMALS = 2
 GRID_COLOUR = "#eaecef"
 # In pixels. All charts have the same margins, so that a period is at one place on the whole page.
-MARGIN = {"l": 160, "r": 96, "t": 34, "b": 46}
+MARGIN = {"l": 172, "r": 96, "t": 34, "b": 46}
 LINE_HEIGHT = 310
 STACK_HEIGHT = 440
 ROW_HEIGHT = 15
