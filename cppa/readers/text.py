@@ -4,6 +4,7 @@ import codecs
 import gzip
 import lzma
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -181,7 +182,7 @@ def to_text(data: bytes, errors: str = "ignore") -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\N{NO-BREAK SPACE}", " ")
-    return text.rstrip(DOS_END_OF_FILE)
+    return unicodedata.normalize("NFC", text).rstrip(DOS_END_OF_FILE)  # macOS parts its accents
 
 
 def _wide_encoding(data: bytes) -> str | None:

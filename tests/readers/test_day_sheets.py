@@ -25,10 +25,10 @@ DAY = RESOURCES / "day"
 WIDE = "hour,load 2,gen-1-1 available\n1,45,150\n2,90,200\n3,135,50\n"
 SAME = {
     "titles": "Forecast;;\nHE;Bus 2 (kW);Pmax unit 1 [%]\n1;45000;75\n2;90000;100\n3;135000;25,0",
-    "units below": "hour,2,gen 1\n,p.u.,MW\n1,0.5,150\n2,1,200\n3,1.5,50\n",
+    "units below": "hour,2,gen 1\n-,p.u.,MW\n1,0.5,150\n2,1,200\n3,1.5,50\n",
     "percent signs": "hour,2,gen_1_1,notes\n1,50%,150,low\n2,100%,200,\n3,150%,50,peak\n",
     "long": "hour,element,column,value\n"
-    + "".join(f"{t},load-2-1,p,{45 * t}\n" for t in (3, 1, 2))
+    + "".join(f"{t},load-2-1,{'pPp'[t - 1]},{45 * t}\n" for t in (3, 1, 2))
     + "".join(f"{t},gen-1-1,p_max,{mw}\n" for t, mw in enumerate((150, 200, 50), 1)),
     "by bus": "hour,bus,load,available\n1,2,45,\n2,2,90,\n3,2,135,\n1,1,,150\n2,1,,200\n3,1,,50",
     "across": "series,bus,HE1,HE2,HE3\ndemand,2,45,90,135\navailability,1,150,200,50\n",

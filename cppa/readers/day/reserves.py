@@ -98,9 +98,9 @@ def _read_rows(
         row = _offer(cells, case) if name == "reserve_offers" else _requirement(cells, case)
         for column in ("product", "counts_towards"):
             typed = record.text(column)
-            row[column] = spellings.get(words_of(typed), typed) or None
+            row[column] = spellings.get(words_of(typed), typed) if words_of(typed) else None
         if not row["product"]:
-            cells.refuse("the product is empty")
+            cells.refuse("the product has no name")
         if cells.is_sound:
             found[name].append(row | {"place": record.place, "period": period, "side": "offer"})
     extra = {"place": pl.String, "period": pl.Int64, "side": pl.String}

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cache
 from math import inf
 
 import numpy as np
 
 from cppa.case.edits.forecast import Series
-from cppa.case.edits.forecast.words import UNITS, quantity_in, words_of
+from cppa.case.edits.forecast.words import UNITS, Words, quantity_in, words_of
 from cppa.readers.day.series_layout import SUBJECTS, are_periods, is_period
 from cppa.readers.sheets import Record, Sheet
 from cppa.readers.sheets.cells import FLAGS
@@ -60,8 +61,10 @@ def read_series(sheet: Sheet) -> SeriesSheet:
     sheet = _with_units_in_titles(with_hours_as_periods(sheet))
     if not sheet.titles.keys() & set(TELLING) and are_periods(list(sheet.others.values())):
         sheet = _with_periods_down(sheet)
+    words = cache(words_of)
     subjects = [_subject(record) for record in sheet.records]
     cells: dict[str, tuple[list[int], list[float]]] = {}
+    spellings: dict[Words, str] = {}
     unused = []
     for column, title in sheet.others.items():
         filled = [row for row, record in enumerate(sheet.records) if record.text(column)]
@@ -72,11 +75,12 @@ def read_series(sheet: Sheet) -> SeriesSheet:
             percent = (
                 " %" if sheet.records[row].text(column).endswith("%") and "%" not in title else ""
             )
-            rows, numbers = cells.setdefault(f"{subjects[row]} {title}{percent}".strip(), ([], []))
+            typed = f"{subjects[row]} {title}{percent}".strip()
+            rows, numbers = cells.setdefault(spellings.setdefault(words(typed), typed), ([], []))
             rows.append(row)
             numbers.append(value)
     _note_unused(sheet, unused)
-    moments = read_moments(sheet, subjects)
+    moments = read_moments(sheet, [words(subject) for subject in subjects])
     if not cells:
         sheet.diagnostics.stop("has periods, but no column of numbers")
     return SeriesSheet(sheet, moments, cells)
@@ -90,7 +94,7 @@ def _note_unused(sheet: Sheet, titles: list[str]) -> None:
 def _with_units_in_titles(sheet: Sheet) -> Sheet:
     """Join a second row of the header, which holds only units such as MW, to the titles."""
     first = sheet.records[0]
-    units = [first.text(column) for column in sheet.others if first.text(column)]
+    units = [first.text(column) for column in sheet.others if words_of(first.text(column))]
     if not units or not all(words_of(unit) in UNITS for unit in units):
         return sheet
     others = {column: f"{title} {first.text(column)}" for column, title in sheet.others.items()}
