@@ -48,7 +48,7 @@ def make_periods(
     lists = lists.with_columns(length=col("value").list.len())
     if periods.is_empty():
         named = [*tables["series"].get("period", ()), *tables["blocks"].get("period", ())]
-        count = lists["length"].first() or max(filter(None, named), default=0)
+        count = lists["length"][0] if lists.height else max(filter(None, named), default=0)
         periods = periods.clear(min(max(count, 0), MOST_PERIODS))
     cause = "{table}: {column} has {length} values in row {row}, but the case has "
     cause += counted(periods.height, "period")

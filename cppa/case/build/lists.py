@@ -18,7 +18,12 @@ VARYING = SERIES_COLUMNS | {
     "blocks": ("width", "price"),
     "series": ("value",),
 }
-LISTS = {"table": pl.String, "row": pl.UInt32, "column": pl.String, "value": pl.List(pl.Float64)}
+LISTS: dict[str, Any] = {
+    "table": pl.String,
+    "row": pl.UInt32,
+    "column": pl.String,
+    "value": pl.List(pl.Float64),
+}
 
 
 def take_lists(tables: dict[str, Columns], diagnostics: Diagnostics) -> pl.DataFrame:

@@ -86,7 +86,7 @@ def _total(case: Case, selection: Selection, found: pl.DataFrame) -> float:
     loads = case.loads.filter(selection.live_rows("loads"))
     rows = elements_by_period(case, "loads", loads.select(ELEMENT_NAMES["loads"]).to_series())
     peak = max(rows.group_by("period").agg(col("p").sum())["p"], default=0.0)
-    return float(peak + found["p"].sum() - loads["p"].sum())
+    return float(peak) + float(found["p"].sum()) - float(loads["p"].sum())
 
 
 def _when(case: Case) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import polars as pl
 from polars import col
@@ -139,7 +140,8 @@ def update(table: pl.DataFrame, rows: pl.Series | pl.Expr, **values: pl.Expr) ->
 def updated(case: Case, name: str, rows: pl.Series, **values: pl.Expr) -> Case:
     """Return the case with new values in these rows of a table, and the same in their series."""
     table: pl.DataFrame = getattr(case, name)
-    edited = replace(case, **{name: update(table, rows, **values)})
+    changed: dict[str, Any] = {name: update(table, rows, **values)}
+    edited = replace(case, **changed)
     varying = case.series.filter(table=name)["element"].unique().implode()
     names = table.filter(rows).select(ELEMENT_NAMES[name]).to_series()
     periods = elements_by_period(case, name, names.filter(names.is_in(varying)))

@@ -92,7 +92,7 @@ def read_bid_sheets(
     files: list[File], diagnostics: Diagnostics, beside: tuple[Layout, ...]
 ) -> list[Sheet]:
     """The sheets of these files. A workbook may hold one of blocks, and any of unit limits."""
-    found = []
+    found: list[Sheet] = []
     for file in files:
         sheets = read_sheets(file, BIDS, diagnostics, beside)
         names = [f"'{sheet.name}'" for sheet in sheets if "width" in sheet.titles]

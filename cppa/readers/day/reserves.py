@@ -184,7 +184,8 @@ def _with_rows(case: Case, name: str, rows: pl.DataFrame, diagnostics: Diagnosti
     table = pl.concat([kept, table.select(old.columns)])
     if name == "reserves":
         table = defaults.default_products(_described_as_before(table, old))
-    case = replace(case, **{name: defaults.fill_gaps(name, table, diagnostics)})
+    filled: dict[str, Any] = {name: defaults.fill_gaps(name, table, diagnostics)}
+    case = replace(case, **filled)
     case = without_series(case, name, rows["element"])
     return with_values(
         case, name, rows.drop_nulls("period").select("element", "period", *SERIES_COLUMNS[name])

@@ -153,6 +153,6 @@ def _values(sheet: Sheet, column: str, rows: list[int]) -> list[float]:
         re.match(r"[-+=#]|[\d.,]+$", cell) for _, cell, _ in faults
     ):
         return []
-    for place, _, error in faults:
-        sheet.diagnostics.refuse(f"{place}: {sheet.others[column] or 'the value'} {error}")
+    for place, _, cause in faults:
+        sheet.diagnostics.refuse(f"{place}: {sheet.others[column] or 'the value'} {cause}")
     return values

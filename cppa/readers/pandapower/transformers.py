@@ -52,10 +52,9 @@ def two_winding_branches(network: Network, diagnostics: Diagnostics) -> pl.DataF
     }
     own_base = _values(table, col("sn_mva") * col("parallel")) / network.base_mva
     impedance = _leakage_impedance(table, "") / own_base
-    hv_impedance = impedance.real * _values(table, col("leakage_resistance_ratio_hv"))
-    hv_impedance = hv_impedance + 1j * impedance.imag * _values(
-        table, col("leakage_reactance_ratio_hv")
-    )
+    hv_resistance = impedance.real * _values(table, col("leakage_resistance_ratio_hv"))
+    hv_reactance = impedance.imag * _values(table, col("leakage_reactance_ratio_hv"))
+    hv_impedance = (hv_resistance + 1j * hv_reactance).astype(np.complex128)
     windings = TwoWindings(
         hv_ratio=ratios["hv"] * _phase(table, "shift_degree"),
         lv_ratio=ratios["lv"],
@@ -92,9 +91,9 @@ def three_winding_branches(network: Network, diagnostics: Diagnostics) -> pl.Dat
     impedances = _star_impedances(table, network.base_mva)
     legs = []
     for side in SIDES:
-        outer_ratio = _values(table, col(f"vn_{side}_kv") / col(f"{side}_kv"))
+        outer_ratio = _values(table, col(f"vn_{side}_kv") / col(f"{side}_kv")).astype(np.complex128)
         outer_ratio = outer_ratio * np.where(at_star, 1, taps[side])
-        star_ratio = _values(table, col("vn_hv_kv") / col("hv_kv"))
+        star_ratio = _values(table, col("vn_hv_kv") / col("hv_kv")).astype(np.complex128)
         star_ratio = star_ratio / np.where(at_star, taps[side], 1)
         own_base = _values(table, col(f"sn_{side}_mva")) / network.base_mva
         has_core = _values(table, col("loss_side") == side)

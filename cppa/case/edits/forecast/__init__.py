@@ -109,7 +109,7 @@ def _is_sound(target: Target) -> bool:
         faulty = ~gaps & (~np.isin(values, (0, 1)) | target.is_factor)
         must_be = "0 or 1"
     elif gaps.any():
-        periods = first_few(np.flatnonzero(gaps) + 1)
+        periods = first_few(list(np.flatnonzero(gaps) + 1))
         target.series.refuse(
             f"has {(~gaps).sum()} of {len(values)} values: none for period {periods}"
         )
@@ -128,7 +128,7 @@ def _is_sound(target: Target) -> bool:
 
 def _refuse_slips(case: Case, targets: list[Target]) -> None:
     """Refuse what looks like factors given as MW, or like MW or percentages given as factors."""
-    sizes = {}
+    sizes: dict[str, float] = {}
     for table, column in _SIZES.values():
         sizes |= dict(
             getattr(case, table).select(ELEMENT_NAMES[table].alias("name"), column).iter_rows()
