@@ -50,7 +50,7 @@ def read_case(
         - a pandapower network, or the JSON file that `pandapower.to_json` wrote;
         - a unit commitment case in the JSON of Egret or of PGLib-UC;
         - a zip or a gzip of any of those files;
-        - a folder that holds one, with any sheets named bids, series, storage or reserves;
+        - a folder that holds one, with sheets named series, storage or reserves, and then bids;
         - a case that `save_case` stored;
         - the name of a PGLib case, such as `case118_ieee` or `rts_gmlc/2020-07-06`, if no file
           has that name.
@@ -102,18 +102,23 @@ def read_case(
     found = resolve_case(path)
     with locate(found) as files:
         diagnostics = Diagnostics(files.network.label)
-        sheets = _with_sheets_inside(sheets, found, diagnostics)
-        if found.is_dir() and files.name.lower() == "network":
-            files = replace(files, name=found.resolve().name)
+        inside = sheets_inside(found)
+        # Without a sheet of a day, a bids.csv beside the network may belong to some other run.
+        if any(sheets[kind] or inside[kind] for kind in ("series", "storage", "reserves")):
+            sheets = _with_sheets_inside(sheets, inside, diagnostics)
+            if found.is_dir() and files.name.lower() == "network":
+                files = replace(files, name=found.resolve().name)
         if files.kind == "parquet":
             return _read_stored(files, sheets, diagnostics)
         case = _with_sheets(read_network(files, sheets, diagnostics), sheets, diagnostics)
         return _checked(_with_contingencies(case, files, sheets["con"], diagnostics), diagnostics)
 
 
-def _with_sheets_inside(named: SheetFiles, path: Path, diagnostics: Diagnostics) -> SheetFiles:
+def _with_sheets_inside(
+    named: SheetFiles, inside: SheetFiles, diagnostics: Diagnostics
+) -> SheetFiles:
     """The sheets of a folder or a zip count for each kind of which none is named."""
-    sheets = {kind: named[kind] or inside for kind, inside in sheets_inside(path).items()}
+    sheets = {kind: named[kind] or files for kind, files in inside.items()}
     found = [
         PurePath(file.label).name for kind in KINDS if not named[kind] for file in sheets[kind]
     ]

@@ -7,7 +7,8 @@ import pytest
 from ac_cases import edited, pglib_case, table
 
 import cppa
-from cppa.case.schema import SCHEMA, assemble_case
+from cppa.case.schema import SCHEMA
+from cppa.case.tables import assemble_case
 
 MODELS = [{"model": "dc"}, {"model": "soc"}, {"model": "cp"}, {"model": "cp", "loops": True}]
 

@@ -1,6 +1,8 @@
 """Sheets of series, unit limits, storage and reserves, on top of a network."""
 
+import shutil
 from math import inf
+from pathlib import Path
 
 import pytest
 from case_files import (
@@ -14,6 +16,7 @@ from case_files import (
     zipped,
 )
 
+import cppa
 from cppa import InputError, price, read_case, save_case
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.series import by_period
@@ -229,3 +232,14 @@ def test_the_flags_name_the_sheets(capsys):
     shown = capsys.readouterr().out
     assert "24 of 1 h, from 2026-05-18 00:00" in shown and "286 to 613 MW" in shown
     assert "spinning (12 to 24 MW), operating (50 MW)" in shown
+
+
+def test_a_folder_with_no_sheet_of_a_day_is_its_network_alone(tmp_path):
+    resources = Path(cppa.__file__).parents[1] / "resources"
+    network = resources / "own_bids" / "network.m"
+    shutil.copy(network, tmp_path)
+    (tmp_path / "bids.csv").write_text("of another run")
+    case = cppa.read_case(tmp_path, bids=network.with_name("bids.csv"))
+    assert case.name == "network"
+    with pytest.raises(cppa.InputError, match="--bids"):
+        cppa.read_case(tmp_path)

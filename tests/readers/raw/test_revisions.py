@@ -132,7 +132,7 @@ def test_public_solved_states_balance(name, public, tmp_path):
 def test_a_public_state_with_every_kind_of_dc_line_and_facts_device(public):
     buses = mismatches(public / "matpower/t_psse_case3.raw")
     off = buses.filter(buses["mismatch"] > buses["allowed"])
-    assert set(off["bus"]) <= {301, 3021, 3022}  # the converters with commutating capacitors
+    assert set(off["bus"]) == {301, 3021}  # converters with commutating capacitors
 
 
 def test_a_public_grid_in_two_revisions(public, tmp_path):
