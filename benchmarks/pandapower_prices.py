@@ -29,7 +29,7 @@ def solve_in_pandapower(net: Any, model: str) -> bool:
         attempts = [(pandapower.rundcopp, TOLERANCES), (pandapower.rundcopp, {})]
     else:
         attempts = [
-            (pandapower.runopp, {"init": start, "numba": False, **tolerances})
+            (pandapower.runopp, dict(tolerances, init=start, numba=False))
             for tolerances in (TOLERANCES, {})
             for start in ("flat", "pf")
         ]

@@ -171,7 +171,9 @@ def _imbalance(grid: Grid, amounts: pl.DataFrame, words: str) -> str:
     amounts = amounts.filter(period=worst).sort("amount", descending=True)
     largest = amounts.select("bus", "amount").iter_rows()
     places = _listed([f"bus {bus} ({_figure(size)})" for bus, size in largest])
-    phrase = f"{_figure(amounts['amount'].sum())} {words} at {places}{_in_periods(grid, [worst])}"
+    phrase = (
+        f"{_figure(float(amounts['amount'].sum()))} {words} at {places}{_in_periods(grid, [worst])}"
+    )
     return f"{phrase}, and also{_in_periods(grid, others)}" if others else phrase
 
 

@@ -69,7 +69,7 @@ class Affine:
             self.constant + other.constant,
         )
 
-    def __mul__(self, factor: Floats | float) -> Affine:
+    def __mul__(self, factor: Floats | Mask | float) -> Affine:
         """Scale each entry. Terms that become zero are dropped, which keeps the matrix sparse."""
         term_factor = factor[self.rows] if isinstance(factor, np.ndarray) else factor
         weights = self.weights * term_factor

@@ -6,7 +6,7 @@ import polars as pl
 from polars import col
 
 from cppa.case.tables import Case
-from cppa.results.schemas import NODES, PRICE_PARTS, ZONES, conform
+from cppa.results.schemas import NODES, PRICE_PARTS, ZONES, Schema, conform
 
 
 def node_table(tables: Mapping[str, pl.DataFrame], case: Case | None = None) -> pl.DataFrame:
@@ -37,7 +37,7 @@ def node_table(tables: Mapping[str, pl.DataFrame], case: Case | None = None) -> 
     for source in sources:
         shared = [name for name in place if name in source.columns]
         nodes = nodes.join(source, shared, "left", maintain_order="left")
-    schema = {**dict.fromkeys(place, pl.Int64), **NODES}
+    schema: Schema = {**dict.fromkeys(place, pl.Int64), **NODES}
     return conform(nodes, schema).with_columns(col("demand", "shed", "output").fill_null(0.0))
 
 

@@ -62,7 +62,10 @@ def _add_rebates(builder: Builder, grid: Grid, commitment: Commitment, cold_cost
     rebate = cold_cost[started] - start_costs(grid, started, hours_off)
     allowed = hours_off >= grid.unit_limits["min_down"][started] - SAME_TIME
     kept = (rebate > 0) & (allowed | ~is_variable(commitment.start)[started])
-    started, stopped, is_sure, rebate = (part[kept] for part in (started, stopped, is_sure, rebate))
+    started = started[kept]
+    stopped = stopped[kept]
+    is_sure = is_sure[kept]
+    rebate = rebate[kept]
 
     keys = mix(units.keys[started], units.keys[stopped])
     most = np.where(is_sure, 1.0, np.inf)

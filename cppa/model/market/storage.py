@@ -46,7 +46,7 @@ def add_storage(builder: Builder, grid: Grid, reactive: bool) -> Storage:
     discharge = builder.variables("discharge", units.keys, 0.0, most_discharge)
     builder.minimise((charge * units["charge_cost"] + discharge * units["discharge_cost"]) * base)
     two_way = has_two_directions(grid)
-    charging = builder.variables("charging", units.keys, 0.0, 1.0 * two_way, integer=True)
+    charging = builder.variables("charging", units.keys, 0.0, two_way.astype(float), integer=True)
     add_rows(builder, "charge_max", units.keys, charge - charging * most_charge, two_way)
     room = (1 - charging) * most_discharge
     add_rows(builder, "discharge_max", units.keys, discharge - room, two_way)

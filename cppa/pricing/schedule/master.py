@@ -117,7 +117,9 @@ class Master:
         is_violated = self.flows.watch_overloads(clearing.network.p_from.at(x))
         if security := self.loop.security:
             no_duals = Solution(x, np.empty(0), np.empty(0))
-            point = ClearingSolution(clearing, no_duals, Residuals(*[np.inf] * 3), "master")
+            point = ClearingSolution(
+                clearing, no_duals, Residuals(np.inf, np.inf, np.inf), "master"
+            )
             if security.violation(point) > self.loop.settings.cuts.tolerance:
                 is_violated |= security.add_near(point) > 0
         return is_violated

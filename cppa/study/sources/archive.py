@@ -45,7 +45,7 @@ def unpack_scenario(archive: Path, scenario: str, folder: Path) -> None:
 
 def _members(zipped: zipfile.ZipFile, scenario: str) -> dict[str, zipfile.ZipInfo]:
     """The scenario's members, by the names in FILES."""
-    members = {}
+    members: dict[str, zipfile.ZipInfo] = {}
     for member in zipped.infolist():
         if goc2_scenario_in(member.filename) == scenario:
             members |= {name: member for name in FILES if member.filename.lower().endswith(name)}
