@@ -59,7 +59,8 @@ def flows_after(network: Network, pairs: pl.DataFrame, factors: csr_array) -> Af
     """What enters each pair's branch after its outage, at the end that its `sign` names."""
     branch = pairs["branch"].to_numpy()
     sign = pairs["sign"].to_numpy()
-    before = network.p_from[branch] * (sign > 0) + network.p_to[branch] * (sign < 0)
+    forward = (sign > 0).astype(float)
+    before = network.p_from[branch] * forward + network.p_to[branch] * (1 - forward)
     terms = factors.tocoo()
     carried = (network.p_from - network.p_to)[terms.col.astype(np.int64)] * 0.5
     moved = (carried * terms.data).sum_into(terms.row.astype(np.int64), len(branch))
