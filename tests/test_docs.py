@@ -57,8 +57,8 @@ def folder_with_examples(tmp_path, monkeypatch):
         yield
 
 
-def run_commands(session):
-    for command in re.findall(r"^\$ (.*)", session.replace("\\\n", " "), re.M):
+def run_commands(block):
+    for command in re.findall(r"^\$ (.*)", block.replace("\\\n", " "), re.M):
         program, *arguments = shlex.split(command, comments=True)
         failure = re.search(r"# exits with (\d)", command)
         assert program == "cppa", command

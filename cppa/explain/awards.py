@@ -41,8 +41,9 @@ def award_limits(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
         if offline:
             causes["reserve_offline"] = pl.lit(True), col("p_max")
         if minutes is not None:
-            reach = col(f"ramp_{way}") * minutes / MINUTES_PER_HOUR
-            causes[f"reserve_response_{way}_{minutes:g}"] = reach <= col("room_on"), reach
+            deliverable = col(f"ramp_{way}") * minutes / MINUTES_PER_HOUR
+            too_slow = deliverable <= col("room_on")
+            causes[f"reserve_response_{way}_{minutes:g}"] = too_slow, deliverable
         end, limit = ("headroom", "p_max") if way == "up" else ("footroom", "p_min")
         causes[f"reserve_{end}"] = pl.lit(True), col(limit)
         yield from _by_first_cause(group, causes)

@@ -116,8 +116,8 @@ class UnitRows:
         for name in self._blocks:
             if name.startswith("reserve_response"):
                 *_, way, minutes = name.split("_")
-                reach = limits[f"ramp_{way}"] * float(minutes) / MINUTES_PER_HOUR
-                yield self._rows(name, reach, [name], on)
+                deliverable = limits[f"ramp_{way}"] * float(minutes) / MINUTES_PER_HOUR
+                yield self._rows(name, deliverable, [name], on)
 
     def _rows(self, label: str, limit: Floats, names: Sequence[str], share: Floats) -> pl.DataFrame:
         chosen = self.binds(*names) & (share > WHOLE)

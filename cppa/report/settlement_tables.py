@@ -7,26 +7,11 @@ from polars import col
 
 from cppa.report.columns import Column, fixed
 from cppa.report.table import Table
+from cppa.results.settlement_lines import HALF_A_CENT, shown_lines
 
 PREFIX = "settlement_"  # starts the names of a settlement's tables among those of a run
 TOTALS = f"{PREFIX}totals"
 PARTICIPANTS = f"{PREFIX}participants"
-ACCOUNTS = {
-    "load_payment": "Loads pay",
-    "revenue_energy": "Revenue from energy",
-    "revenue_reactive": "Revenue from reactive power",
-    "revenue_reserve": "Revenue from reserves",
-    "cost": "Cost of units and storage",
-    "generator_profit": "Profit of units",
-    "storage_profit": "Profit of storage",
-    "mwp": "Make-whole payments",
-    "gloc": "Lost opportunity of participants",
-    "network_gloc": "Lost opportunity of the network",
-    "reserve_gloc": "Lost opportunity on reserves",
-    "total_gloc": "All lost opportunity",
-}
-ALWAYS_SHOWN = ("mwp", "total_gloc")  # any other account is left out if it is zero under every rule
-HALF_A_CENT = 0.005
 FIGURES = {"mwp": "Make-whole", "gloc": "Lost opportunity", "profit": "Profit"}
 
 
@@ -40,12 +25,7 @@ def side_by_side(tables: Mapping[str, pl.DataFrame]) -> Iterator[Table]:
 
 def _totals(totals: pl.DataFrame) -> Table:
     rules = totals["rule"].to_list()
-    shown = [
-        name
-        for name in ACCOUNTS
-        if name in ALWAYS_SHOWN or (totals[name].abs() >= HALF_A_CENT).any()
-    ]
-    rows = [(ACCOUNTS[name], *totals[name]) for name in shown]
+    rows = [(label.capitalize(), *totals[name]) for name, label in shown_lines(totals).items()]
     frame = pl.DataFrame(
         rows, {"account": pl.String} | dict.fromkeys(rules, pl.Float64), orient="row"
     )

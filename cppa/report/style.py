@@ -9,6 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cppa.report.charts.shapes import INK
+
 # In inches: the widest figure and the widest panel, and the room for a legend and an axis label.
 WIDTH = 10.0
 PANEL_WIDTH = 4.5
@@ -17,7 +19,6 @@ PANELS_IN_A_ROW = 5
 # A title of this many characters fits over the narrowest panel.
 TITLE_CHARACTERS = 20
 
-INK = "#22272e"
 FAINT = "#8b949e"
 PLAIN_COLOURS = {"cp": "#1f6fb2", "soc": "#3d444d", "dc": "#e08214", "ac": "#8e44ad"}
 COLOURS_WITH_LOOPS = {"cp": "#1a9e77", "soc": "#8a9a1b"}

@@ -185,10 +185,11 @@ def _add_unit_limits(
     blocks["reserve_start_stop"] = (within_ramp * lowered, on * (ramps.top / grid.base) - p)
     responses = awards.select("direction", "minutes").drop_nulls().unique().sort(pl.all())
     for way, minutes in responses.iter_rows():
-        reach = grid.unit_limits[f"ramp_{way}"] * minutes / MINUTES_PER_HOUR / grid.base
-        binds = reach < capacity - floor
+        deliverable = grid.unit_limits[f"ramp_{way}"] * minutes / MINUTES_PER_HOUR / grid.base
+        binds = deliverable < capacity - floor
         in_time = by_unit(online[way] & (col("minutes") <= minutes)) * binds
-        blocks[f"reserve_response_{way}_{minutes:g}"] = (in_time, on * np.where(binds, reach, 0))
+        room = on * np.where(binds, deliverable, 0)
+        blocks[f"reserve_response_{way}_{minutes:g}"] = (in_time, room)
     return {
         name: add_rows(builder, name, grid.generators.keys, held - room, is_variable(held))
         for name, (held, room) in blocks.items()

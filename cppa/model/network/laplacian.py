@@ -20,7 +20,6 @@ class WeightedLaplacian:
 
     def __init__(self, grid: Grid, grounding: Floats) -> None:
         self.admittance = 1 / np.maximum(np.abs(grid.impedance), LEAST_IMPEDANCE)
-        self.stiffness = self.admittance
         self.incidence = incidence_matrix(grid)
         laplacian = self.incidence.T @ diags_array(self.admittance) @ self.incidence
         self._factor = qdldl.Solver((laplacian + diags_array(grounding)).tocsc())

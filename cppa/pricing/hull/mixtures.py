@@ -131,7 +131,7 @@ class Mixture:
     def _add_copy(self, builder: Builder, name: str, share: Share) -> tuple[Affine, Affine]:
         """A pattern's variables (θ, z), and what they add to each of the part's own."""
         cone = share.pattern.cone(share.centre)
-        anchor = share.pattern.anchor(share.centre)
+        origin = share.pattern.origin(share.centre)
         free = share.pattern.free
         square_cost = self.program.curvature / 2
         copy = builder.variables(
@@ -142,7 +142,7 @@ class Mixture:
             square_cost=np.append(0.0, square_cost[free] / share.weight),
         )
         builder.minimise(
-            copy * np.append(square_cost @ anchor**2, 2 * (square_cost * anchor)[free])
+            copy * np.append(square_cost @ origin**2, 2 * (square_cost * origin)[free])
         )
         for add, rows in (
             (builder.zero, cone.equalities),

@@ -65,27 +65,27 @@ class Pattern:
         """Which of the part's variables the pattern leaves open."""
         return self.upper - self.lower > NO_ROOM
 
-    def anchor(self, centre: Floats) -> Floats:
+    def origin(self, centre: Floats) -> Floats:
         """The point from which z is measured: the lower bounds, but `centre` for curved costs."""
         curved = self.free & (self.program.curvature > 0)
         return np.where(curved, centre, np.nan_to_num(self.lower, neginf=0))
 
     def cone(self, centre: Floats) -> Cone:
-        """The polytope as a cone, in which the part's variables are θ·anchor + z."""
+        """The polytope as a cone, in which the part's variables are θ·origin + z."""
         program = self.program
-        anchor = self.anchor(centre)
+        origin = self.origin(centre)
         identity = eye_array(program.size, format="csr")
-        lift = hstack([csr_array(anchor[:, None]), identity[:, self.free]], "csr")
+        lift = hstack([csr_array(origin[:, None]), identity[:, self.free]], "csr")
 
         def scaled(matrix: csr_array, constant: Floats) -> csr_array:
-            at_anchor = matrix @ anchor + constant
-            at_anchor[np.abs(at_anchor) <= NO_ROOM] = 0
-            return hstack([csr_array(at_anchor[:, None]), matrix[:, self.free]], "csr")
+            at_origin = matrix @ origin + constant
+            at_origin[np.abs(at_origin) <= NO_ROOM] = 0
+            return hstack([csr_array(at_origin[:, None]), matrix[:, self.free]], "csr")
 
         def chosen(rows: Rows, kept: Mask) -> csr_array:
             return scaled(rows.matrix[kept], rows.constant[kept])
 
-        from_lower = anchor == self.lower
+        from_lower = origin == self.lower
         above = self.free & np.isfinite(self.lower) & ~from_lower
         below = self.free & np.isfinite(self.upper)
         inequalities = [

@@ -11,8 +11,8 @@ from cppa.report.export import write_tables
 from cppa.report.figures import draw_figures
 from cppa.report.pages import study
 from cppa.report.pages.settings import settings_text
-from cppa.report.settlement_tables import ACCOUNTS
 from cppa.report.summary import load_summary
+from cppa.results.settlement_lines import LABELS
 from cppa.study.tables import DAY_TABLES
 
 
@@ -70,7 +70,7 @@ def test_a_day_has_its_charts_each_rules_prices_and_its_settlement(day, tmp_path
             if name in day.tables
         },
         rule_settlements=pl.DataFrame(
-            [keys | dict.fromkeys(ACCOUNTS, 0.0) | {"status": "optimal", "mwp": 100.0}]
+            [keys | dict.fromkeys(LABELS, 0.0) | {"status": "optimal", "mwp": 100.0}]
         ),
     )
     page = page_without_figures(summary, tmp_path)

@@ -74,13 +74,15 @@ def test_a_step_solves_the_system_of_the_rows_finite_differences(path, kind, cas
     system.evaluate(x)
     assert form.jacobian.toarray() == pytest.approx(jacobian, abs=1e-6)
 
-    diagonal, softness = (rng.uniform(0.5, 2, size) for size in jacobian.T.shape)
-    dense = np.block([[np.diag(diagonal) + hessian, jacobian.T], [jacobian, -np.diag(softness)]])
+    diagonal, dual_diagonal = (rng.uniform(0.5, 2, size) for size in jacobian.T.shape)
+    dense = np.block(
+        [[np.diag(diagonal) + hessian, jacobian.T], [jacobian, -np.diag(dual_diagonal)]]
+    )
     right = rng.normal(size=len(dense))
-    negative = system.factorise(diagonal, softness, multipliers)
+    negative = system.factorise(diagonal, dual_diagonal, multipliers)
     found = np.concatenate(system.solve(*np.split(right, [len(x)])))
     assert found == pytest.approx(np.linalg.solve(dense, right), rel=1e-4, abs=1e-5)
-    assert negative == (np.linalg.eigvalsh(dense) < 0).sum() - len(softness)
+    assert negative == (np.linalg.eigvalsh(dense) < 0).sum() - len(dual_diagonal)
     assert (negative > 0) == (kind not in ("cuts", "dc"))
 
 
