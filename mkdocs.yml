@@ -9,7 +9,7 @@ exclude_docs: |
 
 # With --strict, each of these warnings fails the build.
 validation:
-  omitted_files: info
+  omitted_files: warn
   absolute_links: warn
   unrecognized_links: warn
   anchors: warn
