@@ -20,7 +20,7 @@ import cppa
 
 CASES = Path(pandapower.networks.__file__).parent / "power_system_test_case_jsons"
 # pandapower's solver stops at 1e-6 by default, which leaves its own prices a few cents out.
-TOLERANCES = dict.fromkeys(("PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL"), 1e-9)
+TOLERANCES: dict[str, Any] = {f"PDIPM_{name}TOL": 1e-9 for name in ("GRAD", "COMP", "COST")}
 
 
 def solve_in_pandapower(net: Any, model: str) -> bool:
