@@ -1,12 +1,20 @@
 # The default study: a little of everything, on small grids. docs/reference/config.md describes every key.
+# The paper's own study is config/paper.yaml, and config/paper-617.yaml is its smallest network.
 version: 1
-title: Nodal prices on the demo grid and three PGLib grids
+title: Nodal prices of a day, the demo grid and three PGLib grids
 
 models: [ac, cp, soc, dc]
 contingencies:
   models: [ac, cp, soc, dc]
 
 cases:
+  # A day-ahead market with ramps, storage and reserves. The three rules price one schedule, and
+  # the settlement shows what each leaves to be paid on the side.
+  - bundled: day
+    models: [ac, dc]
+    rules: [ip, elmp, ch]
+    settle: true
+
   # Congestion, demand bids, and a start on which the two rules disagree.
   - bundled: demo
     models: [ac, cp, soc, dc, cp+loops]
