@@ -33,6 +33,8 @@ def test_generated_markets_hold_every_property(first):
         pytest.param(4603, id="an unlimited negative offer made the first round unbounded"),
         pytest.param(4655, id="the duals of a saddle point were given as prices"),
         pytest.param(5323, id="the quadratic method of HiGHS cycled"),
+        pytest.param(5517, id="a market in which nothing can produce was refused"),
+        pytest.param(5736, id="a finite range of prices passed for an open one"),
     ],
 )
 def test_markets_that_once_showed_a_fault(seed):
