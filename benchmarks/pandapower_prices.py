@@ -25,6 +25,7 @@ TOLERANCES: dict[str, Any] = {f"PDIPM_{name}TOL": 1e-9 for name in ("GRAD", "COM
 
 def solve_in_pandapower(net: Any, model: str) -> bool:
     """Run pandapower's optimal power flow from each start until one converges."""
+    attempts: list[tuple[Any, dict[str, Any]]]
     if model == "dc":
         attempts = [(pandapower.rundcopp, TOLERANCES), (pandapower.rundcopp, {})]
     else:
