@@ -9,7 +9,7 @@ import polars as pl
 from cppa.results.result import PRICED_STATUSES, Result
 from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, PERIODS, VIOLATIONS, ZONES, conform
 from cppa.screening.ranking import ROW_SCHEMA
-from cppa.storage.folders import read_folder
+from cppa.storage.folders import read_folder, write_folder
 
 Schema = Mapping[str, Any]
 Row = dict[str, Any]
@@ -56,6 +56,8 @@ DAY_TABLES = (
     *("nodes", "zones", "congestion", "payments", "dispatch", "limits", "violations"),
     *("storage", "reserve_prices", "reserves", "security", "skipped_outages"),
 )
+# The stored table `cases` keeps the first release's columns, so these go in a table of their own.
+HORIZON = ("periods", "hours")
 TABLES: dict[str, Schema] = {
     "cases": {
         **_columns(pl.String, "case folder network scenario"),  # The last is a GOC2 scenario.
@@ -146,9 +148,21 @@ def frame(rows: Iterable[Mapping[str, Any]], schema: Schema) -> pl.DataFrame:
     return pl.DataFrame(kept, schema)
 
 
+def write_study_summary(
+    folder: Path, notes: Mapping[str, Any], tables: dict[str, pl.DataFrame]
+) -> None:
+    """Write the notes and the tables of a study's summary."""
+    cases = tables["cases"]
+    apart = {"cases": cases.drop(HORIZON), "horizons": cases.select("case", *HORIZON)}
+    write_folder(folder, "study", notes, tables | apart)
+
+
 def read_study_summary(folder: Path) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:
     """The notes and all tables of a study's summary. What an old one lacks is empty or null."""
     notes, stored = read_folder(folder, "study")
+    if "horizons" in stored:
+        horizons = stored.pop("horizons")
+        stored["cases"] = stored["cases"].join(horizons, "case", maintain_order="left")
     tables = stored | {
         name: conform(stored[name], dict(schema)) if name in stored else frame([], schema)
         for name, schema in TABLES.items()

@@ -7,8 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from cppa.storage.folders import write_folder
-from cppa.study.tables import TABLES, Row, frame
+from cppa.study.tables import TABLES, Row, frame, write_study_summary
 
 
 class Summary:
@@ -34,7 +33,7 @@ class Summary:
     def write(self, folder: Path) -> None:
         """Write the summary's folder."""
         tables = {name: pl.concat(pieces, how="diagonal") for name, pieces in self._pieces.items()}
-        write_folder(folder, "study", self.notes, tables)
+        write_study_summary(folder, self.notes, tables)
 
 
 def _keyed(table: pl.DataFrame, keys: Row) -> pl.DataFrame:
