@@ -78,7 +78,7 @@ def test_a_zone_price_is_weighted_by_the_priced_buses_that_take_power():
             "price_p": [20.0, 40.0, 90.0, None, 7.0, 8.0],
         }
     )
-    areas = zone_table(conform(nodes, NODES), hours=1).filter(kind="area")
+    areas = zone_table(conform(nodes, NODES).with_columns(period=1, hours=1)).filter(kind="area")
     assert areas.select("name", "price_p").rows() == [("2", None), ("10", 35), (None, 8)]
 
 

@@ -1,4 +1,5 @@
 import _thread
+import signal
 from dataclasses import replace
 from itertools import product
 
@@ -56,12 +57,14 @@ def test_the_search_stops_when_asked():
     assert 0 < program.objective(found.x) - found.bound < 200
 
 
-def test_ctrl_c_and_errors_in_a_callback_end_the_search():
+def test_ctrl_c_and_errors_in_a_callback_end_the_search(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     program = knapsacks(200, 30)
     with pytest.raises(KeyboardInterrupt):
-        solve_highs_integer(program, 0, np.inf, progress=lambda *_: _thread.interrupt_main())
+        solve_highs_integer(program, 0, 60, progress=lambda *_: _thread.interrupt_main())
     with pytest.raises(ZeroDivisionError):
-        solve_highs_integer(program, 0, np.inf, stop=lambda *_: 1 // 0)
+        solve_highs_integer(program, 0, 60, stop=lambda *_: 1 // 0)
 
 
 def test_an_unknown_option_is_refused():
