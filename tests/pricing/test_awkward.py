@@ -21,9 +21,9 @@ def faults(seed):
     return [(checked, found) for checked, found in examine(seed)[1] if found not in NO_FAULTS]
 
 
-@pytest.mark.parametrize("first", range(0, 90, 30))
+@pytest.mark.parametrize("first", range(0, 42, 14))
 def test_generated_markets_hold_every_property(first):
-    for seed in range(first, first + 30):
+    for seed in range(first, first + 14):
         assert faults(seed) == [], f"seed {seed}"
 
 

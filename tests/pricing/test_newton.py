@@ -54,7 +54,7 @@ def test_cold_and_warm_prices_are_the_librarys(run, name, outage):
         assert (summary["status"], summary["rounds"], summary["fallbacks"]) == ("optimal", 1, 0)
         assert_same_prices(result, truth)
     assert steps(warm) < steps(cold)
-    assert ("price_parts" in warm.tables) == (run in ("ac", "loops"))
+    assert "price_parts" in warm.tables
 
 
 @pytest.mark.parametrize(

@@ -90,10 +90,13 @@ def test_ctrl_c_or_a_full_disk_at_any_step_leaves_one_result_whole(
     folder, old, new, error, monkeypatch
 ):
     def fail():
+        failed.append(step)
         raise error
 
-    before, kept = files(folder), 0
+    before, kept, failed = files(folder), 0, []
     for step in range(200):
+        if len(set(failed)) < step:  # the last save had fewer steps than that
+            break
         with monkeypatch.context() as patches:
             trip(step, fail, patches.setattr)
             try:
