@@ -202,7 +202,7 @@ def test_a_path_is_found_as_people_type_it(load, tmp_path, monkeypatch, typed):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.name)
 def test_the_shipped_configs_load(path):
-    counts = {"config": 4, "starter": 1, "paper": 20, "paper-617": 5, "pglib-large": 4}
+    counts = {"config": 5, "starter": 1, "paper": 20, "paper-617": 5, "pglib-large": 4}
     assert len(load_study([path]).cases) == counts[path.stem]
 
 
