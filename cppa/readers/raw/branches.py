@@ -43,8 +43,10 @@ def convert_branches(
 
 
 def _rated(branches: pl.DataFrame, limits_current: bool) -> pl.DataFrame:
+    # A file with no transformers gives a table with no columns.
+    emergency = branches.get_column("emergency", default=pl.Series("emergency", [], pl.Float64))
     return complete_table("branches", branches).with_columns(
-        col("rating").replace(0.0, inf), branches["emergency"], limits_current=limits_current
+        col("rating").replace(0.0, inf), emergency, limits_current=limits_current
     )
 
 

@@ -4,7 +4,8 @@ from math import inf
 
 import pytest
 from case_files import SCENARIO, assert_same, swap, write_scenario
-from raw_files import GRID, OFFERS, SUBSTATION, assumed, raw_text
+from raw_checks import network_of
+from raw_files import GRID, OFFERS, SUBSTATION, assumed, raw_text, write_raw
 
 from cppa import price, read_case
 from cppa.case.outages import resolve_outages
@@ -158,3 +159,15 @@ def test_a_closed_switch_joins_two_buses(read_ring):
     assert branches.select("from_bus", "to_bus", "in_service", "rating").rows() == [
         (1, 2, True, inf)
     ]
+
+
+@pytest.mark.parametrize("section", ["transformer", "branch"])
+def test_a_file_without_one_kind_of_branch(section, tmp_path):
+    text = swap(raw_text(), "\n".join(GRID[section]) + "\n", "")
+    network = network_of(write_raw(tmp_path, text)[0])
+    assert network.branches.height == {"transformer": 4, "branch": 1}[section]
+
+
+def test_the_emergency_rating_is_rating_c(read_ring):
+    case = read_ring(raw_text(branch=["1,4,'9',0.01,0.1,0,50,60,70,0,0,0,0,1"]))
+    assert case.emergency_ratings.filter(circuit="9")["rating"].to_list() == [70]
