@@ -13,7 +13,7 @@ from cppa.explain.kinds import LimitKind, limit_rows, ranked
 from cppa.explain.limits import network_limits
 from cppa.explain.multipliers import limit_multipliers, margin_binds
 from cppa.explain.storage import storage_limits
-from cppa.explain.unit_rows import UnitRows
+from cppa.explain.unit_rows import NEAR, UnitRows
 from cppa.model.market.commitment import SAME_TIME
 from cppa.model.network.limits import RowLimits
 from cppa.model.solution import ClearingSolution
@@ -23,6 +23,7 @@ from cppa.program.keys import find, mix
 COLUMNS = ("period", "kind", "element", "bus", "to_bus", "limit", "limit_unit", "relief")
 # That units are at the ends of their ranges goes without saying when a market is out of balance.
 RANGE_KINDS = ("reserve_headroom", "reserve_footroom", "reserve_offline")
+SCHEDULE_KINDS = ("min_up", "min_down", "ramp_up", "ramp_down", "start_limit", "stop_limit")
 
 
 def obstacle_table(cleared: ClearingSolution) -> pl.DataFrame:
@@ -39,9 +40,34 @@ def obstacle_table(cleared: ClearingSolution) -> pl.DataFrame:
     ]
     limits = pl.concat([network_limits(cleared), *(ranked(group) for group in groups if group)])
     limits = limits.with_columns(period=grid.timeline.period_of(limits["bus"].to_numpy()) + 1)
-    table = pl.concat([_requirements(cleared), limits], how="diagonal_relaxed")
+    requirements = _requirements(cleared)
+    if requirements.is_empty():
+        is_blameless = col("element").is_in(_units_that_do_all_they_can(cleared).implode())
+        limits = limits.filter(~(col("kind").is_in(SCHEDULE_KINDS) & is_blameless))
+    table = pl.concat([requirements, limits], how="diagonal_relaxed")
     table = table.with_columns(relief=(col("shadow_price") * grid.base).fill_nan(None))
     return table.filter(~col("kind").is_in(RANGE_KINDS)).select(COLUMNS)
+
+
+def _units_that_do_all_they_can(cleared: ClearingSolution) -> pl.Series:
+    """The names of the units that could not ease any imbalance, however free their schedules were.
+
+    Their rows may have duals all the same, since those of a tight formulation are not unique.
+    """
+    grid = cleared.clearing.grid
+    units = grid.generators
+    market = cleared.clearing.market
+    could_help = np.zeros(len(units), bool)
+    outputs = {"p": market.generator_p, "q": market.generator_q}
+    for product in ("p", "q") if cleared.clearing.network.reactive else ("p",):
+        output = outputs[product].at(cleared.solution.x) * grid.base
+        scarcity = cleared.prices(product)[units.bus]
+        above = np.maximum(units[f"{product}_max"], 0) - output
+        below = output - np.minimum(units[f"{product}_min"], 0)
+        has_room = np.where(scarcity > 0, above, below) > NEAR * grid.base
+        could_help |= has_room & margin_binds(cleared, np.abs(scarcity), 0.0)
+    unit = units.rows % max(grid.timeline.case.generators.height, 1)
+    return units.table.filter(~np.isin(unit, unit[could_help])).select(GENERATOR_NAME).to_series()
 
 
 def _requirements(cleared: ClearingSolution) -> pl.DataFrame:

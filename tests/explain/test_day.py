@@ -1,5 +1,7 @@
 """What explains a day: ramps, starts, reserves and storage, on paper and by finite differences."""
 
+from pathlib import Path
+
 import polars as pl
 import pytest
 from ac_cases import edited
@@ -210,3 +212,9 @@ def test_the_shadow_prices_of_a_units_ramps_add_up_to_the_slope_of_welfare(seed)
     eased = edited(case, "unit_limits", row, ramp_up=case.unit_limits["ramp_up"][row] + 0.01)
     slope = (price(eased).welfare - result.welfare) / 0.01
     assert (limits["shadow_price"] * limits["hours"] ** 2).sum() == pytest.approx(slope, rel=1e-3)
+
+
+def test_units_at_full_output_where_power_is_short_are_not_blamed():
+    day = cppa.read_case(Path(cppa.__file__).parents[1] / "resources" / "day")
+    result = cppa.price(day, model="dc", rule="elmp", outages=["storage-6-1", "4-5-1"])
+    assert result.tables["obstacles"].select("period", "element").rows() == [(19, "3-6-1")]
