@@ -103,7 +103,8 @@ def _jabr_cuts(violation: Violation, radius: Floats, settings: CutSettings, coun
 def _rating_cuts(cuts: Cuts, violation: Violation, radius: Floats, settings: CutSettings) -> Cuts:
     overload = violation.overload
     only_seeded = ~has_fan(cuts, violation)
-    overloaded = _most_violated(overload, settings.tolerance, settings.limit_share)
+    harm = np.maximum(overload, violation.overload_cost)
+    overloaded = _most_violated(harm, settings.tolerance, settings.limit_share)
     nearly_overloaded = (overload > -NEAR_RATING / 2) & (overload <= 0)
     ratings = np.concatenate([overloaded, np.flatnonzero(only_seeded & nearly_overloaded)])
 

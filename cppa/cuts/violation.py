@@ -36,12 +36,16 @@ class Violation:
         or `missing_cost` where that is more.
     missing_cost
         For each Jabr cone, its excess times its dual, as a share of what the demand pays.
+    overload_cost
+        The same for each rating cone. Where one rating earns much of what the demand pays, an
+        overload too small to matter in itself leaves the tangent, and so the prices, astray.
     """
 
     point: Phasors
     excess: Floats
     missing_losses: Floats
     missing_cost: Floats
+    overload_cost: Floats
 
     @staticmethod
     def of(clearing: ClearingModel, solution: Solution) -> Violation:
@@ -51,15 +55,15 @@ class Violation:
         jabr = slice(len(impedance))
         values = program.cone_values(solution.x)
         point, excess = tangent_points(values)
+        relative_excess = np.maximum(excess, 0) / clearing.grid.demand
         ratings = slice(len(impedance), None)
         excess[ratings] /= np.maximum(values[ratings, ELL], 1.0)
-        relative_excess = np.maximum(excess[jabr], 0) / clearing.grid.demand
 
         prices = np.abs(solution.y[program.equalities.blocks["balance_p"]])
         mean_price = max(prices.mean(), LEAST_MEAN_PRICE * program.cost_scale)
-        missing_cost = relative_excess * solution.cone_duals[jabr, ELL] / mean_price
-        missing_losses = np.maximum(relative_excess * impedance, missing_cost)
-        return Violation(point, excess, missing_losses, missing_cost)
+        cost = relative_excess * solution.cone_duals[:, ELL] / mean_price
+        missing_losses = np.maximum(relative_excess[jabr] * impedance, cost[jabr])
+        return Violation(point, excess, missing_losses, cost[jabr], cost[ratings])
 
     @property
     def jabr_count(self) -> int:
@@ -77,8 +81,8 @@ class Violation:
     @property
     def size(self) -> float:
         """The one number that the tolerance applies to."""
-        worst_overload = self.overload.max(initial=0)
-        return float(max(self.missing_losses.sum(), worst_overload / OVERLOAD_ALLOWANCE))
+        ratings = np.maximum(self.overload / OVERLOAD_ALLOWANCE, self.overload_cost)
+        return float(max(self.missing_losses.sum(), ratings.max(initial=0)))
 
     def by_cost(self) -> Violation:
         """Return the violation with losses counted only as far as they move prices."""

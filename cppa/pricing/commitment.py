@@ -93,7 +93,7 @@ class _Search:
         """Solve at one commitment, and learn from the outcome."""
         self.master.tried.append(commitment)
         try:
-            result = self.loop.clear(commitment)
+            result = self.loop.clear(commitment, reduce=True)
         except InfeasibleClearing as failure:
             self._learn_shortfall(failure.clearing, failure.proof)
             self.infeasible.append(failure)
@@ -103,13 +103,16 @@ class _Search:
         except Unsolved:
             self.unresolved_bound = min(self.unresolved_bound, self.untried_bound)
         else:
-            self.master.add_optimality_cut(result.cleared.clearing, result.cleared.solution)
+            if not result.cleared.clearing.program.collapsed:
+                self.master.add_optimality_cut(result.cleared.clearing, result.cleared.solution)
             if result.cleared.cost < self.cost():
                 self.best = result
 
     def _learn_shortfall(
         self, clearing: ClearingModel, outcome: Infeasible | LocallyInfeasible
     ) -> None:
+        if clearing.program.collapsed:
+            return
         solution = outcome.solved.solution
         self.master.add_feasibility_cut(clearing, solution, outcome.elastic.violations(solution.x))
 

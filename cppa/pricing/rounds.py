@@ -26,6 +26,7 @@ from cppa.pricing.separators import Change, ConeSeparator, Separator
 from cppa.program.arrays import Floats
 from cppa.settings import Method, Settings
 from cppa.solvers.chain import SolverChain
+from cppa.solvers.collapsed import seems_collapsed
 from cppa.solvers.outcomes import Infeasible, LocallyInfeasible, Unsolved
 
 # For one commitment, unless the setting `rounds` says otherwise. Runs that converge take under 30.
@@ -125,19 +126,20 @@ class RoundLoop:
         return build_clearing(grid, settings, commitment, extensions=self.extensions)
 
     def clear(
-        self, commitment: Floats | None, clearing: ClearingModel | None = None
+        self, commitment: Floats | None, clearing: ClearingModel | None = None, reduce: bool = False
     ) -> CommitmentResult:
         """Run rounds until nothing is violated or a limit is hit.
 
-        `clearing` is the model for this commitment, if it has been built already. Raises
-        InfeasibleClearing or Unsolved.
+        `clearing` is the model for this commitment, if it has been built already. With `reduce`,
+        its program may come back with `collapsed` cones. Another commitment could put a flow in
+        those, so no Benders cut may be made from it. Raises InfeasibleClearing or Unsolved.
         """
         clearing = clearing or self.build(commitment)
         rounds: list[Round] = []
         best: CommitmentResult | None = None
         only_added = True  # so far, in which case the latest round is the best
         while True:
-            cleared = self._solve(clearing)
+            cleared = self._solve_reducing(clearing) if reduce else self._solve(clearing)
             violations = [separator.violation(cleared) for separator in self.separators]
             latest = CommitmentResult(cleared, self._record(cleared, max(violations, default=0.0)))
             rounds.append(latest.round)
@@ -152,6 +154,24 @@ class RoundLoop:
             only_added &= changes == {Change.ADDED}
             if Change.REWRITTEN in changes:
                 clearing = self.build(commitment)
+
+    def _solve_reducing(self, clearing: ClearingModel) -> ClearingSolution:
+        """Solve the model. If cones seem collapsed, solve its equal that has no flow in them."""
+        try:
+            cleared = self._solve(clearing)
+        except Unsolved:
+            if reduced := self._solve_reduced(clearing):
+                return reduced
+            raise
+        if seems_collapsed(clearing.program, cleared.solution):
+            return self._solve_reduced(clearing) or cleared
+        return cleared
+
+    def _solve_reduced(self, clearing: ClearingModel) -> ClearingSolution | None:
+        if program := self.solvers.without_collapsed_cones(clearing.program):
+            with suppress(Unsolved):
+                return self._solve(replace(clearing, program=program))
+        return None
 
     def _solve(self, clearing: ClearingModel) -> ClearingSolution:
         try:

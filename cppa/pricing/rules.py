@@ -30,7 +30,7 @@ def _apply_rule(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
     is_plain = not (has_day_tables(loop.grid.timeline.case) or loop.security)
     if loop.settings.rule == "ip" and not is_plain:
         return find_schedule(loop, first)
-    relaxed = loop.clear(None, first)
+    relaxed = loop.clear(None, first, reduce=True)
     if loop.settings.rule == "ip":
         return commit(loop, relaxed)
     if loop.settings.rule == "ch" and not _is_own_hull(first):

@@ -14,6 +14,10 @@ from cppa.solvers.outcomes import Unsolved
 from cppa.solvers.tangent import convexified
 
 ELASTIC_ROUNDS = 6  # enough for the few digits that a message gives
+COLLAPSED = (
+    "nothing is left to cover losses, active or reactive, so some branches can carry no current. "
+    "A little more supply may be enough. With those branches idle: "
+)
 
 
 def diagnose(failure: InfeasibleClearing, settings: Settings, refine: bool) -> Diagnosis:
@@ -38,7 +42,8 @@ def diagnose(failure: InfeasibleClearing, settings: Settings, refine: bool) -> D
         loop.solver.cuts = failure.cuts
         with suppress(InfeasibleClearing, Unsolved):
             cleared = loop.clear(None, clearing).cleared
-    return explain_shortfall(cleared, elastic)
+    message, tables = explain_shortfall(cleared, elastic)
+    return Diagnosis(COLLAPSED + message if failure.clearing.program.collapsed else message, tables)
 
 
 def diagnose_ac(failure: NoAcPoint) -> Diagnosis:

@@ -116,6 +116,7 @@ class Program:
     nodes: Nodes | None = None
     tight: int = 0
     angles: Rows | None = None
+    collapsed: int = 0  # the cones whose flows have been fixed at zero, as the rows allow no other
 
     @property
     def convex(self) -> bool:

@@ -14,6 +14,7 @@ from cppa.program.program import Program
 from cppa.settings import OWN_SOLVER
 from cppa.solvers.check import TOLERANCE, Checker, Residuals, check
 from cppa.solvers.clarabel import CLARABEL_OPTIONS, solve_clarabel
+from cppa.solvers.collapsed import collapsed_cones, without_flow
 from cppa.solvers.elastic import (
     LEAST_PROVEN_SHORTFALL,
     SHORTFALL_GAP,
@@ -137,6 +138,16 @@ class SolverChain:
         """Whether no whole-numbered point comes near to meeting a linear program's inequalities."""
         least = self.solve_integer(least_excess(program), INTEGER_PROOF_GAP, np.inf)
         return least.bound > LEAST_PROVEN_SHORTFALL
+
+    def without_collapsed_cones(self, program: Program) -> Program | None:
+        """Return the program with no flow in its collapsed cones, or None if none are found."""
+        # The simplex method gives exact zeros, but would not end on a large grid.
+        linear = SolverChain("auto" if is_large(program) else "highs", self.threads)
+        try:
+            cones = collapsed_cones(program, lambda raising: linear.solve(raising).solution.x)
+        except (Infeasible, Unsolved):
+            return None
+        return without_flow(program, cones) if len(cones) else None
 
     def _test_feasibility(self, program: Program) -> str:
         """Raise Infeasible if that can be proved of a convex program, and otherwise say why not.

@@ -25,8 +25,10 @@ from cppa.solvers.solution import Solution
 # suits the simplex method, whose duals can be zero, and the second an interior point.
 TOUCHING = 1e-8
 NEAR = 1e-5
-# The quick test must never miss a row that binds, so it takes all with a slack below this.
+# An interior point leaves a row with a small dual further off. So a slack up to PERHAPS_BINDING
+# binds too if it is below this share of its dual. The quick test takes all those rows.
 PERHAPS_BINDING = 10 * NEAR
+SHARE_OF_DUAL = 1e-2
 # A cone's tangent is laid at zero for a p/u or q/u below this. Such a flow costs only its square
 # times a small dual, so solvers leave it this far from zero, which would hide a dependence.
 NO_FLOW = 1e-2
@@ -85,7 +87,8 @@ class BindingRows:
         self.form = form = self._system.form
         slack = -self._system.evaluate(solution.x) * form.row_weight
         self.duals = form.row_duals(solution)  # in units of `cost_scale`
-        self._binds = (slack < TOUCHING) | (slack < np.minimum(self.duals, NEAR))
+        reach = np.clip(SHARE_OF_DUAL * self.duals, NEAR, PERHAPS_BINDING)
+        self._binds = (slack < TOUCHING) | (slack < np.minimum(self.duals, reach))
         self._binds[: form.equation_count] = True
         self.normals = _cone_normals(program, solution.x)
         _lay_tangents(form, self.normals)

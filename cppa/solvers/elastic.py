@@ -64,16 +64,16 @@ def make_elastic(program: Program, weights: Floats) -> Elastic:
     row_keys = program.equalities.keys[rows]
     keys = np.append(mix("over", row_keys), mix("under", row_keys))
     cost = np.tile(weights[rows], 2)
-    return Elastic(_with_slacks(program, keys, cost, in_equalities=entries), weights)
+    return Elastic(with_slacks(program, keys, cost, in_equalities=entries), weights)
 
 
 def least_excess(program: Program) -> Program:
     """Return the program: minimise t ≥ 0 subject to inequalities(x) ≤ t, and all else as it was."""
     entries = csr_array(np.full((len(program.inequalities), 1), -1.0))
-    return _with_slacks(program, mix("excess"), np.ones(1), in_inequalities=entries)
+    return with_slacks(program, mix("excess"), np.ones(1), in_inequalities=entries)
 
 
-def _with_slacks(
+def with_slacks(
     program: Program,
     keys: Keys,
     cost: Floats,

@@ -17,7 +17,7 @@ from cppa.solvers.clarabel import solve_clarabel
 from cppa.solvers.dependence import NEAR
 from cppa.solvers.solution import Solution
 
-# The first shift carries the point past every row that counts as binding. A shift shows as a gap
+# The first shift carries the point past every row with a slack below NEAR. A shift shows as a gap
 # at the point that is not shifted, so a smaller one is tried where the cost curves sharply.
 SHIFTS = (2 * NEAR, NEAR / 5)
 # The duals are found to about the solver's gap over the shift, so that gap must be very small.

@@ -66,7 +66,7 @@ def test_a_still_objective_is_not_convergence(case):
 
 def violated(*excess):
     excess = np.array(excess)
-    return Violation(np.ones(len(excess), complex), excess, excess, excess)
+    return Violation(np.ones(len(excess), complex), excess, excess, excess, np.zeros(0))
 
 
 def test_only_the_top_share_is_cut_and_parallel_cuts_are_skipped():

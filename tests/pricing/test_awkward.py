@@ -6,6 +6,7 @@ from math import inf
 import polars as pl
 import pytest
 from ac_cases import DEMO, awkward_case, edited, pglib_case, table
+from awkward_markets import market, penalty_prices
 from examine_markets import FLAGGED, NO_FAULTS, TWO_OPTIMA, examine, price
 
 import cppa
@@ -39,6 +40,53 @@ def test_generated_markets_hold_every_property(first):
 )
 def test_markets_that_once_showed_a_fault(seed):
     assert examine(seed, thorough=False)[1] == []
+
+
+@pytest.mark.parametrize("model", ["soc", "ac"])
+@pytest.mark.parametrize("seed", [3244, 5671])
+def test_demand_that_equals_capacity_leaves_nothing_for_the_least_loss(seed, model):
+    summary = cppa.price(market(seed), model=model).summary
+    assert summary["status"] == "infeasible"
+    assert "nothing is left to cover losses" in summary["message"]
+
+
+def test_a_commitment_with_nothing_for_losses_does_not_rule_out_the_others():
+    """The relaxation needs only a sliver of the dear unit, so it is first tried without it."""
+    case = market(3244)
+    spare = {"id": "spare", "may_switch": True, "was_on": False, "on_cost": 900.0}
+    spare = case.generators[1].with_columns(**{key: pl.lit(value) for key, value in spare.items()})
+    case = replace(case, generators=pl.concat([case.generators, spare]))
+    case = edited(
+        edited(case, "generators", 0, may_switch=False, was_on=True), "generators", 2, cost_p=60.0
+    )
+    result = cppa.price(case, model="soc", rule="ip")
+    assert result.status == "optimal"
+    assert result.welfare == pytest.approx(-(50 * 10 + 100 * 50 + 100 + 900), abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["soc", "ac"])
+def test_with_no_reactive_power_no_current_flows_and_all_load_is_shed(model):
+    result = cppa.price(market(5396), model=model, **penalty_prices(5396))
+    assert result.status == "optimal"
+    assert result.welfare == pytest.approx(-50 * 1000, abs=0.1)
+    assert result.prices["price_p"][0] == pytest.approx(1000, abs=0.01)
+
+
+def test_duals_that_run_away_on_a_branch_with_no_current_give_no_prices():
+    assert faults(5396) == []
+
+
+def test_rounds_find_the_price_behind_a_line_that_a_load_just_fills():
+    exact = cppa.price(market(5684), model="ac", solver="ipopt").prices["price_p"][3]
+    rounds = cppa.price(market(5684), loops=True, method="rounds").prices["price_p"][3]
+    assert rounds == pytest.approx(exact, abs=0.05)
+
+
+def test_a_bound_with_a_small_dual_still_shows_the_range_of_a_price():
+    """A unit's minimum meets the load, and the next MW comes from an offer at 10 $/MWh."""
+    result = cppa.price(market(7144), model="soc")
+    assert result.prices["price_p"].to_list() == pytest.approx([10] * 3, abs=0.01)
+    assert "not unique" in " ".join(result.summary["warnings"])
 
 
 @pytest.mark.parametrize(("seed", "finding"), [(2249, TWO_OPTIMA), (2344, FLAGGED)])
