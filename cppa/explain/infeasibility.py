@@ -15,6 +15,7 @@ from cppa.case.series import ELEMENT_NAMES
 from cppa.explain.obstacles import obstacle_table
 from cppa.model.clearing import ClearingModel
 from cppa.model.grid import Grid
+from cppa.model.network.security.rows import emergency_ratings
 from cppa.model.penalties import Penalties
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats
@@ -59,13 +60,20 @@ def explain_shortfall(cleared: ClearingSolution, elastic: Elastic) -> Diagnosis:
     return Diagnosis("; ".join(parts), {"shortfalls": shortfalls, "obstacles": obstacles})
 
 
-def remedies(penalties: Penalties) -> str:
-    """The end of a message: the settings that might give prices, and that are not in use."""
-    actions = ("shed load", "dump output", "exceed ratings")
+def remedies(grid: Grid) -> str:
+    """The end of a message: the settings not in use that have something to act on."""
+    loads = grid.loads
+    least_taken = np.minimum(loads["t_min"] * loads["p"], loads["t_max"] * loads["p"])
+    must_produce = grid.of_units(grid.timeline.unit_rules.least_output)
+    actions = {
+        "shed load": (loads["t_min"] > 0).any(),
+        "dump output": (must_produce > 0).any() or (least_taken < 0).any(),
+        "exceed ratings": np.isfinite([*grid.rating, *emergency_ratings(grid)]).any(),
+    }
     unused = [
         f"{name}_price to {action}"
-        for name, price, action in zip(Penalties._fields, penalties, actions, strict=True)
-        if price is None
+        for name, price, action in zip(Penalties._fields, grid.penalties, actions, strict=True)
+        if price is None and actions[action]
     ]
     return f". For prices all the same, set {', or '.join(unused)}" if unused else ""
 

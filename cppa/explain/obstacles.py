@@ -8,13 +8,13 @@ from polars import col
 
 from cppa.case.outages import GENERATOR_NAME
 from cppa.case.series import ELEMENT_NAMES
+from cppa.case.unit_rules import SAME_TIME
 from cppa.explain.awards import award_limits
 from cppa.explain.kinds import LimitKind, limit_rows, ranked
 from cppa.explain.limits import network_limits
 from cppa.explain.multipliers import limit_multipliers, margin_binds
 from cppa.explain.storage import storage_limits
 from cppa.explain.unit_rows import NEAR, UnitRows
-from cppa.model.market.commitment import SAME_TIME
 from cppa.model.network.limits import RowLimits
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Mask
@@ -97,6 +97,7 @@ def _minimum_times(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
     units = grid.generators
     limits = grid.unit_limits
     elapsed = limits["hours_in_state"] + grid.timeline.starts[units.period]
+    is_held = grid.of_units(grid.timeline.unit_rules.held)
     is_free = units["may_switch"] & np.isnan(units["commitment"])
     scarcity = cleared.prices("p")[units.bus]
     wanted_on = margin_binds(cleared, scarcity, 0.0) & (units["p_max"] > 0)
@@ -106,7 +107,7 @@ def _minimum_times(cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
         "min_down": ~units["was_on"] & wanted_on,
     }
     for name, against_need in held_against_need.items():
-        from_before = is_free & against_need & (elapsed < limits[name] - SAME_TIME)
+        from_before = is_free & is_held & against_need & (elapsed < limits[name] - SAME_TIME)
         outlasts_period = limits[name] > grid.timeline.hours[units.period] + SAME_TIME
         held = from_before | _binds(cleared, name) & outlasts_period
         chosen = units.table.select("bus", "id", limit=limits[name]).filter(held)

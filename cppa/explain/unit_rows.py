@@ -80,7 +80,8 @@ class UnitRows:
             return np.zeros(len(self._following), bool)
         grid = self.cleared.clearing.grid
         market = self.cleared.clearing.market
-        available = (market.generator_p + market.reserves.within_ramp).at(self.cleared.solution.x)
+        upward = market.reserves.within_ramp["up"]
+        available = (market.generator_p + upward).at(self.cleared.solution.x)
         room = self.cleared.commitment * grid.generators["p_max"] / grid.base - available
         return self.binds(*START_STOP_BLOCKS) & (room > NEAR)
 
@@ -112,7 +113,8 @@ class UnitRows:
         holds_back = ~self.on_its_way & ~at_ceiling
         yield self._rows("reserve_headroom", units["p_max"], CEILING_BLOCKS, on * holds_back)
         yield self._rows("reserve_footroom", units["p_min"], ["reserve_footroom"], on * ~at_floor)
-        yield self._rows("reserve_offline", units["p_max"], ["reserve_offline"], 1 - on)
+        for name, mw in self.cleared.clearing.market.reserves.offline_limits.items():
+            yield self._rows(name, mw, [name], 1 - on)
         for name in self._blocks:
             if name.startswith("reserve_response"):
                 *_, way, minutes = name.split("_")

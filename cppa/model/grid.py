@@ -81,17 +81,15 @@ class Grid:
         rows = elements.rows + step * (row_count // len(self.timeline))
         return position[np.where((rows >= 0) & (rows < row_count), rows, row_count)]
 
+    def of_units(self, values: NDArray) -> NDArray:
+        """For the grid's generators, an array of `UnitRules`."""
+        return values.ravel()[self.generators.rows]
+
     @cached_property
     def unit_limits(self) -> dict[str, Floats]:
         """The columns of `unit_limits` for the grid's generators, with NaN for a null."""
-        names = ["bus", "id"]
-        units = self.generators.table.select(names)
-        table = units.join(self.case.unit_limits, names, "left", maintain_order="left")
-        defaults = {name: column.default for name, column in SCHEMA["unit_limits"].items()}
-        return {
-            column.name: np.where(column.is_null(), np.float64(defaults[column.name]), column)
-            for column in table.drop(names)
-        }
+        columns = SCHEMA["unit_limits"].keys() - {"bus", "id"}
+        return {name: self.of_units(self.timeline.unit_rules[name]) for name in columns}
 
     @cached_property
     def impedance(self) -> Phasors:
@@ -149,6 +147,8 @@ class Grid:
 def make_grid(case: Case, penalties: Penalties = HARD_LIMITS) -> Grid:
     """Keep what is in service in the regions that have supply or firm demand."""
     timeline = Timeline(case)
+    if impossible := timeline.unit_rules.conflicts.impossible:
+        raise InputError(*(f"{case.name}: {reason}" for reason in impossible.values()))
     case = stack_periods(timeline)
     sizes = demands(case)
     base = choose_base(sizes)

@@ -18,6 +18,7 @@ from polars import col
 from cppa.case.schema import BUS_COLUMNS, DAY_TABLES, SCHEMA
 from cppa.case.series import by_period, period_table
 from cppa.case.tables import Case
+from cppa.case.unit_rules import UnitRules
 from cppa.errors import InputError
 from cppa.program.arrays import Floats, Ints
 
@@ -61,6 +62,11 @@ class Timeline:
         return np.cumsum(self.hours) - self.hours
 
     @cached_property
+    def unit_rules(self) -> UnitRules:
+        """What each unit's own data leave it free to do."""
+        return UnitRules(self.case)
+
+    @cached_property
     def bus_numbers(self) -> frozenset[int]:
         """The case's own bus numbers."""
         return frozenset(self.case.buses["bus"])
@@ -72,9 +78,9 @@ class Timeline:
         return (buses + PERIOD_STRIDE // 2) // PERIOD_STRIDE
 
 
-def has_day_tables(case: Case) -> bool:
+def has_day_tables(case: Case, but: str = "") -> bool:
     """Whether a case has more than the tables of a plain single interval."""
-    return any(getattr(case, name).height for name in DAY_TABLES)
+    return any(getattr(case, name).height for name in DAY_TABLES if name != but)
 
 
 def stack_periods(timeline: Timeline) -> Case:

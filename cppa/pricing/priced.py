@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cppa.explain.penalties import penalty_warnings
 from cppa.explain.tables import explain_tables, limit_table
 from cppa.explain.violations import violation_tables, violation_totals, with_blackout_prices
 from cppa.model.clearing import ClearingModel
@@ -63,8 +64,8 @@ def priced_result(
     tables = fold_tables(loop.grid.timeline, tables)
     if complete:
         tables |= _site_tables(cleared)
-    summary |= priced_figures(outcome, tables["prices"], loop.settings) | totals
-    summary["warnings"] += choice.warnings
+    summary |= priced_figures(outcome, tables, loop.settings) | totals
+    summary["warnings"] += choice.warnings + penalty_warnings(loop.grid, tables)
     if loop.security:
         figures = loop.security.summary()
         summary |= figures | {"warnings": summary["warnings"] + figures["warnings"]}

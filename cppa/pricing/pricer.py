@@ -69,7 +69,7 @@ class Pricer:
         timeline = loop.grid.timeline
         warnings = [fold_text(timeline, text) for text in result.summary["warnings"]]
         result.summary["message"] = fold_text(timeline, result.summary["message"])
-        result.summary["warnings"] = warnings + self.warnings
+        result.summary["warnings"] = warnings + timeline.unit_rules.notes() + self.warnings
         return result
 
     @property
@@ -106,11 +106,11 @@ class Pricer:
         except InfeasibleClearing as failure:
             summary = run_summary(loop, "infeasible")  # the diagnosis is no part of `seconds`
             diagnosis = diagnose(failure, self.settings, complete)
-            message = diagnosis.message + remedies(loop.grid.penalties)
+            message = diagnosis.message + remedies(loop.grid)
             return Result(summary | {"message": message}, fold_tables(timeline, diagnosis.tables))
         except NoAcPoint as failure:
             diagnosis = diagnose_ac(failure)
-            message = diagnosis.message + remedies(loop.grid.penalties)
+            message = diagnosis.message + remedies(loop.grid)
             return Result(
                 run_summary(loop, "failed", message), fold_tables(timeline, diagnosis.tables)
             )

@@ -27,7 +27,9 @@ def clear(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
 
 
 def _apply_rule(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
-    is_plain = not (has_day_tables(loop.grid.timeline.case) or loop.security)
+    is_plain = not (
+        has_day_tables(loop.grid.timeline.case, but="emergency_ratings") or loop.security
+    )
     if loop.settings.rule == "ip" and not is_plain:
         return find_schedule(loop, first)
     relaxed = loop.clear(None, first, reduce=True)

@@ -43,6 +43,7 @@ class SecuritySeparator:
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
         self.grid = grid
+        self.model = settings.model
         self.rating = emergency_ratings(grid)
         rows = np.unique(case_rows(grid))
         events = list_events(grid.timeline.case, settings.secure_against, rows)
@@ -126,6 +127,11 @@ class SecuritySeparator:
             warnings.append("there is no outage to secure against")
         elif not np.isfinite(self.rating).any():
             warnings.append("no branch has a rating, so no outage can overload one")
+        elif self.model != "dc":
+            warnings.append(
+                "outages are checked on DC flows alone: after one, reactive flows and voltages "
+                "are not checked, and a branch may be above its rating in MVA"
+            )
         return {
             "outages_secured": len(secured),
             "outages_skipped": skipped["outage"].n_unique(),

@@ -1,5 +1,6 @@
 """The summary of a pricing run. docs/reference/outputs.md describes every key."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, fields
 from functools import cache
 from importlib.metadata import version
@@ -8,15 +9,18 @@ from typing import Any
 
 import polars as pl
 
-from cppa.case.outages import BRANCH_NAME
+from cppa.case.diagnostics import first_few
+from cppa.case.outages import BRANCH_NAME, STORAGE_NAME
 from cppa.explain.relaxation import RelaxationDiagnostics, diagnose_relaxation
 from cppa.model.market.links import delivered
 from cppa.model.solution import ClearingSolution
 from cppa.pricing.rounds import CommitmentResult, RoundLoop
+from cppa.results.horizon import price_moments, spans
 from cppa.results.schemas import TOTALS
 from cppa.settings import Settings
 from cppa.solvers.check import TOLERANCE
 
+BOTH_WAYS = 1e-3  # per unit, of charge and of discharge, from which that is no rounding
 LIBRARIES = ("cppa", "clarabel", "highspy", "qdldl", "casadi", "numba")
 
 
@@ -55,7 +59,7 @@ def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, An
 
 
 def priced_figures(
-    outcome: CommitmentResult, prices: pl.DataFrame, settings: Settings
+    outcome: CommitmentResult, tables: Mapping[str, pl.DataFrame], settings: Settings
 ) -> dict[str, Any]:
     """What a run with prices adds to its summary."""
     cleared = outcome.cleared
@@ -71,13 +75,14 @@ def priced_figures(
         warnings.append(warning)
     if warning := _link_warning(cleared):
         warnings.append(warning)
-    if prices["price_p"].count() == 0:
+    if warning := _storage_warning(cleared, tables):
+        warnings.append(warning)
+    if tables["prices"]["price_p"].count() == 0:
         warnings.append("no bus has a price, as nowhere can a seller reach a buyer")
     return {
         "message": ", ".join(notes),
         "welfare": outcome.round.welfare,
-        "mean_price": prices["price_p"].mean(),
-        "std_price": prices["price_p"].std(ddof=0),
+        **dict(zip(("mean_price", "std_price"), price_moments(tables, "price_p"), strict=True)),
         "cuts": outcome.round.cuts,
         "violation": outcome.round.violation,
         "mip_gap": outcome.mip_gap,
@@ -103,6 +108,22 @@ def _link_warning(cleared: ClearingSolution) -> str | None:
         f"the DC link {names} delivers {made[making].sum():,.4g} MW more than it takes, since its "
         "losses are negative when it runs backwards, as in MATPOWER; give each direction a link "
         "of its own"
+    )
+
+
+def _storage_warning(cleared: ClearingSolution, tables: Mapping[str, pl.DataFrame]) -> str | None:
+    """Only the rule ip holds storage to one direction in a period."""
+    if "storage" not in tables:
+        return None
+    least = BOTH_WAYS * cleared.clearing.grid.base
+    both = tables["storage"].filter(pl.min_horizontal("charge", "discharge") > least)
+    if both.is_empty():
+        return None
+    names = both.select(STORAGE_NAME).to_series().unique(maintain_order=True).to_list()
+    when = f" in periods {spans(both['period'])}" if "period" in both.columns else ""
+    return (
+        f"storage charges and discharges at once{when} ({first_few(names)}): this rule's dispatch "
+        "mixes schedules, and that of the rule ip can be followed"
     )
 
 

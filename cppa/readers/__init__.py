@@ -12,6 +12,7 @@ from cppa.case.checks import find_problems, in_service
 from cppa.case.diagnostics import Diagnostics, printable
 from cppa.case.store import load_case
 from cppa.case.tables import Case
+from cppa.case.unit_rules import UnitRules
 from cppa.errors import InputError
 from cppa.readers.con import add_contingencies
 from cppa.readers.day import Network, add_sheets
@@ -163,7 +164,7 @@ def _checked(case: Case, diagnostics: Diagnostics) -> Case:
     find_problems(case, diagnostics)
     diagnostics.raise_problems()
     _note_stranded(case, diagnostics)
-    return replace(case, assumptions=tuple(diagnostics.assumptions))
+    return replace(case, assumptions=(*diagnostics.assumptions, *UnitRules(case).notes()))
 
 
 def _note_stranded(case: Case, diagnostics: Diagnostics) -> None:

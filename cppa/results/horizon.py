@@ -44,6 +44,16 @@ def mean_prices(result: Result) -> pl.DataFrame:
     return by_bus.agg(time_mean("price_p"), time_mean("price_q"))
 
 
+def price_moments(tables: Mapping[str, pl.DataFrame], name: str) -> tuple[Any, ...]:
+    """The mean and the standard deviation of a column of `prices`, over buses and time."""
+    prices = tables["prices"]
+    if "period" not in prices.columns:
+        return prices[name].mean(), prices[name].std(ddof=0)
+    rows = with_hours(prices, tables["periods"])
+    rows = rows.with_columns(square=(col(name) - time_mean(name)) ** 2)
+    return rows.select(time_mean(name), time_mean("square").sqrt()).row(0)
+
+
 def spans(periods: Iterable[int]) -> str:
     """Write a set of periods in short.
 

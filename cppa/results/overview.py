@@ -96,7 +96,7 @@ def _security(result: Result) -> dict[str, str]:
     summary = result.summary
     if summary.get("outages_secured") is None:
         return {}
-    parts = [f"outages secured {summary['outages_secured']:,}"]
+    parts = [f"outages secured {summary['outages_secured']:,} (MW on DC flows, not voltages)"]
     if summary["outages_skipped"]:
         parts.append(f"skipped {summary['outages_skipped']:,}")
     binding = result.limits.filter(kind="emergency_rating")["element"].n_unique()

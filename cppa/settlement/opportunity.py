@@ -125,7 +125,7 @@ def _overload_cost(grid: Grid, tables: Tables) -> float:
     """The weighted $/h charged for flows beyond their ratings, before or after an outage."""
     if "violations" not in tables:
         return 0.0
-    overloads = tables["violations"].filter(~col("kind").is_in(["shed", "surplus"]))
+    overloads = tables["violations"].filter(kind="overload")
     period = overloads["period"].to_numpy() - 1 if "period" in overloads.columns else 0
     amount = overloads["amount"].to_numpy() * grid.timeline.weights[period]
     return amount.sum() * (grid.penalties.overload or 0)

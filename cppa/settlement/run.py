@@ -138,7 +138,7 @@ def _diagnose(
         SolverChain(threads=settings.threads).solve(relaxation.program)
     except Infeasible:
         cause = "not even the conic relaxation has a point with these commitments"
-        message = f"the AC grid cannot carry it: {cause}{remedies(grid.penalties)}"
+        message = f"the AC grid cannot carry it: {cause}{remedies(grid)}"
         return {"status": "infeasible", "message": message}
     except Unsolved:
         pass

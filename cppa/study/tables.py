@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from cppa.results.horizon import price_moments
 from cppa.results.result import PRICED_STATUSES, Result
 from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, PERIODS, VIOLATIONS, ZONES, conform
 from cppa.screening.ranking import ROW_SCHEMA
@@ -123,8 +124,7 @@ def run_figures(result: Result) -> Row:
     if result.has_prices:
         row["min_price"] = result.prices["price_p"].min()
         row["max_price"] = result.prices["price_p"].max()
-        row["mean_price_q"] = result.prices["price_q"].mean()
-        row["std_price_q"] = result.prices["price_q"].std(ddof=0)
+        row["mean_price_q"], row["std_price_q"] = price_moments(result.tables, "price_q")
     return row
 
 

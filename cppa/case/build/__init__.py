@@ -16,6 +16,7 @@ from cppa.case.columns import Columns, read_columns
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.schema import NUMBER, PERIOD, SCHEMA, Column
 from cppa.case.tables import Case, assemble_case
+from cppa.case.unit_rules import UnitRules
 
 SITE_COLUMNS = [column for column in SCHEMA["sites"] if column != "bus"]
 # The columns that a table may have beside its own, and which end up in another.
@@ -173,7 +174,7 @@ def make_case(
     case = assemble_case(str(name), float(base_mva), first_hours, (), **tables)
     find_problems(case, diagnostics)
     diagnostics.raise_problems()
-    return replace(case, assumptions=tuple(diagnostics.assumptions))
+    return replace(case, assumptions=(*diagnostics.assumptions, *UnitRules(case).notes()))
 
 
 def _read_tables(given: dict[str, Any], diagnostics: Diagnostics) -> dict[str, Columns]:

@@ -3,6 +3,7 @@
 import polars as pl
 from polars import col
 
+from cppa.case.checks.blocks import ROUNDING_MW
 from cppa.case.checks.rows import (
     Rule,
     above_zero,
@@ -62,7 +63,7 @@ def check_operation(case: Case, diagnostics: Diagnostics) -> None:
 
 def _check_initial_outputs(case: Case, diagnostics: Diagnostics) -> None:
     units = case.unit_limits.join(in_service(case, "generators"), on=_UNIT, maintain_order="left")
-    produced_while_off = ~col("was_on") & (col("p_initial") != 0)
+    produced_while_off = ~col("was_on") & (col("p_initial").abs() > ROUNDING_MW)
     cause = "it was off before the first period, but p_initial is {p_initial:g} MW"
     enforce(units, "unit_limits", [(produced_while_off, cause)], diagnostics)
 

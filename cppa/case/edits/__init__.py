@@ -16,6 +16,7 @@ from cppa.case.edits.offers import scale_offers, set_offers
 from cppa.case.edits.ratings import scale_ratings, set_ratings
 from cppa.case.edits.selection import Selection
 from cppa.case.tables import Case
+from cppa.case.unit_rules import UnitRules
 from cppa.errors import InputError
 from cppa.settings import describe_faults
 
@@ -37,13 +38,15 @@ def apply_edits(case: Case, edits: Iterable[Edit | Mapping[str, Any]]) -> Case:
     case = check_case(case)
     for given in edits:
         edit = _parse(given)
+        known = case.assumptions
         try:
             edited, note = _apply(case, edit)
         except InputError as error:
             place = f"{case.name}: {edit.action}"
             raise InputError(*(f"{place}: {problem}" for problem in error.problems)) from None
-        assumptions = (*case.assumptions, printable(f"edit: {note}"))
-        case = check_case(replace(edited, assumptions=assumptions), f"{case.name}: {edit.action}")
+        case = check_case(edited, f"{case.name}: {edit.action}")
+        notes = [each for each in UnitRules(case).notes() if each not in known]
+        case = replace(case, assumptions=(*known, *notes, printable(f"edit: {note}")))
     return case
 
 

@@ -48,7 +48,7 @@ def add_market(builder: Builder, grid: Grid, reactive: bool, commitment: Floats 
     units = add_units(builder, grid, reactive, commitment)
     loads = add_loads(builder, grid)
     links = add_links(builder, grid, reactive)
-    surplus = add_surplus(builder, grid, units.commitment.on)
+    surplus = add_surplus(builder, grid, units.commitment.on, units.p)
     storage = add_storage(builder, grid, reactive)
     withdrawals = [
         part for kind in (loads, units, links, surplus, storage) for part in kind.withdrawals(grid)

@@ -13,14 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cppa.case.unit_rules import SAME_TIME
 from cppa.model.grid import Grid
 from cppa.model.market.rows import add_rows, is_surely, is_variable, take
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Ints, Mask
 from cppa.program.builder import Builder
-
-SAME_TIME = 1e-6  # hours. Twelve periods of five minutes must count as an hour, despite rounding
-SAME_OUTPUT = 1e-6  # MW
 
 
 @dataclass(frozen=True)
@@ -33,33 +31,13 @@ class Commitment:
     stop: Affine  # the unit is off now, and was on
     previous: Ints  # the position of the same unit in the period before, or −1
     following: Ints
+    excused: Mask  # a change of state here need not wait for a minimum time
 
 
 def commitment_range(grid: Grid) -> tuple[Floats, Floats]:
     """The least and the greatest commitment that each unit may take."""
-    units = grid.generators
-    has_range = (units["p_min"] <= units["p_max"]) & (units["q_min"] <= units["q_max"])
-    must_run = units["was_on"] & ~units["may_switch"]
-    may_run = must_run | (units["may_switch"] & has_range)
-    if grid.case.unit_limits.height:
-        held = _is_held_from_before(grid)
-        must_run |= held & units["was_on"] & may_run
-        may_run &= ~held | units["was_on"]
-    if "commitment" not in units.table.columns:
-        return must_run.astype(float), may_run.astype(float)
-    fixed = units["commitment"]
-    return np.where(np.isnan(fixed), must_run, fixed), np.where(np.isnan(fixed), may_run, fixed)
-
-
-def _is_held_from_before(grid: Grid) -> Mask:
-    """Whether a unit must still be as it began: for its minimum time, or to come down first."""
-    units = grid.generators
-    limits = grid.unit_limits
-    minimum = np.where(units["was_on"], limits["min_up"], limits["min_down"])
-    elapsed = limits["hours_in_state"] + grid.timeline.starts[units.period]
-    stop_limit = np.maximum(limits["stop_limit"], units["p_min"])
-    too_high = units["was_on"] & (limits["p_initial"] > stop_limit + SAME_OUTPUT)
-    return (elapsed < minimum - SAME_TIME) | (too_high & (units.period == 0))
+    least, greatest = grid.timeline.unit_rules.commitment_range
+    return grid.of_units(least), grid.of_units(greatest)
 
 
 def add_commitment(builder: Builder, grid: Grid, given: Floats | None) -> Commitment:
@@ -74,8 +52,10 @@ def add_commitment(builder: Builder, grid: Grid, given: Floats | None) -> Commit
     # Elsewhere one factor of u[t]·(1 − u[t−1]) is a constant.
     start += on * (~is_variable(was_on) * (1 - was_on.constant))
     start += (1 - was_on) * (is_variable(was_on) * on.constant)
-    stop = _without_cancelled_terms(start - on + was_on, builder.size)
-    commitment = Commitment(on, was_on, start, stop, previous, grid.neighbour("generators", 1))
+    stop = _without_cancelled_terms(start - on + was_on)
+    excused = grid.of_units(grid.timeline.unit_rules.conflicts.excused)
+    following = grid.neighbour("generators", 1)
+    commitment = Commitment(on, was_on, start, stop, previous, following, excused)
     if len(grid.timeline) > 1 and len(on.rows):
         add_rows(builder, "stop", units.keys, -stop, undecided)
         _add_minimum_times(builder, grid, commitment)
@@ -83,23 +63,35 @@ def add_commitment(builder: Builder, grid: Grid, given: Floats | None) -> Commit
 
 
 def _add_minimum_times(builder: Builder, grid: Grid, commitment: Commitment) -> None:
-    """A row that has only given commitments in it is left out: they overrule a minimum time."""
     keys = grid.generators.keys
     on = commitment.on
     starts = _recent(grid, commitment, commitment.start, grid.unit_limits["min_up"])
     stops = _recent(grid, commitment, commitment.stop, grid.unit_limits["min_down"])
     for name, rows in (("min_up", starts - on), ("min_down", stops + on - 1)):
-        rows = _without_cancelled_terms(rows, builder.size)
+        rows = _without_cancelled_terms(rows)
         highest = rows.constant + np.bincount(rows.rows, np.maximum(rows.weights, 0), len(rows))
         add_rows(builder, name, keys, rows, highest > 0)
 
 
+def free_to_start(grid: Grid, commitment: Commitment) -> Affine:
+    """Whether each unit is off, is available, and has been off for its minimum down time."""
+    units = grid.generators
+    min_down = grid.unit_limits["min_down"]
+    resting = _recent(grid, commitment, commitment.stop * (min_down > 0), min_down)
+    resting += grid.of_units(grid.timeline.unit_rules.held) & ~units["was_on"]
+    is_available = (units["p_max"] > 0) & (units["p_min"] <= units["p_max"])
+    return _without_cancelled_terms((1 - commitment.on - resting) * is_available)
+
+
 def _recent(grid: Grid, commitment: Commitment, events: Affine, hours: Floats) -> Affine:
-    """Each unit's events in this period, and in those that began less than `hours` before it."""
+    """Each unit's events in this period, and in those that began less than `hours` before it.
+
+    What came before an excused change no longer counts.
+    """
     possible = ~is_surely(events, 0)
     parts = [events]
     targets = [np.arange(len(events))]
-    for now, earlier in walk(grid, commitment.previous, hours):
+    for now, earlier in walk(grid, np.where(commitment.excused, -1, commitment.previous), hours):
         parts.append(events[earlier[possible[earlier]]])
         targets.append(now[possible[earlier]])
     return Affine.stack(parts).sum_into(np.concatenate(targets), len(events))
@@ -122,8 +114,8 @@ def walk(grid: Grid, neighbour: Ints, hours: Floats) -> Iterator[tuple[Ints, Int
         yield now, other
 
 
-def _without_cancelled_terms(values: Affine, width: int) -> Affine:
-    matrix = values.matrix(width).tocoo()
+def _without_cancelled_terms(values: Affine) -> Affine:
+    matrix = values.matrix(values.columns.max(initial=0) + 1).tocoo()
     kept = matrix.data != 0
     rows, columns = (index[kept].astype(np.int64) for index in matrix.coords)
     return Affine(rows, columns, matrix.data[kept], values.constant)

@@ -1,11 +1,12 @@
 """How fast a unit's output may change: between two periods on, on starting, and on stopping.
 
 The rows are those that Knueven, Ostrowski and Watson found tight ("On mixed-integer programming
-formulations for the unit commitment problem", 2020). With u, v and w for on, start and stop, r for
-the reserve that counts as output, and SU and SD for the start and stop limits:
+formulations for the unit commitment problem", 2020). With u, v and w for on, start and stop, r and
+d for the upward and downward reserve that count as output, and SU and SD for the start and stop
+limits:
 
     p[t] + r[t] − p[t−1] ≤ (p_min + RU)·u[t] − p_min·u[t−1] + (SU − p_min − RU)·v[t]
-    p[t−1] − p[t]        ≤ (p_min + RD)·u[t−1] − p_min·u[t] + (SD − p_min − RD)·w[t]
+    p[t−1] − p[t] + d[t] ≤ (p_min + RD)·u[t−1] − p_min·u[t] + (SD − p_min − RD)·w[t]
     p[t] + r[t] ≤ p_max·u[t] − (p_max − SD)·w[t+1] − Σᵢ (p_max − SU − i·RU)·v[t−i]
 
 and the mirror image of the last for the way down. The sum runs over the starts that the minimum
@@ -17,9 +18,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cppa.errors import InputError
+from cppa.case.unit_rules import SAME_TIME
 from cppa.model.grid import Grid
-from cppa.model.market.commitment import SAME_OUTPUT, SAME_TIME, Commitment, walk
+from cppa.model.market.commitment import Commitment, walk
 from cppa.model.market.offers import MeritOrder
 from cppa.model.market.rows import add_rows, is_surely, is_variable, take
 from cppa.model.scale import VAST
@@ -60,9 +61,15 @@ class Ramps:
         return take(self.commitment.stop, self.commitment.following)
 
     @cached_property
+    def min_up(self) -> Floats:
+        """The hours for which a start surely lasts: none, for a unit that has an excused change."""
+        rules = self.grid.timeline.unit_rules
+        return self.grid.of_units(np.where(rules.conflicts.excused.any(axis=0), 0, rules["min_up"]))
+
+    @cached_property
     def outlasts_period(self) -> Mask:
         """Whether a unit that starts in this period must stay on for the next."""
-        return self.grid.unit_limits["min_up"] > self.hours + SAME_TIME
+        return self.min_up > self.hours + SAME_TIME
 
     @cached_property
     def hours(self) -> Floats:
@@ -88,15 +95,16 @@ class Ramps:
         return withheld * (1 / self.grid.base)
 
 
-def add_ramps(builder: Builder, ramps: Ramps, p: Affine, reserve: Affine) -> dict[str, Ints]:
-    """Add the rows, and return each block's generators. `p` and `reserve` are in per unit."""
+def add_ramps(
+    builder: Builder, ramps: Ramps, p: Affine, reserve: dict[str, Affine]
+) -> dict[str, Ints]:
+    """Add the rows, and return each block's generators. `p` and each `reserve` are in per unit."""
     grid = ramps.grid
-    _require_reachable(ramps)
     output = p * grid.base
-    available = (p + reserve) * grid.base
+    available = (p + reserve["up"]) * grid.base
     blocks = {
         "ramp_up": _ramp_up(ramps, output, available),
-        "ramp_down": _ramp_down(ramps, output),
+        "ramp_down": _ramp_down(ramps, output, (p - reserve["down"]) * grid.base),
         "start_limit": _after_start(ramps, available),
         "stop_limit": _before_stop(ramps, output, available),
     }
@@ -116,7 +124,9 @@ def _before(ramps: Ramps, values: Floats) -> Floats:
 
 def _initial_output(ramps: Ramps) -> Floats:
     units = ramps.grid.generators
-    return np.nan_to_num(ramps.grid.unit_limits["p_initial"]) * (units.period == 0)
+    return np.nan_to_num(ramps.grid.unit_limits["p_initial"]) * (
+        units["was_on"] & (units.period == 0)
+    )
 
 
 def _may_stay_on(ramps: Ramps) -> Mask:
@@ -136,7 +146,7 @@ def _ramp_up(ramps: Ramps, output: Affine, available: Affine) -> tuple[Affine, M
     return available - earlier - allowed, needed
 
 
-def _ramp_down(ramps: Ramps, output: Affine) -> tuple[Affine, Mask]:
+def _ramp_down(ramps: Ramps, output: Affine, lowered: Affine) -> tuple[Affine, Mask]:
     commitment = ramps.commitment
     floor = ramps.floor
     needed = _may_stay_on(ramps) & (ramps.step("down") < _before(ramps, ramps.top) - floor)
@@ -144,7 +154,7 @@ def _ramp_down(ramps: Ramps, output: Affine) -> tuple[Affine, Mask]:
     allowed = commitment.was_on * (floor + step) - commitment.on * floor
     allowed += commitment.stop * (_before(ramps, ramps.limit("stop")) - floor - step)
     earlier = take(output, commitment.previous, _initial_output(ramps))
-    return earlier - output - allowed, needed
+    return earlier - lowered - allowed, needed
 
 
 def _after_start(ramps: Ramps, available: Affine) -> tuple[Affine, Mask]:
@@ -155,7 +165,7 @@ def _after_start(ramps: Ramps, available: Affine) -> tuple[Affine, Mask]:
     short = commitment.start * (ramps.top - on_start)
     short += ramps.stops_next * _lifted(ramps, on_stop, on_start)
     climbed = np.zeros(len(short))
-    hours = ramps.grid.unit_limits["min_up"] - ramps.hours
+    hours = ramps.min_up - ramps.hours
     for now, earlier in walk(ramps.grid, commitment.previous, _if_slow(ramps, "up", hours)):
         climbed[now] += ramps.step("up")[commitment.following[earlier]]
         gap = np.maximum(ramps.top[now] - on_start[earlier] - climbed[now], 0)
@@ -175,7 +185,7 @@ def _before_stop(ramps: Ramps, output: Affine, available: Affine) -> tuple[Affin
     needed &= on_start < ramps.top
     fallen = np.zeros(len(short))
     begins = ramps.grid.timeline.starts[ramps.grid.generators.period]
-    min_up = ramps.grid.unit_limits["min_up"]
+    min_up = ramps.min_up
     for now, later in walk(ramps.grid, commitment.following, _if_slow(ramps, "down", min_up)):
         fallen[now] += ramps.step("down")[later]
         gap = np.maximum(ramps.top[now] - on_stop[later] - fallen[now], 0)
@@ -201,31 +211,3 @@ def _if_slow(ramps: Ramps, direction: str, hours: Floats) -> Floats:
 def _undecided(terms: Affine) -> Affine:
     """The entries that have a variable. The ramp rows see to those that have none."""
     return terms * is_variable(terms).astype(float)
-
-
-def _require_reachable(ramps: Ramps) -> None:
-    """Refuse a unit that must be on and cannot ramp to its own limits, whatever the market does."""
-    grid = ramps.grid
-    commitment = ramps.commitment
-    stays_on = _may_stay_on(ramps) & is_surely(commitment.on, 1) & is_surely(commitment.was_on, 1)
-    lowest = ramps.floor.copy()
-    highest = ramps.top.copy()
-    initial = _initial_output(ramps)
-    down = ramps.step("down")
-    up = ramps.step("up")
-    chosen = np.flatnonzero(stays_on)
-    for now in np.split(chosen, np.flatnonzero(np.diff(grid.generators.period[chosen])) + 1):
-        earlier = commitment.previous[now]
-        was_low = np.where(earlier >= 0, lowest[earlier], initial[now])
-        was_high = np.where(earlier >= 0, highest[earlier], initial[now])
-        lowest[now] = np.maximum(lowest[now], was_low - down[now])
-        highest[now] = np.minimum(highest[now], was_high + up[now])
-        for unit in now[lowest[now] > highest[now] + SAME_OUTPUT]:
-            name = grid.timeline.case.generators.row(
-                grid.generators.rows[unit] % grid.timeline.case.generators.height, named=True
-            )
-            raise InputError(
-                f"{grid.case.name}: gen-{name['bus']}-{name['id']} must be on in period "
-                f"{grid.generators.period[unit] + 1}, but its ramps do not let it reach its range "
-                f"there, which is {ramps.floor[unit]:g} to {ramps.ceiling[unit]:g} MW"
-            )

@@ -2,6 +2,7 @@
 
     p + Σ upward reserve ≤ p_max·u        p − Σ downward reserve ≥ p_min·u
     Σ reserve that responds within m minutes ≤ ramp·m/60, for each response time m
+    Σ offline reserve ≤ p_max, while the unit is off and free to start
     Σ reserve that counts towards a requirement + shortage ≥ requirement
 
 An award is what one unit holds of one product in one period. Its price is the sum of the duals of
@@ -17,6 +18,7 @@ from polars import col
 
 from cppa.model.grid import Grid
 from cppa.model.keys import text_keys
+from cppa.model.market.commitment import free_to_start
 from cppa.model.market.ramps import Ramps
 from cppa.model.market.rows import add_rows, add_when_on, is_surely, is_variable
 from cppa.model.scale import VAST
@@ -29,6 +31,7 @@ from cppa.program.keys import distinct, mix
 # goes short of reserve before it sheds load.
 SHARE_OF_SHORTAGE_PRICE = 0.5
 MINUTES_PER_HOUR = 60
+WAYS = ("up", "down")
 
 
 @dataclass(frozen=True)
@@ -41,15 +44,17 @@ class Reserves:
     shortage: Affine  # for each requirement
     excess: Affine
     pairs: Ints  # of shape (2, pairs): an award, and a requirement that it meets
-    within_ramp: Affine  # for each generator, the reserve that counts as output in its ramps
+    # For "up" and "down": each generator's reserve that counts as output in its ramps.
+    within_ramp: dict[str, Affine]
     units_of: dict[str, Ints] = field(default_factory=dict)  # for a block of rows, its generators
+    offline_limits: dict[str, Floats] = field(default_factory=dict)  # for such a block, their MW
 
     @staticmethod
     def none(grid: Grid) -> "Reserves":
         """Those of a market that has no requirement."""
         nothing = Affine.of([])
         pairs = np.empty((2, 0), np.int64)
-        zeros = Affine.of(np.zeros(len(grid.generators)))
+        zeros = dict.fromkeys(WAYS, Affine.of(np.zeros(len(grid.generators))))
         return Reserves(pl.DataFrame(), nothing, pairs[0], nothing, nothing, pairs, zeros)
 
 
@@ -59,7 +64,8 @@ def add_reserves(builder: Builder, ramps: Ramps, p: Affine) -> Reserves:
     requirements = grid.case.reserves.with_row_index("row").filter(col("requirement") > 0)
     if requirements.is_empty():
         return Reserves.none(grid)
-    awards, pairs = _eligible(ramps, requirements)
+    standing_by = free_to_start(grid, ramps.commitment)
+    awards, pairs = _eligible(ramps, standing_by, requirements)
     unit = awards["unit"].to_numpy()
     offline = awards["offline"].to_numpy()
     keys = distinct(mix(grid.generators.keys[unit], text_keys(awards["product"]), offline))
@@ -76,12 +82,21 @@ def add_reserves(builder: Builder, ramps: Ramps, p: Affine) -> Reserves:
         chosen = awards.select(condition.fill_null(False)).to_series().to_numpy()
         return held[chosen].sum_into(unit[chosen], len(p))
 
-    units_of = _add_unit_limits(builder, ramps, p, awards, by_unit)
+    offline_limits = _offline_limits(grid, awards)
+    blocks = _online_rows(ramps, p, awards, by_unit) | {
+        name: (by_unit(col("offline") & limited) * np.isfinite(mw), standing_by * _finite(grid, mw))
+        for name, (limited, mw) in offline_limits.items()
+    }
+    units_of = {
+        name: add_rows(builder, name, grid.generators.keys, taken - room, is_variable(taken))
+        for name, (taken, room) in blocks.items()
+    }
     provided = held[pairs[0]].sum_into(pairs[1], requirements.height)
     shortage, excess = _add_requirements(builder, grid, requirements, provided)
-    within_ramp = by_unit((col("direction") == "up") & col("minutes").is_null() & ~col("offline"))
+    within_ramp = {way: by_unit(_online(way) & col("minutes").is_null()) for way in WAYS}
     rows = requirements["row"].to_numpy().astype(np.int64)
-    return Reserves(awards, held, rows, shortage, excess, pairs, within_ramp, units_of)
+    limits = {name: mw for name, (_, mw) in offline_limits.items()}
+    return Reserves(awards, held, rows, shortage, excess, pairs, within_ramp, units_of, limits)
 
 
 def served_products(reserves: pl.DataFrame) -> pl.DataFrame:
@@ -104,7 +119,9 @@ def shortage_prices(grid: Grid, requirements: pl.DataFrame) -> Floats:
     return np.where(np.isfinite(own), own, of_the_run)
 
 
-def _eligible(ramps: Ramps, requirements: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+def _eligible(
+    ramps: Ramps, standing_by: Affine, requirements: pl.DataFrame
+) -> tuple[pl.DataFrame, Ints]:
     """The offers that could meet some requirement, and their pairs with those requirements."""
     case = ramps.grid.case
     on = ramps.commitment.on
@@ -122,7 +139,7 @@ def _eligible(ramps: Ramps, requirements: pl.DataFrame) -> tuple[pl.DataFrame, I
         unit=pl.int_range(pl.len()),
         period=ramps.grid.generators.period + 1,
         room_on=(capacity - ramps.floor) * ~is_surely(on, 0),
-        room_off=capacity * ~is_surely(on, 1),
+        room_off=capacity * ~is_surely(on, 1) * ~is_surely(standing_by, 0),
         room_in_ramp=ramps.top - ramps.floor,
         ramp_up=ramps.grid.unit_limits["ramp_up"],
         ramp_down=ramps.grid.unit_limits["ramp_down"],
@@ -161,24 +178,44 @@ def _eligible(ramps: Ramps, requirements: pl.DataFrame) -> tuple[pl.DataFrame, I
     return offers[used], np.array([award, pairs["requirement"].to_numpy()], np.int64)
 
 
-def _add_unit_limits(
-    builder: Builder,
-    ramps: Ramps,
-    p: Affine,
-    awards: pl.DataFrame,
-    by_unit: Callable[[pl.Expr], Affine],
-) -> dict[str, Ints]:
-    """Hold each unit's awards within its range and its ramps, and return each block's units."""
+def _online(way: str) -> pl.Expr:
+    return (col("direction") == way) & ~col("offline")
+
+
+def _finite(grid: Grid, mw: Floats) -> Floats:
+    return np.where(np.isfinite(mw), mw, 0) / grid.base
+
+
+def _offline_limits(grid: Grid, awards: pl.DataFrame) -> dict[str, tuple[pl.Expr, Floats]]:
+    """For each block of rows on offline reserve: the awards that it limits, and each unit's MW.
+
+    An offer that names its MW is taken at its word. The others share what a start can reach.
+    """
+    capacity = np.minimum(grid.generators["p_max"], VAST * grid.base)
+    unsized = col("mw").is_infinite()
+    reach = {"start": (unsized, grid.of_units(grid.timeline.unit_rules.limit("start")))}
+    for minutes in awards.filter("offline", unsized)["minutes"].drop_nulls().unique().sort():
+        in_time = unsized & (col("minutes") <= minutes)
+        reach[f"{minutes:g}"] = in_time, grid.unit_limits["ramp_up"] * minutes / MINUTES_PER_HOUR
+    return {"reserve_offline": (pl.lit(True), capacity)} | {
+        f"reserve_offline_{name}": (limited, np.where(mw < capacity, mw, np.inf))
+        for name, (limited, mw) in reach.items()
+        if awards["offline"].any()
+    }
+
+
+def _online_rows(
+    ramps: Ramps, p: Affine, awards: pl.DataFrame, by_unit: Callable[[pl.Expr], Affine]
+) -> dict[str, tuple[Affine, Affine]]:
+    """For each block of rows on running units: the reserve that it limits, and the room for it."""
     grid = ramps.grid
     on = ramps.commitment.on
     floor = ramps.floor / grid.base
     capacity = np.minimum(grid.generators["p_max"] / grid.base, VAST)
-    online = {way: (col("direction") == way) & ~col("offline") for way in ("up", "down")}
-    # For each block: the reserve that it limits, and the room for that.
+    online = {way: _online(way) for way in WAYS}
     blocks = {
         "reserve_headroom": (by_unit(online["up"]), on * capacity - p),
         "reserve_footroom": (by_unit(online["down"]), p - on * floor),
-        "reserve_offline": (by_unit(col("offline")), (1 - on) * capacity),
     }
     within_ramp = by_unit(online["up"] & col("minutes").is_null())
     lowered = ramps.top < capacity * grid.base
@@ -190,10 +227,7 @@ def _add_unit_limits(
         in_time = by_unit(online[way] & (col("minutes") <= minutes)) * binds
         room = on * np.where(binds, deliverable, 0)
         blocks[f"reserve_response_{way}_{minutes:g}"] = (in_time, room)
-    return {
-        name: add_rows(builder, name, grid.generators.keys, held - room, is_variable(held))
-        for name, (held, room) in blocks.items()
-    }
+    return blocks
 
 
 def _add_requirements(

@@ -8,8 +8,9 @@ gets a rebate if it is matched with a recent stop. Each start and each stop is m
 import numpy as np
 import polars as pl
 
+from cppa.case.unit_rules import SAME_TIME
 from cppa.model.grid import Grid
-from cppa.model.market.commitment import SAME_TIME, Commitment, walk
+from cppa.model.market.commitment import Commitment, walk
 from cppa.model.market.rows import add_rows, is_surely, is_variable
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Ints, Mask
@@ -61,7 +62,7 @@ def _add_rebates(builder: Builder, grid: Grid, commitment: Commitment, cold_cost
     hours_off += np.where(began_off, grid.unit_limits["hours_in_state"], 0)[stopped]
     rebate = cold_cost[started] - start_costs(grid, started, hours_off)
     allowed = hours_off >= grid.unit_limits["min_down"][started] - SAME_TIME
-    kept = (rebate > 0) & (allowed | ~is_variable(commitment.start)[started])
+    kept = (rebate > 0) & (allowed | commitment.excused[started])
     started = started[kept]
     stopped = stopped[kept]
     is_sure = is_sure[kept]

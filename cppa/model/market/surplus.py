@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cppa.model.grid import Grid
-from cppa.model.market.rows import add_when_on
+from cppa.model.market.rows import add_rows, add_when_on
 from cppa.model.market.withdrawal import Withdrawal
 from cppa.program.affine import Affine
 from cppa.program.builder import Builder
@@ -26,8 +26,8 @@ class Surplus:
         ]
 
 
-def add_surplus(builder: Builder, grid: Grid, on: Affine) -> Surplus:
-    """Let a unit that is on dump up to its p_min, and a negative load all that it must inject.
+def add_surplus(builder: Builder, grid: Grid, on: Affine, p: Affine) -> Surplus:
+    """Let a unit that is on dump its least output, and a negative load all that it must inject.
 
     Output above that could be turned down instead. Dumping it would only pay where an offer is
     below minus the surplus price, and would then be a sale to nobody.
@@ -37,8 +37,12 @@ def add_surplus(builder: Builder, grid: Grid, on: Affine) -> Surplus:
     price = grid.penalties.surplus
     if price is None:
         return Surplus(Affine.of(np.zeros(len(units))), Affine.of(np.zeros(len(loads))))
-    must_produce = np.maximum(units["p_min"], 0) / grid.base
+    least = grid.of_units(grid.timeline.unit_rules.least_output)
+    must_produce = np.where(units["p_min"] < 0, 0, least) / grid.base
     of_units = add_when_on(builder, "surplus", units.keys, on, np.zeros(len(units)), must_produce)
+    # A unit that starts again is rid of the ramp that held it up, and can dump only what it makes.
+    may_make_less = (least > units["p_min"]) & (units["p_min"] >= 0)
+    add_rows(builder, "surplus_made", units.keys, of_units - p, may_make_less)
     most_taken = np.maximum(loads["t_min"] * loads["p"], loads["t_max"] * loads["p"])
     must_inject = np.maximum(-most_taken, 0) / grid.base
     of_loads = builder.variables("load_surplus", loads.keys, 0.0, must_inject)

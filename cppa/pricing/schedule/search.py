@@ -207,5 +207,7 @@ class Search:
         best = min(found, self.trials.cost)
         state = "no schedule yet"
         if np.isfinite(best):
-            state = f"welfare {-best * hours:16,.2f}  gap {max(best - bound, 0) / self.scale:8.3%}"
+            name = "search gap" if self.loop.is_nonconvex else "gap"  # the first proves nothing
+            gap = max(best - bound, 0) / self.scale
+            state = f"welfare {-best * hours:16,.2f}  {name} {gap:8.3%}"
         self.loop.progress(f"schedule   {state}  bound {-bound * hours:,.2f}  {seconds:7.2f} s")
