@@ -64,7 +64,7 @@ def test_a_rating_is_exceeded_at_its_price(way, rating):
     (shadow_price,) = result.tables["limits"].filter(kind="rating")["shadow_price"]
     assert shadow_price == pytest.approx(300, rel=1e-3)
     assert result.tables["price_parts"]["congestion"][1] == pytest.approx(300, rel=1e-3)
-    assert not result.summary["warnings"]
+    assert [text[:14] for text in result.summary["warnings"]] == ["a penalty sets"]
 
 
 def test_an_overload_of_a_current_limit_is_the_flow_beyond_rating_times_voltage():
