@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from cppa.program.arrays import Floats, Ints
 from cppa.program.program import Program
 from cppa.solvers.dependence import NOTICEABLE, BindingRows, is_noticeable, surely_unique
+from cppa.solvers.highs import add_rows, run, set_cost, with_variables
 from cppa.solvers.newton.symbolic import SymbolicFactorisation
 from cppa.solvers.solution import Solution
 
@@ -160,11 +161,9 @@ class DualFace:
         lower[: len(self.rows)] = np.maximum(to_zero, -largest_move)
         zero = np.zeros(equation_count)
 
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("simplex_iteration_limit", MOST_PIVOTS)
-        highs.addVars(move_count, lower, np.full(move_count, largest_move))
-        highs.addRows(len(zero), zero, zero, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        options = {"threads": 1, "simplex_iteration_limit": MOST_PIVOTS}
+        highs = with_variables(lower, np.full(move_count, largest_move), options)
+        add_rows(highs, matrix, zero, zero)
         return highs
 
 
@@ -172,8 +171,8 @@ def _furthest(highs: highspy.Highs, places: Ints, weights: Floats) -> Floats:
     """The Δ with the greatest weights·Δ[places], or an ArithmeticError if HiGHS finds none."""
     cost = np.zeros(highs.getNumCol())
     cost[places] = -weights
-    highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-    highs.run()
+    set_cost(highs, cost)
+    run(highs)
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise ArithmeticError("the range of the duals could not be found")
     return np.array(highs.getSolution().col_value)

@@ -7,7 +7,6 @@ program, and those can take minutes in which Ctrl-C would go unheard and nothing
 from collections.abc import Callable
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
-from threading import Thread
 from time import perf_counter
 from typing import Any
 
@@ -17,15 +16,20 @@ import numpy as np
 from cppa.program.arrays import Floats
 from cppa.program.program import Program
 from cppa.solvers.check import TOLERANCE, primal_residual
-from cppa.solvers.highs import Status, load_linear_part
+from cppa.solvers.highs import (
+    PARTING_SECONDS,
+    Refused,
+    Status,
+    load_linear_part,
+    require,
+    start_run,
+)
 from cppa.solvers.outcomes import Unsolved
 
 Progress = Callable[[float, float, float], None]  # takes the seconds, the best cost and the bound
 Stop = Callable[[float, float], bool]  # takes the best cost and the bound
 
 REPORT_SECONDS = 5.0  # the longest silence between two reports
-# After Ctrl-C, HiGHS has this long to end. If it has not, it ends at its next call back.
-PARTING_SECONDS = 2.0
 # HiGHS's bound means something only if its search ended in one of these ways.
 ORDERLY_ENDS = (
     Status.kOptimal,
@@ -72,11 +76,16 @@ def solve_highs_integer(
         "mip_abs_gap": float(gap / program.cost_scale),
         "time_limit": float(max(seconds, 0)),
     }
-    highs = load_linear_part(program, threads, limits | (options or {}))
-    highs.changeObjectiveOffset(program.offset / program.cost_scale)  # for a true relative gap
     integers = np.flatnonzero(program.integer)
-    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
-    if start is not None:
+    kinds = np.ones(len(integers), np.uint8)
+    try:
+        highs = load_linear_part(program, threads, limits | (options or {}))
+        offset = program.offset / program.cost_scale  # for a true relative gap
+        require(highs.changeObjectiveOffset(offset), "the cost")
+        require(highs.changeColsIntegrality(len(integers), integers, kinds), "the integers")
+    except Refused as refusal:
+        raise Unsolved(str(refusal)) from None
+    if start is not None:  # one that HiGHS refuses costs only time
         highs.setSolution(program.size, np.arange(program.size, dtype=np.int32), start)
     _Search(highs, program.cost_scale, progress, stop).run()
 
@@ -126,8 +135,7 @@ class _Search:
         """Search until HiGHS ends, and raise whatever `progress`, `stop` or Ctrl-C has raised."""
         self._highs.cbMipImprovingSolution.subscribe(self._on_better_point)
         self._highs.cbMipInterrupt.subscribe(self._on_pause)
-        thread = Thread(target=self._search, daemon=True)
-        thread.start()
+        thread = start_run(self._highs, self._on_end)
         try:
             self._report_until_the_end()
         finally:
@@ -136,14 +144,10 @@ class _Search:
         if self._error:
             raise self._error
 
-    def _search(self) -> None:
-        try:
-            self._highs.run()
-        except Exception as error:
-            self._error = error
-        finally:
-            self._highs.clearCallbacks()  # which refer to this object, and would keep HiGHS alive
-            self._news.put(None)
+    def _on_end(self, error: Exception | None) -> None:
+        self._error = error or self._error
+        self._highs.clearCallbacks()  # which refer to this object, and would keep HiGHS alive
+        self._news.put(None)
 
     def _report_until_the_end(self) -> None:
         started = perf_counter()

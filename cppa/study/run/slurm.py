@@ -6,6 +6,7 @@ beside the next run's. So the folder keeps the name that all jobs of a run share
 known to have ended.
 """
 
+import re
 import subprocess
 import time
 from contextlib import suppress
@@ -19,6 +20,8 @@ NOTE = ".cppa-slurm-jobs"
 # SLURM gives a cancelled job 30 seconds to end by default, and a busy controller is slow to answer.
 PATIENCE_SECONDS = 90
 POLL_SECONDS = 1
+# A job's resources can send it to any cluster that shares the accounting database.
+EVERY_CLUSTER = "--clusters=all"
 
 
 def slurm_job_name(workflow: Any) -> str | None:
@@ -56,8 +59,15 @@ def forget_jobs(output: Path) -> None:
 
 def _cancelled(name: str) -> bool:
     deadline = time.monotonic() + PATIENCE_SECONDS
+    jobs = ["--me", f"--name={name}"]  # Their numbers could be other jobs' on another cluster.
     with suppress(OSError, subprocess.SubprocessError):  # SLURM may be absent here, or down.
-        while jobs := _ask("squeue", "--me", f"--name={name}", "--noheader", "--format=%i"):
+        try:
+            _any_queued([*jobs, EVERY_CLUSTER])
+            jobs.append(EVERY_CLUSTER)
+        except subprocess.CalledProcessError:
+            if _has_database():
+                return False
+        while _any_queued(jobs):
             if time.monotonic() > deadline:
                 return False
             _ask("scancel", "--quiet", *jobs)
@@ -66,8 +76,21 @@ def _cancelled(name: str) -> bool:
     return False
 
 
-def _ask(*command: str) -> list[str]:
+def _any_queued(jobs: list[str]) -> bool:
+    lines = _ask("squeue", *jobs, "--noheader", "--format=%i").splitlines()
+    return any(line.strip() and not line.startswith("CLUSTER:") for line in lines)
+
+
+def _has_database() -> bool:
+    """Whether SLURM says that it keeps accounts, without which it knows of no other cluster."""
+    with suppress(FileNotFoundError):
+        config = _ask("scontrol", "show", "config")
+        return bool(re.search(r"AccountingStorageType\s*=.*slurmdbd", config))
+    return False
+
+
+def _ask(*command: str) -> str:
     answer = subprocess.run(
         command, capture_output=True, text=True, check=True, timeout=PATIENCE_SECONDS
     )
-    return answer.stdout.split()
+    return answer.stdout

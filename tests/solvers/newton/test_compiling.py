@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
 
 import pytest
 from ac_cases import DEMO, pglib_path
@@ -46,6 +48,48 @@ def test_jobs_that_start_together_compile_once_and_write_nothing_into_the_instal
     damaged.write_bytes(damaged.read_bytes()[:100])
     assert "compiling" in printed_by(1)
     assert "compiling" not in printed_by(1)
+
+
+@pytest.fixture
+def kernels(tmp_path, monkeypatch):
+    """Two small kernels that wait in place of the solver's, with a cache of their own."""
+    monkeypatch.setenv("CPPA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiling, "_waiting", [])
+
+    @compiling.kernel(compiling.COUNT)
+    def doubled(number):
+        return 2 * number
+
+    @compiling.kernel(compiling.COUNT)
+    def squared(number):
+        return number * number
+
+    return doubled, squared
+
+
+def test_the_call_after_ctrl_c_compiles_what_is_left(kernels, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(kernels[1], "compile", interrupt)
+        compiling.compile_kernels()
+    compiling.compile_kernels()
+    assert [len(kernel.signatures) for kernel in kernels] == [1, 1]
+    assert [kernel(3) for kernel in kernels] == [6, 9]
+
+
+def test_threads_that_start_together_all_get_the_kernels_and_keep_the_cache(kernels, tmp_path):
+    together = Barrier(3)
+
+    def work(_):
+        together.wait()
+        compiling.compile_kernels()
+        return [kernel(3) for kernel in kernels]
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(work, range(3))) == [[6, 9]] * 3
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2
 
 
 @pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs users")

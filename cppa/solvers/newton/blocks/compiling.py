@@ -11,8 +11,8 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numba
@@ -38,7 +38,8 @@ WRITABLE_BY_OTHERS = stat.S_IWGRP | stat.S_IWOTH
 # NumPy's error model makes a zero pivot an infinity, where Python's would raise an exception.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
-_kernels: list[tuple[Any, tuple[Any, ...]]] = []
+_waiting: list[tuple[Any, tuple[Any, ...]]] = []  # the kernels that are not yet ready
+_one_thread = Lock()
 
 
 def as_indices(array: Indices) -> Indices:
@@ -51,7 +52,7 @@ def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def mark(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(function, **OPTIONS)
-        _kernels.append((dispatcher, arguments))
+        _waiting.append((dispatcher, arguments))
         return dispatcher
 
     return mark
@@ -62,16 +63,28 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(function, forceinline=True, **OPTIONS)
 
 
-@cache
 def compile_kernels() -> None:
-    """Load the kernels, or compile and store them. Jobs that start together take turns."""
-    folder = _cache_folder()
-    with _locked(folder), event.install_listener("numba:compile", _Announcer(folder)):
-        for dispatcher, arguments in _kernels:
-            if folder:
-                _compile_cached(dispatcher, arguments, folder)
-            dispatcher.compile(arguments)
-            dispatcher.disable_compile()
+    """Load the kernels, or compile and store them. Jobs and threads take turns.
+
+    After Ctrl-C the next call goes on with the kernels that are left.
+    """
+    with _one_thread:
+        if not _waiting:
+            return
+        folder = _cache_folder()
+        with _locked(folder), event.install_listener("numba:compile", _Announcer(folder)):
+            while _waiting:
+                _compile(*_waiting[0], folder)
+                del _waiting[0]
+
+
+def _compile(dispatcher: Any, arguments: tuple[Any, ...], folder: Path | None) -> None:
+    """Make one kernel ready, for these types alone. It may be so already."""
+    if not dispatcher.signatures:
+        if folder:
+            _compile_cached(dispatcher, arguments, folder)
+        dispatcher.compile(arguments)
+    dispatcher.disable_compile()
 
 
 def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -> None:
