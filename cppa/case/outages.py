@@ -18,6 +18,11 @@ GENERATOR_NAME = pl.format("gen-{}-{}", "bus", "id")
 STORAGE_NAME = pl.format("storage-{}-{}", "bus", "id")
 QUOTES = "'\"`\u2018\u2019\u201c\u201d"
 UNREAD = "unread: "  # begins the `outage` of an event that could not be read; the reason follows
+# The branches that are no line or transformer, and go out only if they are named. The readers
+# call them SWITCH_3 or SW1_2 for a switch between two buses, and XWARD_3 for the inside of an
+# equivalent. PSS/E marks a breaker with @ and a switch with *.
+IS_CONNECTOR = pl.col("circuit").str.contains(r"^(?:(?:SWITCH|XWARD|SW\d+)_\d+$|[@*])")
+PART = "."  # LINE_7.1 and LINE_7.2 are the parallel circuits that a file gives as one, LINE_7
 
 _UNQUOTE = str.maketrans(dict.fromkeys(QUOTES, " "))
 _SEPARATOR = r"[-\s_:,;/>\u2010-\u2015\u2212]+"
@@ -114,7 +119,7 @@ class ElementFinder:
         return self._events_by_spelling.get(_spelling(name), [])
 
     def find(self, name: str, role: str = "outage") -> list[str]:
-        """Return the one element of this name, or the three windings of a transformer.
+        """Return the one element of this name, or its parts: windings, or parallel circuits.
 
         `role` is what an error calls the name: "outage", "branch" or "unit".
         """
@@ -132,8 +137,10 @@ class ElementFinder:
             buses = int(match[1]), int(match[2])
             by_label = self._circuits_between(*buses)
             label = match[3]
-            if label not in by_label and (windings := self._windings(*buses, label or "")):
-                return windings
+            if label not in by_label and (
+                parts := self._windings(*buses, label or "") or _parallel_circuits(by_label, label)
+            ):
+                return parts
         if element := _pick(by_label, label):
             return [element]
 
@@ -215,6 +222,14 @@ class ElementFinder:
             *units.select(GENERATOR_NAME).to_series(),
             *self._case.storage.head(_CANDIDATES_PER_BUS).select(STORAGE_NAME).to_series(),
         ]
+
+
+def _parallel_circuits(by_label: dict[str, str], label: str | None) -> list[str]:
+    """Return the parts of the element of this label or, without a label, of the only one."""
+    wholes = {known: known.rpartition(PART)[0] for known in by_label}
+    if label is None and len(set(wholes.values())) == 1:
+        label = next(iter(wholes.values()))
+    return [by_label[known] for known, whole in wholes.items() if whole and whole == label]
 
 
 def _pick(by_label: dict[str, str], label: str | None) -> str | None:

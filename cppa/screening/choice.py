@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from cppa.case.checks import in_service
-from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, resolve_outages
+from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, IS_CONNECTOR, resolve_outages
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
@@ -40,8 +40,11 @@ def _group(case: Case, group: str) -> dict[str, list[str]]:
         return _listed(case)
     names: list[str] = []
     if group in ("branches", "all"):
-        for table in ("branches", "links"):
-            names += in_service(case, table).select(BRANCH_NAME).to_series().to_list()
+        for table in (
+            in_service(case, "branches").filter(~IS_CONNECTOR),
+            in_service(case, "links"),
+        ):
+            names += table.select(BRANCH_NAME).to_series().to_list()
     if group in ("units", "all"):
         names += in_service(case, "generators").select(GENERATOR_NAME).to_series().to_list()
     return {name: [name] for name in names}

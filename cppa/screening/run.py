@@ -88,9 +88,9 @@ def screen(
     case
         The intact case.
     outages
-        "branches" for each branch and link in service, "units" for each generator, "all" for both,
-        or "listed" for the case's own contingencies. A list may mix these words with names such as
-        "1-2-1" and "gen-3-1", and a list of names within it goes out at once.
+        "branches" for each line, transformer and link in service, "units" for each generator, "all"
+        for both, or "listed" for the case's own contingencies. A list may mix these words with
+        names such as "1-2-1" and "gen-3-1", and a list of names within it goes out at once.
     progress
         Whether to show a progress bar on standard error.
     **settings

@@ -1,6 +1,8 @@
 """A pandapower network is priced as pandapower's own optimal power flow prices it."""
 
 import copy
+import re
+from contextlib import suppress
 from math import inf
 
 import numpy as np
@@ -10,8 +12,12 @@ import pandas as pd
 import pytest
 from case_files import assert_same, refusal, write
 
-from cppa import price, read_case
+from cppa import InputError, price, read_case, screen
+from cppa.case.diagnostics import Diagnostics
 from cppa.case.outages import resolve_outages
+from cppa.case.schema import SCHEMA
+from cppa.readers.pandapower import convert_pandapower
+from cppa.readers.pandapower.contents import contents_of_object
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
@@ -277,3 +283,105 @@ def test_faulty_data_is_refused_by_its_element(table, column, value, cause, net)
     net[table] = net[table].astype(object)
     net[table].loc[0, column] = value
     assert cause in refusal(net)
+
+
+def feeder(*circuits):
+    """Supply at 15 $/MWh feeds 130 MW at a bus whose own costs 40, over circuits of 50 MW."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 100)
+    for parallel in circuits:
+        pp.create_line_from_parameters(
+            net, 0, 1, 10, 0, 0.4, 0, 0.5 / np.sqrt(3), parallel=parallel, max_loading_percent=100
+        )
+    pp.create_ext_grid(net, 0)
+    pp.create_gen(net, 1, 0, min_p_mw=0, max_p_mw=200)
+    pp.create_load(net, 1, 130)
+    pp.create_poly_cost(net, 0, "ext_grid", 15)
+    pp.create_poly_cost(net, 0, "gen", 40)
+    return net
+
+
+def assert_imports(mw, net, **settings):
+    result = price(read_case(net), model="dc", **settings)
+    assert -result.welfare == pytest.approx(15 * mw + 40 * (130 - mw))
+
+
+@pytest.mark.parametrize("column", ["max_loading_percent_nminus1", "max_loading_nminus1_percent"])
+@pytest.mark.parametrize("percent", [120, 80])
+def test_the_loading_allowed_after_an_outage(column, percent):
+    net = feeder(1, 1)
+    net.line[column] = percent
+    assert_imports(percent / 2, net, secure=True)
+    assert_imports(100, net)
+
+
+def test_transformers_have_a_loading_after_an_outage_too(net):
+    net.trafo["max_loading_percent_nminus1"] = [120, np.nan]
+    net.trafo3w["max_loading_percent_nminus1"] = 200
+    case = read_case(net)
+    assert case.emergency_ratings["rating"].to_list() == [30, 30, 80, 50, 30]
+    assert assumed(case, "holds after an outage").endswith("trafo 1")
+
+
+def test_parallel_circuits_go_out_one_at_a_time():
+    net = feeder(3)
+    assert_imports(100, net, secure=True)
+    found = screen(read_case(net), model="dc").table.sort("outage")
+    assert found["outage"].to_list() == [f"0-1-LINE_0.{number}" for number in (1, 2, 3)]
+    assert found["added_cost"].to_list() == pytest.approx([30 * (40 - 15)] * 3)
+    for whole in ("1-0-line_0", "0-1"):
+        assert_imports(0, net, outages=[whole])
+    net.line["parallel"] = 2.5
+    assert assumed(read_case(net), "goes out at once").endswith("0-1-LINE_0")
+
+
+def test_a_switch_or_the_inside_of_an_equivalent_is_no_outage():
+    net = feeder(1, 1)
+    pp.create_buses(net, 2, 100)
+    for one, other in ((1, 2), (2, 3), (3, 1)):
+        pp.create_switch(net, one, other, "b")
+    pp.create_xward(net, 2, 0, 0, 0, 0, 0, 10, 1)
+    case = read_case(net)
+    summary = price(case, model="dc", secure=True).summary
+    assert (summary["outages_secured"], summary["outages_skipped"]) == (2, 0)
+    assert sorted(screen(case, model="dc").table["outage"]) == ["0-1-LINE_0", "0-1-LINE_1"]
+    assert screen(case, ["1-2-SWITCH_0"], model="dc").table.height == 1
+
+
+# Labels, data for other studies, nameplates, and what the sample's own settings leave unused.
+WITHOUT_EFFECT = """
+    name type std_type geo sn_mva k rx current_source slack_weight oltc lrc_pu vn_kv cos_phi_n
+    efficiency_n_percent tap_min tap_max max_step va_degree soc_percent min_e_mwh max_e_mwh
+    id_q_capability_characteristic curve_style id_characteristic_table vector_group
+"""
+OF_A_DISPATCHED_ELEMENT = {"gen.p_mw", "gen.vm_pu", "gen.scaling", "dcline.p_mw"}
+
+
+def test_every_column_is_used_or_named(net):
+    """Each column is changed in turn, unless the assumptions name it already."""
+
+    def reading():
+        diagnostics = Diagnostics("net")
+        with suppress(InputError):
+            case = convert_pandapower(contents, "net", diagnostics)
+            return [diagnostics, *(getattr(case, name).rows() for name in SCHEMA)]
+
+    pp.set_user_pf_options(net, trafo_model="pi")
+    contents = contents_of_object(net)
+    for table in contents.tables.values():
+        table.columns["derating"] = [0] * len(table.index)
+    before = reading()
+    notes = before[0].assumptions
+    assert "not read: the network's user_pf_options" in notes
+    silent = set()
+    for name, table in contents.tables.items():
+        named = " ".join(note for note in notes if note.endswith(f"of the table {name}"))
+        for column in table.columns.keys() - {*WITHOUT_EFFECT.split(), *re.findall(r"\w+", named)}:
+            cells = table.columns[column]
+            table.columns[column] = [
+                cell + 1 if type(cell) in (int, float) else not cell for cell in cells
+            ]
+            if reading() == before:
+                silent.add(f"{name}.{column}")
+            table.columns[column] = cells
+    assert silent == OF_A_DISPATCHED_ELEMENT

@@ -4,12 +4,14 @@ The tables are converted here and not by pandapower. Its converter is private an
 without a word what its solver does not model, and a file should open whichever version wrote it.
 """
 
+from typing import Any
+
 from cppa.case.diagnostics import NAMED_ROWS, Diagnostics
 from cppa.case.tables import Case, assemble_case
 from cppa.readers.pandapower.branches import check_switches, convert_branches
 from cppa.readers.pandapower.buses import convert_buses, convert_sites, without_unsupplied_islands
-from cppa.readers.pandapower.columns import COLUMNS
-from cppa.readers.pandapower.contents import Contents
+from cppa.readers.pandapower.columns import COLUMNS, IDLE, UNTYPED
+from cppa.readers.pandapower.contents import Contents, plain
 from cppa.readers.pandapower.costs import Costs, generators_with_costs
 from cppa.readers.pandapower.injections import (
     convert_generators,
@@ -18,10 +20,12 @@ from cppa.readers.pandapower.injections import (
     note_simplifications,
 )
 from cppa.readers.pandapower.links import convert_links
-from cppa.readers.pandapower.network import as_text, typed_network
+from cppa.readers.pandapower.network import DEFAULT_VALUES, as_text, typed_network
 
 # These tables only say how to draw the network.
 DRAWING_TABLES = ("bus_geodata", "line_geodata", "bus_dc_geodata", "line_dc_geodata")
+# What an earlier power flow has left in the network.
+SOLVER_FLAGS = ("converged", "OPF_converged")
 UNMODELLED = {
     "svc": "a static var compensator",
     "ssc": "a static synchronous compensator",
@@ -46,6 +50,7 @@ def convert_pandapower(contents: Contents, name: str, diagnostics: Diagnostics) 
         network.base_mva,
         buses=convert_buses(network, diagnostics),
         branches=branches,
+        emergency_ratings=branches.drop_nulls("emergency").with_columns(rating="emergency"),
         generators=generators,
         blocks=blocks,
         loads=loads,
@@ -55,6 +60,7 @@ def convert_pandapower(contents: Contents, name: str, diagnostics: Diagnostics) 
     )
     costs.note_readings()
     note_simplifications(network, diagnostics)
+    _list_unread(contents, diagnostics)
     return without_unsupplied_islands(case, diagnostics)
 
 
@@ -82,3 +88,26 @@ def _account_for_other_tables(contents: Contents, diagnostics: Diagnostics) -> N
             unused.append(name)
     if unused:
         diagnostics.assume(f"these tables of the network are not used: {', '.join(unused)}")
+
+
+def _list_unread(contents: Contents, diagnostics: Diagnostics) -> None:
+    """List the columns and the network's own values that say something and are not read."""
+    for name, known in COLUMNS.items():
+        columns = contents.tables[name].columns if name in contents.tables else {}
+        passed = {*known, *UNTYPED.get(name, ()), *IDLE}
+        unread = [
+            title
+            for title, cells in columns.items()
+            if title not in passed and any(map(_says_something, cells))
+        ]
+        if unread:
+            diagnostics.assume(f"not read: the columns {', '.join(unread)} of the table {name}")
+    passed = {*DEFAULT_VALUES, *SOLVER_FLAGS, *IDLE}
+    values = contents.values.items()
+    if unread := [name for name, value in values if name not in passed and _says_something(value)]:
+        diagnostics.assume(f"not read: the network's {', '.join(unread)}")
+
+
+def _says_something(value: Any) -> bool:
+    value = plain(value)
+    return bool(value) if isinstance(value, dict | list | tuple) else bool(as_text(value))

@@ -7,9 +7,11 @@ import polars as pl
 from polars import col
 
 from cppa.case.diagnostics import Diagnostics
+from cppa.case.outages import PART
 from cppa.case.schema import complete_table
 from cppa.readers.pandapower.buses import inner_bus
-from cppa.readers.pandapower.network import ELEMENT, Network
+from cppa.readers.pandapower.columns import LOADINGS_AFTER_OUTAGE
+from cppa.readers.pandapower.network import ELEMENT, LOADING_AFTER_OUTAGE, Network
 from cppa.readers.pandapower.transformers import three_winding_branches, two_winding_branches
 
 # The table of the element that a switch parts from its bus, by the switch's `et`.
@@ -20,6 +22,7 @@ SWITCH_R_OVER_X = 2.0
 NO_RATING = 1e10
 # The two directions of an `impedance` count as equal within this share, which rounding stays below.
 SYMMETRY_TOLERANCE = 1e-9
+MOST_CIRCUITS = 100  # more in parallel stand for an aggregate, such as a wind farm's transformers
 
 
 def check_switches(network: Network, diagnostics: Diagnostics) -> None:
@@ -39,22 +42,78 @@ def check_switches(network: Network, diagnostics: Diagnostics) -> None:
 def convert_branches(
     network: Network, diagnostics: Diagnostics
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The branches, and the shunts that stand for those that are open at one end."""
+    """The branches, and the shunts that stand for those that are open at one end.
+
+    The branches have a column `emergency`, which is null where the rating holds after an outage.
+    """
     parts = (
         _lines(network),
         two_winding_branches(network, diagnostics),
         three_winding_branches(network, diagnostics),
         _impedances(network, diagnostics),
         _extended_wards(network),
-        _bus_couplers(network),
+        _bus_couplers(network, diagnostics),
     )
-    branches = pl.concat(complete_table("branches", part) for part in parts)
+    further = pl.concat(parts, how="diagonal_relaxed").select("emergency", "parallel")
+    branches = pl.concat(complete_table("branches", part) for part in parts).hstack(further)
     has_rating = (col("rating") != 0) & (col("rating") < NO_RATING)
     branches = branches.with_columns(
         rating=pl.when(has_rating).then("rating").otherwise(inf),
+        emergency=col("emergency").replace(0.0, inf),
         limits_current=True,
     )
-    return _opened(branches, network, diagnostics)
+    _note_loadings(network, diagnostics)
+    branches, shunts = _opened(branches, network, diagnostics)
+    return _by_circuit(branches, diagnostics), shunts
+
+
+def _note_loadings(network: Network, diagnostics: Diagnostics) -> None:
+    """List the elements whose limits are left open."""
+    first, second = LOADINGS_AFTER_OUTAGE
+    is_unrated = col("max_loading_percent").fill_null(0.0) == 0
+    is_left_out = LOADING_AFTER_OUTAGE.is_null() & LOADING_AFTER_OUTAGE.is_not_null().any()
+    for table in ("line", "trafo", "trafo3w"):
+        for where, what in (
+            (
+                is_unrated,
+                "no max_loading_percent, so no limit, as in pandapower's optimal power flow",
+            ),
+            (
+                is_left_out & ~is_unrated,
+                f"no {first}, so max_loading_percent holds after an outage",
+            ),
+            (col(second) != LOADING_AFTER_OUTAGE, f"{first} is used, and not {second}"),
+        ):
+            diagnostics.assume_rows(network[table], col("in_service") & where, what, ELEMENT)
+
+
+def _by_circuit(branches: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
+    """A branch for each of an element's `parallel` circuits, so that one can go out alone."""
+    is_several = col("in_service") & (col("parallel") != 1)
+    is_parted = is_several & (col("parallel") % 1 == 0) & (col("parallel") <= MOST_CIRCUITS)
+    for where, what in (
+        (
+            is_parted,
+            f"parallel circuits are branches of their own, with {PART}1, {PART}2 and so on after "
+            "the name, and go out one at a time, where pandapower takes them out together",
+        ),
+        (
+            is_several & ~is_parted,
+            f"parallel is not a whole number up to {MOST_CIRCUITS}, so all of it goes out at once",
+        ),
+    ):
+        diagnostics.assume_rows(branches, where, what, "{from_bus}-{to_bus}-{circuit}")
+    count = col("count")
+    circuits = branches.with_columns(
+        count=pl.when(is_parted).then("parallel").otherwise(1).cast(pl.Int64)
+    ).with_row_index("element")
+    circuits = circuits[np.repeat(np.arange(circuits.height), circuits["count"])]
+    number = pl.int_range(1, pl.len() + 1).over("element").cast(pl.String)
+    return circuits.with_columns(
+        col("r", "x") * count,
+        col("b", "g_from", "b_from", "g_to", "b_to", "rating", "emergency") / count,
+        circuit=pl.when(count > 1).then(col("circuit") + PART + number).otherwise("circuit"),
+    )
 
 
 def _base_ohm(network: Network, bus_column: str) -> pl.Expr:
@@ -67,7 +126,8 @@ def _lines(network: Network) -> pl.DataFrame:
     per_ohm = col("length_km") / col("parallel") / base_ohm
     per_siemens = col("length_km") * col("parallel") * base_ohm
     conductance = col("g_us_per_km") * 1e-6 * per_siemens
-    allowed_ka = col("max_i_ka") * col("df") * col("parallel") * col("max_loading_percent") / 100
+    rated_ka = col("max_i_ka") * col("df") * col("parallel")
+    mva_per_ka = sqrt(3) * network.at_bus("from_bus", "vn_kv")
     return network["line"].select(
         "from_bus",
         "to_bus",
@@ -78,7 +138,9 @@ def _lines(network: Network) -> pl.DataFrame:
         b=2 * pi * network.frequency * col("c_nf_per_km") * 1e-9 * per_siemens,
         g_from=conductance / 2,
         g_to=conductance / 2,
-        rating=sqrt(3) * network.at_bus("from_bus", "vn_kv") * allowed_ka,
+        rating=mva_per_ka * (rated_ka * col("max_loading_percent") / 100),
+        emergency=mva_per_ka * (rated_ka * LOADING_AFTER_OUTAGE / 100),
+        parallel="parallel",
     )
 
 
@@ -121,9 +183,11 @@ def _extended_wards(network: Network) -> pl.DataFrame:
     )
 
 
-def _bus_couplers(network: Network) -> pl.DataFrame:
+def _bus_couplers(network: Network, diagnostics: Diagnostics) -> pl.DataFrame:
     """A switch between two buses is a branch, so that both keep their index and get a price."""
     couplers = network["switch"].filter(col("et") == "b", col("bus") != col("element"))
+    what = "a closed switch between two buses has no limit, and goes out only if it is named"
+    diagnostics.assume_rows(couplers, col("closed"), what, ELEMENT)
     impedance = col("z_ohm").clip(lower_bound=0) / _base_ohm(network, "bus")
     reactance = impedance / hypot(1, SWITCH_R_OVER_X)
     return couplers.select(

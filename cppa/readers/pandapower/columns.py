@@ -30,6 +30,10 @@ SET_POINT = _number(nan)
 
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
+# pandapower's contingency analysis spells the loading that is allowed after an outage in two ways.
+LOADINGS_AFTER_OUTAGE = ("max_loading_percent_nminus1", "max_loading_nminus1_percent")
+
+_LOADINGS = dict.fromkeys(("max_loading_percent", *LOADINGS_AFTER_OUTAGE), OPTIONAL)
 _IN_SERVICE = {"in_service": _flag(True)}
 _AT_BUS = {"bus": INDEX, **_IN_SERVICE}
 _BETWEEN_BUSES = {**_each("from_bus to_bus", INDEX), **_IN_SERVICE}
@@ -70,7 +74,8 @@ _TRANSFORMER = {
     **_each("hv_bus lv_bus", INDEX),
     **_each("vn_hv_kv vn_lv_kv", NUMBER),
     **_each("pfe_kw i0_percent", ZERO),
-    **_each("max_loading_percent id_characteristic_table", OPTIONAL),
+    **_LOADINGS,
+    "id_characteristic_table": OPTIONAL,
     **_each("tap_dependency_table tap_dependent_impedance", _flag(False)),
     **_tap_changer("tap"),
 }
@@ -120,7 +125,8 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_BETWEEN_BUSES,
         **_each("length_km r_ohm_per_km x_ohm_per_km", NUMBER),
         **_each("c_nf_per_km g_us_per_km", ZERO),
-        **_each("max_i_ka max_loading_percent", OPTIONAL),
+        **_LOADINGS,
+        "max_i_ka": OPTIONAL,
         **_each("df parallel", ONE),
     },
     "impedance": {
@@ -170,6 +176,31 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_each("p_mw q_mvar", ZERO),
     },
 }
+
+# Columns that are read as they stand, and not through `COLUMNS`.
+UNTYPED = {"bus": ("geo",), "pwl_cost": ("points",)}
+# What cannot move a price. Any other column or value that is not read is listed.
+_DESCRIPTIONS = """
+    name type std_type geo coords description origin_id origin_class uuid terminal vector_group
+    version format_version std_types
+"""
+# Data for short circuits and unbalanced flows, and for sharing a power flow's slack.
+_OTHER_STUDIES = """
+    s_sc_max_mva s_sc_min_mva rx_max rx_min r0x0_max x0x_max r0x0_min x0x_min k rx current_source
+    generator_type lrc_pu max_ik_ka kappa xdss_pu rdss_ohm pg_percent power_station_trafo
+    power_station_unit oltc pt_percent xn_ohm endtemp_degree r0_ohm_per_km x0_ohm_per_km
+    c0_nf_per_km g0_us_per_km vk0_percent vkr0_percent mag0_percent mag0_rx si0_hv_partial
+    slack_weight
+"""
+# Nameplates, and the ranges of what stays as it is set.
+_NAMEPLATES = """
+    sn_mva vn_kv cos_phi cos_phi_n efficiency_n_percent tap_min tap_max tap2_min tap2_max max_step
+"""
+# These matter only to a feature that is listed under another name.
+_LISTED_ELSEWHERE = """
+    id_q_capability_characteristic curve_style soc_percent min_e_mwh max_e_mwh va_degree
+"""
+IDLE = frozenset(f"{_DESCRIPTIONS} {_OTHER_STUDIES} {_NAMEPLATES} {_LISTED_ELSEWHERE}".split())
 
 # A formula divides by each of these columns, or has no meaning unless it is above zero.
 POSITIVE = {

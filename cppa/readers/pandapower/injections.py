@@ -113,6 +113,11 @@ def note_simplifications(network: Network, diagnostics: Diagnostics) -> None:
         "demand does not follow voltage, as in pandapower's optimal power flow",
     )
     note("load", col("controllable"), "a controllable load is a unit with a negative output")
+    note(
+        "ext_grid",
+        col("bus").filter("in_service").n_unique() > 1,
+        "va_degree is not used, so the angles between external grids are free",
+    )
     note("storage", col("controllable"), "the state of charge sets no limit in one interval")
     note(
         "gen",

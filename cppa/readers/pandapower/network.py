@@ -10,13 +10,22 @@ from polars import col
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.schema import Column
 from cppa.readers.ids import LARGEST_BUS
-from cppa.readers.pandapower.columns import BUS_COLUMNS, COLUMNS, INDEX, POSITIVE
+from cppa.readers.pandapower.columns import (
+    BUS_COLUMNS,
+    COLUMNS,
+    INDEX,
+    LOADINGS_AFTER_OUTAGE,
+    POSITIVE,
+)
 from cppa.readers.pandapower.contents import SAVE_AGAIN, Cells, Contents, plain
 
 # How a message names a row of any table, as in "line 7".
 ELEMENT = "{table} {index}"
 # What pandapower gives a new network.
 DEFAULT_VALUES = {"sn_mva": 1.0, "f_hz": 50.0}
+
+# The loading that a line or a transformer is allowed after an outage, in percent.
+LOADING_AFTER_OUTAGE = pl.coalesce(col(name).replace(0.0, None) for name in LOADINGS_AFTER_OUTAGE)
 
 _EXPECTED = {pl.Float64: "a number", pl.Int64: "an index", pl.Boolean: "true or false"}
 _TRUTH = {"true": True, "false": False}

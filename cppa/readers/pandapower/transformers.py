@@ -9,7 +9,7 @@ from polars import col
 
 from cppa.case.diagnostics import Diagnostics
 from cppa.readers.pandapower.buses import inner_bus
-from cppa.readers.pandapower.network import ELEMENT, Network
+from cppa.readers.pandapower.network import ELEMENT, LOADING_AFTER_OUTAGE, Network
 
 Floats = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
@@ -69,6 +69,8 @@ def two_winding_branches(network: Network, diagnostics: Diagnostics) -> pl.DataF
         to_bus="lv_bus",
         circuit="id",
         rating=rated_mva * col("max_loading_percent") / 100,
+        emergency=rated_mva * LOADING_AFTER_OUTAGE / 100,
+        parallel="parallel",
     )
     return branches.hstack(_pi_model(windings))
 
@@ -107,6 +109,7 @@ def three_winding_branches(network: Network, diagnostics: Diagnostics) -> pl.Dat
             to_bus="star_bus",
             circuit="id",
             rating=col(f"sn_{side}_mva") * col("max_loading_percent") / 100,
+            emergency=col(f"sn_{side}_mva") * LOADING_AFTER_OUTAGE / 100,
         )
         windings = TwoWindings(outer_ratio, star_ratio, half, half, magnetising)
         legs.append(leg.hstack(_pi_model(windings)))

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cppa.case.checks import in_service
-from cppa.case.outages import BRANCH_NAME, resolve_outages
+from cppa.case.outages import BRANCH_NAME, IS_CONNECTOR, resolve_outages
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.screening.choice import choose_outages
@@ -58,8 +58,9 @@ def stress(case: Case, share: float, sets: int, seed: int, islands: bool) -> Out
     """
     branches = in_service(case, "branches").with_columns(name=BRANCH_NAME)
     is_named = branches["name"].is_in(case.contingencies["outage"].implode()).to_numpy()
-    candidates = np.flatnonzero(is_named) if is_named.any() else np.arange(branches.height)
-    count = max(1, int(share * branches.height + ROUNDING_SLACK))
+    is_line = branches.select(~IS_CONNECTOR).to_series().to_numpy()
+    candidates = np.flatnonzero(is_named if is_named.any() else is_line)
+    count = max(1, int(share * is_line.sum() + ROUNDING_SLACK))
     drawn = {}
     for draw in range(seed, seed + sets):
         order = np.random.default_rng(draw).permutation(candidates)

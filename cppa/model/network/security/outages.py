@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.outages import BRANCH_NAME, UNREAD
+from cppa.case.outages import BRANCH_NAME, IS_CONNECTOR, UNREAD
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.model.network.security.graph import Graph
@@ -78,7 +78,8 @@ def list_events(case: Case, against: str, rows: Ints) -> pl.DataFrame:
     if against == "listed" and case.contingencies.is_empty():
         raise InputError(f"{case.name}: lists no contingencies; set secure_against to all")
     if against == "all" or case.contingencies.is_empty():
-        events = branches[rows].with_columns(name="event")
+        is_connector = case.branches[rows].select(IS_CONNECTOR).to_series()
+        events = branches[rows].filter(~is_connector).with_columns(name="event")
     else:
         listed = case.contingencies.select("name", event="outage").unique(maintain_order=True)
         events = listed.join(branches, "event", "left", maintain_order="left")
