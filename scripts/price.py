@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import cppa
 from cppa.case.store import load_case
+from cppa.pricing.run import price
 from cppa.study.jobs.job import job
 
 if TYPE_CHECKING:
@@ -12,6 +12,6 @@ if TYPE_CHECKING:
 
 with job(snakemake) as task:
     case = load_case(snakemake.input.case)
-    result = cppa.price(case, progress=print, threads=snakemake.threads, **task["settings"])
+    result = price(case, progress=print, threads=snakemake.threads, **task["settings"])
     print(result, result.summary["message"])
     result.save(Path(snakemake.output[0]))

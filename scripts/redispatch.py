@@ -2,18 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-import cppa
 from cppa.case.store import load_case
+from cppa.results.result import load_result
+from cppa.settlement import Redispatch, redispatch
 from cppa.study.jobs.job import job
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake) as task:
-    result = cppa.load_result(snakemake.input.result)
+    result = load_result(snakemake.input.result)
     if not result.has_prices:  # There is nothing to settle, and the table gets a row that says so.
-        outcome = cppa.Redispatch(result.summary | {"message": "the run gave no prices"}, {})
+        outcome = Redispatch(result.summary | {"message": "the run gave no prices"}, {})
     else:
-        outcome = cppa.redispatch(load_case(snakemake.input.case), result, task["solver"])
+        outcome = redispatch(load_case(snakemake.input.case), result, task["solver"])
     print(outcome, outcome.summary["message"])
     outcome.save(snakemake.output[0])

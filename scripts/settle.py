@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-import cppa
 from cppa.case.store import load_case
+from cppa.results.result import load_result
 from cppa.study.jobs.job import job
 from cppa.study.jobs.settling import settle_runs
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with job(snakemake):
-    results = [cppa.load_result(folder) for folder in snakemake.input.results]
+    results = [load_result(folder) for folder in snakemake.input.results]
     settlement = settle_runs(load_case(snakemake.input.case), results)
     print(settlement, settlement.summary["message"])
     settlement.save(snakemake.output[0])

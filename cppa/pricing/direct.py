@@ -1,6 +1,5 @@
 """Clearing in one solve, with no rounds of cuts."""
 
-from cppa.ac import clear_ac
 from cppa.cuts.tangents import Cuts, check_tangents
 from cppa.model.clearing import ClearingModel
 from cppa.model.solution import ClearingSolution
@@ -31,6 +30,8 @@ class Direct:
             solved = solvers.solve(program, self.restart, lambda found: checker(program, found))
             cleared = ClearingSolution(clearing, solved.solution, solved.residuals, solved.solver)
         else:
+            from cppa.ac import clear_ac  # here, so that no other model's results depend on it
+
             cleared = clear_ac(clearing, self.settings, solvers, self.restart, checker)
         if self.settings.model == "cp":
             self.cuts = Cuts.final(cleared.clearing.program, cleared.solution)

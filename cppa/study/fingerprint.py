@@ -1,87 +1,121 @@
-"""A hash of the code behind each job, since Snakemake does not see into imported modules.
+"""Hashes of the code behind each job, since Snakemake does not see into imported modules.
 
-A stage names whole sub-packages, and pricing takes all that no other stage claims, so new code is
-covered without a change here. A stage need not repeat the parts of one that comes before it, since
-a task holds the digests of those that it follows.
+The code is found by following imports from the script of the job's rule. What is imported at the
+top of a file is needed for every case, and makes the `fingerprint` in the job's task. What a
+function imports is `optional`, and a job's record holds only the part of it that the job loaded.
+
+A name that is looked up as the program runs, such as `cppa.price`, cannot be followed. So the code
+of a job imports each name from its own module.
 """
 
 import hashlib
+import re
+import sys
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import NamedTuple
 
 from cppa.study.packaged import PACKAGE, WORKFLOW
 from cppa.study.provenance import DIGEST_DIGITS
 
-
-class Stage(NamedTuple):
-    """The parts of this package that a job calls, and the libraries that can move its result."""
-
-    parts: tuple[str, ...]
-    libraries: tuple[str, ...] = ()
-
-
-CODE_SUFFIXES = (".py", ".html", ".css", ".js", ".csv")
-NOT_PRICING = ("ac", "cli", "readers", "report", "screening", "settlement", "study", "workflow")
-PRICING = tuple(sorted(path.name for path in PACKAGE.iterdir() if path.name not in NOT_PRICING))
-
-# A stage that is named after a rule also covers that rule's script. Only some solves call the
-# stage `ac`.
-STAGES = {
-    "read_case": Stage(
-        ("case", "storage", "readers", "study/sources/archive.py", "study/jobs/reading.py"),
-        ("fastexcel", "pandapower", "tzdata"),
-    ),
-    "select_outages": Stage(("screening/choice.py", "study/jobs/selection.py"), ("numpy",)),
-    "price": Stage(PRICING, ("clarabel", "highspy", "numba", "numpy", "qdldl", "scipy")),
-    "ac": Stage(("ac",), ("casadi", "pyomo")),
-    "sweep": Stage(("screening/ranking.py", "study/jobs/sweeps.py", "study/tables.py")),
-    "price_scenarios": Stage(("study/jobs/scenarios.py", "study/tree.py")),
-    "redispatch": Stage(("settlement",)),
-    "settle": Stage(("settlement", "study/jobs/settling.py")),
-    "aggregate": Stage(
-        (
-            "screening/ranking.py",
-            "study/jobs/aggregate.py",
-            "study/jobs/distances.py",
-            "study/jobs/runs.py",
-            "study/jobs/summary.py",
-            "study/tables.py",
-        )
-    ),
-    "write_tables": Stage(("report",)),
-    "draw_figures": Stage(("report",), ("matplotlib",)),
-    "write_report": Stage(("report",), ("matplotlib", "plotly")),
-}
+# Every start of Snakemake looks through the whole package, which `ast` would take seconds to parse.
+IMPORT = re.compile(r"^( *)(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+FOR_TYPES_ALONE = re.compile(r"^if TYPE_CHECKING:\n(?: .*\n|\n)*", re.MULTILINE)
+FILES_OF_A_LIBRARY = re.compile(r'\bdistribution\("(\w+)"\)')
+DATA_SUFFIXES = (".html", ".css", ".js", ".csv")
+# Where the version is that of a package with another name than the module's.
+DISTRIBUTIONS = {"yaml": "PyYAML", "zoneinfo": "tzdata"}
 
 
 @cache
-def fingerprint(*stages: str) -> str:
-    """A short hash that changes when the code or a library of one of these stages does."""
-    total = hashlib.sha256()
-    for stage in stages:
-        for path in code_files(stage):
-            total.update(path.name.encode() + path.read_bytes())
-        for library in STAGES[stage].libraries:
-            total.update(_version(library).encode())
-    return total.hexdigest()[:DIGEST_DIGITS]
+def fingerprint(rule: str) -> str:
+    """A short hash that changes with the code and libraries that every job of a rule needs."""
+    stamps = [f"{name} {stamp_of(name)}" for name in sorted(reached(rule, in_functions=False))]
+    return _hash(_script(rule).read_bytes(), " ".join(stamps).encode())
 
 
-def code_files(stage: str) -> list[Path]:
-    """The files of a stage, always in the same order."""
-    paths = []
-    for part in STAGES[stage].parts:
-        path = PACKAGE / part
-        paths += sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
-    script = WORKFLOW / "scripts" / f"{stage}.py"
-    if script.is_file():
-        paths.append(script)
-    return [path for path in paths if path.suffix in CODE_SUFFIXES]
+def optional(rule: str) -> dict[str, str]:
+    """The stamp of each module and library that only some jobs of a rule load."""
+    names = reached(rule, in_functions=True) - reached(rule, in_functions=False)
+    return {name: stamp_of(name) for name in sorted(names)}
 
 
-def _version(library: str) -> str:
+def loaded(stamps: dict[str, str]) -> dict[str, str]:
+    """Those that this process has loaded. If it has had workers, they may have loaded any."""
+    had_workers = "loky" in sys.modules
+    return {name: stamp for name, stamp in stamps.items() if had_workers or name in sys.modules}
+
+
+@cache
+def stamp_of(name: str) -> str:
+    """The hash of one of cppa's modules and its data, or the version of a library."""
+    if path := _file_of(name):
+        return _hash(*(file.read_bytes() for file in (path, *_data_in(path.parent))))
     try:
-        return version(library)
-    except PackageNotFoundError:  # It belongs to an extra that is not installed.
+        return version(DISTRIBUTIONS.get(name, name))
+    except PackageNotFoundError:
         return "absent"
+
+
+@cache
+def reached(rule: str, in_functions: bool) -> frozenset[str]:
+    """The modules of cppa and the libraries that a rule's script imports, at any remove."""
+    names: set[str] = set()
+    files = [_script(rule)]
+    while files:
+        for name, is_in_a_function in _imports(files.pop()):
+            if name not in names and (in_functions or not is_in_a_function):
+                names.add(name)
+                files += filter(None, [_file_of(name)])
+    return frozenset(names)
+
+
+@cache
+def _imports(path: Path) -> list[tuple[str, bool]]:
+    """Each module or library that a file imports, and whether it does so only inside a function."""
+    text = FOR_TYPES_ALONE.sub("", path.read_text(encoding="utf-8"))
+    found = [(library, False) for library in FILES_OF_A_LIBRARY.findall(text)]
+    for indent, source, members, whole in IMPORT.findall(text):
+        found += [(name, bool(indent)) for name in _names(source or whole, members)]
+    return found
+
+
+def _names(module: str, members: str) -> Iterator[str]:
+    library = module.partition(".")[0]
+    if library == PACKAGE.name:
+        inside = (f"{module}.{member}" for member in re.findall(r"\w+", members))
+        yield module
+        if (PACKAGE.parent / module.replace(".", "/")).is_dir():
+            yield from filter(_file_of, inside)
+    elif library in DISTRIBUTIONS or library not in sys.stdlib_module_names:
+        yield library
+
+
+@cache
+def _file_of(name: str) -> Path | None:
+    """The file of one of cppa's modules. A library has none, nor has a module that is gone."""
+    first, *rest = name.split(".")
+    path = PACKAGE.joinpath(*rest)
+    files = (path / "__init__.py", path.with_suffix(".py")) if first == PACKAGE.name else ()
+    return next((file for file in files if file.is_file()), None)
+
+
+@cache
+def _data_in(folder: Path) -> list[Path]:
+    """The data files of a folder, and of the folders in it that hold no code of the package."""
+    files = []
+    for path in sorted(folder.glob("[!._]*")):
+        if path.suffix in DATA_SUFFIXES:
+            files.append(path)
+        elif path.is_dir() and path != WORKFLOW and not (path / "__init__.py").exists():
+            files += _data_in(path)
+    return files
+
+
+def _script(rule: str) -> Path:
+    return WORKFLOW / "scripts" / f"{rule}.py"
+
+
+def _hash(*contents: bytes) -> str:
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:DIGEST_DIGITS]

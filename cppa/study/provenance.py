@@ -3,11 +3,13 @@
 Snakemake's own memory lies in the working folder and is easily lost, and without it any existing
 output passes for current. So each job leaves a record of its task, and a result whose record is
 missing or differs is made again. A task holds the digests of those before it, so one record
-vouches for the whole chain.
+vouches for the whole chain. A case that reads to the tables that are stored keeps its place in that
+chain, whatever has become of its files or of the readers.
 """
 
 import hashlib
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,7 @@ from cppa.study.tree import RECORDS
 Task = dict[str, Any]
 
 SUBMITTED = "submitted.json"
+SAME_TABLES = "same_tables"
 DIGEST_DIGITS = 16  # Two tasks then have the same digest with a chance of one in 2⁶⁴.
 
 
@@ -34,9 +37,27 @@ class Records:
     def __init__(self, output: Path) -> None:
         self.folder = output / RECORDS
 
-    def vouch_for(self, job: str, task: Task) -> bool:
-        """Whether the job's outputs were made, to the end, by this very task."""
-        return self._read(f"{job}.json").get("task") == task
+    def vouch_for(self, job: str, task: Task, stamp_of: Callable[[str], str]) -> bool:
+        """Whether this very task made the job's outputs, and what else it loaded is as it was."""
+        record = self._read(f"{job}.json")
+        return record.get("task") == task and all(
+            stamp_of(name) == then for name, then in record.get("loaded", {}).items()
+        )
+
+    def task_of(self, job: str) -> Task | None:
+        """The task that made the job's outputs, if they are whole."""
+        return self._read(f"{job}.json").get("task")
+
+    def origin(self, case: str, reading: Task) -> str:
+        """The digest of the first task that gave the same tables as this `reading` of a case."""
+        note = self._read(f"{SAME_TABLES}/{case}.json")
+        own = task_digest(reading)
+        return note.get("origin", own) if note.get("reading") == own else own
+
+    def note_same_tables(self, case: str, reading: Task, earlier: Task) -> None:
+        """Note that two readings of a case give the same tables."""
+        origin = self.origin(case, earlier)
+        self._write(f"{SAME_TABLES}/{case}.json", reading=task_digest(reading), origin=origin)
 
     def submit(self, tasks: dict[str, Task]) -> None:
         """Note what this run's jobs are to do. One that starts later may read another config."""
@@ -52,9 +73,9 @@ class Records:
                 "run it again"
             )
 
-    def finish(self, job: str, task: Task) -> None:
-        """Record that the job's outputs are whole."""
-        self._write(f"{job}.json", task=task)
+    def finish(self, job: str, task: Task, loaded: dict[str, str]) -> None:
+        """Record that the job's outputs are whole, with the stamps of the optional code it used."""
+        self._write(f"{job}.json", task=task, loaded=loaded)
 
     def _read(self, name: str) -> dict[str, Any]:
         """A record that is missing or damaged is empty, and so vouches for nothing."""

@@ -8,5 +8,9 @@ keep-going: true
 rerun-incomplete: true
 nolock: true
 
+# The output folder's records say when a job's params call for it to run again. A case's may change
+# and leave its tables as they were.
+rerun-triggers: [mtime, input, code, software-env]
+
 # Jobs are few and alike, so solving an integer program to order them costs more than it saves.
 scheduler: greedy

@@ -1,16 +1,15 @@
 """Whatever code a job calls is part of its task, so that a change to it runs the job again."""
 
+import ast
+import json
 import sys
-from functools import cache
 from pathlib import Path
 from traceback import walk_stack
 
-import pytest
 from studies import ROOT, jobs_to_summary, plan_in, script_of
 
 from cppa.study import fingerprint
 from cppa.study.packaged import PACKAGE
-from cppa.study.plan import tasks
 
 STUDY = {
     "cases": [
@@ -31,17 +30,6 @@ STUDY = {
             },
         },
     ]
-}
-# These log a job, check hashes and find names, and have no part in any result.
-BOOKKEEPING = {
-    PACKAGE / name
-    for name in (
-        "__init__.py",
-        "study/jobs/job.py",
-        "study/provenance.py",
-        "study/sources/source.py",
-        "study/startup.py",
-    )
 }
 
 
@@ -66,31 +54,56 @@ def files_called(function):
     return set(map(Path, called))
 
 
-def test_every_file_that_a_job_calls_is_in_its_task(tmp_path, monkeypatch):
+def module_of(file):
+    return ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_every_module_that_a_job_calls_is_in_its_task_or_its_record(tmp_path):
     plan = plan_in(tmp_path, STUDY)
-    called = {job.name: files_called(script_of(plan, job)) for job in jobs_to_summary(plan)}
-    assert PACKAGE / "screening/ranking.py" in called["sweep/stressed/ch-soc-listed-1"]
-    code_files = cache(fingerprint.code_files)
-
-    def stages_with(file):
-        return frozenset(stage for stage in fingerprint.STAGES if file in code_files(stage))
-
-    @cache
-    def tasks_after_editing(stages):
-        monkeypatch.setattr(tasks, "fingerprint", lambda *used: bool(stages & set(used)))
-        return {job.name: job.task for job in tasks.Plan(plan.study).jobs()}
-
-    unedited = tasks_after_editing(frozenset())
-    missed = [
-        (name, str(file.relative_to(ROOT)))
-        for name, files in called.items()
-        for file in files - BOOKKEEPING
-        if tasks_after_editing(stages_with(file))[name] == unedited[name]
-    ]
-    assert missed == []
+    for job in jobs_to_summary(plan):
+        files = files_called(script_of(plan, job))
+        called = {module_of(file) for file in files if file.is_relative_to(PACKAGE)}
+        record = json.loads((tmp_path / "results/records" / f"{job.name}.json").read_text())
+        needed = fingerprint.reached(job.name.partition("/")[0], in_functions=False)
+        assert len(called) > 3 and called <= needed | record["loaded"].keys(), job.name
 
 
-@pytest.mark.parametrize("stage", ["write_tables", "draw_figures", "write_report"])
-def test_every_file_of_the_report_is_in_its_stages(stage):
-    files = (path for path in (PACKAGE / "report").rglob("*.*") if "__pycache__" not in path.parts)
-    assert set(files) <= set(fingerprint.code_files(stage))
+def test_imports_are_found_as_pythons_own_parser_finds_them():
+    for path in PACKAGE.rglob("*.py"):
+        found = {name for name, _ in fingerprint._imports(path)}
+        statements = ast.parse(path.read_text(encoding="utf-8")).body
+        run = [node for node in statements if not is_for_types_alone(node)]
+        for node in (inner for statement in run for inner in ast.walk(statement)):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, path
+                assert set(fingerprint._names(node.module, "")) <= found, path
+            elif isinstance(node, ast.Import):
+                for alias in node.names:
+                    assert set(fingerprint._names(alias.name, "")) <= found, path
+
+
+def is_for_types_alone(node):
+    return isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+
+
+def test_a_rule_needs_only_its_own_code_and_libraries():
+    def needs(rule):
+        return fingerprint.reached(rule, in_functions=False)
+
+    assert {"clarabel", "scipy"} <= needs("price") and "plotly" in needs("write_report")
+    assert {"casadi", "numba", "pyomo", "cppa.ac"} <= fingerprint.optional("price").keys()
+    assert {"fastexcel"} <= fingerprint.optional("read_case").keys()
+    assert "zoneinfo" in needs("read_case") and fingerprint.stamp_of("zoneinfo") != "absent"
+    assert not needs("price") & {"cppa.readers", "cppa.report.summary", "matplotlib"}
+    for script in (ROOT / "scripts").glob("*.py"):
+        names = fingerprint.reached(script.stem, in_functions=True)
+        assert not names & {"pandapower", "snakemake", "cppa"}, script
+        assert "absent" not in map(fingerprint.stamp_of, names), script
+
+
+def test_every_data_file_of_the_package_is_hashed_with_a_module():
+    files = {path for path in PACKAGE.rglob("*.*") if "__pycache__" not in path.parts}
+    modules = {path for path in files if path.suffix == ".py"}
+    assert {
+        data for path in modules for data in fingerprint._data_in(path.parent)
+    } == files - modules

@@ -37,9 +37,9 @@ def pending(checkout, **changes):
 
 
 @contextmanager
-def edited(path):
+def edited(path, added="\n# edited\n"):
     original = path.read_text()
-    path.write_text(original + "\n# edited\n")
+    path.write_text(original + added)
     try:
         yield
     finally:
@@ -84,7 +84,25 @@ def test_a_thousand_outages_are_as_many_jobs_as_batches(checkout):
 
 def test_a_figures_code_solves_nothing(checkout):
     with edited(checkout / "cppa/report/figures.py"):
-        assert pending(checkout) == PRESENTATION
+        assert pending(checkout) == {"draw_figures", "write_report"}
+
+
+def test_the_ac_solvers_code_reruns_only_the_jobs_that_loaded_it(checkout):
+    with edited(checkout / "cppa/ac/solve.py"):
+        assert pending(checkout) == {job for job in SOLVES if "redispatch" in job} | REPORTING
+
+
+def test_a_case_that_reads_to_the_same_tables_is_not_priced_again(checkout):
+    """Its files and the readers change, and so does a package that no job loads."""
+    other = checkout / "pandapower-99.dist-info"
+    other.mkdir()
+    (other / "METADATA").write_text("Name: pandapower\nVersion: 99\n")
+    with (
+        edited(checkout / "cppa/readers/__init__.py"),
+        edited(checkout / "resources/demo/case.json", "\n"),
+    ):
+        printed = snakemake(checkout)
+    assert "reading demo" in printed and "Nothing to be done" in printed
 
 
 def test_the_models_code_solves_again(checkout):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cppa.errors import BAD_INPUT, InputError
+from cppa.study.fingerprint import loaded, optional
 from cppa.study.provenance import Records, Task
 from cppa.study.startup import collect_garbage_rarely
 from cppa.study.tree import LOGS
@@ -26,8 +27,9 @@ def job(snakemake: Any) -> Iterator[Task]:
     with log.open("w", buffering=1, encoding="utf-8") as file, redirect_stdout(file):
         try:
             records.begin(name, task)
+            stamps = optional(snakemake.rule)  # now, since the code may be edited meanwhile
             yield task
-            records.finish(name, task)
+            records.finish(name, task, loaded(stamps))
         except InputError as error:
             print(f"{REFUSED}{error}")
             sys.exit(BAD_INPUT)

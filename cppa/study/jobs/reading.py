@@ -3,13 +3,14 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cppa.case.series import period_count
 from cppa.case.store import save_case
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.readers import read_case
-from cppa.storage.files import atomic_file, stamp
+from cppa.storage.files import atomic_file, read_table, stamp
 from cppa.study.sources.archive import unpack_scenario
 from cppa.study.sources.download import discard, fetch
 from cppa.study.sources.source import Source, case_files, digest, verify
@@ -38,15 +39,22 @@ def store_case(source: Source, name: str, target: Path, facts: Path) -> None:
     print(case, *case.assumptions, sep="\n")
     save_case(case, target)
 
-    download = digest([path]) if source.url else None
-    size = {
-        "buses": case.buses.height,
-        "units": case.generators.height,
-        "periods": period_count(case),
-    }
-    content = {**stamp("study"), **size, "download": download}
     with atomic_file(facts) as draft:
-        draft.write_text(json.dumps(content))
+        draft.write_text(_facts(source, case))
+
+
+def is_stored(source: Source, name: str, target: Path, facts: Path) -> bool:
+    """Whether `store_case` would write what is there already. This downloads nothing."""
+    with TemporaryDirectory() as scratch:
+        try:
+            verify([Path(source.path)], source.path_sha256, source.path)
+            case = replace(_read(source, Path(scratch)), name=name)
+            again = Path(scratch, target.name)
+            save_case(case, again)
+            same_tables = read_table(again, "case").equals(read_table(target, "case"))
+            return same_tables and facts.read_text() == _facts(source, case)
+        except (OSError, ValueError, InputError):  # The job that reads it will say what is wrong.
+            return False
 
 
 def was_read_from(source: Source, facts: Path) -> bool:
@@ -58,6 +66,16 @@ def was_read_from(source: Source, facts: Path) -> bool:
         return json.loads(facts.read_bytes())["download"] == digest([path])
     except (OSError, ValueError, KeyError, TypeError):
         return False
+
+
+def _facts(source: Source, case: Case) -> str:
+    size = {
+        "buses": case.buses.height,
+        "units": case.generators.height,
+        "periods": period_count(case),
+    }
+    download = digest([Path(source.path)]) if source.url else None
+    return json.dumps({**stamp("study"), **size, "download": download})
 
 
 def _is_unpinned_download(source: Source) -> bool:

@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-import cppa
 from cppa.case.tables import Case
 from cppa.errors import InputError
+from cppa.pricing.run import price
 from cppa.results.result import Result, load_result
 from cppa.storage.files import read_table, write_table
 from cppa.study.tree import scenario_folder
@@ -31,7 +31,7 @@ def price_scenarios(
     index = []
     for name, edits in scenarios.items():
         edited = _edited(case, edits)
-        result = cppa.price(edited, warm=warm, **settings)
+        result = price(edited, warm=warm, **settings)
         result.summary["edits"] = edits  # With these, `cppa redispatch` can make the case again.
         result.summary["scenario"] = name
         result.save(folder / scenario_folder(name))

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import polars as pl
 import pyarrow.parquet as pq
 
-import cppa
 from cppa.case.series import period_count
 from cppa.case.tables import Case
+from cppa.pricing.run import sweep
 from cppa.results.result import PRICED_STATUSES, Result
 from cppa.screening.ranking import ROW_SCHEMA, outage_row
 from cppa.storage.files import atomic_file, read_table, stamp, write_table
@@ -41,7 +41,7 @@ def run_sweep(
     if warm is None:
         print(f"The intact grid ended {base.status} and left no start, so each outage starts cold")
         settings = settings | {"rounds": None}
-    results = cppa.sweep(case, sets["elements"].to_list(), warm=warm, **settings)
+    results = sweep(case, sets["elements"].to_list(), warm=warm, **settings)
 
     runs = []
     screen = []

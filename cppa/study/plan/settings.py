@@ -39,9 +39,3 @@ def sweep_settings(design: Design, rule: str, label: str) -> dict[str, Any]:
     if rounds:
         settings["method"] = "rounds"
     return settings
-
-
-def solving_stages(settings: dict[str, Any]) -> list[str]:
-    """The stages of `fingerprint.STAGES` whose code a solve with these settings may call."""
-    is_nonconvex = settings["model"] == "ac" or settings["loops"]  # The loops use ac's method.
-    return ["price", "ac"] if is_nonconvex else ["price"]

@@ -1,7 +1,7 @@
 """The Plan of a study: its jobs, and the task that each of them is given.
 
 A task is a plain dict of all that a job's result depends on, and the job runs again when it
-changes. Its key `code` is the fingerprint of the code that the job calls, and its key `after` is
+changes. Its key `code` is the fingerprint of the code that its rule needs, and its key `after` is
 a digest of the tasks whose outputs it reads.
 """
 
@@ -16,10 +16,10 @@ from cppa.study import tree
 from cppa.study.config.schema import Design
 from cppa.study.fingerprint import fingerprint
 from cppa.study.jobs.reading import was_read_from
-from cppa.study.plan.settings import run_settings, solving_stages, sweep_settings
+from cppa.study.plan.settings import run_settings, sweep_settings
 from cppa.study.plan.solves import SOLVES, solves
 from cppa.study.plan.study import Study
-from cppa.study.provenance import Task, task_digest
+from cppa.study.provenance import Records, Task, task_digest
 from cppa.study.sources.source import Source
 
 
@@ -90,20 +90,20 @@ class Plan:
 
     def read_case(self, case: str) -> Task:
         entry = self.study.cases[case]
-        return _task(["read_case"], name=entry.name, source=asdict(entry.source))
+        return _task("read_case", name=entry.name, source=asdict(entry.source))
 
     def select_outages(self, case: str, group: str) -> Task:
         options = self._design(case).contingencies.groups()[group]
-        return _task(["select_outages"], after=[self.read_case(case)], options=options)
+        return _task("select_outages", after=[self._tables(case)], options=options)
 
     def price(self, case: str, rule: str, model: str) -> Task:
         settings = run_settings(self._design(case), rule, model)
-        return _task(solving_stages(settings), after=[self.read_case(case)], settings=settings)
+        return _task("price", after=[self._tables(case)], settings=settings)
 
     def sweep(self, case: str, rule: str, model: str, group: str, batch: str) -> Task:
         design = self._design(case)
         return _task(
-            ["sweep"],
+            "sweep",
             after=[self.select_outages(case, group), self.price(case, rule, model)],
             settings=sweep_settings(design, rule, model),
             batch=int(batch),
@@ -113,7 +113,7 @@ class Plan:
     def price_scenarios(self, case: str, rule: str, model: str) -> Task:
         design = self._design(case)
         return _task(
-            ["price_scenarios"],
+            "price_scenarios",
             after=[self.price(case, rule, model)],
             settings=run_settings(design, rule, model),
             scenarios=list(design.scenario_edits().items()),  # A list keeps the config's order.
@@ -121,30 +121,36 @@ class Plan:
 
     def redispatch(self, case: str, rule: str, model: str) -> Task:
         return _task(
-            ["ac", "redispatch"],
+            "redispatch",
             after=[self.price(case, rule, model)],
             solver=self._design(case).solvers.get("ac"),
         )
 
     def settle(self, case: str, model: str) -> Task:
         rules = self._design(case).rules
-        return _task(["settle"], after=[self.price(case, rule, model) for rule in rules])
+        return _task("settle", after=[self.price(case, rule, model) for rule in rules])
 
     def aggregate(self) -> Task:
         return _task(
-            ["aggregate"],
-            after=[job.task for job in self._jobs_of_cases],
+            "aggregate",
+            after=[
+                job.task for job in self._jobs_of_cases if not job.name.startswith("read_case/")
+            ],
             cases=[self._listing(case) for case in self.study.cases],
         )
 
     def write_tables(self) -> Task:
-        return _task(["write_tables"], after=[self.aggregate()])
+        return _task("write_tables", after=[self.aggregate()])
 
     def draw_figures(self) -> Task:
-        return _task(["draw_figures"], after=[self.aggregate()])
+        return _task("draw_figures", after=[self.aggregate()])
 
     def write_report(self) -> Task:
-        return _task(["write_report"], after=[self.aggregate()], title=self.study.title)
+        return _task("write_report", after=[self.aggregate()], title=self.study.title)
+
+    def _tables(self, case: str) -> Task:
+        """What stands for a case's tables in the tasks that read them."""
+        return {"tables": Records(self.study.output).origin(case, self.read_case(case))}
 
     def _design(self, case: str) -> Design:
         return self.study.cases[case].design
@@ -194,7 +200,7 @@ class Plan:
         ]
 
 
-def _task(stages: list[str], after: Iterable[Task] = (), **content: Any) -> Task:
-    task = {**content, "code": fingerprint(*stages), "after": task_digest(*after)}
+def _task(rule_name: str, after: Iterable[Task] = (), **content: Any) -> Task:
+    task = {**content, "code": fingerprint(rule_name), "after": task_digest(*after)}
     # Snakemake compares the text of a parameter, so the keys are put in order.
     return json.loads(json.dumps(task, sort_keys=True))

@@ -13,7 +13,9 @@ from typing import Any, NoReturn
 from cppa.errors import BAD_INPUT, InputError
 from cppa.storage.files import STAGING, atomic_file
 from cppa.study import tree
+from cppa.study.fingerprint import loaded, optional, stamp_of
 from cppa.study.jobs.job import refusals
+from cppa.study.jobs.reading import is_stored
 from cppa.study.packaged import DEFAULT_STUDY
 from cppa.study.plan.study import load_study
 from cppa.study.plan.tasks import Job, Plan
@@ -110,7 +112,7 @@ class Session:
             _refuse(*problems)
 
     def _is_current(self, job: Job) -> bool:
-        return not job.source_changed and self.records.vouch_for(job.name, job.task)
+        return not job.source_changed and self.records.vouch_for(job.name, job.task, stamp_of)
 
     def _refuse_files_of_others(self) -> None:
         for name in tree.REPLACED:
@@ -129,8 +131,31 @@ def open_session(plan: Plan, main: bool) -> Session:
     if main or not TRIGGER.exists():
         with atomic_file(TRIGGER) as draft:
             draft.write_text(uuid.uuid4().hex)  # Snakemake compares content as well as dates.
-    jobs = list(plan.jobs()) if main else []
-    return Session(plan.study.output, jobs)
+    if not main:
+        return Session(plan.study.output)
+    for case in plan.study.cases:
+        _keep_if_read_the_same(plan, case)
+    return Session(plan.study.output, list(plan.jobs()))
+
+
+def _keep_if_read_the_same(plan: Plan, case: str) -> None:
+    """Vouch anew for a stored case whose files or readers have changed, if its tables have not.
+
+    This cannot be left to the job, since Snakemake runs all that follows a job that has run.
+    """
+    records = Records(plan.study.output)
+    job = f"read_case/{case}"
+    task = plan.read_case(case)
+    earlier = records.task_of(job)
+    if earlier is None or records.vouch_for(job, task, stamp_of):
+        return
+    entry = plan.study.cases[case]
+    print(f"cppa: reading {entry.name}, to see whether its tables have changed", file=sys.stderr)
+    stored, facts = (Path(plan.path(part, case=case)) for part in (tree.CASE, tree.FACTS))
+    if is_stored(entry.source, entry.name, stored, facts):
+        with suppress(OSError, InputError):  # A folder that cannot be written is refused later.
+            records.note_same_tables(case, task, earlier)
+            records.finish(job, task, loaded(optional("read_case")))
 
 
 def _cancel_jobs_on_hangup() -> None:

@@ -1,4 +1,5 @@
 import hashlib
+import shutil
 
 import pytest
 from loopback import serving
@@ -6,7 +7,7 @@ from studies import DAY, DEMO, ROOT, goc2_archive, write_config
 
 from cppa import InputError, read_case
 from cppa.case.tables import case_digest
-from cppa.study.jobs.reading import store_case, was_read_from
+from cppa.study.jobs.reading import is_stored, store_case, was_read_from
 from cppa.study.plan.study import load_study
 from cppa.study.sources import download
 
@@ -50,6 +51,24 @@ def test_a_download_that_cannot_be_read_is_fetched_again_but_a_users_file_stays(
     with pytest.raises(InputError):
         store(entry)
     assert kept.is_file()
+
+
+def test_a_stored_case_is_kept_only_while_its_source_reads_the_same(store, tmp_path):
+    def reads_the_same(folder):
+        case = {"name": "own", "path": f"{folder}/network.m", "bids": f"{folder}/bids.csv"}
+        (entry,) = load_study([write_config(tmp_path, {"cases": [case]})]).cases.values()
+        stored = tmp_path / "out/case/case.parquet"
+        return is_stored(entry.source, entry.name, stored, stored.with_name("facts.json"))
+
+    shutil.copytree(ROOT / "resources/own_bids", tmp_path / "first")
+    store({"name": "own", "path": "first/network.m", "bids": "first/bids.csv"})
+    bids = shutil.copytree(tmp_path / "first", tmp_path / "moved") / "bids.csv"
+    bids.write_bytes(bids.read_bytes().replace(b"\n", b"\r\n"))
+    assert reads_the_same("moved")
+    offers = "".join(f"{bus},1,offer,1000,77\n" for bus in (1, 3, 4))
+    for text in (f"bus,id,side,MW,price\n{offers}", "no sheet"):
+        bids.write_text(text)
+        assert not reads_the_same("moved")
 
 
 def test_a_case_comes_from_an_address(store):
