@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import eye_array
 
-from cppa.cuts.tangents import ELL
 from cppa.program.arrays import Floats, Ints
 from cppa.program.keys import mix
 from cppa.program.program import Program
@@ -30,8 +29,8 @@ def seems_collapsed(program: Program, solution: Solution) -> bool:
     """Whether an ℓ is zero and its dual has run away. Prices then depend on where it stopped."""
     if not program.cone_count:
         return False
-    is_zero = program.cone_values(solution.x)[:, ELL] < TOLERANCE
-    return bool((solution.cone_duals[is_zero, ELL] > RUNAWAY_DUAL * program.cost_scale).any())
+    is_zero = program.cone_values(solution.x)[:, -1] < TOLERANCE
+    return bool((solution.cone_duals[is_zero, -1] > RUNAWAY_DUAL * program.cost_scale).any())
 
 
 def collapsed_cones(program: Program, solve: Callable[[Program], Floats]) -> Ints:
@@ -50,7 +49,7 @@ def collapsed_cones(program: Program, solve: Callable[[Program], Floats]) -> Int
 
 def without_flow(program: Program, cones: Ints) -> Program:
     """Return the program with p, q and ℓ of these cones fixed, where each is a variable alone."""
-    rows = (4 * cones[:, None] + np.array([0, 1, ELL])).ravel()
+    rows = (4 * cones[:, None] + np.array([0, 1, 3])).ravel()
     matrix = program.cones.matrix[rows]
     alone = (np.diff(matrix.indptr) == 1) & (program.cones.constant[rows] == 0)
     fixed = np.isin(np.arange(program.size), matrix[alone].indices)

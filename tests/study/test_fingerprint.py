@@ -104,6 +104,5 @@ def test_a_rule_needs_only_its_own_code_and_libraries():
 def test_every_data_file_of_the_package_is_hashed_with_a_module():
     files = {path for path in PACKAGE.rglob("*.*") if "__pycache__" not in path.parts}
     modules = {path for path in files if path.suffix == ".py"}
-    assert {
-        data for path in modules for data in fingerprint._data_in(path.parent)
-    } == files - modules
+    hashed = {data for path in modules for data in fingerprint._data_in(path.parent)}
+    assert hashed == files - modules

@@ -53,7 +53,7 @@ def is_stored(source: Source, name: str, target: Path, facts: Path) -> bool:
             save_case(case, again)
             same_tables = read_table(again, "case").equals(read_table(target, "case"))
             return same_tables and facts.read_text() == _facts(source, case)
-        except (OSError, ValueError, InputError):  # The job that reads it will say what is wrong.
+        except Exception:  # The job that reads it will say what is wrong.
             return False
 
 

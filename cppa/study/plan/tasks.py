@@ -131,13 +131,9 @@ class Plan:
         return _task("settle", after=[self.price(case, rule, model) for rule in rules])
 
     def aggregate(self) -> Task:
-        return _task(
-            "aggregate",
-            after=[
-                job.task for job in self._jobs_of_cases if not job.name.startswith("read_case/")
-            ],
-            cases=[self._listing(case) for case in self.study.cases],
-        )
+        solved = [job.task for job in self._jobs_of_cases if not job.name.startswith("read_case/")]
+        cases = [self._listing(case) for case in self.study.cases]
+        return _task("aggregate", after=solved, cases=cases)
 
     def write_tables(self) -> Task:
         return _task("write_tables", after=[self.aggregate()])
