@@ -14,6 +14,7 @@ from cppa.case.store import load_case
 from cppa.case.tables import Case
 from cppa.case.unit_rules import UnitRules
 from cppa.errors import InputError
+from cppa.readers.code_pages import text_with_names
 from cppa.readers.con import add_contingencies
 from cppa.readers.day import Network, add_sheets
 from cppa.readers.folder import KINDS, Paths, SheetFiles, named_sheets, sheets_inside
@@ -154,9 +155,10 @@ def _with_contingencies(
         events = inside[0]
     elif files.kind != "raw" and inside:
         diagnostics.assume(f"these files are not used: {', '.join(file.label for file in inside)}")
-    return (
-        add_contingencies(case, events.text(), diagnostics.about(events.label)) if events else case
-    )
+    if not events:
+        return case
+    text = text_with_names(events, diagnostics)
+    return add_contingencies(case, text, diagnostics.about(events.label))
 
 
 def _checked(case: Case, diagnostics: Diagnostics) -> Case:

@@ -1,5 +1,6 @@
 """The market of a GOC2 scenario: `case.json` gives each unit and load its blocks and its ramps."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from math import isfinite
@@ -20,6 +21,13 @@ from cppa.readers.offers import floored_at_zero
 FIELDS = {
     "generators": ("prumax", "prdmax", "suqual", "sdqual", "oncost", "sucost", "sdcost"),
     "loads": ("prumax", "prdmax", "tmin", "tmax"),
+}
+# The keys that are read, by the key of the object or the list that they stand in.
+READ = {
+    "": ("systemparameters", *FIELDS),
+    "systemparameters": ("delta", "deltar"),
+    **{name: ("bus", "id", "cblocks", *fields) for name, fields in FIELDS.items()},
+    "cblocks": ("pmax", "c"),
 }
 BLOCK_KIND = {"generators": "offer", "loads": "bid"}
 NOT_NEGATIVE = ("prumax", "prdmax", "tmin", "tmax", "pmax", "delta", "deltar")
@@ -47,6 +55,7 @@ def add_market(case: Case, output: pl.Series, text: str, diagnostics: Diagnostic
         The case with its blocks and commitment costs, and with limits that include the ramps.
     """
     market = _parse(text, diagnostics)
+    _list_unread(market, diagnostics)
     system = market["systemparameters"]
     hours = _number(system, "delta", "systemparameters", diagnostics)
     ramp_hours = _number(system, "deltar", "systemparameters", diagnostics)
@@ -70,6 +79,21 @@ def _parse(text: str, diagnostics: Diagnostics) -> dict[str, Any]:
         if not isinstance(market, dict) or not isinstance(market.get(key), kind):
             diagnostics.stop(f"not a GOC2 case.json: it has no '{key}' {kind.__name__}")
     return market
+
+
+def _list_unread(market: dict[str, Any], diagnostics: Diagnostics) -> None:
+    """List the keys that say something and are not read, such as penalties and switching costs."""
+
+    def unread(holder: str, value: Any) -> Iterator[str]:
+        for entry in value if isinstance(value, list) else [value]:
+            for key, inner in entry.items() if isinstance(entry, dict) else ():
+                if key not in READ[holder] and inner not in (None, "", [], {}):
+                    yield f"'{key}'"
+                elif key in READ[holder] and key in READ:
+                    yield from unread(key, inner)
+
+    if keys := dict.fromkeys(unread("", market)):
+        diagnostics.assume(f"not read: the keys {', '.join(keys)} of the JSON file")
 
 
 def _number(entry: Any, field: str, place: str, diagnostics: Diagnostics) -> float:

@@ -1,5 +1,7 @@
 """The file of a network, sent to the reader of its format."""
 
+from polars import col
+
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case
 from cppa.readers.day import Network
@@ -16,6 +18,7 @@ from cppa.readers.pandapower.contents import Contents, contents_of_json
 from cppa.readers.pglib_uc import read_pglib_uc
 from cppa.readers.raw import read_raw
 from cppa.readers.raw.units import finish_units
+from cppa.readers.text import is_unicode
 
 GIVE_BIDS = (
     "give offers and bids as a CSV or .xlsx sheet with the columns bus, id, MW and price "
@@ -64,6 +67,10 @@ def _costed(
 def _read_scenario(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Network:
     is_goc2 = files.market is not None
     case, output = read_raw(files.network.text(), files.name, diagnostics, goc2=is_goc2)
+    is_accented = col("name").str.contains("[^[:ascii:]]")
+    if case.buses.select(is_accented.any()).item() and not is_unicode(files.network.data()):
+        what = "the RAW file is read as Windows-1252; save it as UTF-8 if these names are wrong"
+        diagnostics.assume_rows(case.buses, is_accented, what, "{name}")
     if files.market and not sheets["bids"]:
         case = add_market(case, output, files.market.text(), diagnostics.about(files.market.label))
         if sheets["series"]:

@@ -52,3 +52,24 @@ def test_an_unread_event_refuses_only_its_contingency_even_once_stored(case, tmp
 )
 def test_refusals(con, cause, tmp_path):
     assert cause in refusal(*write_raw(tmp_path, raw_text(), con=con))
+
+
+@pytest.mark.parametrize(
+    ("code_page", "name"),
+    [
+        ("cp1251", "ВЛ 220 Западная"),
+        ("cp1253", "Απώλεια γραμμής Πάτρας"),
+        ("gbk", "西郊线跳闸"),
+        ("cp932", "北部ルート断"),
+        ("cp949", "남부 선로 고장"),
+        ("cp1250", "Płock-Gdańsk"),
+        ("cp1252", "Größe Conceição"),
+    ],
+)
+def test_names_in_a_code_page(code_page, name, tmp_path):
+    paths = write_raw(tmp_path, raw_text())
+    con = f"CONTINGENCY '{name}'\nTRIP LINE FROM BUS 1 TO BUS 2\nEND\nEND"
+    (tmp_path / "ring.con").write_bytes(con.encode(code_page))
+    case = read_case(*paths)
+    assert resolve_outages(case, [name]) == ["1-2-1"]
+    assert assumed(case, "the CON file is not Unicode")

@@ -7,10 +7,10 @@ from math import inf
 
 import pytest
 from case_files import write_scenario
-from egret_files import egret_day, listed, over_time, points, polynomial, read_day, series
+from egret_files import egret_day, listed, over_time, points, polynomial, read_day, series, thermal
 from pytest import approx
 
-from cppa import InputError, read_case
+from cppa import InputError, price, read_case
 
 
 @pytest.fixture
@@ -197,6 +197,14 @@ def test_a_file_without_periods_is_one_interval(tmp_path):
         ("system/load_mismatch_cost", 900, ("900 $/MWh", "shortage_price")),
         ("system/reference_bus", "birch", ("reference_bus is not used", "birch")),
         ("generator/coal/initial_status", -2.5, ("hours off, which Egret rounds", "coal")),
+        ("generator/gas/available", False, ("not read", "available", "gas")),
+        ("generator/wind/agc_capable", True, ("not read", "agc_capable", "renewable")),
+        ("generator/gas/p_cost/scale", 2, ("not read", "p_cost/scale", "gas")),
+        ("generator/gas/startup_capacity", 5, ("below p_min", "gas")),
+        ("system/spin_penalty_price", 9, ("not read", "spin_penalty_price")),
+        ("system/carbon_price", 9, ("not read", "carbon_price")),
+        ("system/transmission_flow_violation_cost", 9, ("(9 $/MWh) is not used", "hard")),
+        ("branch/L2/angle_diff_max", 20, ("angle limits hold", "L2")),
         ("system/total_cost", 1234, ("holds a solution",)),
         ("area/N/reserve_requirement", 5, ("not read", "reserve_requirement")),
     ],
@@ -262,3 +270,76 @@ def test_a_short_file_that_stands_for_too_many_values(day, tmp_path, monkeypatch
     monkeypatch.setattr("cppa.readers.json_text.MOST_VALUES", 2000)
     with pytest.raises(InputError, match="too large"):
         read_day(tmp_path, edit(day, "system/time_keys", list(range(500))))
+
+
+@pytest.fixture
+def pair():
+    """60 MW for three hours, from a unit at 10 $/MWh across a line, or one at 40 beside them."""
+    fast = {"ramp_up_60min": 500, "ramp_down_60min": 500}
+    elements = {
+        "bus": {"a": {}, "b": {}},
+        "branch": {"L": {"from_bus": "a", "to_bus": "b", "reactance": 0.1}},
+        "load": {"town": {"bus": "b", "p_load": 60}},
+        "generator": {
+            "cheap": thermal("a", p_cost=points([20, 200], [80, 800], [100, 1100]), **fast),
+            "dear": thermal("b", p_cost=points([20, 800], [100, 4000]), **fast),
+        },
+    }
+    return {"system": {"baseMVA": 100, "time_keys": [1, 2, 3]}, "elements": elements}
+
+
+CHEAP, BOTH, DEAR = 600, 1200, 2400  # an hour's cost, by the units that run
+WIND = {"generator_type": "renewable", "bus": "b", "p_max": 10}
+FUEL = {"p_fuel": points([0, 0], [10, 90]), "fuel_cost": 5, "non_fuel_no_load_cost": 70}
+REGULATING = {
+    "generator/dear/agc_capable": True,
+    "generator/dear/fixed_regulation": series(1, 1, None),
+}
+OFFLINE = {
+    "system/non_spinning_reserve_requirement": 10,
+    "system/non_spinning_reserve_penalty_price": 7,
+    "generator/dear/initial_status": -5,
+    "generator/dear/min_down_time": 0,
+    "generator/dear/fast_start": True,
+    "generator/dear/non_spinning_capacity": 50,
+}
+
+
+@pytest.mark.parametrize(
+    ("edits", "cost"),
+    [
+        ({"generator/cheap/in_service": series(True, False, True)}, 2 * CHEAP + DEAR),
+        ({"branch/L/in_service": series(False, True, True)}, 2 * CHEAP + DEAR),
+        ({"load/town/in_service": series(True, True, False)}, 2 * CHEAP),
+        ({"generator/wind": WIND | {"in_service": series(0, 1, 0)}}, 3 * CHEAP - 100),
+        ({**OFFLINE, "generator/dear/in_service": series(1, 0, 1)}, 3 * CHEAP + 70),
+        ({**OFFLINE, "generator/dear/fixed_commitment": series(None, 0, None)}, 3 * CHEAP),
+        ({"branch/L/rating_long_term": series(99, 0, 99)}, 2 * CHEAP + DEAR),
+        ({"generator/wind": WIND | FUEL}, 3 * CHEAP - 300),
+        ({"shunt/C": {"bus": "b", "shunt_type": "variable", "gs": 5}}, 3 * CHEAP),
+        ({**REGULATING, "system/regulation_up_requirement": 0}, 2 * BOTH + CHEAP),
+        (REGULATING, 3 * CHEAP),
+        (
+            {"generator/dear/min_up_time": 6.5, "generator/dear/fixed_commitment": 0},
+            2 * BOTH + CHEAP,
+        ),
+        (
+            {
+                "generator/dear/initial_status": -1,
+                "generator/dear/min_down_time": 2,
+                "generator/dear/fixed_commitment": 1,
+            },
+            CHEAP + 2 * BOTH,
+        ),
+    ],
+)
+def test_costs_worked_out_on_paper(pair, tmp_path, edits, cost):
+    for path, value in edits.items():
+        edit(pair, path, value)
+    assert -price(read_day(tmp_path, pair), model="dc", rule="ip").welfare == approx(cost, abs=0.01)
+
+
+def test_the_advice_on_shunts_and_reserve_names_the_mw(pair, tmp_path):
+    edit(pair, "shunt/C", {"bus": "b", "gs": 4})
+    case = read_day(tmp_path, edit(pair, "system/reserve_requirement", 9))
+    assert listed(case, "the 4 MW that shunts draw", "take them off reserve_requirement")

@@ -3,7 +3,7 @@
 import pytest
 from egret_files import listed, over_time, pglib_day, read_day
 
-from cppa import InputError, read_case
+from cppa import InputError, price, read_case
 from cppa.readers.pglib import pglib_name, pglib_path, resolve_case
 
 
@@ -49,3 +49,36 @@ def test_names():
         read_case("rts_gmlc/2020-07-07")
     with pytest.raises(InputError):
         read_case("rts_gmlc/2020-07-06.json")
+
+
+@pytest.mark.parametrize(
+    ("change", "states"),
+    [
+        ({}, [0, 1, 0]),
+        ({"ramp_shutdown_limit": 15}, [0, 1, 1]),
+        ({"ramp_startup_limit": 15}, [0, 0, 0]),
+    ],
+)
+def test_a_limit_below_the_least_output_bars_the_start_or_the_stop(tmp_path, change, states):
+    day = pglib_day() | {"demand": [70, 110, 80], "reserves": [0, 0, 0]}
+    day["thermal_generators"]["peaker"] |= {"time_up_minimum": 1} | change
+    case = read_day(tmp_path, day)
+    dispatch = price(case, model="dc", rule="ip", shortage_price=1000).dispatch
+    assert (dispatch.filter(id="PEAKER")["p"] > 1).to_list() == states
+    assert listed(case, "cannot", "peaker") == bool(change)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"time_up_minimum": 1}, "a restart costs"),
+        ({"startup": [{"lag": 2, "cost": 1}, {"lag": 3, "cost": 9}]}, "a restart costs"),
+        ({"ramp_down_limit": 2}, "output and reserve"),
+        ({"power_output_minimum": 10}, "piecewise_production does not run"),
+    ],
+)
+def test_where_the_reference_model_may_differ_is_listed(tmp_path, change, words):
+    day = pglib_day()
+    assert not listed(read_day(tmp_path, day), words)
+    day["thermal_generators"]["peaker"] |= change
+    assert listed(read_day(tmp_path, day), words, "peaker")

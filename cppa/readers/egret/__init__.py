@@ -13,6 +13,7 @@ from cppa.readers.egret import network
 from cppa.readers.egret.draft import Draft
 from cppa.readers.egret.entries import Entry, EntryError, as_list, as_text, entries_of, read_each
 from cppa.readers.egret.loads import read_load
+from cppa.readers.egret.products import REGULATION
 from cppa.readers.egret.reserves import read_reserves
 from cppa.readers.egret.storage import read_storage
 from cppa.readers.egret.units import read_generator
@@ -23,6 +24,8 @@ KINDS = (
     *("bus", "branch", "dc_branch", "shunt", "contingency"),
     *("generator", "load", "storage", "area", "zone"),
 )
+# The kinds that may be out of service in some periods and not in others.
+SCHEDULED = ("branch", "dc_branch", "generator", "load", "storage")
 DEFAULT_MISMATCH_PRICE = 1e6  # $/MWh, Egret's own
 
 Elements = dict[str, list[Entry]]
@@ -45,6 +48,7 @@ def read_egret(text: str, name: str, diagnostics: Diagnostics) -> Case:
         elements = _elements_in_service(document["elements"], draft)
         _read_elements(system, elements, set(document["elements"].get("branch") or ()))
         entries = [system, *(entry for group in elements.values() for entry in group)]
+        diagnostics.raise_problems()  # a fault leaves keys unread
         if sum(map(list_unread, entries)):
             diagnostics.assume("the file holds a solution, which is not used")
     diagnostics.raise_problems()
@@ -79,7 +83,7 @@ def _elements_in_service(groups: dict[str, Any], draft: Draft) -> Elements:
         for entry in entries_of(kind, group or {}, draft):
             draft.count(draft.periods)
             with entry.reading():
-                if kind != "bus" and not entry.flag("in_service", True):
+                if _is_left_out(entry):
                     entry.note(f"a {kind} that is out of service is left out")
                 elif kind in elements:
                     elements[kind].append(entry)
@@ -90,6 +94,12 @@ def _elements_in_service(groups: dict[str, Any], draft: Draft) -> Elements:
     if not elements["bus"]:
         draft.diagnostics.stop("has no bus under 'elements'")
     return elements
+
+
+def _is_left_out(entry: Entry) -> bool:
+    if entry.kind in SCHEDULED:
+        return bool((entry.flags("in_service") == 0).all())
+    return entry.kind != "bus" and not entry.flag("in_service", True)
 
 
 def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) -> None:
@@ -106,15 +116,31 @@ def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) ->
     read_each(events, network.read_contingency, outages, branch_names)
     read_each(elements["load"], read_load, numbers)
     read_each(elements["storage"], read_storage, numbers)
-    units = read_each(elements["generator"], read_generator, numbers, is_day)
+    regions = [*elements["area"], *elements["zone"]]
+    is_regulated = any(holder.has(key) for holder in (system, *regions) for key in REGULATION)
+    units = read_each(elements["generator"], read_generator, numbers, is_day, is_regulated)
     mismatch = system.number("load_mismatch_cost", DEFAULT_MISMATCH_PRICE, least=0)
-    read_reserves(system, [*elements["area"], *elements["zone"]], units, mismatch)
+    read_reserves(system, regions, units, mismatch)
     if any(row["product"] == "reserve" for row in system.draft.rows["reserves"]):
-        for load in elements["load"]:
-            if load.has("p_price"):
-                load.note("a load with a p_price gives no reserve, where Egret counts it as such")
+        _note_basic_reserve(system, elements["load"])
+    if is_day:
+        network.note_angle_limits(system.draft)
     if is_day or system.has("load_mismatch_cost"):
         _note_penalties(system, mismatch, bool(events))
+
+
+def _note_basic_reserve(system: Entry, loads: list[Entry]) -> None:
+    """Egret sets the capacity on line against the firm loads plus `reserve_requirement`."""
+    assume = system.draft.diagnostics.assume
+    assume("where reserve_requirement has a price, cppa's prices include it, and Egret's lmp not")
+    for load in loads:
+        if load.has("p_price"):
+            load.note("a load with a p_price gives no reserve, where Egret counts it as such")
+    if drawn := sum(shunt["g"] for shunt in system.draft.rows["shunts"]):
+        assume(
+            f"the {drawn:g} MW that shunts draw (gs) are no reserve, where Egret counts them as "
+            "such; take them off reserve_requirement for Egret's answer"
+        )
 
 
 def _note_penalties(system: Entry, mismatch: float, has_contingencies: bool) -> None:
@@ -127,9 +153,14 @@ def _note_penalties(system: Entry, mismatch: float, has_contingencies: bool) -> 
     if has_contingencies:
         price = system.number("contingency_flow_violation_cost", mismatch / 2)
         assume(
-            "the contingencies are enforced only under the setting secure; Egret always enforces "
-            f"them, and lets flows pass their limits at {price:.10g} $/MWh (see overload_price)"
+            "the contingencies are enforced only under the setting secure, which gives Egret's "
+            "answer unless Egret lets a flow after an outage pass its limit, as it may at "
+            f"{price:.10g} $/MWh; overload_price is not the same, since it also softens the intact "
+            "grid's ratings, and charges a branch for its worst outage and not for each"
         )
     if system.has("transmission_flow_violation_cost"):
         price = system.number("transmission_flow_violation_cost")
-        assume(f"ratings are hard; overload_price {price:.10g} is transmission_flow_violation_cost")
+        assume(
+            f"transmission_flow_violation_cost ({price:.10g} $/MWh) is not used: ratings are hard, "
+            "as in Egret unless it is run with the slack_type TRANSMISSION_LIMITS"
+        )

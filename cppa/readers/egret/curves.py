@@ -13,14 +13,16 @@ HIGHEST_POWER = 9  # of a polynomial's terms; any above 2 must be zero or roundi
 POWERS = {str(power): power for power in range(HIGHEST_POWER + 1)}
 
 
-def running_costs(unit: Entry, low: Values, high: Values, as_chords: bool) -> list[Cost]:
+def running_costs(
+    unit: Entry, low: Values, high: Values, *, burns_fuel: bool, as_chords: bool
+) -> list[Cost]:
     """The unit's hourly cost in each period, or in them all, between its limits."""
     key = "p_cost"
     prices = np.ones(1)
-    if unit.has("p_fuel") and (unit.has("fuel_cost") or not unit.has("p_cost")):
+    if burns_fuel and unit.has("p_fuel") and (unit.has("fuel_cost") or not unit.has("p_cost")):
         key = "p_fuel"
         prices = unit.series("fuel_cost")
-    if None not in (unit.get("p_cost", None), unit.get("p_fuel", None)):
+    if burns_fuel and None not in (unit.get("p_cost", None), unit.get("p_fuel", None)):
         unit.note(f"both p_cost and p_fuel are given, and {key} is used")
     curves = unit.each_period(key, 0.0)
     by_period = np.broadcast_arrays(np.arange(len(curves)), prices, low, high)

@@ -10,10 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cppa.case.diagnostics import counted, printable
+from cppa.program.arrays import Mask
 from cppa.readers.costs import CostError
 from cppa.readers.egret.draft import Draft, Values
 
 QUOTED_LENGTH = 40  # enough of a faulty value to find it in the file
+PARTS = ("data_type", "values", "cost_curve_type", "fuel_curve_type", "mw", "cost", "lag")
 
 Read = TypeVar("Read")
 
@@ -90,6 +92,23 @@ class Entry:
             raise EntryError(f"{key} changes from period to period, which is not modelled")
         return bool(values[0])
 
+    def out_of_service(self) -> Mask:
+        """For each period or for them all, whether a series `in_service` takes the element out."""
+        is_out: Mask = self.flags("in_service") == 0
+        if is_out.any():
+            self.note("out of service in some periods, though Egret ignores a series of in_service")
+        return is_out
+
+    def unread(self) -> dict[str, Any]:
+        """The keys with a value that were not asked for, and those inside the ones that were."""
+        unread: dict[str, Any] = {}
+        for key, value in self.fields.items():
+            inner = _inner_keys(value) if key in self.asked else {}
+            unread |= {f"{key}/{name}": value for name, value in inner.items()}
+            if key not in self.asked:
+                unread[key] = value
+        return {key: value for key, value in unread.items() if value not in (None, "", [], {})}
+
     def text(self, key: str, default: Any = ...) -> Any:
         """A name, which the file may give as a number."""
         value = self.get(key, default)
@@ -107,6 +126,18 @@ class Entry:
         except (EntryError, CostError) as error:
             label = f"{self.kind} '{printable(self.name, QUOTED_LENGTH)}'" if self.name else None
             self.draft.diagnostics.refuse(f"{label or self.kind}: {error}")
+
+
+def _inner_keys(value: Any) -> dict[str, Any]:
+    """What stands in a series, a curve or a list of points beside the `PARTS` that make it one."""
+    if isinstance(value, list):
+        objects = (item for item in value if isinstance(item, dict))
+        return {key: inner for item in objects for key, inner in _inner_keys(item).items()}
+    if not isinstance(value, dict):
+        return {}
+    others = {key: inner for key, inner in value.items() if key not in PARTS}
+    values = value.get("values")
+    return others | (_inner_keys(values) if isinstance(values, list) else {})
 
 
 def entries_of(kind: str, group: Any, draft: Draft) -> list[Entry]:

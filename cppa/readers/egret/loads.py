@@ -10,8 +10,9 @@ from cppa.readers.ids import plain_id
 def read_load(load: Entry, numbers: BusNumbers) -> None:
     """Add a load. One with a `p_price` bids that price for anything up to its `p_load`."""
     is_bid = load.has("p_price")
-    demand = load.series("p_load", least=0 if is_bid else -np.inf)
-    reactive = load.series("q_load", 0.0)
+    is_out = load.out_of_service()
+    demand = np.where(is_out, 0.0, load.series("p_load", least=0 if is_bid else -np.inf))
+    reactive = np.where(is_out, 0.0, load.series("q_load", 0.0))
     if not load.has("q_load"):
         load.note("no q_load is given, so the load takes no reactive power")
     for bus, share in _shares(load, numbers).items():

@@ -8,10 +8,13 @@ import numpy as np
 from cppa.case.diagnostics import nearest_names
 from cppa.case.outages import UNREAD
 from cppa.case.schema import SCHEMA
+from cppa.readers.egret.draft import Draft, Values
 from cppa.readers.egret.entries import Entry, EntryError, as_text
 from cppa.readers.ids import LARGEST_BUS, plain_id
 
 FULL_TURN = 360.0  # degrees; an angle limit of this size stands for none
+RIGHT_ANGLE = 90.0  # degrees; no flow that a grid could carry comes near such a limit
+LEAST_RATING = 1e-6  # MW. It stands for 0, since a Case's ratings are above that
 
 BusNumbers = dict[str, int]
 
@@ -80,7 +83,10 @@ def read_branch(branch: Entry, numbers: BusNumbers, has_contingencies: bool) -> 
         branch.note("no resistance is given, so the branch has no losses")
     tap = 1.0
     shift = 0.0
-    if branch.text("branch_type", "line") == "transformer":
+    kind = branch.text("branch_type", "line")
+    if kind not in ("line", "transformer"):
+        branch.note(f"a branch of the type '{kind}' is taken as a line")
+    if kind == "transformer":
         tap = branch.number("transformer_tap_ratio", tap)
         shift = branch.number("transformer_phase_shift", shift)
     angle_min = branch.number("angle_diff_min", -inf)
@@ -93,22 +99,36 @@ def read_branch(branch: Entry, numbers: BusNumbers, has_contingencies: bool) -> 
         b=branch.number("charging_susceptance", 0.0),
         tap=tap,
         shift=shift,
-        rating=branch.series("rating_long_term", inf),
+        rating=_rating(branch, "rating_long_term"),
         angle_min=angle_min if angle_min > -FULL_TURN else -inf,
         angle_max=angle_max if angle_max < FULL_TURN else inf,
     )
-    is_out = branch.flags("planned_outage") == 1
+    is_out = (branch.flags("planned_outage") == 1) | branch.out_of_service()
     branch.draft.vary("branches", "in_service", np.where(is_out, 0.0, np.nan))
     if has_contingencies and not branch.has("rating_emergency"):
         branch.note("no rating_emergency is given, so the flow after an outage has no limit")
     if has_contingencies or branch.has("rating_emergency"):
-        branch.draft.add("emergency_ratings", **key, rating=branch.series("rating_emergency", inf))
+        branch.draft.add("emergency_ratings", **key, rating=_rating(branch, "rating_emergency"))
     return branch.name, "{from_bus}-{to_bus}-{circuit}".format_map(key)
+
+
+def _rating(branch: Entry, key: str) -> Values:
+    rating = branch.series(key, inf)
+    if (rating == 0).any():
+        branch.note(f"a {key} of 0 allows no flow, as in Egret; write null for no limit")
+    return np.where(rating == 0, LEAST_RATING, rating)
+
+
+def note_angle_limits(draft: Draft) -> None:
+    """List the branches whose angle limits could bind."""
+    for row in draft.rows["branches"]:
+        if row["angle_min"] > -RIGHT_ANGLE or row["angle_max"] < RIGHT_ANGLE:
+            draft.note("angle limits hold, though Egret's default network has none", row["circuit"])
 
 
 def read_dc_branch(link: Entry, numbers: BusNumbers) -> None:
     """Add a DC branch, which carries up to its rating either way, without losses."""
-    is_out = link.flags("planned_outage") == 1
+    is_out = (link.flags("planned_outage") == 1) | link.out_of_service()
     rating = np.where(is_out, 0.0, link.series("rating_long_term", inf, least=0))
     link.draft.add("links", **_ends(link, numbers), p_min=0.0 - rating, p_max=rating)
 
@@ -125,11 +145,15 @@ def read_shunt(shunt: Entry, numbers: BusNumbers) -> None:
     """Add a shunt. One that is not of the type `fixed` is a switched shunt."""
     setting = shunt.number("bs", 0.0)
     is_switched = shunt.text("shunt_type", "fixed") != "fixed"
+    drawn = shunt.number("gs", 0.0)
+    if is_switched and drawn:
+        shunt.note("the gs of a shunt that is not fixed is not used, as in Egret")
+        drawn = 0.0
     shunt.draft.add(
         "shunts",
         bus=bus_number(shunt.text("bus"), numbers),
         id=plain_id(shunt.name),
-        g=shunt.number("gs", 0.0),
+        g=drawn,
         b=setting,
         switched=is_switched,
         b_min=shunt.number("bs_min", setting) if is_switched else 0.0,

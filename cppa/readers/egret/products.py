@@ -147,3 +147,4 @@ PRODUCTS = {
 }
 # From the fastest to the slowest. Each may stand in for those after it.
 NESTED = ("regulation_up", "spinning", "non_spinning", "supplemental")
+REGULATION = (PRODUCTS["regulation_up"].requirement, PRODUCTS["regulation_down"].requirement)

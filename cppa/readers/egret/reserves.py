@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from itertools import combinations, pairwise
 
+import numpy as np
+
 from cppa.readers.egret.draft import Draft, Values
 from cppa.readers.egret.entries import Entry
 from cppa.readers.egret.network import place_name
@@ -27,6 +29,11 @@ def read_reserves(system: Entry, regions: list[Entry], units: list[Unit], mismat
     slower = _nesting(required, draft)
     if system.flag("reserve_ramping_constraints") and required.keys() - {"reserve"}:
         system.note("not modelled: reserves that take up the ramp (reserve_ramping_constraints)")
+    if slower:
+        draft.diagnostics.assume(
+            "each nested reserve requirement that is missed pays its own shortage price, where in "
+            "Egret a shortage of a fast product covers the slower ones too"
+        )
     thermal = [unit for unit in units if unit.is_thermal]
     for name, places in required.items():
         product = PRODUCTS[name]
@@ -118,6 +125,8 @@ def _add_offers(
             if offer := offer_of(unit, required):
                 unit.entry.draft.add("reserve_offers", product=name, **unit.key, **offer._asdict())
                 is_offered = True
+                if offer.offline and np.any(offer.mw) and unit.entry.number("min_down_time", 0.0):
+                    unit.entry.note("no offline reserve within min_down_time, where Egret gives it")
     return is_offered
 
 

@@ -2,6 +2,8 @@
 
 from math import inf
 
+import numpy as np
+
 from cppa.readers.egret.entries import Entry
 from cppa.readers.egret.network import BusNumbers, bus_number
 from cppa.readers.ids import plain_id
@@ -17,12 +19,15 @@ def read_storage(store: Entry, numbers: BusNumbers) -> None:
     efficiency = store.number("discharge_efficiency", 1.0)
     if efficiency != 1 and not store.has(MISSPELT_EFFICIENCY):
         store.note(f"discharge_efficiency is used, though Egret reads only {MISSPELT_EFFICIENCY}")
+    elif store.has("discharge_efficiency") and efficiency != store.number(MISSPELT_EFFICIENCY, 1.0):
+        store.note(f"{MISSPELT_EFFICIENCY} is used, as in Egret, and not discharge_efficiency")
     retention = store.number("retention_rate_60min", 1.0)
     if retention != 1:
         store.note("retention_rate_60min applies to the first period too, which Egret exempts")
+    is_out = store.out_of_service()
     rates = {
-        "input": store.series("max_charge_rate", 0.0),
-        "output": store.series("max_discharge_rate", 0.0),
+        "input": np.where(is_out, 0.0, store.series("max_charge_rate", 0.0)),
+        "output": np.where(is_out, 0.0, store.series("max_discharge_rate", 0.0)),
     }
     for side, rate in rates.items():
         for key in (f"ramp_up_{side}_60min", f"ramp_down_{side}_60min"):

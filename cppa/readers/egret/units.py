@@ -12,6 +12,7 @@ from cppa.readers.egret.network import BusNumbers, bus_number
 from cppa.readers.ids import plain_id
 
 TYPES = ("thermal", "renewable", "virtual")
+ROUNDING = 1e-6  # of a number of periods, or of MW
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,11 @@ class Unit:
     is_thermal: bool
 
 
-def read_generator(entry: Entry, numbers: BusNumbers, is_day: bool) -> Unit:
-    """Add a generator. In a file without periods, every one is on, as in Egret's own OPF."""
+def read_generator(entry: Entry, numbers: BusNumbers, is_day: bool, is_regulated: bool) -> Unit:
+    """Add a generator. In a file without periods, every one is on, as in Egret's own OPF.
+
+    `is_regulated` is whether regulation is required anywhere.
+    """
     kind = entry.text("generator_type", ... if is_day else "thermal")
     if kind not in TYPES:
         raise EntryError(f"generator_type is '{kind}', not one of {', '.join(TYPES)}")
@@ -37,17 +41,25 @@ def read_generator(entry: Entry, numbers: BusNumbers, is_day: bool) -> Unit:
     if unit.is_thermal and not (entry.has("p_cost") or entry.has("p_fuel")):
         entry.note("neither p_cost nor p_fuel is given, so the unit's energy is free")
     is_committed = is_day and unit.is_thermal
-    costs = running_costs(entry, unit.p_min, unit.p_max, as_chords=is_committed)
+    # Egret's unit commitment reads no cost but p_cost of a unit that is not thermal.
+    burns_fuel = unit.is_thermal or not is_day
+    costs = running_costs(
+        entry, unit.p_min, unit.p_max, burns_fuel=burns_fuel, as_chords=is_committed
+    )
+    no_load = entry.series("non_fuel_no_load_cost", 0.0) if burns_fuel else 0.0
     columns = {
-        **key,
         "p_min": unit.p_min,
         "p_max": unit.p_max,
         "q_min": entry.series("q_min", 0.0),
         "q_max": entry.series("q_max", 0.0),
-        **cost_columns(costs, entry.series("non_fuel_no_load_cost", 0.0)),
+        **cost_columns(costs, no_load),
     }
+    is_out = entry.out_of_service()
+    for name in ("p_min", "p_max", "q_min", "q_max", "on_cost", "p_origin"):
+        columns[name] = np.where(is_out, 0.0, columns[name])
+    columns |= key
     if is_committed:
-        _add_committed(unit, columns)
+        _add_committed(unit, columns, is_regulated)
     else:
         entry.draft.add("generators", **columns)
     entry.draft.add_blocks("offer", key, [cost.blocks for cost in costs])
@@ -56,7 +68,7 @@ def read_generator(entry: Entry, numbers: BusNumbers, is_day: bool) -> Unit:
     return unit
 
 
-def _add_committed(unit: Unit, columns: Row) -> None:
+def _add_committed(unit: Unit, columns: Row, is_regulated: bool) -> None:
     entry = unit.entry
     if not entry.has("initial_status"):
         entry.note("no initial_status is given, so the unit is taken to have been on for long")
@@ -72,7 +84,7 @@ def _add_committed(unit: Unit, columns: Row) -> None:
         start_cost=starts[max(starts)],
         stop_cost=entry.series("shutdown_cost", 0.0),
     )
-    entry.draft.vary("generators", "commitment", entry.flags("fixed_commitment"))
+    entry.draft.vary("generators", "commitment", _fixed_states(entry, status, is_regulated))
     if len(starts) > 1:
         periods_off = -status / entry.draft.hours
         if periods_off > 0 and not np.isclose(periods_off, np.round(periods_off)):
@@ -84,13 +96,33 @@ def _add_committed(unit: Unit, columns: Row) -> None:
     _add_limits(unit, status)
 
 
+def _fixed_states(entry: Entry, status: float, is_regulated: bool) -> Values:
+    """1 or 0 in the periods in which the unit must be on or off, and NaN in the others."""
+    fixed = np.broadcast_to(entry.flags("fixed_commitment"), entry.draft.periods).copy()
+    least = entry.number("min_up_time" if status > 0 else "min_down_time", 0.0)
+    is_held = np.arange(len(fixed)) < (least - abs(status)) / entry.draft.hours - ROUNDING
+    overruled = is_held & (fixed == float(status < 0))
+    if overruled.any():
+        entry.note("fixed_commitment gives way to the initial minimum time, as in Egret")
+        fixed[overruled] = np.nan
+    if is_regulated and entry.flag("agc_capable"):
+        regulates = entry.flags("fixed_regulation") == 1
+        is_off = (fixed == 0) | (is_held & (status < 0))
+        if (regulates & is_off).any():
+            entry.note("fixed_regulation is not used while the unit must be off")
+        fixed[regulates & ~is_off] = 1.0
+    return np.where(entry.out_of_service(), 0.0, fixed)
+
+
 def _add_limits(unit: Unit, status: float) -> None:
     entry = unit.entry
     ramp_up = ramp(entry, "up")
     ramp_down = ramp(entry, "down")
     p_initial = None
-    if entry.get("initial_p_output", None) is not None and status > 0:
+    if entry.has("initial_p_output") and status > 0:
         p_initial = entry.number("initial_p_output")
+    elif entry.get("initial_p_output", None):
+        entry.note("initial_p_output is not used, as in Egret, since the unit was off")
     entry.draft.add(
         "unit_limits",
         **unit.key,
@@ -116,6 +148,8 @@ def _switching_limit(unit: Unit, key: str, hourly_ramp: Values) -> Values:
     Egret's capacity is that of an hour, and by default it is half an hour's ramp above p_min.
     """
     capacity = unit.entry.series(key, unit.p_min + hourly_ramp / 2)
+    if (capacity < unit.p_min - ROUNDING).any():
+        unit.entry.note(f"{key} is below p_min, which Egret refuses, and is raised to it")
     return unit.p_min + np.maximum(capacity - unit.p_min, 0) * unit.entry.draft.hours
 
 

@@ -1,8 +1,7 @@
 """What an Egret file holds beyond what was read. All of it that could move a price is listed."""
 
-from typing import Any
-
 from cppa.readers.egret.entries import Entry
+from cppa.readers.egret.products import PRODUCTS
 
 # Kinds of element that a Case does not have.
 OTHER_ELEMENTS = {
@@ -19,22 +18,30 @@ FEATURES = {
     "initial_shutdown_capacity": "other limits before the first period",
     "min_charge_rate": "the least rates of storage",
     "min_discharge_rate": "the least rates of storage",
-    "violation_penalty": "a penalty of its own for an overload; see overload_price",
+    "violation_penalty": "a penalty of its own for an overload, so the rating is hard",
 }
-# Keys that describe an element or a starting point, or that matter only to a feature that is
-# listed under another key or to a product that is not required.
-_IDLE = """
+ZERO_MATTERS = ("violation_penalty", "initial_p_min", "initial_shutdown_capacity")
+# Keys that describe an element or a starting point.
+_DESCRIPTIONS = """
     name model_name description id fuel unit_type area zone owner mbase base_kv circuit
     failure_rate quickstart_capable initial_q_output ramp_q ramp_10min ramp_30min ramp_agc vg
     power_factor apf reference_bus_angle lazy rating_short_term rating_emergency fuel_cost
-    vm va pg qg pf qf pt qt future_status fuel_supply initial_charge_rate initial_discharge_rate
-    aux_fuel aux_fuel_cost aux_fuel_supply aux_fuel_blending aux_fuel_online_switching
-    aux_fuel_supply_initial agc_capable p_min_agc p_max_agc agc_fixed_cost agc_marginal_cost
-    fixed_regulation spinning_capacity spinning_cost fast_start non_spinning_capacity
-    non_spinning_cost supplemental_start supplemental_cost supplemental_spinning_capacity
-    supplemental_non_spinning_capacity reserve_shortfall_cost
+    vm va pg qg pf qf pt qt initial_charge_rate initial_discharge_rate
 """
-IDLE = frozenset(_IDLE.split())
+# A thermal unit's keys that matter only to a feature that is listed under another key, or to a
+# product that is not required.
+_OF_THERMAL_UNITS = """
+    future_status fuel_supply aux_fuel aux_fuel_cost aux_fuel_supply aux_fuel_blending
+    aux_fuel_online_switching aux_fuel_supply_initial agc_capable p_min_agc p_max_agc agc_fixed_cost
+    agc_marginal_cost fixed_regulation spinning_capacity spinning_cost fast_start
+    non_spinning_capacity non_spinning_cost supplemental_start supplemental_cost
+    supplemental_spinning_capacity supplemental_non_spinning_capacity
+"""
+IDLE = frozenset(_DESCRIPTIONS.split())
+IDLE_IN = {
+    "thermal": IDLE.union(_OF_THERMAL_UNITS.split()),
+    "system": IDLE.union(product.penalty for product in PRODUCTS.values()),
+}
 # Keys that Egret writes when it has solved a case.
 _SOLVED = """
     total_cost commitment commitment_cost production_cost headroom fuel_consumed aux_fuel_consumed
@@ -43,25 +50,26 @@ _SOLVED = """
 """
 SOLVED = frozenset(_SOLVED.split())
 SOLVED_ENDINGS = ("_supplied", "_shortfall", "_violation")
-HOLDERS_OF_RESERVE_PRICES = ("system", "area", "zone")
+SOLVED_PRICES = {
+    "p_price",
+    *(product.requirement.replace("requirement", "price") for product in PRODUCTS.values()),
+}
+HOLDERS_OF_PRICES = ("system", "area", "zone")
 
 
 def list_unread(entry: Entry) -> bool:
     """List the keys of an entry that nothing asked for. Return whether some are of a solution."""
+    kind = entry.text("generator_type", "thermal") if entry.kind == "generator" else entry.kind
+    owner = f"{kind} generator" if entry.kind == "generator" else kind
     is_solved = False
-    for key, value in entry.fields.items():
-        if key in entry.asked or key in IDLE or key.endswith("_penalty_price"):
+    for key, value in entry.unread().items():
+        if key in IDLE_IN.get(kind, IDLE):
             continue
-        is_price = key.endswith("_price") and entry.kind in HOLDERS_OF_RESERVE_PRICES
+        is_price = key in SOLVED_PRICES and kind in HOLDERS_OF_PRICES
         if is_price or key in SOLVED or key.endswith(SOLVED_ENDINGS):
             is_solved = True
-        elif key in FEATURES:
-            if value or (key == "violation_penalty" and value is not None):
-                entry.note(f"not modelled: {FEATURES[key]} ({key})")
-        elif _says_something(value):
-            entry.note(f"not read: the key '{key}' of a {entry.kind}")
+        elif key not in FEATURES:
+            entry.note(f"not read: the key '{key}' of a {owner}")
+        elif value or key in ZERO_MATTERS:
+            entry.note(f"not modelled: {FEATURES[key]} ({key})")
     return is_solved
-
-
-def _says_something(value: Any) -> bool:
-    return value not in (None, 0, "", [], {})

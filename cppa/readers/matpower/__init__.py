@@ -35,7 +35,7 @@ def convert_matpower(fields: Fields, name: str, diagnostics: Diagnostics) -> Cas
         base_mva(fields, diagnostics),
         buses=_buses(buses, fields.get("bus_name"), diagnostics),
         branches=branches,
-        emergency_ratings=emergency_ratings(branches),
+        emergency_ratings=emergency_ratings(branches, diagnostics),
         links=links_with_costs(_links(dc_lines).hstack(link_names), fields, diagnostics),
         generators=generators,
         blocks=blocks,

@@ -14,7 +14,7 @@ from cppa.case.tables import Case, assemble_case
 from cppa.readers.ids import POSITION_IN_CORRIDOR
 from cppa.readers.ratings import emergency_ratings
 from cppa.readers.raw.branches import convert_branches, without_self_loops
-from cppa.readers.raw.buses import GENERATOR_BUS, convert_buses, convert_sites
+from cppa.readers.raw.buses import GENERATOR_BUS, convert_buses, convert_sites, require_whole_case
 from cppa.readers.raw.dc_lines import convert_two_terminal_lines, convert_vsc_lines
 from cppa.readers.raw.facts import convert_facts
 from cppa.readers.raw.injections import convert_loads, convert_shunts
@@ -68,6 +68,8 @@ def read_raw(text: str, name: str, diagnostics: Diagnostics, goc2: bool) -> tupl
         Each unit's MW in the file, from which it ramps or at which it is held.
     """
     header, records = read_records(text, diagnostics)
+    if header.holds_changes:
+        require_whole_case(records, diagnostics)
     records = _tidy(records, goc2, diagnostics)
     stars, windings = convert_transformers(records, header.base_mva, goc2, diagnostics)
     facts = convert_facts(records, diagnostics)
@@ -85,7 +87,7 @@ def read_raw(text: str, name: str, diagnostics: Diagnostics, goc2: bool) -> tupl
         header.base_mva,
         buses=_stack("buses", convert_buses(records, diagnostics), stars),
         branches=branches,
-        emergency_ratings=emergency_ratings(branches),
+        emergency_ratings=emergency_ratings(branches, diagnostics),
         generators=units,
         loads=loads,
         shunts=_stack("shunts", *shunt_parts),

@@ -6,10 +6,12 @@ import polars as pl
 from polars import col
 
 from cppa.case.diagnostics import Diagnostics
+from cppa.case.outages import IS_CONNECTOR
 from cppa.case.schema import complete_table
 from cppa.readers.ratings import emergency_rating
 from cppa.readers.raw.correction import correct_impedances
 from cppa.readers.raw.header import Header
+from cppa.readers.raw.layout import WINDINGS
 from cppa.readers.raw.records import Records
 
 _ENDS = {"from_bus": col("I"), "to_bus": col("J"), "circuit": col("CKT")}
@@ -28,10 +30,11 @@ def convert_branches(
     Each has the columns of a Case's branches, and `emergency`. `windings` are the branches that
     `convert_transformers` made.
     """
+    _note_second_ratings(records, diagnostics)
     is_transformer = (col("RATIO") != 0) | (col("ANGLE") != 0)
     lines = [
         _branch_records(records["branch"].filter(~is_transformer)),
-        _switching_devices(records["switching device"]),
+        _switching_devices(records["switching device"], diagnostics),
     ]
     if header.revision == 23:
         windings = _tapped_branches(records["branch"].filter(is_transformer), records, diagnostics)
@@ -40,6 +43,18 @@ def convert_branches(
     on_lines = goc2 or header.line_ratings_limit_current
     on_transformers = not goc2 and header.transformer_ratings_limit_current
     return [*(_rated(part, on_lines) for part in lines), _rated(transformers, on_transformers)]
+
+
+def _note_second_ratings(records: Records, diagnostics: Diagnostics) -> None:
+    """List the records that leave a choice of emergency rating."""
+    pairs = [(name, "RATEB", "RATEC") for name in ("branch", "switching device")]
+    pairs += [("transformer", f"RATB{number}", f"RATC{number}") for number in WINDINGS]
+    rated = pl.concat(records[name].select("line", b=b, c=c) for name, b, c in pairs)
+    choices = rated.filter(col("b") != 0, col("c") != 0, col("b") != col("c"))
+    what = "the emergency rating is the third, and the second is not used"
+    diagnostics.assume_rows(
+        choices.sort("line"), col("line").is_first_distinct(), what, "line {line}"
+    )
 
 
 def _rated(branches: pl.DataFrame, limits_current: bool) -> pl.DataFrame:
@@ -66,11 +81,18 @@ def _branch_records(branches: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _switching_devices(devices: pl.DataFrame) -> pl.DataFrame:
+def _switching_devices(devices: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
     """A device of status 2 is stuck closed."""
-    return devices.select(
+    branches = devices.select(
         **_ENDS, in_service=col("STATUS") != 0, x="X", rating="RATEA", emergency=_EMERGENCY
     )
+    diagnostics.assume_rows(
+        branches,
+        col("in_service") & ~IS_CONNECTOR,
+        "a switching device goes out as a line does, unless its circuit begins with @ or *",
+        "{from_bus}-{to_bus}-{circuit}",
+    )
+    return branches
 
 
 def _tapped_branches(

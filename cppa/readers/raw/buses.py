@@ -1,10 +1,9 @@
 """The buses of a RAW file, and where they are."""
 
-import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.diagnostics import Diagnostics
+from cppa.case.diagnostics import Diagnostics, first_few
 from cppa.readers.raw.layout import DEFAULT_V_MAX, DEFAULT_V_MIN
 from cppa.readers.raw.records import Records
 
@@ -62,10 +61,37 @@ def at_bus(records: Records, bus: str, field: str, default: float) -> pl.Expr:
 
 def first_free_number(records: Records) -> int:
     """A number past every bus that the file names, lest a mistyped one be taken for a new bus."""
+    return int(_named_buses(records).to_numpy().max(initial=0)) + 1
+
+
+def require_whole_case(records: Records, diagnostics: Diagnostics) -> None:
+    """Refuse a file that is marked as changes to a case, unless it can stand alone."""
+    # The I of a correction table is its own number.
+    named = _named_buses(
+        {name: records[name] for name in records.keys() - {"impedance correction"}}
+    )
+    absent = named.filter(~named.is_in([0, *records["bus"]["I"]]))
+    for lacks, what in (
+        (len(absent), f"the buses {first_few(absent.unique().sort().to_list())}"),
+        (REFERENCE not in records["bus"]["IDE"], "a swing bus"),
+        (records["generator"].is_empty(), "generators"),
+    ):
+        if lacks:
+            diagnostics.stop(
+                f"IC is 1: it holds changes to a case, and lacks {what}; apply them in PSS/E, and "
+                "save the whole case"
+            )
+    diagnostics.assume(
+        "IC is 1, which marks changes to another case, but the file has a swing bus, generators "
+        "and every bus that it names, and is read as a whole case"
+    )
+
+
+def _named_buses(records: Records) -> pl.Series:
     named = [
         table[field]
         for table in records.values()
         for field in _BUS_FIELDS
         if table.schema.get(field) == pl.Int64
     ]
-    return int(np.abs(pl.concat(named).to_numpy()).max(initial=0)) + 1
+    return pl.concat(named).abs()

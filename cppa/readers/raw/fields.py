@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from cppa.case.diagnostics import Diagnostics
+from cppa.case.diagnostics import Diagnostics, first_few
 from cppa.readers.ids import LARGEST_BUS, plain_id
 from cppa.readers.text import numbered_lines
 
@@ -155,11 +155,18 @@ def _column(
     value_of |= dict.fromkeys(faulty, stand_in)
     if not required:
         faulty.discard("")
-    if faulty and field.strict:
-        expected = "a whole number" if field.kind is int else "a number"
-        for line, text in zip(lines, texts, strict=True):
-            if text in faulty:
-                diagnostics.refuse(f"line {line.number}: {label} {_fault(text, expected)}")
+    expected = "a whole number" if field.kind is int else "a number"
+    faults = (
+        [pair for pair in zip(lines, texts, strict=True) if pair[1] in faulty] if faulty else []
+    )
+    if field.strict:
+        for line, text in faults:
+            diagnostics.refuse(f"line {line.number}: {label} {_fault(text, expected)}")
+    elif faults:
+        places = first_few([f"line {line.number}" for line, _ in faults])
+        diagnostics.assume(
+            f"{label} is not {expected}, and is taken as {field.default:g}: {places}"
+        )
     return [value_of[text] for text in texts]
 
 

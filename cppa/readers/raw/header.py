@@ -27,6 +27,7 @@ class Header(NamedTuple):
     base_mva: float
     transformer_ratings_limit_current: bool
     line_ratings_limit_current: bool
+    holds_changes: bool  # to a case that is already open, as IC 1 says
 
 
 def read_header(
@@ -40,14 +41,15 @@ def read_header(
     place = f"line {first.number}"
     if given["REV"] and given["REV"] not in REVISIONS:
         diagnostics.stop(f"{place}: revision {given['REV']} is not read; {_HOW_TO_CONVERT}")
-    if given["IC"]:
-        diagnostics.stop(f"{place}: IC is {given['IC']}: it holds changes to a case, not a case")
+    if given["IC"] not in (0, 1):
+        diagnostics.stop(f"{place}: IC is {given['IC']}, not 0 or 1")
     if given["SBASE"] <= 0:
         diagnostics.stop(f"{place}: SBASE is {given['SBASE']:g}, and must be above 0")
     body = _after_titles(lines[1:], first.number, diagnostics)
     data = _after_system_wide_data(body)
     revision = _choose_revision(given["REV"], data, len(data) < len(body), text, diagnostics)
-    return Header(revision, given["SBASE"], given["XFRRAT"] > 0, given["NXFRAT"] > 0), data
+    switches = (given[name] > 0 for name in ("XFRRAT", "NXFRAT", "IC"))
+    return Header(revision, given["SBASE"], *switches), data
 
 
 def _looks_like_bus(line: Line) -> bool:

@@ -14,6 +14,7 @@ from cppa.case.diagnostics import Diagnostics
 from cppa.readers.raw.fields import Line, parse_number, split_lines, typed_table
 from cppa.readers.raw.header import Header, read_header
 from cppa.readers.raw.layout import section_order, sections
+from cppa.readers.raw.unused import note_unused
 
 Records = dict[str, pl.DataFrame]
 
@@ -33,6 +34,7 @@ def read_records(text: str, diagnostics: Diagnostics) -> tuple[Header, Records]:
         for name, section in sections(header.revision).items()
         if section.used
     }
+    note_unused(splitter.records, header.revision, diagnostics)
     return header, tables
 
 

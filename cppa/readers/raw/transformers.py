@@ -44,6 +44,12 @@ def convert_transformers(
     if transformers.is_empty():
         return pl.DataFrame(), pl.DataFrame()
     transformers = transformers.with_columns(col("^SBASE..$").fill_null(base_mva))
+    diagnostics.assume_rows(
+        transformers,
+        (col("STATUS") != 0) & pl.any_horizontal(col("^COD.$") > 0),
+        "a tap or a phase shift stays as the file has it, though COD would let it move",
+        _NAME,
+    )
     if not goc2:
         transformers = _without_zero_ratios(transformers, diagnostics)
     for winding in WINDINGS:

@@ -108,7 +108,7 @@ def test_stale_limits_matter_only_with_an_offer(read_ring, refuse_ring):
 def test_what_is_simplified_about_a_unit_is_listed(read_ring):
     text = swap(raw_text(), "320.0,0.0,0.2,0.0,0.0", "320.0,0.0,0.2,0.0,0.15")
     case = read_ring(swap(text, "'SOUTH',230.0,2", "'SOUTH',230.0,1"))
-    step_up, on_load_bus = case.assumptions
+    step_up, on_load_bus = (line for line in case.assumptions if "gen-" in line)
     assert "step-up transformer" in step_up and step_up.endswith("gen-1-1")
     assert "type 1" in on_load_bus and on_load_bus.endswith("gen-2-1")
 

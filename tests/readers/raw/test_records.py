@@ -156,14 +156,14 @@ def test_impedance_correction(code, factor, read):
     case = read(added("impedance correction", table, to=swap(RAW, TRANSFORMER, record)))
     found = case.branches.filter(from_bus=6, to_bus=7).select("r", "x").row(0)
     assert found == pytest.approx((0.01 * factor, 0.1 * factor))
-    assert bool(case.assumptions) == (code == 0)
+    assert any("not applied" in line for line in case.assumptions) == (code == 0)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
         ("100.0, 33", "100.0, 36", "cppa reads revisions 23 and 29 to 35"),
-        ("0, 100.0, 33", "1, 100.0, 33", "IC is 1"),
+        ("0, 100.0, 33", "1, 0.0, 33", "SBASE is 0"),
         ("0 / end of load data\n", "", "line 24: 28 fields"),
         ("0 / end of FACTS data\n", "", "a section's closing 0?"),
         ("0 / end of FACTS data\n", "0\n0\n", "a 0 too many"),

@@ -25,7 +25,8 @@ def test_the_grid_is_read_as_written(ring):
     assert transformer == pytest.approx((0.08 * 1.1, 1.05, 2, -0.006))
     assert ring.shunts.select("b", "b_min", "b_max").rows() == [(12, 0, 0), (6, -8, 18)]
     assert ring.sites.row(3) == (4, "2", "7", 115, None, None)
-    assert ring.assumptions == ()
+    tap, ratings = ring.assumptions
+    assert "COD would let it move" in tap and "the second is not used" in ratings
 
 
 @pytest.mark.parametrize("revision", [23, 29, 30, 31, 32, 34, 35])
