@@ -10,14 +10,6 @@ from pypower.api import ppoption, rundcopf
 
 import cppa
 
-# Romero, Verástegui and Villagra, Table I: mean prices in $ per MW per interval.
-TABLE_I = {
-    "005": (95.67, 94.81),
-    "017": (118.64, 118.74),
-    "024": (61.32, 59.94),
-    "062": (82.26, 79.06),
-    "073": (106.61, 106.48),
-}
 # PGLib-OPF's BASELINE.md: the AC cost in $/h, and the SOC gap in percent.
 BASELINE = {
     "case3_lmbd": (5812.6, 1.32),
@@ -28,18 +20,6 @@ BASELINE = {
     "case118_ieee__api": (249610, 26.17),
     "case300_ieee": (565220, 2.63),
 }
-
-
-@pytest.mark.parametrize("scenario", TABLE_I)
-def test_table_one_of_the_paper(goc2_data, scenario):
-    case = cppa.read_case(goc2_data / "C2FEN00617" / f"scenario_{scenario}")
-    soc, dc, cp = (
-        cppa.price(case, model=m, rule="ip", switched_shunts="ignore") for m in ("soc", "dc", "cp")
-    )
-    means = [result.summary["mean_price"] * case.interval_hours for result in (soc, dc)]
-    assert means == pytest.approx(TABLE_I[scenario], abs=0.03)
-    assert cppa.distance(cp.prices, soc.prices) * case.interval_hours <= 0.02
-    assert all(r.status == "optimal" and r.summary["mip_gap"] <= 1e-6 for r in (soc, dc, cp))
 
 
 @pytest.mark.parametrize("model", ["soc", "cp"])

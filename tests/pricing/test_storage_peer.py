@@ -1,7 +1,6 @@
 """A day with two stores on a congested triangle, against PyPSA.
 
-The costs are quadratic, so the prices are unique. `price_in_pypsa` made the recorded figures, with
-PyPSA 1.4.0 and HiGHS 1.16, and makes them again wherever PyPSA is installed.
+The costs are quadratic, so the prices are unique.
 """
 
 import numpy as np
@@ -17,24 +16,12 @@ UNITS = [(1, 300, 15, 0.05), (3, 200, 45, 0.15)]  # bus, MW, linear and quadrati
 # Bus, MW, MWh, efficiency in and out, share lost in an hour, and cost of a discharge.
 STORES = [(3, 30, 120, 0.92, 0.9, 0.005, 1.0), (2, 20, 30, 0.95, 0.95, 0.0, 0.0)]
 
-PYPSA_COST = 73804.51
-# fmt: off
-PYPSA_PRICES = {
-    1: [
-        24.704, 24.704, 24.704, 24.704, 24.828, 25.000, 28.500, 28.750,
-        28.075, 27.000, 25.083, 24.486, 24.486, 24.486, 25.591, 28.065,
-        29.750, 30.075, 29.750, 30.750, 30.750, 30.750, 28.000, 25.500,
-    ],
-    3: [
-        24.704, 24.704, 24.704, 24.704, 24.828, 25.000, 28.500, 31.440,
-        31.593, 27.000, 25.083, 24.486, 24.486, 24.486, 25.591, 28.065,
-        54.727, 61.725, 63.750, 59.250, 55.816, 45.750, 28.000, 25.500,
-    ],
-}
-# fmt: on
 
+@pytest.fixture(scope="module")
+def peer():
+    """The cost and the prices by PyPSA."""
+    import pypsa  # here, or every process that collects the tests would wait for it
 
-def price_in_pypsa(pypsa):
     network = pypsa.Network()
     network.set_snapshots(range(len(DEMAND)))
     network.add("Bus", ["1", "2", "3"])
@@ -88,17 +75,13 @@ def day():
     )
 
 
-@pytest.mark.parametrize("rule", ["ip", "elmp"])
-def test_prices_are_pypsas(rule):
-    result = cppa.price(day(), model="dc", rule=rule)
-    assert -result.welfare == pytest.approx(PYPSA_COST, abs=0.05)
-    for bus, prices in PYPSA_PRICES.items():
-        assert result.prices.filter(bus=bus)["price_p"].to_list() == pytest.approx(prices, abs=1e-3)
-
-
 @pytest.mark.filterwarnings("ignore")
-def test_the_recorded_figures_are_pypsas():
-    cost, prices = price_in_pypsa(pytest.importorskip("pypsa"))
-    assert cost == pytest.approx(PYPSA_COST, abs=0.01)
-    for bus, recorded in PYPSA_PRICES.items():
-        assert prices[str(bus)].to_list() == pytest.approx(recorded, abs=1e-3)
+@pytest.mark.parametrize("rule", ["ip", "elmp"])
+def test_prices_are_pypsas(peer, rule):
+    cost, prices = peer
+    result = cppa.price(day(), model="dc", rule=rule)
+    assert -result.welfare == pytest.approx(cost, abs=0.05)
+    assert (prices["3"] - prices["1"]).max() > 30  # the line is congested
+    for bus in (1, 2, 3):
+        ours = result.prices.filter(bus=bus)["price_p"].to_list()
+        assert ours == pytest.approx(prices[str(bus)].to_list(), abs=1e-3)
