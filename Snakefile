@@ -2,6 +2,19 @@
 #
 #   snakemake --cores                             the default study, config/config.yaml
 #   snakemake --cores --configfile study.yaml     your own; see docs/reference/config.md
+#   snakemake --cores --configfile config/paper.yaml     the paper's; see docs/how-to/paper.md
+#
+# The steps of the paper (Romero, Verástegui and Villagra), and the rules that take them:
+#
+#   download                   download         rules/cases.smk
+#   Parquet                    read_case
+#   contingencies              select_outages
+#   cold run and its pool      price, model cp  rules/prices.smk
+#   SOC baseline, and DC       price, models soc and dc
+#   warm round                 sweep
+#   redispatch                 redispatch
+#   metrics                    aggregate        rules/report.smk
+#   Tables I to V, the figure  write_tables, draw_figures
 
 
 from cppa.study import tree

@@ -1,7 +1,8 @@
-# From a case's source to its checked Parquet form, and the outages chosen on it.
+# From a case's source to its checked Parquet form, and the contingencies chosen on it.
 
 
 rule download:
+    """Download a case, or the GOC2 archive of the paper's scenarios, and check its hash."""
     input:
         trigger=if_stale(tree.RECEIPT),
     # The output is only a receipt. Snakemake deletes outputs before a rerun, and the file itself
@@ -18,6 +19,7 @@ rule download:
 
 
 rule read_case:
+    """Read a case from its files, check it, and store it as Parquet for every later job."""
     input:
         lambda wildcards: [ancient(receipt) for receipt in plan.receipts(**wildcards)],
         trigger=if_stale(tree.CASE),
@@ -37,6 +39,7 @@ rule read_case:
 
 
 rule select_outages:
+    """Choose a case's contingencies: listed, N-1, or the paper's stress of 1% of the branches."""
     input:
         case=plan.path(tree.CASE),
         trigger=if_stale(tree.OUTAGES),

@@ -1,4 +1,4 @@
-# The solves: each case intact, under its outages and scenarios, redispatched and settled.
+# The solves: the cold run and the baselines, the warm round, scenarios, redispatch and settlement.
 
 STORED_CASE = {"case": plan.path(tree.CASE), "facts": plan.path(tree.FACTS)}
 
@@ -8,6 +8,11 @@ def solver_threads(wildcards):
 
 
 rule price:
+    """The cold run: price the intact grid under one model and one pricing rule.
+
+    Under cp with the method rounds this is the paper's Algorithm 1, and it leaves its pool of
+    cuts in pool.parquet. The model soc is the SOC baseline, and dc is the DC approximation.
+    """
     input:
         **STORED_CASE,
         trigger=if_stale(tree.RESULT),
@@ -26,6 +31,11 @@ rule price:
 
 
 rule sweep:
+    """Price a batch of contingencies, each warm from the cold run.
+
+    With `contingencies: {rounds: 1}` this is the paper's warm round: one linear program from the
+    cold run's pool. The SOC baseline and DC are solved under the same contingencies.
+    """
     input:
         **STORED_CASE,
         outages=plan.path(tree.OUTAGES),
@@ -48,6 +58,7 @@ rule sweep:
 
 
 rule price_scenarios:
+    """Price a case's what-if scenarios, each warm from the cold run. The paper has none."""
     input:
         **STORED_CASE,
         base=plan.path(tree.RESULT),
@@ -69,6 +80,7 @@ rule price_scenarios:
 
 
 rule redispatch:
+    """The AC redispatch of one run, with the metrics of Table II: welfare, MWP, GLOC, LLOC, RDC."""
     input:
         **STORED_CASE,
         result=plan.path(tree.RESULT),
@@ -88,6 +100,7 @@ rule redispatch:
 
 
 rule settle:
+    """Settle one schedule at the prices of each pricing rule. The paper does not do this."""
     input:
         **STORED_CASE,
         results=lambda wildcards: plan.results_by_rule(**wildcards),

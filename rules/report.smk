@@ -2,6 +2,7 @@
 
 
 rule aggregate:
+    """Gather the metrics: mean price, its deviation, δ to the SOC baseline, gap, time and cuts."""
     input:
         plan.results(),
         trigger=if_stale(tree.SUMMARY),
@@ -20,6 +21,7 @@ rule aggregate:
 
 
 rule write_tables:
+    """Write the tables as Parquet, CSV and LaTeX. Among them are the paper's Tables I to V."""
     input:
         summary=plan.path(tree.SUMMARY),
         trigger=if_stale(tree.TABLES),
@@ -38,6 +40,7 @@ rule write_tables:
 
 
 rule draw_figures:
+    """Draw the figures. Among them is the paper's, of δ by round."""
     input:
         summary=plan.path(tree.SUMMARY),
         trigger=if_stale(tree.FIGURES),
@@ -56,6 +59,7 @@ rule draw_figures:
 
 
 rule write_report:
+    """Write the report, one page with the tables, the figures and maps of the prices."""
     input:
         summary=plan.path(tree.SUMMARY),
         figures=plan.path(tree.FIGURES),
