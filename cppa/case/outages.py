@@ -23,6 +23,7 @@ UNREAD = "unread: "  # begins the `outage` of an event that could not be read; t
 # equivalent. PSS/E marks a breaker with @ and a switch with *.
 IS_CONNECTOR = pl.col("circuit").str.contains(r"^(?:(?:SWITCH|XWARD|SW\d+)_\d+$|[@*])")
 PART = "."  # LINE_7.1 and LINE_7.2 are the parallel circuits that a file gives as one, LINE_7
+_PART_OF_A_WHOLE = re.compile(r"((?:LINE|TRAFO)_\d+)\.\d+$", re.IGNORECASE)
 
 _UNQUOTE = str.maketrans(dict.fromkeys(QUOTES, " "))
 _SEPARATOR = r"[-\s_:,;/>\u2010-\u2015\u2212]+"
@@ -51,6 +52,11 @@ def branch_names(case: Case) -> pl.Series:
 def generator_names(case: Case) -> pl.Series:
     """Return gen-BUS-ID for each row of `case.generators`."""
     return case.generators.select(name=GENERATOR_NAME).to_series()
+
+
+def whole_of(name: str) -> str:
+    """Return a circuit or a branch's name without the number that it has among parallel ones."""
+    return _PART_OF_A_WHOLE.sub(r"\1", name)
 
 
 def apply_outages(case: Case, names: Iterable[str]) -> Case:
@@ -226,10 +232,10 @@ class ElementFinder:
 
 def _parallel_circuits(by_label: dict[str, str], label: str | None) -> list[str]:
     """Return the parts of the element of this label or, without a label, of the only one."""
-    wholes = {known: known.rpartition(PART)[0] for known in by_label}
+    wholes = {known: whole_of(known) for known in by_label}
     if label is None and len(set(wholes.values())) == 1:
         label = next(iter(wholes.values()))
-    return [by_label[known] for known, whole in wholes.items() if whole and whole == label]
+    return [by_label[known] for known, whole in wholes.items() if known != whole == label]
 
 
 def _pick(by_label: dict[str, str], label: str | None) -> str | None:

@@ -335,6 +335,16 @@ def test_parallel_circuits_go_out_one_at_a_time():
     assert assumed(read_case(net), "goes out at once").endswith("0-1-LINE_0")
 
 
+def test_an_edit_by_the_name_of_a_whole_row_is_shared_by_its_circuits():
+    case = read_case(feeder(2))
+    assert case.set_ratings(80).branches["rating"].to_list() == [40, 40]
+    assert case.set_ratings(80, branch="0-1-LINE_0").branches["rating"].to_list() == [40, 40]
+    assert case.set_ratings(80, branch="0-1-LINE_0.2").branches["rating"][1] == 80
+    day = case.set_series({"line 0 rating": [90, 70, 70], "0-1 outage": [0, 1, 0]})
+    imported = 90 + 0 + 70
+    assert -price(day, model="dc").welfare == pytest.approx(15 * imported + 40 * (390 - imported))
+
+
 def test_a_switch_or_the_inside_of_an_equivalent_is_no_outage():
     net = feeder(1, 1)
     pp.create_buses(net, 2, 100)

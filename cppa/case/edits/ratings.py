@@ -8,7 +8,7 @@ from polars import col
 from cppa.case.checks import in_service
 from cppa.case.diagnostics import counted
 from cppa.case.edits.selection import Selection, updated
-from cppa.case.outages import BRANCH_NAME
+from cppa.case.outages import BRANCH_NAME, whole_of
 from cppa.case.tables import Case
 
 
@@ -31,7 +31,12 @@ def set_ratings(case: Case, selection: Selection, mva: float) -> tuple[Case, str
     names = case.branches.select(BRANCH_NAME).to_series()
     normal = BRANCH_NAME.replace_strict(names, case.branches["rating"])
     margin = pl.when(normal.is_finite()).then(col("rating") / normal).otherwise(1.0)
-    return _with_ratings(case, selection, pl.lit(mva), margin * mva), note
+    # Parallel circuits that a file gives as one share the rating, unless they are named singly.
+    is_single = any(whole_of(str(name)) != name for name in selection.filters.get("branch", ()))
+    wholes = names if is_single else pl.Series([whole_of(name) for name in names], dtype=pl.String)
+    circuits = wholes.to_frame("whole").select(pl.len().over("whole")).to_series()
+    share = mva / BRANCH_NAME.replace_strict(names, circuits)
+    return _with_ratings(case, selection, share, margin * share), note
 
 
 def _selected_branches(case: Case, selection: Selection) -> pl.DataFrame:

@@ -13,7 +13,7 @@ import polars as pl
 from cppa.case.checks import LARGEST
 from cppa.case.diagnostics import Diagnostics, counted, figure, first_few
 from cppa.case.edits.forecast.demand import with_demand
-from cppa.case.edits.forecast.elements import PLACES, Directory
+from cppa.case.edits.forecast.elements import PLACES, Directory, Element
 from cppa.case.edits.forecast.factors import with_factors
 from cppa.case.edits.forecast.supply import with_supply
 from cppa.case.edits.forecast.targets import STATES, Series, Target, find_target
@@ -94,11 +94,22 @@ def _targets(case: Case, series: list[Series]) -> Iterator[Target]:
             if unknown >= MOST_UNKNOWN:
                 each.diagnostics.stop("too many unknown series; do they belong to this network?")
             continue
-        first = taken.setdefault((target.element, target.quantity), each)
-        if first is each:
-            yield target
-        else:
-            each.refuse(f"and '{first.title}' both give the {target.quantity} of {target.element}")
+        for part in _by_circuit(target):
+            first = taken.setdefault((part.element, part.quantity), each)
+            if first is each:
+                yield part
+            else:
+                each.refuse(f"and '{first.title}' both give the {part.quantity} of {part.element}")
+
+
+def _by_circuit(target: Target) -> list[Target]:
+    """The target itself, or one for each of its parallel circuits, which share its MW."""
+    kind, _, _, parts = target.element
+    is_shared = parts and target.quantity not in STATES and not target.is_factor
+    values = target.values / len(parts) if is_shared else target.values
+    return [replace(target, element=Element(kind, part), values=values) for part in parts] or [
+        target
+    ]
 
 
 def _is_sound(target: Target) -> bool:

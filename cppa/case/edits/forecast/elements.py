@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from cppa.case.diagnostics import SUGGESTIONS, nearest_names
 from cppa.case.edits.forecast.words import Words, words_of
+from cppa.case.outages import whole_of
 from cppa.case.series import ELEMENT_NAMES
 from cppa.case.tables import Case
 
@@ -33,6 +34,7 @@ class Element(NamedTuple):
     kind: str  # the table, or the kind of place
     name: str  # as the table `series` has it, or the place's number or label
     buses: frozenset[int] = frozenset()
+    parts: tuple[str, ...] = ()  # the parallel circuits that a file gives as this one branch
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name}".strip() if self.kind in PLACES else self.name
@@ -116,16 +118,21 @@ class Directory:
             rows = getattr(case, kind).select(
                 "from_bus", "to_bus", "circuit", name=ELEMENT_NAMES[kind]
             )
+            parts = defaultdict(list)
             for one, other, circuit, name in rows.iter_rows():
+                if whole_of(circuit) != circuit:
+                    parts[one, other, whole_of(circuit), whole_of(name)].append(name)
+            for row in [*rows.iter_rows(), *parts]:
+                one, other, circuit, name = row
                 own = words_of(circuit)
                 pairs = zip(
                     self._bus_names.get(one, []), self._bus_names.get(other, []), strict=False
                 )
                 ends = [way for first, second in pairs for way in (first + second, second + first)]
-                names = ends + [way + own for way in ends]
+                names = ends * (whole_of(circuit) == circuit) + [way + own for way in ends]
                 if not all(map(str.isdecimal, own)):
                     names.append(own)
-                self._add(Element(kind, name), names)
+                self._add(Element(kind, name, parts=tuple(parts.get(row, ()))), names)
 
     def _add_reserves(self, case: Case) -> None:
         rows = case.reserves.select("product", "area", "zone", name=ELEMENT_NAMES["reserves"])
