@@ -132,7 +132,7 @@ def _with_sheets_inside(
 def _with_sheets(network: Network, sheets: SheetFiles, diagnostics: Diagnostics) -> Case:
     if any(sheets[kind] for kind in KINDS):
         return add_sheets(network, sheets, diagnostics)
-    return network.finish(network.case)
+    return network.close(network.finish(network.case))
 
 
 def _read_stored(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Case:
@@ -166,7 +166,8 @@ def _checked(case: Case, diagnostics: Diagnostics) -> Case:
     find_problems(case, diagnostics)
     diagnostics.raise_problems()
     _note_stranded(case, diagnostics)
-    return replace(case, assumptions=(*diagnostics.assumptions, *UnitRules(case).notes()))
+    assumptions = dict.fromkeys([*diagnostics.assumptions, *UnitRules(case).notes()])
+    return replace(case, assumptions=tuple(assumptions))
 
 
 def _note_stranded(case: Case, diagnostics: Diagnostics) -> None:

@@ -1,5 +1,8 @@
 """The file of a network, sent to the reader of its format."""
 
+from dataclasses import replace
+from functools import partial
+
 from polars import col
 
 from cppa.case.diagnostics import Diagnostics
@@ -12,6 +15,7 @@ from cppa.readers.locate import CaseFiles
 from cppa.readers.matlab import evaluate
 from cppa.readers.matlab.binary import read_mat
 from cppa.readers.matpower import convert_matpower
+from cppa.readers.matpower.gencost import without_idle_costs
 from cppa.readers.matpower.matrices import find_fields, has_field
 from cppa.readers.pandapower import convert_pandapower, has_costs
 from cppa.readers.pandapower.contents import Contents, contents_of_json
@@ -42,7 +46,8 @@ def read_network(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics)
         variables = evaluate(files.network.text(), diagnostics)
     fields = find_fields(variables, diagnostics)
     case = convert_matpower(fields, files.name, diagnostics)
-    return _costed(case, sheets, "gencost", has_field(fields, "gencost"), diagnostics)
+    network = _costed(case, sheets, "gencost", has_field(fields, "gencost"), diagnostics)
+    return replace(network, close=partial(without_idle_costs, case.generators, diagnostics))
 
 
 def read_pandapower(

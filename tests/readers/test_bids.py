@@ -80,7 +80,7 @@ def test_as_spreadsheets_save_it(content, sheet, own):
         (swap(BIDS, "100,500", "50,500"), "short of its demand"),
         (swap(BIDS, "500,,", "500,9,"), "cannot have commitment costs"),
         (BIDS + "3,1,offer,1,50,301,,\n", "rows differ in on_cost"),
-        (swap(BIDS, "price", "price ($/kWh)"), "no header row"),
+        (swap(BIDS, "price", "price ($/MMBtu)"), "cannot be given in $/mmbtu"),
         (swap(BIDS, "on_cost", "cost"), "'price' and 'cost' mean the same"),
         ("bus;MW;price\n1;1.200;20\n", "could be 1.2 or 1200"),
         ("hour,bus,MW,price\n1,1,9,9\n3,1,9,9\n", "period 2 has none"),

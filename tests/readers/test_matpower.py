@@ -11,6 +11,8 @@ from peer_reader import differences
 from scipy.io import savemat
 
 from cppa import read_case
+from cppa.case.tables import case_digest
+from cppa.readers.matlab.constants import COLUMNS
 
 COSTS = "2 0 0 3 0.01 20 100;\n2 0 0 3 0 35 0;"
 
@@ -240,3 +242,31 @@ def test_public_cases_that_convert_their_units():
     assert read_case(packaged("matpower", "case33bw")).loads["p"].sum() == pytest.approx(3.715)
     loads = read_case(packaged("matpower", "case141")).loads  # given in kVA at a factor of 0.85
     assert (loads["p"] / np.hypot(loads["p"], loads["q"])).to_numpy() == pytest.approx(0.85)
+
+
+def test_no_figure_of_a_unit_is_passed_over(changed):
+    """But for its solved state, and what only a power flow or the other curve's limits use."""
+    idle = {"PG", "QG", "VG", "MBASE", "QC1MIN", "QC1MAX", "QC2MIN", "QC2MAX", "RAMP_Q", "APF"}
+    plain = read_case(changed())
+    cells = [f"gen(2, {at})" for at, name in enumerate(COLUMNS["gen"][:21], 1) if name not in idle]
+    for cell in [*cells, *(f"gencost(2, {at})" for at in range(2, 8))]:
+        case = read_case(changed(f"mpc.{cell} = {0 if cell == 'gen(2, 8)' else 2};"))
+        assert (case_digest(case), case.assumptions) != (case_digest(plain), ()), cell
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        "gen_name = {'a' 'CT'; 'b' 'PV'}",
+        "genfuel = {'ng'; 'coal'}",
+        "areas = [1 1]",
+        "bus_name = {'a'}",
+    ],
+)
+def test_a_field_that_is_not_used_is_named(field, changed):
+    assert field.split()[0] in read_case(changed(f"mpc.{field};")).assumptions[0]
+
+
+def test_a_change_table_is_called_so(tmp_path):
+    text = "function changes = outages\ndefine_constants;\nchanges = [1 0 CT_TBRCH 1 11 CT_REP 0];"
+    assert "is a MATPOWER change table" in refusal(write(tmp_path / "outages.m", text))

@@ -197,3 +197,93 @@ def test_sheets_are_held_against_each_other(sheet):
     ):
         with pytest.raises(InputError, match=cause):
             periods_of(times, sheet(title, cells))
+
+
+def labels_of(path):
+    periods, (placed,) = periods_of(path)
+    return [periods["label"][period - 1].removeprefix(f"{JULY} ") for period in placed]
+
+
+LAST_IS_ZERO = [*range(1, 24), 0]
+
+
+@pytest.mark.parametrize(
+    ("title", "cells"),
+    [
+        ("time", hourly("20200716{:02}")),
+        ("time", hourly("20200716{:02}", range(1, 25))),
+        ("time", hourly("20200716{:02}00")),
+        ("time (ddmmyyhh)", hourly("160720{:02}")),
+        ("date;time (hhmm)", hourly(JULY + ";{}00")),
+        ("date;hour ending", hourly(JULY + ";{:02}:00", LAST_IS_ZERO)),
+        ("date;HE", hourly(JULY + ";{}", LAST_IS_ZERO)),
+        ("interval end", hourly(JULY + " {}:00", LAST_IS_ZERO)),
+        ("timestamp;hour", hourly(JULY + ";{}", range(1, 25))),
+        ("date;hour ending;DSTFlag", hourly(JULY + ";{}:00;N", range(1, 25))),
+    ],
+)
+def test_each_row_is_the_hour_that_it_stands_for(title, cells, sheet):
+    assert labels_of(sheet(title, cells)) == hourly("{:02}:00")
+
+
+@pytest.mark.parametrize("title", ["hour beginning", "time (start)"])
+def test_starts_are_never_taken_for_ends(title, sheet):
+    assert labels_of(sheet(title, hourly(JULY + " {}:00", range(1, 25))))[0] == "01:00"
+
+
+@pytest.mark.parametrize("hour", ["{}", "{}:00"])
+def test_intervals_may_count_within_each_hour(hour, sheet):
+    cells = [f"{JULY};{hour.format(end)};{part}" for end in (1, 2) for part in (1, 2, 3, 4)]
+    starts = [f"0{start}:{minute:02}" for start in (0, 1) for minute in (0, 15, 30, 45)]
+    assert labels_of(sheet("date;hour ending;interval", cells)) == starts
+
+
+@pytest.mark.parametrize(
+    ("title", "cells", "repeated"),
+    [
+        ("date;hour", hourly("2021-11-07;{}", range(1, 26)), 2),
+        ("date;hour", hourly("2021-11-07;{}", [1, 2, 25, *range(3, 25)]), 2),
+        ("date;hour", hourly("2021-10-31;{}", [1, 2, 3, 25, *range(4, 25)]), 3),
+        ("date;HE;DSTFlag", ["2021-11-07;2;Y", *hourly("2021-11-07;{};N", range(1, 25))], 0),
+    ],
+)
+def test_the_repeated_hour_is_found(title, cells, repeated, sheet):
+    labels = [label[11:] for label in labels_of(sheet(title, cells))]
+    assert labels.pop(repeated) == f"0{max(repeated - 1, 1)}:00 (repeated)"
+    assert labels == hourly("{:02}:00")
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"),
+    [
+        (hourly("{}:00", [0, 2, *range(4, 24)]), "there is a gap: 02:00 follows 00:00"),
+        (hourly("{}:00", [*range(20), 21, 23]), "there is a gap: 21:00 follows 19:00"),
+        (hourly("16072020{:02}"), r"write their form in the title, such as \(ddmmyyyyhh\)"),
+    ],
+)
+def test_what_could_be_misread_is_refused(cells, cause, sheet):
+    with pytest.raises(InputError, match=cause):
+        periods_of(sheet("time", cells))
+
+
+def test_a_zone_in_a_title_counts_between_sheets(sheet):
+    utc = sheet("time (UTC)", hourly(JULY + " {}:00", range(4)), "a.csv")
+    for title in ("time (CEST)", "time (Europe/Oslo)", "time (UTC+2)"):
+        assert periods_of(utc, sheet(title, hourly(JULY + " {}:00", range(2, 6))))[0].height == 4
+        assert periods_of(utc, sheet(title, [f"{JULY} 3:00"]))[1][1] == [2]
+        with pytest.raises(InputError, match=r"00:00\+00:00, but at 2020-07-16 00:00\+02:00"):
+            periods_of(utc, sheet(title, hourly(JULY + " {}:00", range(4))))
+    with pytest.raises(InputError, match="its periods are in UTC, but in EST"):
+        periods_of(utc, sheet("hour (EST)", range(1, 5)))
+
+
+@pytest.mark.parametrize(
+    ("whole", "part"),
+    [
+        (("HE", range(1, 25)), ("HB", [16])),
+        (("HB", HOURS), ("HE", [17])),
+        (("time", hourly("{}:00")), ("hour ending", ["17:00"])),
+    ],
+)
+def test_starts_and_ends_meet_in_one_period(whole, part, sheet):
+    assert periods_of(sheet(*whole, "a.csv"), sheet(*part))[1][1] == [17]

@@ -9,7 +9,7 @@ from cppa.case import defaults
 from cppa.case.checks import ELEMENT
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.schema import SCHEMA
-from cppa.case.series import ELEMENT_NAMES, without_series
+from cppa.case.series import ELEMENT_NAMES, elements_by_period, with_values, without_series
 from cppa.case.tables import Case
 from cppa.readers.bids.sheet import COMMITMENT_COSTS, UNIT_COLUMNS
 from cppa.readers.ids import KEY, UNIT_NAME
@@ -20,6 +20,7 @@ _OWN = ["p_min", "was_on", "may_switch", *COMMITMENT_COSTS]  # the columns of `g
 _LATER_STARTS = ("warm", "cold")
 # Any of these, even as 0, lets the market start or stop a unit.
 _OF_SWITCHING = (*COMMITMENT_COSTS, "warm_cost", "cold_cost", "min_up", "min_down")
+_MUST_START = col("must_run") & ~col("was_on")
 
 
 def with_unit_limits(case: Case, rows: pl.DataFrame, diagnostics: Diagnostics) -> Case:
@@ -31,17 +32,31 @@ def with_unit_limits(case: Case, rows: pl.DataFrame, diagnostics: Diagnostics) -
     switches = pl.when(pl.any_horizontal(col(_OF_SWITCHING).is_not_null())).then(True)
     held_on = pl.when("must_run").then(True)
     units = units.with_columns(
-        may_switch=pl.coalesce(~held_on, "may_switch", switches),
-        was_on=pl.coalesce("was_on", pl.when(col("p_initial") > 0).then(True), held_on),
+        was_on=pl.coalesce("was_on", pl.when(col("p_initial") > 0).then(True))
     )
-    diagnostics.refuse_rows(
-        units, col("must_run") & ~col("was_on"), f"{_UNIT}: it must run, but was off at the start"
+    was_off = units.join(case.generators.filter(~col("was_on")), on=KEY, how="semi")
+    what = "a unit that must run and has no initial state was on, though the network has it off"
+    diagnostics.assume_rows(was_off, col("must_run") & col("was_on").is_null(), what, UNIT_NAME)
+    units = units.with_columns(
+        may_switch=pl.coalesce(pl.when(_MUST_START).then(True), ~held_on, "may_switch", switches),
+        was_on=pl.coalesce("was_on", held_on),
     )
     generators = case.generators.update(units.select(*KEY, *_OWN), on=KEY)
     case = replace(case, generators=generators, unit_limits=_unit_limits(case, units, diagnostics))
     if case.series.height:
         case = _without_replaced_series(case, units)
+    case = _with_starts(case, units.filter(_MUST_START))
     return replace(case, start_costs=_start_costs(case, units, diagnostics))
+
+
+def _with_starts(case: Case, units: pl.DataFrame) -> Case:
+    """Hold on, from the first period, the units that must run but were off."""
+    if units.is_empty():
+        return case
+    names = units.select(ELEMENT_NAMES["generators"]).to_series()
+    rows = elements_by_period(case, "generators", names)
+    held = rows.select("element", "period", col("commitment").fill_null(1.0))
+    return with_values(case, "generators", held)
 
 
 def _without_replaced_series(case: Case, units: pl.DataFrame) -> Case:

@@ -6,6 +6,8 @@ from typing import Any
 import polars as pl
 
 from cppa.case.diagnostics import Diagnostics
+from cppa.case.measures import LUMP_SUM, POWER, PRICE
+from cppa.case.series import period_table
 from cppa.case.tables import Case
 from cppa.readers.bids.owners import with_owners
 from cppa.readers.sheets import Layout, Record, Sheet, read_sheets
@@ -70,6 +72,15 @@ BIDS = _BidsLayout(
     numeric=("bus", "width", "price", *_UNIT_NUMBERS),
     header_hint="the columns bus, MW and price, in MW and per MWh",
     spare=tuple(TIME_TITLES),
+    units={
+        "width": POWER,
+        "price": PRICE,
+        "on_cost": ("$/h",),
+        **dict.fromkeys(("start_cost", "stop_cost", "warm_cost", "cold_cost"), LUMP_SUM),
+        **dict.fromkeys(("p_min", "start_limit", "stop_limit", "p_initial"), ("MW",)),
+        **dict.fromkeys(RAMPS, ("MW/h",)),
+        **dict.fromkeys((*DURATIONS, "was_on"), ("h",)),
+    },
 )
 SIDES = {
     **dict.fromkeys(("offer", "sell", "supply", "gen", "generator", "generation", "unit"), "offer"),
@@ -84,8 +95,6 @@ SCHEMA = {
     **dict.fromkeys(("width", "price", *_UNIT_NUMBERS), pl.Float64),
     **dict.fromkeys(_UNIT_FLAGS, pl.Boolean),
 }
-_IN_MINUTES = re.compile(r"(?i)(?:[/(\[_ ]|per ?)min(?:ute)?s?\W*$")
-_IN_PERIODS = re.compile(r"(?i)period|interval")
 
 
 def read_bid_sheets(
@@ -112,13 +121,18 @@ def bidder_of(record: Record) -> tuple[str, ...]:
 
 def read_rows(sheet: Sheet, periods: list[int | None], case: Case) -> pl.DataFrame:
     """The sound rows of a sheet with their owners. What a row does not give is null."""
-    for column in (*RAMPS, *DURATIONS):
-        if _IN_PERIODS.search(title := sheet.titles.get(column, "")):
-            sheet.diagnostics.refuse(f"'{title}' must be given by the hour or by the minute")
+    _note_ones(sheet)
+    lengths = period_table(case)["hours"].to_list()
+    usual_length = lengths[0] if len(set(lengths)) == 1 else None
     rows = []
     for record, period in zip(sheet.records, periods, strict=True):
         cells = Cells(sheet, record)
         row = _read_row(cells, case)
+        if row.get("width") and cells.conversion("width").unit == "MWh":
+            hours = lengths[period - 1] if period else usual_length
+            if hours is None:
+                cells.refuse("a block in MWh needs its period, since those differ in length")
+            row["width"] /= hours or 1
         if cells.is_sound:
             rows.append(row | {"place": record.place, "period": period})
     return with_owners(pl.DataFrame(rows, schema=SCHEMA), case, sheet.diagnostics)
@@ -145,16 +159,19 @@ def _read_row(cells: Cells, case: Case) -> dict[str, Any]:
 
 def _read_limits(cells: Cells) -> dict[str, Any]:
     """The unit's columns that are filled, with ramps by the hour and times in hours."""
-    limits: dict[str, Any] = {}
-    for column in filter(cells.text, _UNIT_NUMBERS):
-        value = cells.number(column)
-        if value and _IN_MINUTES.search(cells.sheet.titles[column]):
-            value *= 60 if column in RAMPS else 1 / 60 if column in DURATIONS else 1
-        limits[column] = value
+    limits: dict[str, Any] = {
+        column: cells.duration(column) if column in DURATIONS else cells.number(column)
+        for column in filter(cells.text, _UNIT_NUMBERS)
+    }
     limits |= {
         column: cells.flag(column) for column in ("may_switch", "must_run") if cells.text(column)
     }
-    return limits | _initial_state(cells)
+    state = _initial_state(cells)
+    hours = limits.get("hours_in_state")
+    is_a_flag = state.get("hours_in_state") == 1 and not cells.unit("was_on").measure
+    if hours is not None and state.get("hours_in_state", hours) != hours and not is_a_flag:
+        cells.refuse("the initial state and the hours in that state give different times")
+    return state | limits
 
 
 def _initial_state(cells: Cells) -> dict[str, Any]:
@@ -162,13 +179,28 @@ def _initial_state(cells: Cells) -> dict[str, Any]:
     cell = cells.text("was_on").lower()
     if not cell:
         return {}
-    if cell in FLAGS and not (cell == "1" and _counts_hours(cells.sheet)):
+    if cell in FLAGS and cell != "1":
         return {"was_on": FLAGS[cell]}
-    hours = cells.number("was_on", name="the initial state") or 0.0
+    hours = cells.duration("was_on", name="the initial state") or 0.0
     if hours in (0, 1) and not _counts_hours(cells.sheet):
         return {"was_on": hours == 1}
     return {"was_on": hours > 0, "hours_in_state": abs(hours)}
 
 
 def _counts_hours(sheet: Sheet) -> bool:
+    """Whether the title says that the initial states are times, or else one of them must be."""
+    if sheet.units["was_on"].measure:
+        return True
     return any(re.match(r"-|[2-9]|1\d", cell) for cell in sheet.distinct("was_on"))
+
+
+def _note_ones(sheet: Sheet) -> None:
+    """An initial state of 1 is a flag or an hour, which matters to a unit with a minimum time."""
+    if "was_on" not in sheet.titles or sheet.units["was_on"].measure:
+        return
+    has_one = any(re.fullmatch(r"1(?:[.,]0*)?", cell) for cell in sheet.distinct("was_on"))
+    if has_one and "hours_in_state" not in sheet.titles:
+        meaning = "1 hour; write 'on'" if _counts_hours(sheet) else "long; add (h) to the title"
+        sheet.diagnostics.assume(
+            f"a 1 under '{sheet.titles['was_on']}' means on for {meaning} if it does not"
+        )

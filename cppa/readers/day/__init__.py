@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cppa.case.checks import find_problems
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.edits.forecast import add_series
+from cppa.case.measures import currencies_in
 from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.readers.bids import add_bids, loads_bidding_by_period
@@ -16,6 +17,7 @@ from cppa.readers.day.series_layout import SERIES
 from cppa.readers.day.storage import STORAGE, add_storage
 from cppa.readers.folder import SheetFiles
 from cppa.readers.sheets import Record, Sheet, read_sheets
+from cppa.readers.sheets.titles import LEAVE_OUT
 from cppa.readers.times import TELLING, TIME_TITLES, Moments, read_moments, with_periods
 
 
@@ -26,6 +28,7 @@ class Network:
     case: Case
     own_costs: str | None  # what the file calls its costs, if it has any
     finish: Callable[[Case], Case] = lambda case: case  # what has to wait until the bids are known
+    close: Callable[[Case], Case] = lambda case: case  # and what until every sheet is
 
 
 def add_sheets(network: Network, files: SheetFiles, diagnostics: Diagnostics) -> Case:
@@ -65,8 +68,17 @@ def add_sheets(network: Network, files: SheetFiles, diagnostics: Diagnostics) ->
         find_problems(case, diagnostics)
         diagnostics.raise_problems()
         own_bids = loads_bidding_by_period([table for _, table in rows])
-        case = add_series(case, values, own_bids, diagnostics)
-    return case
+        case = add_series(case, values, own_bids, diagnostics, f"; to leave it out, {LEAVE_OUT}")
+    _note_currencies([*bids, *storage, *reserves, *(each.sheet for each in series)], diagnostics)
+    return network.close(case)
+
+
+def _note_currencies(sheets: list[Sheet], diagnostics: Diagnostics) -> None:
+    titles = (title for sheet in sheets for title in (sheet.titles | sheet.others).values())
+    if len(named := sorted(currencies_in(" ".join(titles)))) > 1:
+        diagnostics.assume(
+            f"the titles name {' and '.join(named)}, which are taken as one currency"
+        )
 
 
 def _varies(sheet: Sheet) -> bool:
@@ -78,4 +90,6 @@ def _moments(sheet: Sheet, owner_of: Callable[[Record], tuple[str, ...]], is_day
     """The periods of a sheet that need not have any. One date on every row marks no period."""
     if _varies(sheet) or (is_day and sheet.titles.keys() & set(TELLING)):
         return read_moments(sheet, [owner_of(record) for record in sheet.records])
-    return Moments([None] * len(sheet.records), {}, None, False, {}, sheet.diagnostics)
+    if unused := ", ".join(sheet.titles[name] for name in TIME_TITLES if name in sheet.titles):
+        sheet.diagnostics.assume(f"these columns of {sheet.name} mark no periods: {unused}")
+    return Moments([None] * len(sheet.records), {}, None, None, {}, sheet.diagnostics)

@@ -1,6 +1,5 @@
 """Sheets of reserves. A row with a bus is a unit's offer, and one without is a requirement."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,17 +9,20 @@ from polars import col
 from cppa.case import defaults
 from cppa.case.checks import ELEMENT
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.edits.forecast.words import words_of
+from cppa.case.edits.forecast.words import Words, words_of
+from cppa.case.measures import PRICE
 from cppa.case.schema import SCHEMA
 from cppa.case.series import (
     ELEMENT_NAMES,
     SERIES_COLUMNS,
+    elements_by_period,
     period_count,
     with_values,
     without_series,
 )
 from cppa.case.tables import Case
 from cppa.readers.bids.owners import with_owners
+from cppa.readers.day.products import DIRECTIONS, product_key, product_names, with_directions
 from cppa.readers.sheets import Layout, Record, Sheet
 from cppa.readers.sheets.cells import BUS_TITLES, Cells
 from cppa.readers.times import TIME_TITLES
@@ -51,12 +53,14 @@ RESERVES = Layout(
     numeric=tuple(_NUMBERS),
     header_hint="the columns product and requirement, or product, bus, MW and price",
     spare=tuple(TIME_TITLES),
+    units={
+        **dict.fromkeys(("requirement", "mw"), ("MW",)),
+        **dict.fromkeys(("price", "shortage_price"), PRICE),
+        "minutes": ("min",),
+    },
 )
-_DIRECTIONS = {
-    **dict.fromkeys(("up", "upward", "upwards", "raise", "positive"), "up"),
-    **dict.fromkeys(("down", "dn", "downward", "downwards", "lower", "negative"), "down"),
-}
 _EVERYWHERE = ("system", "all", "total")
+_OF_A_REQUIREMENT = ("area", "zone", "minutes", "counts_towards")
 _IDENTITIES = {
     "reserves": ["product", "area", "zone"],
     "reserve_offers": ["product", "bus", "id", "offline"],
@@ -73,32 +77,70 @@ def add_reserves(case: Case, sheets: list[tuple[Sheet, list[int | None]]]) -> Ca
 
     A row replaces the one that the case has for the same product and place, or product and unit.
     """
-    spellings = {words_of(product): product for product in case.reserves["product"]}
+    diagnostics = sheets[0][0].diagnostics
+    typed = (record.text("product") for sheet, _ in sheets for record in sheet.records)
+    spellings = product_names(case.reserves["product"], typed, diagnostics)
     rows: dict[str, list[pl.DataFrame]] = {"reserves": [], "reserve_offers": []}
-    for sheet, _ in sheets:
-        for record in sheet.records:
-            spellings.setdefault(words_of(record.text("product")), record.text("product"))
     for sheet, periods in sheets:
         requirements, offers = _read_rows(case, sheet, periods, spellings)
         rows["reserves"].append(requirements)
         rows["reserve_offers"].append(offers)
-    diagnostics = sheets[0][0].diagnostics
     for name, parts in rows.items():
         case = _with_rows(case, name, pl.concat(parts), diagnostics)
+    for sheet, _ in sheets:
+        _account_for_other_cells(case, sheet, spellings)
+    _note_units_held_off(case, pl.concat(rows["reserve_offers"]), diagnostics)
     return case
 
 
+def _is_offer(record: Record) -> bool:
+    return bool(record.text("bus") or record.text("id"))
+
+
+def _account_for_other_cells(case: Case, sheet: Sheet, spellings: dict[Words, str]) -> None:
+    """An offer may repeat its product's direction. Other cells of the wrong kind are listed."""
+    directions = dict(case.reserves.select("product", "direction").iter_rows())
+    unused: dict[str, str] = {}
+    for record in sheet.records:
+        cells = Cells(sheet, record)
+        if not _is_offer(record):
+            idle = ["offline"] if cells.flag("offline") else []
+        else:
+            idle = [name for name in _OF_A_REQUIREMENT if record.text(name)]
+            product = spellings.get(product_key(record.text("product")))
+            own = _direction(cells)
+            if own and own != directions.get(product, own):
+                cells.refuse(f"the offer is {own}ward, but {product} is {directions[product]}ward")
+        for name in idle:
+            unused.setdefault(name, f"'{sheet.titles[name]}' in {record.place}")
+    if unused:
+        sheet.diagnostics.assume(
+            "a cell for a requirement is not used in an offer, nor the other way round, such as "
+            + ", ".join(unused.values())
+        )
+
+
+def _note_units_held_off(case: Case, offers: pl.DataFrame, diagnostics: Diagnostics) -> None:
+    """A case that was stored with no offline offer for a unit does not say why that is off."""
+    names = offers.filter("offline").select(ELEMENT_NAMES["generators"]).to_series()
+    if len(names) and case.series.height:
+        units = elements_by_period(case, "generators", names)
+        what = "a unit that is held off gives offline reserve, unless a new series says 'outage'"
+        is_idle = (col("commitment") == 0) & (col("p_max") > 0)
+        diagnostics.assume_rows(units, is_idle, what, "{element} in period {period}")
+
+
 def _read_rows(
-    case: Case, sheet: Sheet, periods: list[int | None], spellings: dict[tuple[str, ...], str]
+    case: Case, sheet: Sheet, periods: list[int | None], spellings: dict[Words, str]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     found: dict[str, list[dict[str, Any]]] = {"reserves": [], "reserve_offers": []}
     for record, period in zip(sheet.records, periods, strict=True):
         cells = Cells(sheet, record)
-        name = "reserve_offers" if record.text("bus") or record.text("id") else "reserves"
+        name = "reserve_offers" if _is_offer(record) else "reserves"
         row = _offer(cells, case) if name == "reserve_offers" else _requirement(cells, case)
         for column in ("product", "counts_towards"):
             typed = record.text(column)
-            row[column] = spellings.get(words_of(typed), typed) if words_of(typed) else None
+            row[column] = spellings.get(product_key(typed), typed) if words_of(typed) else None
         if not row["product"]:
             cells.refuse("the product has no name")
         if cells.is_sound:
@@ -115,14 +157,11 @@ def _requirement(cells: Cells, case: Case) -> dict[str, Any]:
         cells.refuse("a price needs the bus of its unit; a requirement has a 'shortage price'")
     if cells.text("requirement") and cells.text("mw"):
         cells.refuse("a row with no bus is a requirement, and this one gives its MW twice")
-    minutes = cells.number("minutes")
-    if minutes and re.search(r"(?i)\(s\)|\[s\]|sec", cells.sheet.titles["minutes"]):
-        minutes /= 60
     return {
         "area": _place(cells, case, "area"),
         "zone": _place(cells, case, "zone"),
         "direction": _direction(cells),
-        "minutes": minutes,
+        "minutes": cells.duration("minutes", per_hour=60),
         "requirement": cells.number("requirement" if cells.text("requirement") else "mw"),
         "shortage_price": cells.number("shortage_price"),
     }
@@ -137,12 +176,10 @@ def _place(cells: Cells, case: Case, kind: str) -> str | None:
 
 
 def _direction(cells: Cells) -> str | None:
-    """The direction that is given, or that a name such as "regulation down" implies."""
     typed = cells.text("direction").lower()
-    if typed and typed not in _DIRECTIONS:
+    if typed and typed not in DIRECTIONS:
         cells.refuse(f"the direction '{typed}' is not up or down")
-    is_named_down = re.search("down|dn$|lower", cells.text("product").lower())
-    return _DIRECTIONS.get(typed, "down" if is_named_down else None)
+    return DIRECTIONS.get(typed)
 
 
 def _offer(cells: Cells, case: Case) -> dict[str, Any]:
@@ -167,6 +204,9 @@ def _with_rows(case: Case, name: str, rows: pl.DataFrame, diagnostics: Diagnosti
     rows = rows.filter(~repeated).with_columns(
         element=ELEMENT_NAMES[name], given=pl.len().over(identity)
     )
+    for column in defaults.PRODUCT_COLUMNS if name == "reserves" else ():
+        differs = col(column) != col(column).drop_nulls().first().over(identity)
+        diagnostics.refuse_rows(rows, differs, f"{subject} has another {column} further up")
     count = period_count(case)
     has_gap = col("period").is_not_null().all().over(identity) & (col("given") < count)
     cause = (
@@ -184,6 +224,7 @@ def _with_rows(case: Case, name: str, rows: pl.DataFrame, diagnostics: Diagnosti
     table = pl.concat([kept, table.select(old.columns)])
     if name == "reserves":
         table = defaults.default_products(_described_as_before(table, old))
+        table = with_directions(table, diagnostics)
     filled: dict[str, Any] = {name: defaults.fill_gaps(name, table, diagnostics)}
     case = replace(case, **filled)
     case = without_series(case, name, rows["element"])

@@ -7,17 +7,29 @@ from math import inf
 
 import numpy as np
 
+from cppa.case.diagnostics import first_few
 from cppa.case.edits.forecast import Series
-from cppa.case.edits.forecast.words import UNITS, Words, quantity_in, words_of
+from cppa.case.edits.forecast.targets import STATES
+from cppa.case.edits.forecast.words import (
+    Words,
+    quantities_in,
+    quantity_in,
+    sign_of,
+    units_in,
+    words_of,
+)
+from cppa.case.measures import find_measures
 from cppa.readers.day.series_layout import SUBJECTS, are_periods, is_period
 from cppa.readers.sheets import Record, Sheet
 from cppa.readers.sheets.cells import FLAGS
-from cppa.readers.sheets.numbers import read_number
+from cppa.readers.sheets.numbers import StoredShare, is_percent, read_percent
 from cppa.readers.sheets.survey import MOST_CELLS
 from cppa.readers.times import TELLING, Moments, read_moments, with_hours_as_periods
 
 _VALUE = "#0"  # the one column of values, once periods across the top are turned into rows
 _WORDS = FLAGS | {"inf": inf}
+
+Name = tuple[str, str]  # the merged heading above a series, or "", and its title
 
 
 @dataclass(frozen=True)
@@ -26,7 +38,7 @@ class SeriesSheet:
 
     sheet: Sheet
     moments: Moments
-    cells: dict[str, tuple[list[int], list[float]]]
+    cells: dict[Name, tuple[list[int], list[float]]]
 
     def series(self, periods: list[int | None], count: int) -> list[Series]:
         """Each series over `count` periods, given the period of each record."""
@@ -38,7 +50,7 @@ class SeriesSheet:
         period_of = np.array([period or 0 for period in periods])
         usual_quantity = quantity_in(self.sheet.name)
         found = []
-        for title, (rows, numbers) in self.cells.items():
+        for (heading, title), (rows, numbers) in self.cells.items():
             positions = period_of[rows] - 1
             _, firsts = np.unique(positions, return_index=True)
             if positions.min() < 0:
@@ -52,34 +64,43 @@ class SeriesSheet:
                 )
             values = np.full(count, np.nan)
             values[positions] = numbers
-            found.append(Series(title, values, diagnostics, usual_quantity))
+            found.append(Series(title, values, diagnostics, usual_quantity, heading))
         return found
 
 
 def read_series(sheet: Sheet) -> SeriesSheet:
     """Read the periods and the values of a sheet of the layout SERIES."""
-    sheet = _with_units_in_titles(with_hours_as_periods(sheet))
+    sheet = with_hours_as_periods(sheet)
     if not sheet.titles.keys() & set(TELLING) and are_periods(list(sheet.others.values())):
         sheet = _with_periods_down(sheet)
     words = cache(words_of)
     subjects = [_subject(record) for record in sheet.records]
-    cells: dict[str, tuple[list[int], list[float]]] = {}
-    spellings: dict[Words, str] = {}
+    cells: dict[Name, tuple[list[int], list[float]]] = {}
+    spellings: dict[tuple[Words, str], Name] = {}
+
+    @cache
+    def name_of(heading: str, subject: str, title: str, unit: str) -> Name:
+        typed = f"{subject} {title} {unit}".strip()
+        key = words(f"{heading} {typed}"), sign_of(subject) + sign_of(title)
+        return spellings.setdefault(key, (heading, typed))
+
     unused = []
     for column, title in sheet.others.items():
+        heading = sheet.headings.get(column, "")
         filled = [row for row, record in enumerate(sheet.records) if record.text(column)]
         values = _values(sheet, column, filled) if title or column == _VALUE else []
         if not values and (title or filled):
             unused.append(title or "one with no title")
         for row, value in zip(filled, values, strict=False):
-            percent = (
-                " %" if sheet.records[row].text(column).endswith("%") and "%" not in title else ""
-            )
-            typed = f"{subjects[row]} {title}{percent}".strip()
-            rows, numbers = cells.setdefault(spellings.setdefault(words(typed), typed), ([], []))
+            cell = sheet.records[row].text(column)
+            unit = ""
+            if is_percent(cell):
+                value, unit = _as_titled(cell, value, f"{heading} {subjects[row]} {title}")
+            rows, numbers = cells.setdefault(name_of(heading, subjects[row], title, unit), ([], []))
             rows.append(row)
             numbers.append(value)
     _note_unused(sheet, unused)
+    _note_unit_of_sheet(sheet)
     moments = read_moments(sheet, [words(subject) for subject in subjects])
     if not cells:
         sheet.diagnostics.stop("has periods, but no column of numbers")
@@ -91,14 +112,23 @@ def _note_unused(sheet: Sheet, titles: list[str]) -> None:
         sheet.diagnostics.assume(f"these columns of the series are not used: {', '.join(titles)}")
 
 
-def _with_units_in_titles(sheet: Sheet) -> Sheet:
-    """Join a second row of the header, which holds only units such as MW, to the titles."""
-    first = sheet.records[0]
-    units = [first.text(column) for column in sheet.others if words_of(first.text(column))]
-    if not units or not all(words_of(unit) in UNITS for unit in units):
-        return sheet
-    others = {column: f"{title} {first.text(column)}" for column, title in sheet.others.items()}
-    return replace(sheet, others=others, records=sheet.records[1:])
+def _note_unit_of_sheet(sheet: Sheet) -> None:
+    """The name of a file, such as load_kw.csv, gives its series no unit."""
+    for measure in find_measures(sheet.name)[0]:
+        if measure.is_scaled and not measure.hours:
+            sheet.diagnostics.assume(
+                f"the '{measure.text}' in the name {sheet.name} is not used; a unit counts only "
+                "in a column's title"
+            )
+
+
+def _as_titled(cell: str, percent: float, title: str) -> tuple[float, str]:
+    """The value of a cell that shows a percentage, and the unit that its title then lacks."""
+    if "percent" in units_in(title):
+        return percent, ""
+    if isinstance(cell, StoredShare):
+        return float(cell), "" if "factor" in units_in(title) else "factor"
+    return percent, "%"
 
 
 def _with_periods_down(sheet: Sheet) -> Sheet:
@@ -107,6 +137,8 @@ def _with_periods_down(sheet: Sheet) -> Sheet:
     _note_unused(
         sheet, [title for title in sheet.others.values() if title and not is_period(title)]
     )
+    if headings := sorted(set(sheet.headings.values()) - {""}):
+        sheet.diagnostics.assume(f"the text above the series is not used: {first_few(headings)}")
     records = []
     for record in sheet.records:
         own = {column: record.text(column) for column in sheet.titles}
@@ -135,16 +167,26 @@ def _subject(record: Record) -> str:
     return " ".join(f"{SUBJECTS[column][1]} {cell}".strip() for column, cell in given.items())
 
 
+def _are_remarks(sheet: Sheet, column: str, rows: list[int]) -> bool:
+    """Whether a column has only words such as Y and N, and nothing says what they are states of."""
+    records = [sheet.records[row] for row in rows]
+    cells = (record.text(column).lower() for record in records)
+    if not all(cell in FLAGS and cell.isalpha() for cell in cells):
+        return False
+    titles = {sheet.others[column], sheet.headings.get(column, ""), *map(_subject, records)}
+    return quantity_in(sheet.name) not in STATES and not any(map(quantities_in, titles))
+
+
 def _values(sheet: Sheet, column: str, rows: list[int]) -> list[float]:
     """The numbers in these rows of a column, or none if it holds only text, as notes do."""
+    if _are_remarks(sheet, column, rows):
+        return []
     values = []
     faults = []
     for row in rows:
         cell = sheet.records[row].text(column)
         try:
-            values.append(
-                read_number(cell[:-1].strip() if cell.endswith("%") else cell, sheet.decimal_mark)
-            )
+            values.append(read_percent(cell, sheet.decimal_mark))
         except ValueError as error:
             values.append(float(_WORDS.get(cell.lower(), np.nan)))
             if cell.lower() not in _WORDS:

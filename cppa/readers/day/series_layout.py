@@ -3,7 +3,9 @@
 from contextlib import suppress
 
 from cppa.case.edits.forecast.words import words_of
+from cppa.case.measures import as_measure
 from cppa.readers.sheets.layout import Layout, Row
+from cppa.readers.sheets.titles import Title
 from cppa.readers.times import TELLING, TIME_TITLES
 from cppa.readers.times.stamps import read_stamp
 
@@ -29,14 +31,16 @@ SUBJECTS = {
 }
 _SUBJECT_OF = {word: column for column, (words, _) in SUBJECTS.items() for word in words.split()}
 _DATING = (*TELLING, "date", "day", "length")
+_OF_UNITS = {"units", "generator"}  # a column "unit" beside the names of series holds their MW
 
 
 class _SeriesLayout(Layout):
     """Its header has a column of periods, or one of elements with the periods beside it."""
 
-    def column(self, title: str) -> str | None:
+    def read_title(self, title: str) -> Title | None:
         """Only a whole title names a subject, since "Zone H" is that of a series."""
-        return _SUBJECT_OF.get("".join(words_of(title))) or super().column(title)
+        subject = _SUBJECT_OF.get("".join(words_of(title)))
+        return Title(subject, []) if subject else super().read_title(title)
 
     def required_named(self, row: Row) -> int:
         """A header beats any other row, and a wide one beats a title such as "Day: Monday"."""
@@ -56,6 +60,21 @@ class _SeriesLayout(Layout):
         if self.required_named(header) == 1 and below and is_period(below.cells[0]):
             return Row(header.number, ["time", *header.cells[1:]])
         return header
+
+    def lies_across(self, header: Row, below: Row | None) -> bool:
+        """Whether a title of periods, or none, has periods to its right and a name below it."""
+        if not below or not header.cells:
+            return False
+        corner = next(at for at, cell in enumerate(below.cells) if cell)
+        title, *others = header.cells[corner:] or [""]
+        name = below.cells[corner]
+        is_of_periods = not title or self.column(title) in (*TELLING, "date")
+        is_a_name = any(map(str.isalpha, name)) and not is_period(name)
+        are_units = as_measure(next(filter(None, reversed(below.cells))))
+        has_subjects = any(self.column(cell) in SUBJECTS.keys() - _OF_UNITS for cell in others)
+        return (
+            is_of_periods and is_a_name and not (are_units or has_subjects) and are_periods(others)
+        )
 
 
 SERIES = _SeriesLayout(

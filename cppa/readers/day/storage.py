@@ -1,12 +1,13 @@
 """A sheet of storage, with one row for each unit."""
 
 from dataclasses import replace
-from math import sqrt
+from math import isclose, sqrt
 from typing import Any
 
 import polars as pl
 
 from cppa.case import defaults
+from cppa.case.measures import PRICE, SHARE
 from cppa.case.schema import SCHEMA
 from cppa.case.series import ELEMENT_NAMES, without_series
 from cppa.case.tables import Case
@@ -38,6 +39,8 @@ _TITLES = {
     "q_min": "qmin",
     "q_max": "qmax",
 }
+_LEVELS = ("energy_min", "energy_initial", "energy_final")
+_EFFICIENCIES = ("efficiency", "charge_efficiency", "discharge_efficiency")
 STORAGE = Layout(
     content="storage",
     titles={
@@ -51,6 +54,16 @@ STORAGE = Layout(
     any_of=("energy_max", "duration"),
     numeric=tuple(_TITLES),
     header_hint="the columns bus, MW and MWh",
+    units={
+        **dict.fromkeys(("power", "charge_max", "discharge_max"), ("MW",)),
+        "energy_max": ("MWh",),
+        "duration": ("h",),
+        **dict.fromkeys(_EFFICIENCIES, (SHARE,)),
+        "self_discharge": (f"{SHARE}/h", SHARE),
+        **dict.fromkeys(_LEVELS, ("MWh", SHARE)),
+        **dict.fromkeys(("charge_cost", "discharge_cost"), PRICE),
+        **dict.fromkeys(("q_min", "q_max"), ("MVAr",)),
+    },
 )
 _PLAIN = (
     "charge_max",
@@ -61,7 +74,6 @@ _PLAIN = (
     "q_min",
     "q_max",
 )
-_LEVELS = ("energy_min", "energy_initial", "energy_final")
 LOWEST_PERCENTAGE = 10  # an efficiency from here up is in percent, and one just above 1 is a slip
 
 
@@ -92,23 +104,32 @@ def _read_row(cells: Cells, case: Case) -> dict[str, Any] | None:
     for column in ("charge_max", "discharge_max"):
         row[column] = power if row[column] is None else row[column]
     limits = [row[column] for column in ("discharge_max", "charge_max") if row[column] is not None]
-    duration = cells.number("duration")
+    duration = cells.duration("duration")
     if row["energy_max"] is None and limits and duration is not None:
         row["energy_max"] = limits[0] * duration
+    elif limits and duration is not None and not isclose(row["energy_max"], limits[0] * duration):
+        cells.assume("the duration is not used, since the MWh are given")
     if cells.is_sound and (not limits or row["energy_max"] is None):
         cells.refuse("storage needs both its power in MW and its energy in MWh")
     row |= _efficiencies(cells)
     row |= {column: _level(cells, column, row["energy_max"] or 0.0) for column in _LEVELS}
-    row["self_discharge"] = cells.share("self_discharge")
+    row["self_discharge"] = _hourly_loss(cells)
     return row if cells.is_sound else None
 
 
 def _efficiencies(cells: Cells) -> dict[str, float | None]:
     """A plain efficiency is that of a round trip, whose loss the two directions share equally."""
     shares = {}
-    for column in ("efficiency", "charge_efficiency", "discharge_efficiency"):
+    for column in _EFFICIENCIES:
         share = cells.share(column)
-        shares[column] = share / 100 if share and share >= LOWEST_PERCENTAGE else share
+        if share and share >= LOWEST_PERCENTAGE:
+            cells.assume(f"an efficiency of {share:g} is taken for {share:g}%")
+            share /= 100
+        elif share and share <= 1 / 100 and cells.is_percent(column):
+            cells.refuse(
+                f"the efficiency is {100 * share:g}%; for a share, write no % in its title"
+            )
+        shares[column] = share
     round_trip = shares.pop("efficiency")
     if round_trip is None:
         return shares
@@ -121,13 +142,26 @@ def _efficiencies(cells: Cells) -> dict[str, float | None]:
     return dict.fromkeys(shares, sqrt(abs(round_trip)))
 
 
+def _hourly_loss(cells: Cells) -> float | None:
+    """The share that is lost in an hour. Over the time that the title names, it compounds."""
+    share = cells.share("self_discharge")
+    measure = cells.unit("self_discharge").measure
+    if not share or not measure or not 0 < share < 1:
+        return share
+    times_an_hour = cells.conversion("self_discharge").scale * (100 if measure.is_percent else 1)
+    return share if times_an_hour == 1 else 1 - (1 - share) ** float(times_an_hour)
+
+
 def _level(cells: Cells, column: str, capacity: float) -> float | None:
     """A level in MWh. It may be given in percent, and a state of charge as a share."""
-    value = cells.share(column)
     title = cells.sheet.titles.get(column, "").lower()
-    is_state = ("soc" in title or "state" in title) and "mwh" not in title
-    if value is None or not (is_state or cells.is_percent(column)):
-        return value
+    unit = cells.conversion(column).unit
+    is_state = ("soc" in title or "state" in title) and not unit
+    if not (is_state or unit == SHARE or cells.is_percent(column)):
+        return cells.number(column)
+    value = cells.share(column)
+    if value is None:
+        return None
     if value > 1:
         cells.refuse(f"'{title}' is not a share of at most 1; add (MWh) or (%) to the title")
     return value * capacity

@@ -11,7 +11,7 @@ from cppa.case.diagnostics import Diagnostics
 from cppa.case.tables import Case, assemble_case
 from cppa.readers.ids import POSITION_AT_BUS, POSITION_IN_CORRIDOR, UNIT_NAME
 from cppa.readers.matpower.gencost import links_with_costs, units_with_costs
-from cppa.readers.matpower.matrices import Fields, base_mva, table
+from cppa.readers.matpower.matrices import Fields, base_mva, has_field, table
 from cppa.readers.ratings import emergency_rating, emergency_ratings
 
 REFERENCE_BUS = 3
@@ -20,7 +20,10 @@ FULL_TURN = 360  # degrees; an angle limit at or past it stands for none
 
 
 def convert_matpower(fields: Fields, name: str, diagnostics: Diagnostics) -> Case:
-    """The fields of a MATPOWER struct as a Case. Without gencost, its units cost nothing."""
+    """The fields of a MATPOWER struct as a Case. Without gencost, its units cost nothing.
+
+    Every unit has its STARTUP and SHUTDOWN, until `without_idle_costs` has seen which can use them.
+    """
     buses = table(fields, "bus", diagnostics)
     units = table(fields, "gen", diagnostics)
     lines = table(fields, "branch", diagnostics)
@@ -65,6 +68,8 @@ def _buses(buses: pl.DataFrame, names: Any, diagnostics: Diagnostics) -> pl.Data
     unknown = ~col("BUS_TYPE").is_between(1, ISOLATED_BUS)
     diagnostics.refuse_rows(buses, unknown, "bus {BUS_I}: its type is {BUS_TYPE}, not 1 to 4")
     named = isinstance(names, list) and len(names) == buses.height
+    if not named and has_field({"bus_name": names}, "bus_name"):
+        diagnostics.assume("bus_name is not used, since it is not one name for each bus")
     return buses.select(
         bus="BUS_I",
         name=pl.Series(names, dtype=pl.String).str.strip_chars() if named else pl.lit(""),
@@ -117,6 +122,9 @@ def _generators(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
         "capability curves (PC1, PC2) are not used, only the limits on P and Q",
         UNIT_NAME,
     )
+    has_ramp = pl.any_horizontal(col("RAMP_AGC", "RAMP_10", "RAMP_30") != 0)
+    what = "RAMP_AGC, RAMP_10 and RAMP_30 are not used; a sheet of bids gives a day's ramps"
+    diagnostics.assume_rows(units, (col("GEN_STATUS") > 0) & has_ramp, what, UNIT_NAME)
     is_load = (col("PMIN") < 0) & (col("PMAX") == 0)
     one_limit = (col("QMIN") == 0) != (col("QMAX") == 0)
     return units.select(

@@ -1,5 +1,7 @@
 """The costs of a MATPOWER case: the rows of `gencost` and of `dclinecost`."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -7,6 +9,8 @@ from polars import col
 
 from cppa.case.checks import ELEMENT
 from cppa.case.diagnostics import Diagnostics
+from cppa.case.series import ELEMENT_NAMES
+from cppa.case.tables import Case
 from cppa.readers.costs import (
     BLOCK_SCHEMA,
     Cost,
@@ -16,6 +20,7 @@ from cppa.readers.costs import (
     polynomial_cost,
     with_costs,
 )
+from cppa.readers.ids import KEY, UNIT_NAME
 from cppa.readers.matpower.matrices import Fields, matrix
 
 PIECEWISE = 1
@@ -40,7 +45,30 @@ def units_with_costs(
             costs = _read_costs(units, cost_rows, power, ELEMENT["generators"], diagnostics)
             units = with_costs(units, costs, power)
             blocks = pl.concat([blocks, blocks_of(units, costs, power)])
+    if len(rows):
+        starts, stops = np.nan_to_num(rows[: units.height, 1:3], posinf=0, neginf=0).T
+        units = units.with_columns(start_cost=starts, stop_cost=stops)
     return units, blocks
+
+
+def without_idle_costs(own: pl.DataFrame, diagnostics: Diagnostics, case: Case) -> Case:
+    """The case with the start and stop costs of the file's `own` units only where they count.
+
+    They do for a unit that a sheet lets switch, or that a series holds on or off.
+    """
+    held = case.series.filter(table="generators", column="commitment")["element"].implode()
+    switches = col("may_switch") | ELEMENT_NAMES["generators"].is_in(held)
+    costs = ("start_cost", "stop_cost")
+    owned = own.select(*KEY, *costs).unique(KEY)
+    units = case.generators.join(owned, on=KEY, how="left", suffix="_own", maintain_order="left")
+    units = units.with_columns(
+        pl.when(~switches & (col(name) == col(f"{name}_own"))).then(0.0).otherwise(name).alias(name)
+        for name in costs
+    )
+    is_lost = pl.any_horizontal((col(f"{name}_own") != 0) & (col(name) == 0) for name in costs)
+    what = "STARTUP and SHUTDOWN are not used for a unit that cannot switch, or has a sheet's costs"
+    diagnostics.assume_rows(units, col("in_service") & is_lost, what, UNIT_NAME)
+    return replace(case, generators=units.select(case.generators.columns))
 
 
 def links_with_costs(links: pl.DataFrame, fields: Fields, diagnostics: Diagnostics) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """The MATPOWER case among a file's variables, and its matrices as tables with named columns."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,13 @@ from cppa.readers.matlab.values import Unknown
 
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
-KNOWN = (*REQUIRED, *FEWEST_COLUMNS, "version", "bus_name", "areas", "gentype", "genfuel")
+KNOWN = (*REQUIRED, *FEWEST_COLUMNS, "version", "bus_name")
+UNUSED = (
+    "areas",
+    "gentype",
+    "genfuel",
+    "gen_name",
+)  # which tell loose variables from a script's own
 UNMODELLED = {
     "a DC grid": ("busdc", "dcbus", "bus_dc", "convdc", "dcconv", "branchdc", "dcbranch"),
     "constraints or costs of the user's own": ("A", "N", "user_constraints", "user_costs"),
@@ -40,13 +47,27 @@ def find_fields(variables: dict[str, Any], diagnostics: Diagnostics) -> Fields:
     _refuse_unknown(variables.get("mpc"), "mpc", diagnostics)
     if len(cases) > 1 and "mpc" not in cases:
         diagnostics.stop(f"holds several cases ({', '.join(cases)}); keep one, or name it mpc")
-    loose = {name: value for name, value in variables.items() if name in KNOWN}
+    loose = {name: value for name, value in variables.items() if name in KNOWN + UNUSED}
     fields = cases.get("mpc", next(iter(cases.values()), loose))
+    if not fields and _is_change_table(variables):
+        diagnostics.stop(
+            "is a MATPOWER change table, which lists outages or scenarios for a case and is none "
+            "itself; give the case's own file, with outages in a CON file or values by period in "
+            "a sheet of series"
+        )
     if missing := [name for name in REQUIRED if name not in fields]:
         lacks = f"it has no {', '.join(missing)}"
         diagnostics.stop(f"cut off, or not a MATPOWER case: {lacks}{_first_unread(variables)}")
     _account_for_others(fields, diagnostics)
     return _as_version_2(fields)
+
+
+def _is_change_table(variables: dict[str, Any]) -> bool:
+    """Whether a variable has the usual name of such a table, or uses the constants of `idx_ct`."""
+    causes = [value.cause for value in variables.values() if isinstance(value, Unknown)]
+    return "chgtab" in variables or any(
+        re.search(r"\b(?:CT_[A-Z]|idx_ct)", each) for each in causes
+    )
 
 
 def _first_unread(variables: dict[str, Any]) -> str:

@@ -7,10 +7,18 @@ its header, passes over titles, comments and empty rows, and settles how numbers
 import re
 from dataclasses import dataclass, field
 
-from cppa.case.diagnostics import NAMED_ROWS, Diagnostics
+from cppa.case.diagnostics import NAMED_ROWS, Diagnostics, first_few
 from cppa.readers.sheets.layout import Layout, Row
-from cppa.readers.sheets.numbers import decimal_mark
+from cppa.readers.sheets.numbers import UNSAVED_FORMULA, decimal_mark
 from cppa.readers.sheets.sources import Source, csv_source, workbook_sources
+from cppa.readers.sheets.titles import (
+    LEAVE_OUT,
+    Unit,
+    account_for,
+    is_left_out,
+    note_unread,
+    read_unit,
+)
 from cppa.readers.text import File
 from cppa.readers.zips import ZIP_MAGIC
 
@@ -45,6 +53,9 @@ class Sheet:
     records: list[Record]
     decimal_mark: str | None
     diagnostics: Diagnostics
+    units: dict[str, Unit]  # for each column of figures, what its title says of them
+    remarks: dict[str, list[str]]  # for each column of periods, what its title says beside its name
+    headings: dict[str, str]  # the merged cell above each of the `others` that has one
     _distinct: dict[str, set[str]] = field(default_factory=dict)
 
     def distinct(self, column: str) -> set[str]:
@@ -72,34 +83,71 @@ def _read(source: Source, layout: Layout) -> Sheet:
     records = _records(source, positions, layout)
     if not records:
         source.diagnostics.stop(f"has a header but no {layout.content}")
-    titles = {column: source.header.cells[position] for column, position in positions.items()}
+    header = source.header
+    titles = {column: header.titles[position] for column, position in positions.items()}
     others = {column: titles.pop(column) for column in positions if column.startswith(_OTHER)}
+    headings = {column: header.headings.get(positions[column], "") for column in others}
+    if header.unread:
+        shown = first_few([f"'{cell[:SHOWN_HEADER]}'" for cell in header.unread])
+        source.diagnostics.assume(f"the text above the {layout.content} is not used: {shown}")
+    units = {}
+    remarks = {}
+    for column, title in titles.items():
+        if column in layout.units:
+            units[column] = _unit(title, layout)
+            account_for(title, units[column], layout.units[column], source.diagnostics)
+        elif column in layout.spare:
+            remarks[column] = _remarks(title, layout)
+        else:
+            note_unread(title, _remarks(title, layout), source.diagnostics)
     numeric = [*layout.numeric, *others]
     numbers = (
         record.text(column) for record in records for column in numeric if column in positions
     )
     mark = decimal_mark(numbers, comma_separated=source.delimiter == ",")
-    return Sheet(source.name, titles, others, records, mark, source.diagnostics)
+    return Sheet(
+        source.name, titles, others, records, mark, source.diagnostics, units, remarks, headings
+    )
+
+
+def _remarks(title: str, layout: Layout) -> list[str]:
+    read = layout.read_title(title)
+    return [remark for remark in read.remarks if re.search(r"[\w%$€£¢]", remark)] if read else []
+
+
+def _unit(title: str, layout: Layout) -> Unit:
+    return read_unit(_remarks(title, layout), layout.units.get(layout.column(title) or "", ()))
+
+
+def _is_in_another_unit(title: str, layout: Layout) -> bool:
+    unit = _unit(title, layout)
+    return bool(unit.measure and (unit.measure.is_scaled or not unit.conversion))
 
 
 def _column_positions(source: Source, layout: Layout) -> dict[str, int]:
-    """Where each column stands in the header."""
-    titles = source.header.cells
-    place = source.place(source.header)
-    if not layout.is_header(source.header):
+    """Where each column stands. Of two for one thing, that in the reader's own unit is used."""
+    titles = source.header.titles
+    place = source.place(source.header.row)
+    if not layout.is_header(Row(0, titles)):
         shown = ", ".join(title for title in titles if title)[:SHOWN_HEADER]
         source.diagnostics.stop(f"no header row names {layout.header_hint}; {place} has: {shown}")
     positions: dict[str, int] = {}
     unused = []
     for position, title in enumerate(titles):
-        column = layout.column(title) or (
-            f"{_OTHER}{position + 1}" if layout.keeps_others else None
-        )
+        column = layout.column(title)
+        if not column and layout.keeps_others and not is_left_out(title):
+            column = f"{_OTHER}{position + 1}"
         if column is None or (column in positions and column in layout.spare):
             unused.append(title)
         elif column in positions:
             first = titles[positions[column]]
-            source.diagnostics.stop(f"{place}: '{first}' and '{title}' mean the same")
+            is_other, was_other = (_is_in_another_unit(each, layout) for each in (title, first))
+            if is_other == was_other:
+                source.diagnostics.stop(
+                    f"{place}: '{first}' and '{title}' mean the same; remove one, or {LEAVE_OUT}"
+                )
+            unused.append(title if is_other else first)
+            positions[column] = positions[column] if is_other else position
         else:
             positions[column] = position
     if any(unused):
@@ -110,16 +158,18 @@ def _column_positions(source: Source, layout: Layout) -> dict[str, int]:
 
 def _records(source: Source, positions: dict[str, int], layout: Layout) -> list[Record]:
     """The rows below the header, but for comments and for the header where it is repeated."""
-    header = source.header
+    header = source.header.row
+    of_text = [name for name in positions if name in layout.titles and name not in layout.numeric]
     last_required = max(
         (positions.get(column, 0) for column in layout.required), default=len(header.cells)
     )
     records = []
     commented_out = []
     for row in source.rows:
-        if row.number <= header.number or row.cells == header.cells:
+        if row.number <= source.header.last_row or row.cells == header.cells:
             continue
-        cells = {name: row.cells[at] for name, at in positions.items() if at < len(row.cells)}
+        spread = row.spread() if row.merged else row.cells
+        cells = {name: spread[at] for name, at in positions.items() if at < len(spread)}
         if row.cells[0].startswith("#") and not _FORMULA_ERROR.fullmatch(row.cells[0]):
             if all(cells.get(column) for column in layout.required) and any(row.cells[1:]):
                 commented_out.append(source.place(row))
@@ -131,6 +181,7 @@ def _records(source: Source, positions: dict[str, int], layout: Layout) -> list[
             )
         elif source.delimiter or any(cells.values()):  # in a workbook, notes stand beside a table
             records.append(Record(source.place(row), cells))
+            _refuse_formulas(records[-1], of_text, source.diagnostics)
     if commented_out:
         shown = ", ".join(commented_out[:NAMED_ROWS])
         source.diagnostics.assume(
@@ -138,6 +189,16 @@ def _records(source: Source, positions: dict[str, int], layout: Layout) -> list[
             f"for comments, such as {shown}"
         )
     return records
+
+
+def _refuse_formulas(record: Record, columns: list[str], diagnostics: Diagnostics) -> None:
+    """Refuse a formula that failed or was never computed, lest it pass for a name."""
+    for column in columns:
+        cell = record.text(column)
+        if cell.startswith("="):
+            diagnostics.refuse(f"{record.place}: {column} {UNSAVED_FORMULA}")
+        elif cell.startswith("#") and _FORMULA_ERROR.fullmatch(cell):
+            diagnostics.refuse(f"{record.place}: {column} is '{cell}', a formula that failed")
 
 
 def _is_shifted(row: Row, header: Row, delimiter: str, last_required: int) -> bool:

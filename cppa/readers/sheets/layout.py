@@ -1,23 +1,16 @@
 """What a kind of sheet looks like, and how its header is found among the first rows."""
 
-import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
+from cppa.case.measures import as_measure, conversion
+from cppa.readers.sheets.titles import Title, is_left_out, is_zone, names_in
+
 # Titles and notes above the header take a few rows. Looking further would only slow a refusal.
 LAST_HEADER_ROW = 50
-LONGEST_TITLE = 100
-
-_BRACKETS = re.compile(r"\(.*\)|\[.*\]")
-_UNIT = re.compile(
-    r"(?:in)?(?:usd|eur|gbp)?(?:per)?(?:mwh|mw|mw(?:per)?(?:min|hr|hour|h)|mvar|hours?|hrs?|h|"
-    r"minutes|percent|pct)?|utc|gmt|local|cet|[ecmp][sdp]t"
-)
-# A title in one of these units names no column, since its numbers would be misread.
-_OTHER_UNIT = re.compile(r"[kg]wh?\b|\bcents?\b|\bct\b|¢|\bk[$€£]|\bp\.?u\b|cumul", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -25,6 +18,14 @@ class Row(NamedTuple):
 
     number: int
     cells: list[str]
+    merged: tuple[range, ...] = ()  # the columns of each cell that a workbook merges across
+
+    def spread(self) -> list[str]:
+        """The cells, with one that is merged in each of its columns."""
+        cells = list(self.cells)
+        for columns in self.merged:
+            cells[columns.start : columns.stop] = [cells[columns.start]] * len(columns)
+        return cells
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class Layout:
         Columns that several titles may name, of which the first is used.
     keeps_others
         Whether the titles that name no column are kept for the reader, with their cells.
+    units
+        For each column of figures, the units in which its reader takes them. The first is meant
+        if the title names none.
     """
 
     content: str
@@ -60,21 +64,32 @@ class Layout:
     any_of: tuple[str, ...] = ()
     spare: tuple[str, ...] = ()
     keeps_others: bool = False
+    units: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def column(self, title: str) -> str | None:
         """The column that a title such as `Price ($/MWh)` names, if any."""
-        title = title[:LONGEST_TITLE]
-        if _OTHER_UNIT.search(title):
+        read = self.read_title(title)
+        return read.column if read else None
+
+    def read_title(self, title: str) -> Title | None:
+        """The column that a title names, with all else that the title says."""
+        if is_left_out(title):
             return None
-        whole = re.sub("[^a-z0-9]", "", title.lower())
-        if whole in self._column_of:  # its unit may tell two columns apart, as in Capacity (MWh)
-            return self._column_of[whole]
-        letters = re.sub("[^a-z0-9]", "", _BRACKETS.sub("", title.lower()))
-        for length in range(len(letters), 0, -1):
-            word = letters[:length]
-            if word in self._column_of and _UNIT.fullmatch(letters[length:]):
-                return self._column_of[word]
+        for name, after, remarks in names_in(title, self._column_of):
+            column = self._column_of[name]
+            if not after or self._may_follow(column, after):
+                return Title(column, [*filter(None, [after]), *remarks])
         return None
+
+    def _may_follow(self, column: str, text: str) -> bool:
+        """Whether this is a unit, outside brackets, and not the rest of a name like "price min"."""
+        measure = as_measure(text)
+        if not measure:
+            return is_zone(text)
+        if column not in self.units:
+            return measure.hours is not None and measure.hours <= 1
+        is_a_word = measure.hours or (text.isalpha() and not measure.is_money and "w" not in text)
+        return not is_a_word or measure.is_percent or bool(conversion(measure, self.units[column]))
 
     def required_named(self, row: Row) -> int:
         """How many of the required columns this row names."""
@@ -88,6 +103,10 @@ class Layout:
     def completed(self, header: Row, below: Row | None) -> Row:
         """The header, with any title that this kind of sheet may leave out."""
         return header
+
+    def lies_across(self, header: Row, below: Row | None) -> bool:
+        """Whether the table is turned, with its titles down the first column."""
+        return False
 
     def likeliest_header(self, rows: Iterable[Row]) -> Row:
         """The first of the early rows that names the most required columns."""

@@ -2,14 +2,21 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from math import isfinite
 
 # No number is this long, and a longer cell is not worth matching against the patterns.
 LONGEST_NUMBER = 100
 SHOWN_CHARACTERS = 40
 THOUSANDS_MARK = {".": ",", ",": "."}  # for each decimal mark
+UNSAVED_FORMULA = (
+    "is a formula whose value was not saved; open the file in a spreadsheet program and save it "
+    "again"
+)
 
 _CURRENCY_OR_UNIT = re.compile(r"^[$€£]|(?<=^-)[$€£]|(?:[$€£](?:/MWh)?|MW)$")
+# The minus sign, and the full-width digits and marks of East Asian keyboards.
+_NARROW = {ord("−"): "-"} | {ord(char) + 0xFEE0: char for char in "0123456789+-.,"}
 # Most cells are like this. Three decimals are not, since the point could then part thousands.
 _PLAIN = re.compile(r"-?\d{1,15}(\.(?:\d{1,2}|\d{4,20}))?", re.ASCII)
 # A blank or an apostrophe that parts thousands, and any blank that is not between two digits.
@@ -27,6 +34,27 @@ _SPELLINGS = {mark: _spelling(mark, thousands) for mark, thousands in THOUSANDS_
 
 class StoredNumber(str):
     """The text of a cell that a workbook stores as a number, so that no mark in it is in doubt."""
+
+
+class StoredShare(StoredNumber):
+    """A stored number that the workbook shows in percent. It holds 0.82 where 82% is shown."""
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number or a percentage, under either decimal mark."""
+    return bool(_readings(cell.removesuffix("%")))
+
+
+def is_percent(cell: str) -> bool:
+    """Whether the cell is shown with a percent sign."""
+    return isinstance(cell, StoredShare) or cell.endswith("%")
+
+
+def read_percent(cell: str, mark: str | None) -> float:
+    """The number that the cell shows, without the percent sign that it may have."""
+    if isinstance(cell, StoredShare):
+        return float(Decimal(cell).scaleb(2))
+    return read_number(type(cell)(cell.removesuffix("%").strip()), mark)
 
 
 def decimal_mark(cells: Iterable[str], comma_separated: bool) -> str | None:
@@ -49,10 +77,7 @@ def read_number(cell: str, mark: str | None) -> float:
     if not cell:
         raise ValueError("is empty")
     if cell.startswith("="):
-        raise ValueError(
-            "is a formula whose value was not saved; open the file in a spreadsheet program "
-            "and save it again"
-        )
+        raise ValueError(UNSAVED_FORMULA)
     readings = _readings(cell)
     if not readings:
         raise ValueError(f"'{cell[:SHOWN_CHARACTERS]}' is not a number")
@@ -74,7 +99,7 @@ def _readings(cell: str) -> dict[str, float]:
         return {}
     if plain := _PLAIN.fullmatch(cell):
         return dict.fromkeys("." if plain[1] else ".,", float(cell))
-    text = _SPACING.sub("", cell.replace("−", "-"))
+    text = _SPACING.sub("", cell.translate(_NARROW))
     text = _CURRENCY_OR_UNIT.sub("", text)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + _CURRENCY_OR_UNIT.sub("", text[1:-1])

@@ -3,7 +3,8 @@
 fastexcel sets aside memory for the whole rectangle that a sheet's cells span, and copies a shared
 string for each cell that uses it. A file of a few kilobytes could thus end the process, so both
 sizes are checked here first. It also gives an error, or a formula that was never computed, as an
-empty cell, and does not say whether 1.234 is a number or text.
+empty cell, and does not say whether 1.234 is a number or text, how a number is shown, or what is
+hidden or merged.
 """
 
 import re
@@ -22,8 +23,11 @@ MOST_CELLS = 5_000_000
 MOST_OPEN_ELEMENTS = 100_000
 RELATIONS_PART = "xl/_rels/workbook.xml.rels"
 STRINGS_PART = "xl/sharedStrings.xml"
+STYLES_PART = "xl/styles.xml"
+PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}  # these are built in, and a file does not spell them
 
 _ADDRESS = re.compile(r"([A-Z]{1,3})(\d{1,7})", re.ASCII)
+_TRUE = ("1", "true")
 
 Position = tuple[int, int]  # a row and a column, each counted from 0
 
@@ -34,7 +38,12 @@ class SheetSurvey:
 
     height: int = 0
     width: int = 0
-    numbers: set[Position] = field(default_factory=set)
+    is_hidden: bool = False
+    counts_from_1904: bool = False
+    numbers: dict[Position, str] = field(default_factory=dict)  # each with its format, if any
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: list[range] = field(default_factory=list)
+    merged: list[tuple[Position, Position]] = field(default_factory=list)  # by two corners
     # The cells that have no usable value, each with the error or the formula that it shows.
     faults: dict[Position, str] = field(default_factory=dict)
 
@@ -43,7 +52,7 @@ def survey_workbook(archive: zipfile.ZipFile, label: str) -> dict[str, SheetSurv
     """Survey each worksheet, by its name, and refuse a workbook that is past the limits."""
     check_size(sum(member.file_size for member in archive.infolist()), label)
     workbook = _Workbook(archive, label)
-    return {name: workbook.survey(part) for name, part in workbook.worksheets().items()}
+    return {name: workbook.survey(*sheet) for name, sheet in workbook.worksheets().items()}
 
 
 class _Workbook:
@@ -58,13 +67,15 @@ class _Workbook:
         self.cells = 0
         self.text_size = 0
         self.string_sizes = self._string_sizes()
-        self.awaits_calculation = any(
-            settings.get("fullCalcOnLoad") in ("1", "true")
-            for _, settings in self._elements(WORKBOOK_PART, "calcPr")
-        )
+        self.formats = self._formats()
+        self.awaits_calculation = self._is_set("calcPr", "fullCalcOnLoad")
+        self.counts_from_1904 = self._is_set("workbookPr", "date1904")
 
-    def worksheets(self) -> dict[str, str]:
-        """The part that holds each worksheet. Charts that stand as sheets are left out."""
+    def _is_set(self, tag: str, setting: str) -> bool:
+        return any(each.get(setting) in _TRUE for _, each in self._elements(WORKBOOK_PART, tag))
+
+    def worksheets(self) -> dict[str, tuple[str, bool]]:
+        """The part that holds each worksheet, and whether it is hidden. Charts are left out."""
         targets = {
             relation.get("Id"): relation.get("Target", "")
             for _, relation in self._elements(RELATIONS_PART, "Relationship")
@@ -76,15 +87,16 @@ class _Workbook:
             if attributes["name"] in parts:
                 raise ValueError("two of its sheets have one name")
             if target := targets.get(attributes["id"]):
-                parts[attributes["name"]] = "xl/" + target.removeprefix("/").removeprefix("xl/")
+                part = "xl/" + target.removeprefix("/").removeprefix("xl/")
+                parts[attributes["name"]] = part, attributes.get("state", "visible") != "visible"
         return parts
 
-    def survey(self, part: str) -> SheetSurvey:
+    def survey(self, part: str, is_hidden: bool) -> SheetSurvey:
         """Go through the cells of one worksheet."""
-        sheet = SheetSurvey()
+        sheet = SheetSurvey(is_hidden=is_hidden, counts_from_1904=self.counts_from_1904)
         formulas: dict[Position, str] = {}
         any_computed = False
-        for position, cell in self._cells(part):
+        for position, cell in self._cells(part, sheet):
             contents = {_local(child.tag): child.text or "" for child in cell}
             if not contents:
                 continue
@@ -97,11 +109,11 @@ class _Workbook:
             elif kind == "e":
                 sheet.faults[position] = value
             elif kind == "n":
-                sheet.numbers.add(position)
+                sheet.numbers[position] = self.formats.get(cell.get("s", "0"), "")
             if "f" in contents:
                 formulas[position] = f"={contents['f']}"
                 any_computed |= value not in ("", "0")
-                if not value and kind == "n":
+                if "v" not in contents or (not value and kind == "n"):
                     sheet.faults[position] = formulas[position]
         # Some libraries write 0 for every formula, and ask Excel to compute them on opening.
         if self.awaits_calculation and not any_computed:
@@ -119,14 +131,21 @@ class _Workbook:
                 "cells; look for a stray cell far below or to the right of the table"
             )
 
-    def _cells(self, part: str) -> Iterator[tuple[Position, Element]]:
-        """Each cell with its position. One that has no address follows the one before it."""
+    def _cells(self, part: str, sheet: SheetSurvey) -> Iterator[tuple[Position, Element]]:
+        """Each cell with its position. One that has no address follows the one before it.
+
+        What is hidden or merged is written into `sheet` on the way.
+        """
         row = -1
         column = -1
-        for event, element in self._elements(part, "c", opening="row"):
-            if event == "start":
+        for event, element in self._elements(part, "c", "row", "col", "mergeCell"):
+            if event == "start" and _local(element.tag) == "row":
                 row = int(element.get("r", row + 2)) - 1
                 column = -1
+                if element.get("hidden") in _TRUE:
+                    sheet.hidden_rows.add(row)
+            elif event == "start":
+                _note_layout(element, sheet)
             elif address := element.get("r"):
                 position = _position(address)
                 column = position[1]
@@ -135,18 +154,36 @@ class _Workbook:
                 column += 1
                 yield (row, column), element
 
+    def _formats(self) -> dict[str, str]:
+        """The number format of each style of cell, by the style's number."""
+        if _folded(STYLES_PART) not in self.parts:
+            return {}
+        codes = PERCENT_FORMATS | {
+            each.get("numFmtId", ""): each.get("formatCode", "")
+            for _, formats in self._elements(STYLES_PART, "numFmts")
+            for each in formats
+        }
+        formats: dict[str, str] = {}
+        of_cells = False  # named styles have such elements too
+        for event, element in self._elements(STYLES_PART, "xf", "cellXfs", "cellStyleXfs"):
+            if event == "start":
+                of_cells = _local(element.tag) == "cellXfs"
+            elif of_cells:
+                formats[str(len(formats))] = codes.get(element.get("numFmtId", ""), "")
+        return formats
+
     def _string_sizes(self) -> list[int]:
         if _folded(STRINGS_PART) not in self.parts:
             return []
         sizes = []
-        for event, element in self._elements(STRINGS_PART, "si", opening="sst"):
+        for event, element in self._elements(STRINGS_PART, "si", "sst"):
             if event == "end":
                 sizes.append(sum(map(len, element.itertext())))
             if max(len(sizes), int(element.get("uniqueCount", 0))) > MOST_CELLS:
                 raise InputError(f"{self.label}: too large, over the limit of {MOST_CELLS} texts")
         return sizes
 
-    def _elements(self, part: str, tag: str, opening: str = "") -> Iterator[tuple[str, Element]]:
+    def _elements(self, part: str, tag: str, *opening: str) -> Iterator[tuple[str, Element]]:
         """Each whole `tag` element and the start of each `opening` one. None of them is kept."""
         if _folded(part) not in self.parts:
             raise ValueError(f"it lacks the part {part}")
@@ -161,7 +198,7 @@ class _Workbook:
                         held += 1
                     if max(held, len(ancestors)) > MOST_OPEN_ELEMENTS:
                         raise ValueError("its XML is nested too deeply")
-                    if name == opening:
+                    if name in opening:
                         yield event, element
                     continue
                 ancestors.pop()
@@ -170,6 +207,16 @@ class _Workbook:
                     held = 0
                 if ancestors and not held:
                     ancestors[-1].remove(element)
+
+
+def _note_layout(element: Element, sheet: SheetSurvey) -> None:
+    if corners := element.get("ref"):
+        first, _, last = corners.partition(":")
+        sheet.merged.append((_position(first), _position(last or first)))
+    elif element.get("hidden") in _TRUE:
+        sheet.hidden_columns.append(
+            range(int(element.get("min", 1)) - 1, int(element.get("max", 0)))
+        )
 
 
 def _position(address: str) -> Position:

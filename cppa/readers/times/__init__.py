@@ -1,22 +1,24 @@
 """The periods of a day, from the numbers, times and dates in all its sheets.
 
-`stamps` reads a cell and `columns` a row. `moments` settles what a sheet's rows mean together, and
-`timeline` puts them in order. Here the sheets are held against each other and against the case.
+`titles` and `roles` read the header, `stamps` a cell and `columns` a row. `order` and `moments`
+settle what a sheet's rows mean together, and `timeline` puts them in order. Here the sheets are
+held against each other and against the case.
 """
 
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 
 import polars as pl
 
 from cppa.case.diagnostics import Diagnostics, counted
 from cppa.case.schema import SCHEMA, complete_table
 from cppa.case.tables import Case
-from cppa.readers.times.columns import TELLING, TIME_TITLES, with_hours_as_periods
 from cppa.readers.times.moments import NO_DATE, Moment, Moments, read_moments
+from cppa.readers.times.roles import with_hours_as_periods
 from cppa.readers.times.stamps import HOUR
 from cppa.readers.times.timeline import Timeline, timeline_of
+from cppa.readers.times.titles import TELLING, TIME_TITLES
 
 __all__ = [
     "TELLING",
@@ -93,11 +95,28 @@ def _require_agreement(one: Timeline, other: Timeline, diagnostics: Diagnostics)
                 f"{other.source}"
             )
     if one.starts and other.starts:
-        first, other_first = one.starts[0], other.starts[0]
+        first, other_first = _zoned(one.starts[0], one.zone), _zoned(other.starts[0], other.zone)
         if not _is_same(first, other_first, any_date=other.source == THE_CASE):
             diagnostics.stop(
                 f"its first period starts at {first}, but at {other_first} in {other.source}"
             )
+    elif _differ(one.zone, other.zone):
+        diagnostics.stop(
+            f"its periods are in {one.zone}, but in {other.zone} in {other.source}; give both "
+            "their dates and times"
+        )
+
+
+def _differ(one: tzinfo | None, other: tzinfo | None) -> bool:
+    return None not in (one, other) and one != other
+
+
+def _zoned(moment: Moment, zone: tzinfo | None) -> Moment:
+    """The moment with the offset of its sheet's zone. That of a place depends on the date."""
+    if zone is None or moment.local is None:
+        return moment
+    local = moment.local.replace(fold=moment.is_repeat) if moment.has_date else None
+    return moment._replace(offset=zone.utcoffset(local))
 
 
 def _is_same(one: Moment, other: Moment, any_date: bool = False) -> bool:
@@ -115,18 +134,28 @@ def _is_same(one: Moment, other: Moment, any_date: bool = False) -> bool:
 def _placed(sheet: Moments, timelines: list[Timeline]) -> list[int | None]:
     """The period of each record. A mark is looked for as the other sheets write it, then anew."""
     count = len(timelines[0].marks)
-    counts_from_zero = Moment(0) in sheet.places
-    period_of = {mark: period for period, mark in enumerate(timelines[0].marks, 1)}
-    if counts_from_zero or (Moment(count) in sheet.places and Moment(count) not in period_of):
+    first = timelines[0]
+    is_timed = any(moment.local for moment in sheet.places)
+    side = sheet.side if is_timed or sheet.step else None
+    is_own = first.source == sheet.diagnostics.source and len(sheet.places) == count
+    counts_from_zero = Moment(0) in sheet.places or side == "start"
+    period_of = {mark: period for period, mark in enumerate(first.marks, 1)}
+    is_written_otherwise = (
+        side not in (None, first.side)
+        or _differ(sheet.zone, first.zone)
+        or Moment(0) in sheet.places
+        or (Moment(count) in sheet.places and Moment(count) not in period_of)
+    )
+    if is_written_otherwise and not is_own:
         period_of = {}
     for moment, place in sheet.places.items():
         if moment in period_of:
             continue
         if moment.number is None:
-            found = _periods_at(moment, sheet.are_ends, timelines)
+            found = _periods_at(_zoned(moment, sheet.zone), side == "end", timelines)
         else:
             found = [moment.number + counts_from_zero] if _fits_numbers(sheet, timelines) else []
-        if len(found) != 1 or found[0] > count:
+        if len(found) != 1 or not 1 <= found[0] <= count:
             others = f"{counted(count, 'period')} of {timelines[0].source}"
             sheet.diagnostics.stop(f"{place}: {moment} is not one of the {others}")
         period_of[moment] = found[0]
@@ -135,6 +164,8 @@ def _placed(sheet: Moments, timelines: list[Timeline]) -> list[int | None]:
 
 def _fits_numbers(sheet: Moments, timelines: list[Timeline]) -> bool:
     """Whether a sheet's numbers count the same periods, which hours do not if those are shorter."""
+    if any(_differ(sheet.zone, timeline.zone) for timeline in timelines):
+        return False
     lengths = {length for timeline in timelines for length in timeline.lengths or ()}
     return not sheet.step or lengths <= {sheet.step}
 
@@ -143,7 +174,7 @@ def _periods_at(moment: Moment, is_end: bool, timelines: list[Timeline]) -> list
     timeline = next((each for each in timelines if each.starts), None)
     if timeline is None or timeline.starts is None:
         return []
-    marks = timeline.starts
+    marks = [_zoned(start, timeline.zone) for start in timeline.starts]
     if is_end and timeline.lengths:
         ends = zip(marks, timeline.lengths, strict=True)
         marks = [mark._replace(local=(mark.local or NO_DATE) + length) for mark, length in ends]

@@ -4,7 +4,7 @@ A sheet seldom names its time zone. An hour is taken for a change of the clocks 
 that way, at that time, anywhere in the world.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import cache
@@ -15,7 +15,6 @@ from cppa.readers.times.stamps import DAY, HOUR
 
 FORWARD = HOUR
 BACK = -HOUR
-USUAL_HOUR = 2  # of a change, in North America and in central Europe
 
 
 @cache
@@ -24,10 +23,13 @@ def _zones() -> list[ZoneInfo]:
 
 
 @cache
-def changed_hours(day: date, shift: timedelta) -> frozenset[int]:
-    """The hours of this day that some place skips, for FORWARD, or has twice, for BACK."""
+def changed_hours(day: date, shift: timedelta) -> tuple[int, ...]:
+    """The hours of this day that some place skips, for FORWARD, or has twice, for BACK.
+
+    The first is that of the most places.
+    """
     midnight = datetime.combine(day, time())
-    hours = set()
+    hours: Counter[int] = Counter()
     for zone in _zones():
         if zone.utcoffset(midnight - DAY) == zone.utcoffset(midnight + 2 * DAY):
             continue
@@ -35,8 +37,8 @@ def changed_hours(day: date, shift: timedelta) -> frozenset[int]:
             local = (midnight + hour * HOUR).replace(tzinfo=zone)
             before, after = (local.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
             if after - before == shift:
-                hours.add(hour)
-    return frozenset(hours)
+                hours[hour] += 1
+    return tuple(hour for hour, _ in hours.most_common())
 
 
 def is_changed(local: datetime, shift: timedelta) -> bool:
@@ -48,8 +50,7 @@ def is_changed(local: datetime, shift: timedelta) -> bool:
 
 def wall_clock(day: date, elapsed: timedelta, shift: timedelta) -> tuple[timedelta, bool]:
     """What the clocks show so long after midnight on a day of change, and if for a second time."""
-    hours = changed_hours(day, shift)
-    changed = (USUAL_HOUR if USUAL_HOUR in hours else min(hours)) * HOUR
+    changed = changed_hours(day, shift)[0] * HOUR
     change = changed + HOUR if shift == BACK else changed
     if elapsed < change:
         return elapsed, False

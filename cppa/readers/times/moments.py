@@ -4,19 +4,28 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from cppa.case.diagnostics import Diagnostics
+from cppa.case.diagnostics import Diagnostics, first_few
 from cppa.readers.sheets import Sheet
-from cppa.readers.times.clock_changes import BACK, FORWARD, changed_hours, second_passes, wall_clock
-from cppa.readers.times.columns import read_stamps, telling_column
+from cppa.readers.times.clock_changes import (
+    BACK,
+    FORWARD,
+    changed_hours,
+    is_changed,
+    second_passes,
+    wall_clock,
+)
+from cppa.readers.times.columns import read_stamps
+from cppa.readers.times.order import in_their_places
+from cppa.readers.times.roles import PERIODS_AN_HOUR, with_one_telling
 from cppa.readers.times.stamps import DAY, HOUR, Stamp
+from cppa.readers.times.titles import Side, read_title, read_zone, telling_column
 
 NO_DATE = datetime(1900, 1, 1)  # the day of times that have none; no clock changed on it
-PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
 LONGEST_DAY = 25  # hours
 _NAMED_LENGTHS = {"half": 30, "settlement": 30, "quarter": 15}  # minutes, by a word of the title
 
@@ -51,9 +60,10 @@ class Moments:
     rows: list[Moment | None]
     lengths: dict[Moment, timedelta]  # where the sheet states them
     step: timedelta | None  # the length of a numbered period, if the title tells
-    are_ends: bool  # the title says that the times are the ends of periods
+    side: Side  # of their periods, that the sheet says its moments mark
     places: dict[Moment, str]  # where each first appears
     diagnostics: Diagnostics
+    zone: tzinfo | None = None  # that the sheet names for times with no offset
 
     @cached_property
     def distinct(self) -> list[Moment]:
@@ -63,13 +73,15 @@ class Moments:
 
 def read_moments(sheet: Sheet, owners: Sequence[Hashable]) -> Moments:
     """Read a sheet's time columns. `owners` says whose each record is, to tell a repeated hour."""
+    sheet = with_one_telling(sheet)
     stamps = read_stamps(sheet)
     _require_one_form(sheet, stamps)
     column = telling_column(sheet)
-    title = sheet.titles.get(column or "", "").lower()
+    title = read_title(sheet, column)
+    side = title.side
+    step = title.length or _step(sheet.titles.get(column or "", "").lower(), stamps)
+    stamps = in_their_places(stamps, step, sheet.diagnostics)
     given = [stamp for stamp in dict.fromkeys(stamps) if stamp]
-    step = _step(title, given)
-    are_ends = column == "end" or bool(re.search(r"\bend", title))
     are_numbered = bool(given) and given[0].number is not None
     days = {stamp.day for stamp in given}
     if are_numbered and given[0].day and not (given[0].length and len(days) == 1):
@@ -78,12 +90,14 @@ def read_moments(sheet: Sheet, owners: Sequence[Hashable]) -> Moments:
             stamp._replace(length=stamp.length or step) if stamp else None for stamp in stamps
         ]
         given = [stamp for stamp in dict.fromkeys(stamps) if stamp]
-        moment_of = _from_days_and_numbers(given, step, from_zero=column == "start")
-        are_ends = False
+        moment_of = _from_days_and_numbers(given, step, side, sheet.diagnostics)
+        side = "start"
     elif are_numbered:
         moment_of = {stamp: Moment(stamp.number) for stamp in given}
     else:
         moment_of = _from_times(given)
+        if any(stamp.length for stamp in given) and "length" not in sheet.titles:
+            side = "start"  # of a range
     rows = _with_repeats([moment_of[stamp] if stamp else None for stamp in stamps], owners)
     places: dict[Moment, str] = {}
     lengths: dict[Moment, timedelta] = {}
@@ -95,7 +109,26 @@ def read_moments(sheet: Sheet, owners: Sequence[Hashable]) -> Moments:
                 and lengths.setdefault(moment, stamp.length) != stamp.length
             ):
                 sheet.diagnostics.stop(f"{record.place}: {moment} has another length further up")
-    return Moments(rows, lengths, step, are_ends, places, sheet.diagnostics)
+    return Moments(rows, lengths, step, side, places, sheet.diagnostics, _zone(sheet, given))
+
+
+def _zone(sheet: Sheet, stamps: list[Stamp]) -> tzinfo | None:
+    """The time zone that a title or a column names, unless the cells have their own offsets."""
+    zones = {read_title(sheet, column).zone for column in (telling_column(sheet), "date")}
+    has_offsets = bool(stamps) and stamps[0].offset is not None
+    names = set() if has_offsets else sheet.distinct("zone_of_time") - {""}
+    zones |= set(map(read_zone, names))
+    named = sorted(filter(None, zones), key=str)
+    if unknown := sorted(name for name in names if not read_zone(name)):
+        sheet.diagnostics.assume(f"these time zones are not known or used: {first_few(unknown)}")
+    if len(named) > 1:
+        sheet.diagnostics.stop(
+            f"its times are in several zones, {first_few(named)}; give each time its offset"
+        )
+    if named:
+        but = "but their own offsets are used" if has_offsets else "and labels keep them so"
+        sheet.diagnostics.assume(f"the times of {sheet.name} are said to be in {named[0]}, {but}")
+    return named[0] if named and not has_offsets else None
 
 
 def _require_one_form(sheet: Sheet, stamps: list[Stamp | None]) -> None:
@@ -114,7 +147,7 @@ def _require_one_form(sheet: Sheet, stamps: list[Stamp | None]) -> None:
                 )
 
 
-def _step(title: str, stamps: list[Stamp]) -> timedelta | None:
+def _step(title: str, stamps: list[Stamp | None]) -> timedelta | None:
     """The length of a numbered period, from a title such as "Hour" or "Interval (15 min)"."""
     if minutes := re.search(r"([1-9]\d{0,2})[ _-]?min", title):
         return timedelta(minutes=int(minutes[1]))
@@ -122,7 +155,7 @@ def _step(title: str, stamps: list[Stamp]) -> timedelta | None:
         if word in title:
             return timedelta(minutes=length)
     counts_hours = re.search(r"hour|stunde|(?<![a-z])h[reb]?\b", title)
-    return HOUR if counts_hours or any(stamp.counts_hours for stamp in stamps) else None
+    return HOUR if counts_hours or any(each and each.counts_hours for each in stamps) else None
 
 
 def _step_of_a_day(stamps: list[Stamp], diagnostics: Diagnostics) -> timedelta:
@@ -138,14 +171,21 @@ def _step_of_a_day(stamps: list[Stamp], diagnostics: Diagnostics) -> timedelta:
 
 
 def _from_days_and_numbers(
-    stamps: list[Stamp], step: timedelta, from_zero: bool
+    stamps: list[Stamp], step: timedelta, side: Side, diagnostics: Diagnostics
 ) -> dict[Stamp, Moment]:
     """The start of each period. On a day of 23 or 25 hours, the numbers may just count on."""
     numbers: dict[date, set[int]] = defaultdict(set)
     for stamp in stamps:
         numbers[stamp.day or NO_DATE.date()].add(stamp.number or 0)
-    first = 0 if from_zero or any(0 in of_day for of_day in numbers.values()) else 1
+    first = 0 if side == "start" or any(0 in of_day for of_day in numbers.values()) else 1
     shifts = {day: _shift(day, of_day, first, step) for day, of_day in numbers.items()}
+    if first == 0 and side == "end":
+        diagnostics.assume("periods that are numbered from 0 start then, though titled as ends")
+    for day in (day for day, shift in shifts.items() if shift == BACK):
+        diagnostics.assume(
+            f"the 25 hours of {day} are numbered in the order of time; if the last number is the "
+            "repeated hour, put its rows after that hour's"
+        )
     moments = {}
     for stamp in stamps:
         day = stamp.day or NO_DATE.date()
@@ -153,8 +193,14 @@ def _from_days_and_numbers(
         is_repeat = False
         if shift := shifts[day]:
             clock, is_repeat = wall_clock(day, clock, shift)
-        moments[stamp] = Moment(None, datetime.combine(day, time()) + clock, None, is_repeat)
+        local = datetime.combine(day, time()) + clock
+        moments[stamp] = Moment(None, local, None, is_repeat or _is_marked(stamp, local))
     return moments
+
+
+def _is_marked(stamp: Stamp, local: datetime) -> bool:
+    """Whether the stamp is marked as a repeat, at a time when the clocks do go back."""
+    return stamp.is_repeat and stamp.offset is None and is_changed(local, BACK)
 
 
 def _shift(day: date, numbers: set[int], first: int, step: timedelta) -> timedelta | None:
@@ -175,7 +221,9 @@ def _from_times(stamps: list[Stamp]) -> dict[Stamp, Moment]:
         if stamp.day is None and passes_midnight and clock < clocks[0]:
             clock += DAY
         midnight = datetime.combine(stamp.day, time()) if stamp.day else NO_DATE
-        moments[stamp] = Moment(None, midnight + clock, stamp.offset)
+        moments[stamp] = Moment(
+            None, midnight + clock, stamp.offset, _is_marked(stamp, midnight + clock)
+        )
     return moments
 
 

@@ -50,6 +50,7 @@ class Stamp(NamedTuple):
     offset: timedelta | None = None  # ahead of UTC
     length: timedelta | None = None
     counts_hours: bool = False  # its number is an hour's, as in HE07
+    is_repeat: bool = False  # it is marked as the second pass of an hour that the clocks repeat
 
 
 def read_stamp(cell: str, day_first: bool) -> Stamp:
@@ -99,6 +100,28 @@ def stamp_of(moment: datetime) -> Stamp:
         raise ValueError(moment)
     midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
     return _dated(moment.date(), moment - midnight, moment.utcoffset())
+
+
+def read_digits(cell: str, form: str) -> Stamp:
+    """The stamp of digits that are run together in a form such as yyyymmddhh, or a ValueError."""
+    fields = re.findall("yyyy|..", form)
+    if not cell.isdecimal() or len(cell) > len(form):
+        raise ValueError(cell)
+    digits = cell.zfill(len(form))  # a spreadsheet drops the zeros in front
+    parts = {}
+    for field in fields:
+        is_minutes = field == "mm" and "hh" in parts
+        parts["minutes" if is_minutes else field] = int(digits[: len(field)])
+        digits = digits[len(field) :]
+    hours, minutes, seconds = (parts.get(name, 0) for name in ("hh", "minutes", "ss"))
+    if hours > 24 or max(minutes, seconds) >= 60:
+        raise ValueError(cell)
+    day = None
+    if "dd" in parts:
+        year = parts.get("yyyy", 2000 + parts.get("yy", 0))
+        day = date(year if year in YEARS else 0, parts.get("mm", 0), parts["dd"])
+    clock = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    return Stamp(day, clock if "hh" in parts else None)
 
 
 def _single(text: str, day_first: bool) -> Stamp:

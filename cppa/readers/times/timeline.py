@@ -1,17 +1,18 @@
 """The periods that one sheet marks out: their order, their lengths and their starts."""
 
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import datetime, time, timedelta, tzinfo
 from itertools import groupby, pairwise
 
-from cppa.case.diagnostics import counted
+from cppa.case.diagnostics import counted, first_few
 from cppa.case.series import MOST_PERIODS
 from cppa.readers.times.clock_changes import BACK, FORWARD, is_changed
 from cppa.readers.times.moments import NO_DATE, Moment, Moments
 from cppa.readers.times.stamps import DAY, HOUR
+from cppa.readers.times.titles import Side
 
-# Among shorter periods, fewer longer ones than this in a row are more likely missing rows. At the
-# start or the end of the day, one fewer will do.
+# Among shorter periods, fewer longer ones than this in a row are more likely missing rows. One
+# fewer will do for a look-ahead at the end, unless it could be hours of which every other is lost.
 FEWEST_LONGER = 3
 MOST_OFFSETS = 2  # summer's and winter's
 
@@ -24,6 +25,8 @@ class Timeline:
     marks: list[Moment]  # as the source writes them
     lengths: list[timedelta] | None
     starts: list[Moment] | None
+    side: Side = None  # of their periods, that the marks are known to be
+    zone: tzinfo | None = None
 
 
 def timeline_of(moments: Moments) -> Timeline:
@@ -33,12 +36,15 @@ def timeline_of(moments: Moments) -> Timeline:
     if moments.distinct[0].local is None:
         marks = _numbered(moments)
         steps = [moments.step] * len(marks) if moments.step else None
-        return Timeline(moments.diagnostics.source, marks, _stated(moments, marks) or steps, None)
+        lengths = _stated(moments, marks) or steps
+        return Timeline(
+            moments.diagnostics.source, marks, lengths, None, moments.side, moments.zone
+        )
     instants = _instants(moments)
     marks = sorted(instants, key=instants.__getitem__)
     spans = [instants[later] - instants[earlier] for earlier, later in pairwise(marks)]
     spans = _without_skipped_hours(moments, marks, spans)
-    are_ends = moments.are_ends or _fill_whole_days_as_ends(marks, spans)
+    are_ends = _are_ends(moments, marks, spans)
     lengths = _stated(moments, marks)
     if lengths:
         lengths = _checked_lengths(moments, marks, spans, lengths, are_ends)
@@ -46,9 +52,14 @@ def timeline_of(moments: Moments) -> Timeline:
         _refuse_gaps(moments, marks, spans)
         lengths = [spans[0], *spans] if are_ends else [*spans, spans[-1]]
         if len(set(spans)) > 1:
+            runs = [f"{len(list(run))} of {_said(length)}" for length, run in groupby(lengths)]
             moments.diagnostics.assume(
-                f"the periods differ in length, and the {'first' if are_ends else 'last'} is as "
-                "long as the one beside it"
+                f"the periods differ in length ({first_few(runs)}), no row is missing, and the "
+                f"{'first' if are_ends else 'last'} is as long as the one beside it"
+            )
+        elif moments.step not in (None, HOUR, spans[0]):
+            moments.diagnostics.assume(
+                f"periods last {_said(spans[0])}, as their times do, whatever their title says"
             )
     starts = marks
     if are_ends:
@@ -57,7 +68,8 @@ def timeline_of(moments: Moments) -> Timeline:
             mark._replace(local=_local(mark) - step)
             for mark, step in zip(marks, steps, strict=True)
         ]
-    return Timeline(moments.diagnostics.source, marks, lengths, starts)
+    side: Side = "end" if are_ends else "start"
+    return Timeline(moments.diagnostics.source, marks, lengths, starts, side, moments.zone)
 
 
 def _local(mark: Moment) -> datetime:
@@ -75,6 +87,8 @@ def _numbered(moments: Moments) -> list[Moment]:
             )
     if first == 0:
         moments.diagnostics.assume("the sheet counts periods from 0, and the results count from 1")
+    elif moments.side == "start" and moments.step:
+        moments.diagnostics.assume("the hour that begins at 1 is the first period")
     return marks
 
 
@@ -126,11 +140,22 @@ def _without_skipped_hours(
     return true_spans
 
 
-def _fill_whole_days_as_ends(marks: list[Moment], spans: list[timedelta]) -> bool:
-    """Whether the times run from the end of a day's first period to a midnight."""
-    if not spans or spans[0] >= DAY:
-        return False
-    return _local(marks[-1]).time() == time() == (_local(marks[0]) - spans[0]).time()
+def _are_ends(moments: Moments, marks: list[Moment], spans: list[timedelta]) -> bool:
+    """What the title says, or else whether the times run from a day's first end to a midnight."""
+    if not spans or spans[0] >= DAY or moments.side == "start":
+        return moments.side == "end"
+    first = _local(marks[0])
+    if moments.side == "end":
+        if first.time() == time():
+            moments.diagnostics.assume(f"the first period ends at {marks[0]}, on the day before")
+        return True
+    fills_days = _local(marks[-1]).time() == time() == (first - spans[0]).time()
+    if fills_days:
+        moments.diagnostics.assume(
+            f"times that run from {first:%H:%M} to midnight are the ends of their periods; if they "
+            "are not, add (start) to their title"
+        )
+    return fills_days
 
 
 def _checked_lengths(
@@ -167,7 +192,8 @@ def _refuse_gaps(moments: Moments, marks: list[Moment], spans: list[timedelta]) 
     for index, (span, count) in enumerate(runs):
         beside = [runs[other][0] for other in (index - 1, index + 1) if 0 <= other < len(runs)]
         step = min(beside, default=span)
-        is_few = count < FEWEST_LONGER - (len(beside) == 1)
+        looks_ahead = index == len(runs) - 1 and (step < HOUR or span > 2 * step)
+        is_few = count < FEWEST_LONGER - looks_ahead
         if not span or (span > step and is_few):
             later = marks[position + 1]
             fault = "a gap" if span else "a duplicate"

@@ -1,24 +1,27 @@
 """New series for a case, each told by its title, from a sheet or from `Case.set_series`.
 
-`words` and `elements` read a title, `targets` settles what it means, and `demand`, `supply` and
-`factors` write the values into the case.
+`words` and `elements` read a title, `targets` settles what it means, and `demand`, `supply`,
+`states` and `factors` write the values into the case.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from cppa.case.checks import LARGEST
 from cppa.case.diagnostics import Diagnostics, counted, figure, first_few
 from cppa.case.edits.forecast.demand import with_demand
 from cppa.case.edits.forecast.elements import PLACES, Directory, Element
 from cppa.case.edits.forecast.factors import with_factors
+from cppa.case.edits.forecast.states import with_states
 from cppa.case.edits.forecast.supply import with_supply
 from cppa.case.edits.forecast.targets import STATES, Series, Target, find_target
 from cppa.case.schema import complete_table
-from cppa.case.series import ELEMENT_NAMES, period_table
+from cppa.case.series import ELEMENT_NAMES, period_table, with_values
 from cppa.case.tables import Case
 
 __all__ = ["Series", "add_series", "set_series"]
@@ -53,29 +56,38 @@ def set_series(case: Case, given: Mapping[str, Sequence[float | None]]) -> tuple
 
 
 def add_series(
-    case: Case, series: list[Series], own_bids: Collection[str], diagnostics: Diagnostics
+    case: Case,
+    series: list[Series],
+    own_bids: Collection[str],
+    diagnostics: Diagnostics,
+    advice: str = "",
 ) -> Case:
     """Return the case with these series, which replace any that it has for the same values.
 
     `own_bids` names the loads whose bids were given for each period, and so are not to be scaled.
+    `advice` ends the refusal of a title.
     """
-    targets = [target for target in _targets(case, series) if _is_sound(target)]
+    targets = [target for target in _targets(case, series, advice) if _is_sound(target)]
     _refuse_slips(case, targets)
     _note_guesses(targets, diagnostics)
-    demand, supply, factors = [], [], []
+    demand, supply, states, factors = [], [], [], []
     for target in targets:
         if target.quantity in ("load", "q"):
             demand.append(target)
+        elif target.element.kind == "generators" and target.quantity in STATES:
+            states.append(target)
         elif target.is_factor and target.quantity in ("price", "rating"):
             factors.append(target)
         else:
             supply.append(target)
     if demand:
         case = with_demand(case, demand, own_bids, diagnostics)
-    return with_factors(with_supply(case, supply, diagnostics), factors)
+    case, outages = with_states(case, states, supply, diagnostics)
+    case = with_values(with_supply(case, supply, diagnostics), "generators", outages)
+    return with_factors(case, factors)
 
 
-def _targets(case: Case, series: list[Series]) -> Iterator[Target]:
+def _targets(case: Case, series: list[Series], advice: str) -> Iterator[Target]:
     directory = Directory(case)
     hours = period_table(case)["hours"].to_numpy()
     taken: dict[tuple[object, str], Series] = {}
@@ -87,9 +99,9 @@ def _targets(case: Case, series: list[Series]) -> Iterator[Target]:
             )
             continue
         try:
-            target = find_target(each, directory, hours)
+            target = _under_heading(each, directory, hours) or find_target(each, directory, hours)
         except ValueError as error:
-            each.refuse(str(error))
+            each.refuse(f"{error}{advice}")
             unknown += 1
             if unknown >= MOST_UNKNOWN:
                 each.diagnostics.stop("too many unknown series; do they belong to this network?")
@@ -110,6 +122,19 @@ def _by_circuit(target: Target) -> list[Target]:
     return [replace(target, element=Element(kind, part), values=values) for part in parts] or [
         target
     ]
+
+
+def _under_heading(
+    series: Series, directory: Directory, hours: NDArray[np.float64]
+) -> Target | None:
+    """Return what a series is of, if its heading and its title make sense together."""
+    if not series.heading:
+        return None
+    with suppress(ValueError):
+        joined = replace(series, title=f"{series.heading} {series.title}")
+        return find_target(joined, directory, hours)
+    series.diagnostics.assume(f"the heading '{series.heading}' of '{series.title}' is not used")
+    return None
 
 
 def _is_sound(target: Target) -> bool:
@@ -171,5 +196,15 @@ def _note_guesses(targets: list[Target], diagnostics: Diagnostics) -> None:
             guesses.setdefault(target.quantity, []).append(
                 f"'{target.series.title}' of {target.element}"
             )
+    small = [
+        f"'{each.series.title}'"
+        for each in targets
+        if each.unit == "percent" and 0 < each.series.values.max() <= LARGEST_FACTOR
+    ]
+    if small:
+        diagnostics.assume(
+            f"a series in percent that never passes {LARGEST_FACTOR}% is read as it stands, and "
+            f"not as a factor: {first_few(small)}"
+        )
     for quantity, names in guesses.items():
         diagnostics.assume(f"a series that names no quantity is the {quantity}: {first_few(names)}")

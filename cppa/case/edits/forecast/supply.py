@@ -1,4 +1,4 @@
-"""Series that set a value of one element: availability, prices, ratings, states and reserves."""
+"""Series that set a value of one element: availability, prices, ratings and reserves."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ from polars import col
 
 from cppa.case.checks import ROUNDING_MW
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.edits.forecast.targets import Target, as_cells
+from cppa.case.edits.forecast.targets import IN_PERIOD, Target, as_cells
 from cppa.case.edits.offers import without_curves
 from cppa.case.schema import complete_table
 from cppa.case.series import (
@@ -30,13 +30,13 @@ _COLUMNS = {
     ("branches", "emergency_rating"): ("rating",),
     ("reserve_offers", "p_max"): ("mw",),
     **{("branches", word): ("in_service",) for word in ("status", "outage")},
-    **{
-        ("generators", word): ("commitment",)
-        for word in ("status", "outage", "in_service", "must_run")
-    },
 }
-# The value of a unit's state that leaves its commitment to the market.
-_LEAVES_FREE = {"outage": 0, "in_service": 1, "must_run": 0}
+# Where two series of an element give one of these columns, the tighter value holds.
+_TIGHTER = {
+    "p_max": col("p_max").min(),
+    "p_min": col("p_min").max(),
+    "in_service": col("in_service").min(),
+}
 
 
 def with_supply(case: Case, targets: list[Target], diagnostics: Diagnostics) -> Case:
@@ -47,8 +47,44 @@ def with_supply(case: Case, targets: list[Target], diagnostics: Diagnostics) -> 
         for column in _COLUMNS.get((target.element.kind, target.quantity), (target.quantity,)):
             groups.setdefault((_table(target), column), []).append(target)
     for (table, column), group in groups.items():
-        case = with_values(case, table, _cells(case, table, column, group))
+        cells = _combined(_cells(case, table, column, group), column, diagnostics)
+        case = with_values(case, table, cells)
+    case = _with_schedules_met(case, targets, diagnostics)
     return _within_availability(case, groups, diagnostics)
+
+
+def _combined(cells: pl.DataFrame, column: str, diagnostics: Diagnostics) -> pl.DataFrame:
+    """Return one value for each element and period, where several series may give one."""
+    if not cells.select(_CELL).is_duplicated().any():
+        return cells
+    merged = cells.group_by(_CELL, maintain_order=True).agg(
+        _TIGHTER.get(column, col(column).first()), differ=col(column).drop_nulls().n_unique() > 1
+    )
+    if column not in _TIGHTER:
+        diagnostics.refuse_rows(
+            merged, col("differ"), f"{IN_PERIOD}: two series differ in {column}"
+        )
+    elif column == "in_service":
+        what = "a branch is out where one of its series says so"
+        diagnostics.assume_rows(merged, col("differ"), what, IN_PERIOD)
+    return merged.drop("differ")
+
+
+def _with_schedules_met(case: Case, targets: list[Target], diagnostics: Diagnostics) -> Case:
+    """Cut a schedule to the series of availability, and refuse one below that of the minimum."""
+    given = {(each.element, each.quantity): each for each in targets}
+    for (element, quantity), target in given.items():
+        if quantity != "schedule" or not given.keys() & {(element, "p_max"), (element, "p_min")}:
+            continue
+        rows = elements_by_period(case, element.kind, [element.name])
+        scheduled = _cells(case, element.kind, "p_max", [target])["p_max"]
+        rows = rows.with_columns(scheduled=scheduled)
+        cause = f"{IN_PERIOD}: its schedule of {{scheduled:g}} MW is below its minimum, {{p_min:g}}"
+        diagnostics.refuse_rows(rows, col("p_min") > col("scheduled") + ROUNDING_MW, cause)
+        is_cut = col("p_max") < col("scheduled")
+        diagnostics.assume_rows(rows, is_cut, "a schedule is cut to what is available", IN_PERIOD)
+        case = with_values(case, element.kind, rows.select(*_CELL, p_min="p_max"))
+    return case
 
 
 def _table(target: Target) -> str:
@@ -93,8 +129,6 @@ def _cells(case: Case, table: str, column: str, group: list[Target]) -> pl.DataF
             target.series.refuse(f"is a factor, but {target.element} has no limit to multiply")
             sizes[target.element.name] = 0.0
         numbers = target.values * sizes[target.element.name] if target.is_factor else target.values
-        if column == "commitment":
-            numbers = np.where(numbers == _LEAVES_FREE.get(target.quantity), np.nan, numbers)
         values.append(1 - numbers if target.quantity == "outage" else numbers)
     return as_cells([target.element.name for target in group], values, column)
 

@@ -1,5 +1,6 @@
 """From the title of a series to the element and the quantity that its values are for."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 
 from cppa.case.diagnostics import Diagnostics, first_few
 from cppa.case.edits.forecast.elements import PLACES, Directory, Element
-from cppa.case.edits.forecast.words import Reading, Words, readings
+from cppa.case.edits.forecast.words import Reading, Words, readings, sign_of
+from cppa.case.measures import LUMP_SUM, POWER, PRICE, SHARE, Measure, conversion, misfit
 from cppa.case.series import SERIES_COLUMNS
 
 _DEMAND = ("load", "q")
@@ -30,8 +32,19 @@ QUANTITIES_OF = {
     "reserve_offers": ("mw", "p_max", "price"),
 }
 STATES = ("commitment", "must_run", *_SWITCHES)  # these are 0 or 1, and may have gaps
-PRICES = ("price", "shortage_price", "charge_cost", "discharge_cost")
-SCALES = {"kw": 1e-3, "kwh": 1e-3, "kvar": 1e-3, "gw": 1e3, "gwh": 1e3, "percent": 1e-2}
+# The units of each quantity that is not in MW. Any but a state may also be given as a factor.
+_UNITS = {
+    **dict.fromkeys(("price", "shortage_price", "charge_cost", "discharge_cost"), PRICE),
+    **dict.fromkeys(("start_cost", "stop_cost"), LUMP_SUM),
+    **dict.fromkeys(("q", "q_min", "q_max"), ("MVAr",)),
+    **dict.fromkeys(("rating", "emergency_rating"), ("MVA", "MW")),
+    **dict.fromkeys(("ramp_up", "ramp_down"), ("MW/h",)),
+    **dict.fromkeys(("energy_min", "energy_max"), ("MWh",)),
+    **dict.fromkeys(("t_min", "t_max", *STATES), (SHARE,)),
+    "on_cost": ("$/h",),
+    "cost_p2": ("$/MW/MWh",),
+}
+IN_PERIOD = "{element} in period {period}"  # how a message names a row of `as_cells`
 REACTIVE = {"load": "q", "p_max": "q_max", "p_min": "q_min"}
 
 
@@ -43,6 +56,7 @@ class Series:
     values: NDArray[np.float64]
     diagnostics: Diagnostics
     usual_quantity: str | None = None  # what its file or worksheet is named for
+    heading: str = ""  # a merged cell above its title
 
     def refuse(self, cause: str) -> None:
         """Record a problem of this series."""
@@ -75,22 +89,30 @@ def as_cells(names: list[str], values: list[NDArray[np.float64]], column: str) -
 
 def find_target(series: Series, directory: Directory, hours: NDArray[np.float64]) -> Target:
     """Return what the series is of. A ValueError says why its title does not tell."""
-    misfit = None
+    objection = None
     shortest: Words = ()
     for reading in readings(series.title):
         shortest = reading.element
-        named = directory.find(reading.element)
+        named = [each for each in directory.find(reading.element) if _has_sign(each, series.title)]
         fits = [fit for each in named for fit in _fits(each, reading, series, directory)]
         fits = _without_synonyms(fits)
         if len(fits) > 1:
             raise ValueError(f"could be of {first_few([f'{each}' for each, _ in fits])}; name one")
         if fits:
             ((element, quantity),) = fits
-            values = _converted(series.values, quantity, reading.unit, hours)
+            values = _converted(series, quantity, reading, hours)
             return Target(series, element, quantity, values, reading.unit, not reading.quantity)
-        if named and not misfit:
-            misfit = _why_it_does_not_fit(named[0], reading)
-    raise ValueError(misfit or f"names nothing that the case has{directory.nearest(shortest)}")
+        if named and not objection:
+            objection = _why_it_does_not_fit(named[0], reading)
+    raise ValueError(objection or f"names nothing that the case has{directory.nearest(shortest)}")
+
+
+def _has_sign(element: Element, title: str) -> bool:
+    """Return whether the element is not a reserve such as aFRR+, where the title says aFRR-."""
+    if element.kind not in ("reserves", "reserve_offers"):
+        return True
+    signs = {sign_of(re.sub("/(?:gen|area|zone)-.*", "", element.name)), sign_of(title)}
+    return len(signs - {""}) <= 1
 
 
 def _fits(
@@ -98,7 +120,8 @@ def _fits(
 ) -> list[tuple[Element, str]]:
     """Return the element with its quantity, if it has that. A bus also stands for its units."""
     allowed = QUANTITIES_OF[element.kind]
-    quantity = reading.quantity or series.usual_quantity or allowed[0]
+    is_money = reading.measure and reading.measure.is_money
+    quantity = reading.quantity or series.usual_quantity or ("price" if is_money else allowed[0])
     if reading.unit in ("mvar", "kvar"):
         quantity = REACTIVE.get(quantity, quantity)
     is_factor = reading.unit in ("factor", "percent")
@@ -131,12 +154,19 @@ def _why_it_does_not_fit(element: Element, reading: Reading) -> str:
 
 
 def _converted(
-    values: NDArray[np.float64], quantity: str, unit: str | None, hours: NDArray[np.float64]
+    series: Series, quantity: str, reading: Reading, hours: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """Return the values in MW, MWh or $/MWh, or as factors. A power in MWh is that of a period."""
-    scale = SCALES.get(unit or "", 1.0)
-    if quantity in PRICES and unit != "percent":
-        return values / scale
-    if unit in ("mwh", "kwh", "gwh") and not quantity.startswith("energy"):
-        return values * scale / hours
-    return values * scale
+    """Return the values in the case's units, or as factors. A power in MWh is that of a period."""
+    if reading.unit in (None, "factor", "percent"):
+        return series.values * (1e-2 if reading.unit == "percent" else 1.0)
+    units = _UNITS.get(quantity, POWER)
+    measure = reading.measure or Measure(str(reading.unit), (), ())
+    found = conversion(measure, units) if reading.measure else None
+    if not found:
+        raise ValueError(misfit(measure, units[0]))
+    if found.is_loose:
+        series.diagnostics.assume(f"the series '{series.title}' is taken to be in {found.unit}")
+    if units == PRICE:
+        return series.values / float(1 / found.scale)
+    values = series.values * float(found.scale)
+    return values / hours if units == POWER and found.unit == "MWh" else values

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
+from cppa.case.measures import SHARE, Measure, as_measure, find_measures
 from cppa.case.series import SERIES_COLUMNS
 
 Words = tuple[str, ...]
@@ -12,12 +14,20 @@ Words = tuple[str, ...]
 MOST_WORDS = 24  # every split of a title is tried, and no true title has more
 _WORD = re.compile(r"\d+|[^\W\d_]+")
 _EMPTY_DECIMALS = re.compile(r"(?<=\d)\.0+(?!\d)")  # zone 11.0 is zone 11
+# A minus is not a hyphen within a name, nor a dash between two words.
+_MINUS = re.compile(r"(?<=[^\W\d_])[-−–](?![^\W_])|[-−–]$|^[-−–]|[(+/][-−–]")
 
 
 def words_of(text: str) -> Words:
     """Return what all the ways of typing a name have in common: its runs of letters or digits."""
     folded = unicodedata.normalize("NFKC", text).casefold().replace("%", " percent ")
     return tuple(word.lstrip("0") or "0" for word in _WORD.findall(_EMPTY_DECIMALS.sub("", folded)))
+
+
+def sign_of(text: str) -> str:
+    """Return the "+" or "-" that marks a name such as "aFRR-", or both, or neither."""
+    folded = unicodedata.normalize("NFKC", text).replace("±", "+-").strip()
+    return "+" * ("+" in folded) + "-" * bool(_MINUS.search(folded))
 
 
 def _phrases(meanings: dict[str, str]) -> dict[Words, str]:
@@ -62,7 +72,7 @@ UNITS = _phrases(
 FILLERS = _phrases(
     {
         "": "p, value, values, active, power, forecast, profile, series, reserve, of, at, in, for, "
-        "the, per, usd, eur, gbp, system, total, all, grid, whole, day ahead, hourly"
+        "the, per, system, total, all, grid, whole, day ahead, hourly"
     }
 )
 # In the name of a file, these seldom mean a quantity, as in "series_15_min" or "Q3".
@@ -75,7 +85,12 @@ class Reading(NamedTuple):
 
     element: Words
     quantity: str | None
-    unit: str | None
+    unit: str | None  # one of UNITS, or else as the title writes it
+
+    @property
+    def measure(self) -> Measure | None:
+        """The unit of measure, if there is one that can be read."""
+        return as_measure(SHARE if self.unit == "factor" else self.unit or "")
 
 
 def readings(title: str) -> Iterator[Reading]:
@@ -83,7 +98,15 @@ def readings(title: str) -> Iterator[Reading]:
 
     A name may itself hold such words as "wind" or "load", so only the case can tell which is right.
     """
-    words = words_of(title)
+    measures, rest = find_measures(title, only_compound=True)
+    compound = " ".join(dict.fromkeys(measure.text for measure in measures))
+    if not compound or not re.search(r"[^\w ]", compound):  # a bus may be called CAD
+        yield from _readings(words_of(title))
+    for reading in _readings(words_of(rest)) if compound else ():
+        yield reading._replace(unit=f"{compound} {reading.unit or ''}".strip())
+
+
+def _readings(words: Words) -> Iterator[Reading]:
     if len(words) > MOST_WORDS:
         return
     for length in range(len(words), -1, -1):
@@ -103,14 +126,28 @@ def readings(title: str) -> Iterator[Reading]:
 
 def quantity_in(name: str) -> str | None:
     """Return the one quantity that a file's or a worksheet's name mentions, as "wind_july" does."""
-    words = words_of(name)[:MOST_WORDS]
-    found = set()
-    while words:
-        phrase = _first_phrase(words) or words[:1]
-        found.add(None if phrase in _TOO_COMMON else QUANTITIES.get(phrase))
-        words = words[len(phrase) :]
+    found = {QUANTITIES.get(each) for each in _all_phrases(name) if each not in _TOO_COMMON}
     found.discard(None)
     return found.pop() if len(found) == 1 else None
+
+
+def quantities_in(title: str) -> set[str]:
+    """Return each quantity that a title mentions, whatever its other words."""
+    return {QUANTITIES[phrase] for phrase in _all_phrases(title) if phrase in QUANTITIES}
+
+
+@lru_cache(maxsize=1024)
+def units_in(title: str) -> frozenset[str]:
+    """Return each of the UNITS that a title mentions, whatever its other words."""
+    return frozenset(UNITS[phrase] for phrase in _all_phrases(title) if phrase in UNITS)
+
+
+def _all_phrases(text: str) -> Iterator[Words]:
+    words = words_of(text)[:MOST_WORDS]
+    while words:
+        phrase = _first_phrase(words) or words[:1]
+        yield phrase
+        words = words[len(phrase) :]
 
 
 def _phrases_in(words: Words) -> list[Words] | None:
