@@ -250,6 +250,7 @@ def test_it_is_told_by_content_however_it_is_packed(day, case, tmp_path):
 
 
 def test_numbers_in_quotes(day, tmp_path):
+    edit(day, "load/town/in_service", "1")
     case = read_day(tmp_path, edit(day, "load/town/p_load", series("1", "2.5", 3)))
     assert over_time(case, "loads", "p") == [1, 2.5, 3]
 

@@ -8,9 +8,9 @@ from math import inf, isnan
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cppa.case.diagnostics import counted, printable
-from cppa.program.arrays import Mask
 from cppa.readers.costs import CostError
 from cppa.readers.egret.draft import Draft, Values
 
@@ -77,7 +77,8 @@ class Entry:
 
     def flags(self, key: str) -> Values:
         """1 or 0 for each period or for them all, and NaN where the file does not say."""
-        values = self.each_period(key, None)
+        given = self.each_period(key, None)
+        values = [float(value) if value in ("0", "1") else value for value in given]
         for value in values:
             if value not in (0, 1, None):
                 raise EntryError(f"{key} is {quoted(value)}, not true, false, 1 or 0")
@@ -92,9 +93,9 @@ class Entry:
             raise EntryError(f"{key} changes from period to period, which is not modelled")
         return bool(values[0])
 
-    def out_of_service(self) -> Mask:
+    def out_of_service(self) -> NDArray[np.bool_]:
         """For each period or for them all, whether a series `in_service` takes the element out."""
-        is_out: Mask = self.flags("in_service") == 0
+        is_out: NDArray[np.bool_] = self.flags("in_service") == 0
         if is_out.any():
             self.note("out of service in some periods, though Egret ignores a series of in_service")
         return is_out
