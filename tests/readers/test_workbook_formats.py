@@ -63,6 +63,13 @@ def test_percentages_of_storage(unit, read):
     assert case.storage.select("charge_efficiency", "energy_initial").row(0) == (0.9, 10)
 
 
+def test_a_share_that_has_lost_its_format_is_refused(read):
+    made = book(["hour", "gen 1 available (%)"], [1, 0.9], formats={"B": "0%"})
+    made.active.append([2, 0.8])
+    with pytest.raises(InputError, match=r"row 3: .* could be 0.8% or 80%"):
+        read("series", made)
+
+
 def test_a_percentage_is_no_mw(read):
     with pytest.raises(InputError, match="p_min '40%' is not a number"):
         read("bids", book(["bus", "pmin", "min up"], [1, 0.4, 2], formats={"B": "0%"}))

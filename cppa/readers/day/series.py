@@ -177,6 +177,21 @@ def _are_remarks(sheet: Sheet, column: str, rows: list[int]) -> bool:
     return quantity_in(sheet.name) not in STATES and not any(map(quantities_in, titles))
 
 
+def _refuse_shares_in_doubt(sheet: Sheet, column: str, values: dict[int, float]) -> None:
+    """Among cells in a percent format, a 0.8 that has lost the format could be 80% or 0.8%."""
+    cells = {row: sheet.records[row].text(column) for row in values}
+    title = sheet.others[column]
+    if "percent" in units_in(title) and any(
+        isinstance(each, StoredShare) for each in cells.values()
+    ):
+        for row, value in values.items():
+            if 0 < value <= 1 and not is_percent(cells[row]):
+                sheet.diagnostics.refuse(
+                    f"{sheet.records[row].place}: {title} {value:g} could be {value:g}% or "
+                    f"{100 * value:g}%; give it the percent format of the other cells"
+                )
+
+
 def _values(sheet: Sheet, column: str, rows: list[int]) -> list[float]:
     """The numbers in these rows of a column, or none if it holds only text, as notes do."""
     if _are_remarks(sheet, column, rows):
@@ -195,6 +210,7 @@ def _values(sheet: Sheet, column: str, rows: list[int]) -> list[float]:
         re.match(r"[-+=#]|[\d.,]+$", cell) for _, cell, _ in faults
     ):
         return []
+    _refuse_shares_in_doubt(sheet, column, dict(zip(rows, values, strict=True)))
     for place, _, cause in faults:
         sheet.diagnostics.refuse(f"{place}: {sheet.others[column] or 'the value'} {cause}")
     return values
