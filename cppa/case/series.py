@@ -7,7 +7,9 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from cppa.case.diagnostics import Diagnostics
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, STORAGE_NAME
+from cppa.case.schema import SCHEMA
 from cppa.case.tables import Case
 
 # How the table `series` names the elements of each table.
@@ -129,6 +131,32 @@ def with_values(case: Case, name: str, cells: pl.DataFrame) -> Case:
         added = differing.with_columns(table=pl.lit(name), column=pl.lit(label))
         parts += [kept, added.select(case.series.columns)]
     return replace(case, series=pl.concat(parts).sort("table", "column", *cell))
+
+
+def refuse_series_of_one_twin(
+    offers: pl.DataFrame, cells: pl.DataFrame, diagnostics: Diagnostics
+) -> None:
+    """A unit's online and offline offers of a product have one name, and so one series.
+
+    `cells` has the `element`, `offline`, `column`, `period` and `value` that were meant for one.
+    """
+    varying = SERIES_COLUMNS["reserve_offers"]
+    twins = offers.select(
+        *(col(name).fill_null(SCHEMA["reserve_offers"][name].default) for name in varying),
+        element=ELEMENT_NAMES["reserve_offers"],
+        offline=~col("offline").fill_null(False),
+    ).unpivot(varying, index=["element", "offline"], variable_name="column", value_name="standing")
+    cells = cells.with_columns(col("offline").fill_null(False))
+    place = ["element", "offline", "column"]
+    rows = cells.join(twins, place, maintain_order="left").join(
+        cells.with_columns(~col("offline")), [*place, "period"], "left", maintain_order="left"
+    )
+    differing = rows.filter(col("value") != pl.coalesce("value_right", "standing"))
+    cause = (
+        "{element} is offered both online and offline, and `{column}` cannot vary by period for "
+        "only one of them; give the offline offer a product of its own that counts towards this one"
+    )
+    diagnostics.refuse_rows(differing, col("element").is_first_distinct(), cause)
 
 
 def without_series(

@@ -7,7 +7,7 @@ A case of several periods is stacked first, as `periods.py` describes.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +67,9 @@ class Grid:
     # `bus`, `id`, and the firm `p` and `q` of the loads that no supply can reach. With a shortage
     # price their buses go dark and are no part of the grid; without one, there are none.
     blacked_out: pl.DataFrame
+    # Of each of `buses`. A dark bus that has units stays, as an island with nothing but them,
+    # since their states, costs and reserves go on through a blackout.
+    is_dark: Mask
 
     def weight(self, elements: Elements) -> Floats:
         """What a price that is not in the case's tables is multiplied by, for each element."""
@@ -159,10 +162,16 @@ def make_grid(case: Case, penalties: Penalties = HARD_LIMITS) -> Grid:
     region = _regions(case, island, live)
     live &= _has_any(case, region, live, generators=pl.lit(True), loads=FIRM, storage=True)
     blacked_out = pl.DataFrame(schema=case.loads.select("bus", "id", "p", "q").schema)
+    energised = live.copy()
     if penalties.shortage is not None:
-        dark = live & _cannot_be_served(case, region, live)
+        dark = live & _cannot_be_served(timeline, case, region, live)
         blacked_out = _firm_loads(case, dark)
-        live &= ~dark
+        energised &= ~dark
+        live = energised.copy()
+        unit_buses = _ends(case, case.generators.filter("in_service"))[0]
+        live[unit_buses] |= dark[unit_buses]
+        island = np.where(dark, len(island) + np.arange(len(island)), island)
+        case = _without_reactive_output(case, dark)
     if not live.any():
         raise InputError(f"{case.name}: nothing to price, no generator or firm load is in service")
     position = np.cumsum(live) - 1
@@ -179,9 +188,11 @@ def make_grid(case: Case, penalties: Penalties = HARD_LIMITS) -> Grid:
         island=np.unique(island[live], return_inverse=True)[1],
         penalties=penalties,
         blacked_out=blacked_out,
+        is_dark=~energised[live],
+        generators=_elements(case, case.generators, live, position, period),
         **{
-            name: _elements(case, getattr(case, name), live, position, period)
-            for name in ("branches", "generators", "loads", "shunts", "links", "storage")
+            name: _elements(case, getattr(case, name), energised, position, period)
+            for name in ("branches", "loads", "shunts", "links", "storage")
         },
     )
 
@@ -205,7 +216,12 @@ def _elements(
 
 
 def _has_any(
-    case: Case, region: Ints, live: Mask, generators: pl.Expr, loads: pl.Expr, storage: bool = False
+    case: Case,
+    region: Ints,
+    live: Mask,
+    generators: pl.Expr | pl.Series,
+    loads: pl.Expr,
+    storage: bool = False,
 ) -> Mask:
     """The buses of the regions in which such a generator, such a load or storage is in service."""
     tables = [
@@ -218,15 +234,21 @@ def _has_any(
     return np.isin(region, region[buses[live[buses]]])
 
 
-def _cannot_be_served(case: Case, region: Ints, live: Mask) -> Mask:
+def _cannot_be_served(timeline: Timeline, case: Case, region: Ints, live: Mask) -> Mask:
     """The buses of the regions that have firm demand, and nothing that could produce."""
-    may_produce = (pl.col("p_max") > 0) & (pl.col("was_on") | pl.col("may_switch"))
-    if "commitment" in case.generators.columns:
-        may_produce |= pl.col("commitment").eq_missing(1) & (pl.col("p_max") > 0)
+    may_run = timeline.unit_rules.commitment_range[1].ravel() > 0
+    may_produce = (case.generators["p_max"] > 0) & pl.Series(may_run)
     supplied = _has_any(case, region, live, may_produce, loads=pl.col("p") < 0, storage=True)
     if not (supplied & live).any():  # No grid would be left, so the model itself sheds all load.
         return np.zeros_like(live)
     return ~supplied & _has_any(case, region, live, generators=pl.lit(False), loads=FIRM)
+
+
+def _without_reactive_output(case: Case, buses: Mask) -> Case:
+    """The case in which the units at these buses make no MVAr."""
+    is_elsewhere = pl.Series(~buses[_ends(case, case.generators)[0]])
+    limits = pl.when(is_elsewhere).then(pl.col("q_min", "q_max")).otherwise(0.0)
+    return replace(case, generators=case.generators.with_columns(limits))
 
 
 def _firm_loads(case: Case, buses: Mask) -> pl.DataFrame:

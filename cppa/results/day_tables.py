@@ -6,7 +6,7 @@ from polars import col
 
 from cppa.case.series import period_table
 from cppa.model.grid import Grid
-from cppa.model.market.reserves import served_products
+from cppa.model.market.reserves import served_products, served_requirements
 from cppa.model.market.storage import has_two_directions
 from cppa.model.solution import ClearingSolution
 from cppa.program.arrays import Floats, sum_into
@@ -83,11 +83,14 @@ def _reserve_price_table(cleared: ClearingSolution) -> pl.DataFrame:
     grid = cleared.clearing.grid
     reserves = cleared.clearing.market.reserves
     x = cleared.solution.x
-    award, requirement = reserves.pairs
     count = grid.case.reserves.height
     rows = reserves.requirements
+    provided = np.zeros(count)
+    if reserves.awards.height:  # which may count towards a requirement of zero too
+        award, row = served_requirements(reserves.awards, grid.case.reserves)
+        provided = sum_into(reserves.held.at(x)[award], row, count) * grid.base
     table = grid.case.reserves.with_row_index("row").with_columns(
-        provided=sum_into(reserves.held.at(x)[award], rows[requirement], count) * grid.base,
+        provided=provided,
         shortage=sum_into(np.maximum(reserves.shortage.at(x), 0), rows, count) * grid.base,
         shadow_price=sum_into(requirement_prices(cleared), rows, count),
     )

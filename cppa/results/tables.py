@@ -28,9 +28,11 @@ def is_priced(cleared: ClearingSolution) -> Mask:
     """Whether each of the grid's buses is connected to both a seller and a buyer.
 
     Elsewhere one more MW cannot be bought, or one less cannot be sold, and the dual is arbitrary.
+    A load that may be shed counts as a seller, and whatever may be dumped as a buyer.
     """
     grid = cleared.clearing.grid
-    commitment = cleared.clearing.market.commitment
+    market = cleared.clearing.market
+    commitment = market.commitment
     units = grid.generators
     loads = grid.loads
     may_run = commitment.constant > 0
@@ -38,12 +40,15 @@ def is_priced(cleared: ClearingSolution) -> Mask:
     sellers = [
         units.bus[may_run & (units["p_max"] > 0)],
         loads.bus[loads["p"] < 0],
+        loads.bus[market.shed.rows],
         grid.storage.bus,
     ]
     buyers = [
         units.bus[may_run & (units["p_min"] < 0)],
         loads.bus[(loads["p"] > 0) | (loads["q"] != 0)],
         grid.shunts.bus[grid.shunts["g"] > 0],
+        units.bus[market.surplus.of_units.rows],
+        loads.bus[market.surplus.of_loads.rows],
         grid.storage.bus,
     ]
     has_seller = np.isin(grid.region, grid.region[np.concatenate(sellers)])
@@ -129,10 +134,12 @@ def voltage_table(cleared: ClearingSolution) -> pl.DataFrame:
     network = cleared.clearing.network
     point = cleared.solution.x
     unknown = np.full(len(grid.buses), np.nan)
+    magnitude = network.magnitude(point) if network.reactive else unknown
+    angle = unknown if network.angle is None else np.degrees(network.angle.at(point))
     return bus_table(
         grid,
-        magnitude=network.magnitude(point) if network.reactive else unknown,
-        angle=unknown if network.angle is None else np.degrees(network.angle.at(point)),
+        magnitude=np.where(grid.is_dark, np.nan, magnitude),
+        angle=np.where(grid.is_dark, np.nan, angle),
     )
 
 

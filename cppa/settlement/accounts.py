@@ -25,7 +25,7 @@ from cppa.ac.point import OperatingPoint
 from cppa.explain.offers import generator_offers, load_bids
 from cppa.model.grid import Grid
 from cppa.model.market.commitment import commitment_range
-from cppa.model.market.loads import shedding_size
+from cppa.model.market.loads import blackout_costs
 from cppa.model.market.starts import commitment_costs
 from cppa.program.arrays import Floats
 
@@ -79,7 +79,7 @@ def settle_interval(
         _load_ledger(grid, prices, cleared, final),
     ]
     if grid.penalties.shortage is not None:
-        ledgers.append(_blackout_ledger(grid.blacked_out, grid.penalties.shortage))
+        ledgers.append(_blackout_ledger(grid, grid.penalties.shortage))
     return pl.concat(_accounts(ledger, grid.case.interval_hours) for ledger in ledgers)
 
 
@@ -151,10 +151,11 @@ def _load_ledger(grid: Grid, prices: Floats, cleared: Allocation, final: Allocat
     )
 
 
-def _blackout_ledger(loads: pl.DataFrame, shortage_price: float) -> Ledger:
+def _blackout_ledger(grid: Grid, shortage_price: float) -> Ledger:
     """The loads that no supply can reach are wholly shed, and have no better choice."""
+    loads = grid.blacked_out
     nothing = np.zeros(loads.height)
-    cost = shortage_price * shedding_size(loads["p"].to_numpy(), loads["q"].to_numpy())
+    cost = blackout_costs(grid)
     shed = Position(nothing, cost)
     price = np.full(loads.height, shortage_price)
     return Ledger("load", loads, price, shed, shed, -cost, -cost, deficit=nothing)

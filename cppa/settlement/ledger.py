@@ -9,7 +9,7 @@ from polars import col
 
 from cppa.explain.offers import generator_offers, load_bids
 from cppa.model.grid import Elements, Grid
-from cppa.model.market.loads import shedding_size
+from cppa.model.market.loads import blackout_costs
 from cppa.model.market.starts import commitment_costs, start_costs
 from cppa.program.arrays import Floats, Mask, sum_into
 from cppa.settlement.schedule import Prices, Schedule, real_names
@@ -134,6 +134,6 @@ def _blackout_rows(grid: Grid) -> pl.DataFrame:
         kind=pl.lit("load"),
         weight=weight,
         price_p=price,
-        cost=price * shedding_size(loads["p"].to_numpy(), loads["q"].to_numpy()),
+        cost=blackout_costs(grid),
         deficit=0.0,
     )

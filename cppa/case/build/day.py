@@ -11,7 +11,13 @@ from cppa.case import defaults
 from cppa.case.columns import Columns, is_sequence
 from cppa.case.diagnostics import Diagnostics, counted, nearest_names
 from cppa.case.schema import SCHEMA, complete_table
-from cppa.case.series import ELEMENT_NAMES, MOST_PERIODS, SERIES_COLUMNS, table_of_elements
+from cppa.case.series import (
+    ELEMENT_NAMES,
+    MOST_PERIODS,
+    SERIES_COLUMNS,
+    refuse_series_of_one_twin,
+    table_of_elements,
+)
 
 Tables = dict[str, pl.DataFrame]
 
@@ -75,6 +81,11 @@ def split_off_tables(tables: Tables, lists: pl.DataFrame, diagnostics: Diagnosti
     values = lists.with_columns(period=_PERIODS).explode("period", "value")
     values = pl.concat([values, _steady_commitments(tables["generators"], periods)])
     blocks, period_blocks = _split_blocks(tables["blocks"], values.filter(table="blocks"), periods)
+    if (offered := values.filter(table="reserve_offers")).height:
+        offers = tables["reserve_offers"]
+        names = offers.select("offline", element=ELEMENT_NAMES["reserve_offers"])
+        cells = offered.join(names.with_row_index("row"), on="row", maintain_order="left")
+        refuse_series_of_one_twin(offers, cells, diagnostics)
     series = [_long_form(tables, values.filter(table="series"), diagnostics)]
     series += [_named(tables, name, values.filter(table=name)) for name in SERIES_COLUMNS]
     series += _ranges_of_blocks(tables, period_blocks, pl.concat(series))

@@ -1,6 +1,6 @@
 """Loads. Each takes a multiple t of its p and q, so that its power factor never changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,20 @@ def shedding_size(p: Floats, q: Floats) -> Floats:
     return np.where(p == 0, np.abs(q), np.maximum(p, 0))
 
 
+def blackout_costs(grid: Grid) -> Floats:
+    """The weighted $/h of each load that is blacked out, as if it were shed within the grid.
+
+    That is the shortage price on its firm part, less what it bids for that part.
+    """
+    table = grid.blacked_out
+    p = table["p"].to_numpy()
+    loads = replace(grid.loads, table=table, rows=np.arange(len(p)))
+    bids = merit_order(grid, loads, "bid", np.zeros(len(p)), p, p)
+    weight = grid.timeline.weights[grid.timeline.period_of(table["bus"].to_numpy())]
+    price = (grid.penalties.shortage or 0) * weight
+    return price * shedding_size(p, table["q"].to_numpy()) + bids.floor_cost
+
+
 def _add_shedding(builder: Builder, grid: Grid) -> Affine:
     """The multiple of each load that is shed, which is at most its firm part t_min."""
     loads = grid.loads
@@ -69,7 +83,5 @@ def _add_shedding(builder: Builder, grid: Grid) -> Affine:
     size = shedding_size(loads["p"], loads["q"]) / grid.base
     shed = builder.variables("shed", loads.keys, 0.0, np.maximum(loads["t_min"], 0) * size)
     builder.minimise(shed * (price * grid.base * grid.weight(loads)))
-    dark = shedding_size(grid.blacked_out["p"].to_numpy(), grid.blacked_out["q"].to_numpy())
-    dark_periods = grid.timeline.period_of(grid.blacked_out["bus"].to_numpy())
-    builder.minimise(Affine.of(dark * price * grid.timeline.weights[dark_periods]))
+    builder.minimise(Affine.of(blackout_costs(grid)))
     return shed * np.divide(1, size, out=np.zeros(len(size)), where=size > 0)

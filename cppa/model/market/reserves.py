@@ -111,6 +111,23 @@ def served_products(reserves: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(pairs, {"product": pl.String, "serves": pl.String}, orient="row")
 
 
+def served_requirements(offers: pl.DataFrame, reserves: pl.DataFrame) -> Ints:
+    """Of shape (2, pairs): a row of `offers`, and one of the stacked `reserves` that it meets."""
+    wanted = reserves.select("period", "area", "zone", serves="product", row=pl.int_range(pl.len()))
+    in_place = [
+        col(f"{place}_wanted").is_null() | (col(f"{place}_wanted") == col(place))
+        for place in ("area", "zone")
+    ]
+    pairs = (
+        offers.with_columns(offer=pl.int_range(pl.len()))
+        .join(served_products(reserves), "product")
+        .join(wanted, ["period", "serves"], suffix="_wanted")
+        .filter(in_place)
+        .sort("offer", "row")
+    )
+    return pairs.select("offer", "row").to_numpy().T
+
+
 def shortage_prices(grid: Grid, requirements: pl.DataFrame) -> Floats:
     """The weighted $/MWh at which each requirement may be missed, which may be infinite."""
     own = requirements["shortage_price"].to_numpy()
@@ -159,23 +176,12 @@ def _eligible(
         .with_columns(most=pl.min_horizontal("room", "mw"))
         .filter(col("most") > 0)
         .sort("product", "offline", "unit")
-        .with_row_index("offer")
     )
-    wanted = requirements.select(
-        "period", "area", "zone", serves="product", requirement=pl.int_range(pl.len())
-    )
-    in_place = [
-        col(f"{place}_wanted").is_null() | (col(f"{place}_wanted") == col(place))
-        for place in ("area", "zone")
-    ]
-    pairs = (
-        offers.join(served_products(case.reserves), "product")
-        .join(wanted, ["period", "serves"], suffix="_wanted")
-        .filter(in_place)
-        .sort("offer", "requirement")
-    )
-    used, award = np.unique(pairs["offer"].to_numpy(), return_inverse=True)
-    return offers[used], np.array([award, pairs["requirement"].to_numpy()], np.int64)
+    offer, requirement = served_requirements(offers, case.reserves)
+    is_wanted = np.isin(requirement, requirements["row"])
+    used, award = np.unique(offer[is_wanted], return_inverse=True)
+    position = np.searchsorted(requirements["row"], requirement[is_wanted])
+    return offers[used], np.array([award, position], np.int64)
 
 
 def _online(way: str) -> pl.Expr:

@@ -1,5 +1,6 @@
 """Schedules that have been tried on the network that was asked for, and what came of them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -90,11 +91,23 @@ class Trials:
                 result = loop.clear(commitment)
                 both = uses_both_directions(result.cleared)
                 if not both.any():
-                    return result
+                    break
                 held |= both
                 loop.grid = _one_way(grid, held, charging.at(x) == 1)
                 columns = np.append(self.market.commitment.columns, charging[held].columns)
                 self.tried[-1] = (columns, x[columns])
+            # A price values one more MW, so a unit that is held and idle must be free to give it.
+            cleared = result.cleared
+            charges = (
+                cleared.clearing.market.storage.charge.at(cleared.solution.x) > LEAST_BOTH_WAYS
+            )
+            if (held & (charging.at(x) == 1) & ~charges).any():
+                loop.grid = _one_way(grid, held, charges)
+                with suppress(InfeasibleClearing, NoAcPoint, Unsolved):
+                    turned = loop.clear(commitment)
+                    if not uses_both_directions(turned.cleared).any():
+                        return turned
+            return result
         finally:
             loop.grid = grid
 

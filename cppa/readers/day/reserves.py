@@ -17,6 +17,7 @@ from cppa.case.series import (
     SERIES_COLUMNS,
     elements_by_period,
     period_count,
+    refuse_series_of_one_twin,
     with_values,
     without_series,
 )
@@ -225,6 +226,10 @@ def _with_rows(case: Case, name: str, rows: pl.DataFrame, diagnostics: Diagnosti
     if name == "reserves":
         table = defaults.default_products(_described_as_before(table, old))
         table = with_directions(table, diagnostics)
+    else:
+        index = ["element", "offline", "period"]
+        cells = rows.unpivot(SERIES_COLUMNS[name], index=index, variable_name="column")
+        refuse_series_of_one_twin(table, cells.drop_nulls(), diagnostics)
     filled: dict[str, Any] = {name: defaults.fill_gaps(name, table, diagnostics)}
     case = replace(case, **filled)
     case = without_series(case, name, rows["element"])
