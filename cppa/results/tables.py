@@ -11,6 +11,7 @@ from cppa.program.arrays import Floats, Mask
 
 # A commitment this near to 0 or 1 is whole but for the solver's tolerance, and is reported so.
 WHOLE_COMMITMENT = 1e-6
+LEAST_LINK_LOSS = 1e-6  # per unit. Less is the solver's tolerance
 
 
 def price_table(cleared: ClearingSolution) -> pl.DataFrame:
@@ -28,7 +29,8 @@ def is_priced(cleared: ClearingSolution) -> Mask:
     """Whether each of the grid's buses is connected to both a seller and a buyer.
 
     Elsewhere one more MW cannot be bought, or one less cannot be sold, and the dual is arbitrary.
-    A load that may be shed counts as a seller, and whatever may be dumped as a buyer.
+    A load that may be shed counts as a seller, and whatever may be dumped as a buyer. A link
+    buys what it loses, and sells what it gains by running backwards.
     """
     grid = cleared.clearing.grid
     market = cleared.clearing.market
@@ -37,13 +39,16 @@ def is_priced(cleared: ClearingSolution) -> Mask:
     loads = grid.loads
     may_run = commitment.constant > 0
     may_run[commitment.rows] = True  # the units whose commitment is a variable
+    lost = (market.link_p - delivered(grid, market.link_p)).at(cleared.solution.x)
     sellers = [
+        grid.links.bus[lost < -LEAST_LINK_LOSS],
         units.bus[may_run & (units["p_max"] > 0)],
         loads.bus[loads["p"] < 0],
         loads.bus[market.shed.rows],
         grid.storage.bus,
     ]
     buyers = [
+        grid.links.bus[lost > LEAST_LINK_LOSS],
         units.bus[may_run & (units["p_min"] < 0)],
         loads.bus[(loads["p"] > 0) | (loads["q"] != 0)],
         grid.shunts.bus[grid.shunts["g"] > 0],

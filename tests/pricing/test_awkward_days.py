@@ -68,6 +68,12 @@ def test_output_that_is_dumped_while_nobody_buys_has_the_surplus_price():
     assert priced(day, surplus_price=40).prices["price_p"].to_list() == pytest.approx([10, -40])
 
 
+def test_power_that_only_a_link_takes_has_a_price():
+    link = {"from_bus": 1, "to_bus": 2, "p_min": 0, "p_max": 50, "loss_fixed": 1}
+    day = {"generators": [unit()], "loads": [load([30, 0], bus=2)], "links": [link]}
+    assert priced(day).prices["price_p"].to_list() == pytest.approx([10] * 4)
+
+
 def test_a_requirement_of_zero_counts_what_is_provided_for_it():
     fast = {"product": "fast", "requirement": 10, "counts_towards": "slow"}
     day = {
