@@ -10,9 +10,9 @@ import polars as pl
 
 import cppa
 from cppa.case.outages import apply_outages
-from cppa.model.clearing import build_clearing
-from cppa.model.grid import make_grid
-from cppa.model.solution import ClearingSolution
+from cppa.market.clearing import build_clearing
+from cppa.market.grid import make_grid
+from cppa.market.solution import ClearingSolution
 from cppa.program.program import Program
 from cppa.results.tables import price_table
 from cppa.settings import Model, Settings

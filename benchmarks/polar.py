@@ -13,9 +13,9 @@ from scipy.sparse import csc_matrix
 
 import cppa
 from cppa.case.outages import BRANCH_NAME
-from cppa.model.grid import Grid, make_grid
-from cppa.model.market import add_market
-from cppa.model.market.offers import typical_price
+from cppa.market.grid import Grid, make_grid
+from cppa.market.market import add_market
+from cppa.market.offers import typical_price
 from cppa.program.affine import Affine
 from cppa.program.arrays import sum_into
 from cppa.program.builder import Builder

@@ -58,6 +58,14 @@ class Settings(StrictModel):
     switched_shunts: SwitchedShunts = Field("fixed", description="how switched shunts count")
     loops: bool = Field(False, description="add Kirchhoff's voltage law to cp or soc")
     i2: bool = Field(False, description="add the current bound to cp or soc")
+    losses: bool = Field(False, description="add marginal losses to dc")
+    reference: Literal["bus", "load"] = Field(
+        "bus", description="split prices about the reference bus, or the load-weighted mean"
+    )
+    co2_price: float | None = Field(
+        None, ge=0, le=HIGHEST_PENALTY, description="$ that units pay for each tonne of CO2"
+    )
+    co2_cap: float | None = Field(None, ge=0, description="most tonnes of CO2 over the horizon")
     shortage_price: float | None = Field(
         None, gt=0, le=HIGHEST_PENALTY, description="$/MWh at which firm load may be shed"
     )
@@ -90,6 +98,8 @@ class Settings(StrictModel):
         for option in ("loops", "i2"):
             if getattr(self, option) and self.model not in ("cp", "soc"):
                 raise ValueError(f"{option} applies to the cp and soc models, not to {self.model}")
+        if self.losses and self.model != "dc":
+            raise ValueError(f"losses applies to the dc model; {self.model} has its own")
         if self.method == "newton" and self._has_a_choice_of_method:
             if self.rounds:
                 raise ValueError("rounds: the method newton has none; leave out one of the two")
@@ -108,7 +118,7 @@ class Settings(StrictModel):
         """
         own = self.solver in OWN_SOLVER
         if not self._has_a_choice_of_method:
-            return "newton" if own and self.model != "dc" else None
+            return "newton" if own and (self.model != "dc" or self.losses) else None
         if self.method != "auto":
             return self.method
         return "newton" if own and not self.rounds and self.cuts == CutSettings() else "rounds"

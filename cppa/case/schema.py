@@ -211,6 +211,29 @@ SCHEMA: dict[str, dict[str, Column]] = {
     },
     # What a branch is held to after an outage. A branch with no row is held to its rating.
     "emergency_ratings": {"from_bus": BUS, "to_bus": BUS, "circuit": ID, "rating": NO_UPPER},
+    # What a unit burns, and the tonnes of CO₂ for each MWh that it makes. A unit may have no row.
+    "fuels": {"bus": BUS, "id": ID, "fuel": TEXT_OR_NULL, "co2": ZERO},
+    # The user's own limits: min ≤ Σ weight·element ≤ max, in MW in each "period", or in MWh over
+    # the "horizon". With a finite penalty, in $/MWh, a limit may be broken.
+    "constraints": {
+        "constraint": TEXT,
+        "min": NO_LOWER,
+        "max": NO_UPPER,
+        "penalty": NO_UPPER,
+        "over": Column(pl.String, "period"),
+    },
+    # An element is "gen-BUS-ID", "storage-BUS-ID", or "FROM-TO-CIRCUIT" for the flow of a branch or
+    # link in that direction. A unit's `quantity` may also be "on", or its "cost" in $/h.
+    "constraint_terms": {
+        "constraint": TEXT,
+        "element": TEXT,
+        "weight": ONE,
+        "quantity": Column(pl.String, "p"),
+    },
+    # The reserves that storage offers. It provides no others.
+    "storage_offers": {"product": TEXT, "bus": BUS, "id": ID, "mw": NO_UPPER, "price": ZERO},
+    # Storage that ends where it begins, at a level that the market chooses.
+    "cyclic_storage": {"bus": BUS, "id": ID},
 }
 # The tables that a market of several periods adds. All are empty by default.
 DAY_TABLES = (
@@ -224,6 +247,8 @@ DAY_TABLES = (
     "reserve_offers",
     "emergency_ratings",
 )
+# The tables that version 3 of a stored case adds. They too are empty by default.
+POLICY_TABLES = ("fuels", "constraints", "constraint_terms", "storage_offers", "cyclic_storage")
 
 
 def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 from polars import col
 
 from cppa.case.diagnostics import Diagnostics
@@ -27,6 +29,8 @@ ELEMENT_NAMES: dict[str, pl.Expr] = {
         "product",
     ),
     "reserve_offers": pl.format("{}/gen-{}-{}", "product", "bus", "id"),
+    "storage_offers": pl.format("{}/storage-{}-{}", "product", "bus", "id"),
+    "constraints": col("constraint"),
 }
 # The columns that may vary. `commitment` is in no table: 0 or 1 fixes a unit's state in a period.
 SERIES_COLUMNS: dict[str, tuple[str, ...]] = {
@@ -45,6 +49,8 @@ SERIES_COLUMNS: dict[str, tuple[str, ...]] = {
     ),
     "reserves": ("requirement", "shortage_price"),
     "reserve_offers": ("mw", "price"),
+    "storage_offers": ("mw", "price"),
+    "constraints": ("min", "max", "penalty"),
 }
 MOST_PERIODS = 110_000  # a leap year in steps of five minutes, and far more than can be cleared
 
@@ -75,6 +81,62 @@ def period_count(case: Case) -> int:
     return max(case.periods.height, 1)
 
 
+class PeriodValues:
+    """A checked case's columns as arrays with a row for each period, their series applied.
+
+    `values["loads", "p"]` is one. A null is NaN, and so is a `commitment` that is not fixed.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self._arrays: dict[tuple[str, str], NDArray] = {}
+        self._changes: dict[str, dict[str, pl.DataFrame]] = {}
+
+    def __getitem__(self, key: tuple[str, str]) -> NDArray:
+        if key not in self._arrays:
+            self._arrays[key] = self._read(*key)
+        return self._arrays[key]
+
+    def varying(self, name: str) -> set[str]:
+        """The columns of a table that have a series."""
+        return set(self._changes_of(name))
+
+    def _read(self, name: str, label: str) -> NDArray:
+        table: pl.DataFrame = getattr(self.case, name)
+        own = np.full(table.height, np.nan) if label == "commitment" else table[label].to_numpy()
+        values = own[None].repeat(period_count(self.case), axis=0)
+        if (change := self._changes_of(name).get(label)) is not None:
+            cells = change["period"].to_numpy() - 1, change["row"].to_numpy()
+            given = change["value"].to_numpy()
+            # A series can take an element out of service, but not bring one back.
+            values[cells] = values[cells] & (given != 0) if label == "in_service" else given
+        return values
+
+    def _changes_of(self, name: str) -> dict[str, pl.DataFrame]:
+        if name not in self._changes:
+            self._changes[name] = {}
+            if name in self._varied_tables:
+                table = getattr(self.case, name)
+                rows = table.select(element=ELEMENT_NAMES[name], row=pl.int_range(pl.len()))
+                changes = self.case.series.filter(table=name).join(rows, on="element")
+                self._changes[name] = {key: part for (key,), part in changes.group_by("column")}
+        return self._changes[name]
+
+    @cached_property
+    def _varied_tables(self) -> set[str]:
+        return set(self.case.series["table"].unique()) if self.case.series.height else set()
+
+
+def rows_in(owners: pl.DataFrame, table: pl.DataFrame) -> NDArray[np.int64]:
+    """For each row of `table`, the row of `owners` that has its `bus` and `id`, or else −1."""
+    row_of = {name: row for row, name in enumerate(zip(*_names(owners), strict=True))}
+    return np.array([row_of.get(name, -1) for name in zip(*_names(table), strict=True)], np.int64)
+
+
+def _names(table: pl.DataFrame) -> tuple[list[int], list[str]]:
+    return table["bus"].to_list(), table["id"].to_list()
+
+
 def by_period(case: Case, name: str) -> pl.DataFrame:
     """Return a table of a checked case once for each period, with its series applied.
 
@@ -90,18 +152,12 @@ def by_period(case: Case, name: str) -> pl.DataFrame:
     repeated = periods.join(table, how="cross", maintain_order="left_right")
     if name == "blocks":
         return _with_period_blocks(repeated, case.period_blocks)
-    if name == "generators":
-        repeated = repeated.with_columns(commitment=pl.lit(None, pl.Float64))
-    series = case.series.filter(table=name)
-    if series.is_empty():
-        return repeated
-
-    rows = table.select(element=ELEMENT_NAMES[name], row=pl.int_range(pl.len()))
-    position = (col("period") - 1) * table.height + col("row")
-    changes = series.join(rows, on="element").select("column", "value", position=position)
-    for (label,), change in changes.group_by("column"):
-        repeated = repeated.with_columns(_changed(repeated[str(label)], change))
-    return repeated
+    values = PeriodValues(case)
+    varying = values.varying(name) | ({"commitment"} if name == "generators" else set())
+    return repeated.with_columns(
+        pl.Series(label, values[name, label].ravel(), nan_to_null=label == "commitment")
+        for label in sorted(varying)
+    )
 
 
 def elements_by_period(case: Case, name: str, elements: Iterable[str]) -> pl.DataFrame:
@@ -176,18 +232,6 @@ def with_blocks(case: Case, blocks: pl.DataFrame) -> Case:
     kept = case.period_blocks.join(blocks, on=owner, how="anti", maintain_order="left")
     both = pl.concat([kept, blocks.select(kept.columns)])
     return replace(case, period_blocks=both.sort(owner, maintain_order=True))
-
-
-def _changed(column: pl.Series, change: pl.DataFrame) -> pl.Series:
-    """Return the column with each `value` at its `position`."""
-    positions = change["position"].to_numpy()
-    if column.name == "in_service":  # a series can take an element out, but not bring one back
-        stays = np.ones(len(column), bool)
-        stays[positions] = change["value"].to_numpy() != 0
-        return column & pl.Series(stays)
-    values = column.to_numpy(writable=True)
-    values[positions] = change["value"].to_numpy()
-    return pl.Series(column.name, values, nan_to_null=column.name == "commitment")
 
 
 def _with_period_blocks(repeated: pl.DataFrame, period_blocks: pl.DataFrame) -> pl.DataFrame:

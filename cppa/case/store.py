@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from cppa.case.checks import check_case
-from cppa.case.schema import DAY_TABLES, SCHEMA
+from cppa.case.schema import DAY_TABLES, POLICY_TABLES, SCHEMA
 from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.storage.files import read_table, write_table
@@ -70,7 +70,7 @@ def save_case(case: Case, path: str | Path) -> None:
 def load_case(path: str | Path) -> Case:
     """Read a case written by `save_case`, and check it again."""
     row = read_table(Path(path), "case")
-    absent = [table for table in ADDED_IN_VERSION_2 if table not in row.columns]
+    absent = [table for table in (*ADDED_IN_VERSION_2, *POLICY_TABLES) if table not in row.columns]
     row = row.with_columns(pl.lit([], STORED[table]).alias(table) for table in absent)
     has_nulls = any(column.has_nulls() for column in row)
     if row.schema != STORED or row.height != 1 or has_nulls:

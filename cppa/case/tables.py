@@ -52,6 +52,12 @@ class Case:
         Storage units, reserve requirements, and the units' offers of reserve.
     emergency_ratings : polars.DataFrame
         The ratings that hold after an outage, where they differ from the normal ones.
+    fuels : polars.DataFrame
+        Each unit's fuel, and its tonnes of CO₂ for each MWh.
+    constraints, constraint_terms : polars.DataFrame
+        Limits of your own, and the weighted flows and outputs that each is on.
+    storage_offers, cyclic_storage : polars.DataFrame
+        The reserves that storage offers, and the storage that ends where it begins.
 
     Examples
     --------
@@ -84,6 +90,11 @@ class Case:
     reserves: pl.DataFrame = field(default_factory=_empty("reserves"))
     reserve_offers: pl.DataFrame = field(default_factory=_empty("reserve_offers"))
     emergency_ratings: pl.DataFrame = field(default_factory=_empty("emergency_ratings"))
+    fuels: pl.DataFrame = field(default_factory=_empty("fuels"))
+    constraints: pl.DataFrame = field(default_factory=_empty("constraints"))
+    constraint_terms: pl.DataFrame = field(default_factory=_empty("constraint_terms"))
+    storage_offers: pl.DataFrame = field(default_factory=_empty("storage_offers"))
+    cyclic_storage: pl.DataFrame = field(default_factory=_empty("cyclic_storage"))
 
     def __repr__(self) -> str:
         periods = f", {self.periods.height} periods" if self.periods.height > 1 else ""
@@ -482,7 +493,7 @@ def case_digest(case: Case) -> str:
     scalars = (float(case.base_mva), float(case.interval_hours))
     digest = hashlib.sha256(repr(scalars).encode())
     for table in _priced_tables(case):
-        for column in table:
+        for column in table if table.height else ():
             if column.dtype == pl.String:
                 digest.update(column.fill_null("").str.join("\n").item().encode())
             else:
@@ -497,6 +508,7 @@ def _priced_tables(case: Case) -> list[pl.DataFrame]:
     tables["buses"] = case.buses.drop("name", strict=False)
     tables["periods"] = case.periods.drop("label", strict=False)
     tables["series"] = case.series.filter(pl.col("table") != "emergency_ratings")
+    tables["fuels"] = case.fuels.filter(pl.col("co2") != 0).drop("fuel")
     if case.reserves["area"].count() or case.reserves["zone"].count():
         tables["sites"] = case.sites.select("bus", "area", "zone")
     return list(tables.values())

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from cppa.case.diagnostics import NAMED_ROWS, first_few
 from cppa.case.outages import GENERATOR_NAME
 from cppa.case.schema import SCHEMA
-from cppa.case.series import by_period, period_table
+from cppa.case.series import PeriodValues, period_table, rows_in
 from cppa.case.tables import Case
 
 SAME_TIME = 1e-6  # hours. Twelve periods of five minutes must count as an hour, despite rounding
@@ -51,6 +51,7 @@ class UnitRules:
     """Arrays have a row for each period, and a column for each row of `generators`."""
 
     case: Case
+    values: PeriodValues | None = None  # the case's, if they are at hand
 
     def __getitem__(self, column: str) -> NDArray:
         """A column of `generators` or of `unit_limits`, with NaN for a null."""
@@ -83,6 +84,8 @@ class UnitRules:
     @cached_property
     def least_output(self) -> Floats:
         """The MW below which a unit that stays on cannot go: p_min, or what its ramps force."""
+        if self.case.unit_limits.is_empty():
+            return self["p_min"]
         least = np.where(self.fixed == 0, -np.inf, self["p_min"])
         before = np.where(self["was_on"][0], self["p_initial"][0], np.nan)
         for period, step in enumerate(self._step("down")):
@@ -227,13 +230,12 @@ class UnitRules:
         return first_few(places, len(units))
 
     def _read(self, column: str) -> NDArray:
-        if column in self._generators.columns:
-            return self._generators[column].to_numpy().reshape(len(self._hours), -1)
+        if column not in SCHEMA["unit_limits"]:
+            return self._values["generators", column]
         default = SCHEMA["unit_limits"][column].default
-        values = np.full(self.fixed.shape, np.nan if default is None else default)
+        values = np.full(self["p_max"].shape, np.nan if default is None else default)
         if self.case.unit_limits.height:
-            given = self._limits[column].to_numpy().reshape(len(self._hours), -1)
-            values[:, self._limited] = given
+            values[:, self._limited] = self._values["unit_limits", column]
         return values
 
     @cached_property
@@ -241,19 +243,12 @@ class UnitRules:
         return {}
 
     @cached_property
-    def _generators(self) -> pl.DataFrame:
-        return by_period(self.case, "generators")
+    def _values(self) -> PeriodValues:
+        return self.values or PeriodValues(self.case)
 
     @cached_property
-    def _limits(self) -> pl.DataFrame:
-        return by_period(self.case, "unit_limits")
-
-    @cached_property
-    def _limited(self) -> NDArray[np.uint32]:
-        """The row of `generators` for each row of `unit_limits`."""
-        rows = self.case.generators.select("bus", "id").with_row_index()
-        found = self.case.unit_limits.join(rows, ["bus", "id"], maintain_order="left")
-        return found["index"].to_numpy()
+    def _limited(self) -> NDArray[np.int64]:
+        return rows_in(self.case.generators, self.case.unit_limits)
 
     @cached_property
     def _names(self) -> pl.Series:

@@ -92,6 +92,8 @@ def _print_explanation(explanation: Explanation) -> None:
     _print_margins("Units that set prices, $/MWh at their buses", explanation.setters)
     _print_margins("Units running at this bus, $/MWh", explanation.margins)
     _print_limits("Units and links at a limit at this bus", explanation.own)
+    if explanation.constraints.height:
+        _print_limits("Constraints that bind", explanation.constraints)
     if not explanation.parts:
         say(NO_PARTS)
 
@@ -101,7 +103,10 @@ def _print_prices(explanation: Explanation) -> None:
 
     say(f"  {'price':12}{explanation.prices['price_p']:z14,.4f} $/MWh")
     if parts := explanation.parts:
-        remarks = {"energy": f"  the price at the reference, bus {parts['reference']}"}
+        at_bus = f"the price at the reference, bus {parts['reference']}"
+        remarks = {
+            "energy": "  " + ("the load-weighted price" if explanation.about_load else at_bus)
+        }
         for part in PRICE_PARTS:
             say(f"    {part:10}{parts[part]:z14,.4f}{remarks.get(part, '')}")
     if explanation.prices["price_q"] is not None:
@@ -109,7 +114,7 @@ def _print_prices(explanation: Explanation) -> None:
 
 
 def _print_ranges(explanation: Explanation) -> None:
-    from cppa.explain.bus import describe_range
+    from cppa.results.display import describe_range
 
     for column, (name, unit) in PRICE_NAMES.items():
         low = explanation.prices.get(f"{column}_min")
@@ -130,7 +135,7 @@ def _print_violations(violations: pl.DataFrame) -> None:
 
 def _print_margins(title: str, margins: pl.DataFrame | None) -> None:
     """Print a line for each unit, with the price at its bus as the sum of what a MW costs it."""
-    from cppa.explain.tables import MARGIN_PARTS
+    from cppa.results.schemas import MARGIN_PARTS
 
     if margins is None or margins.is_empty():
         return
@@ -138,7 +143,7 @@ def _print_margins(title: str, margins: pl.DataFrame | None) -> None:
     for unit in margins.head(SHOWN_UNITS).iter_rows(named=True):
         terms = [f"{unit['offer']:z,.4f} offer"]
         for part in MARGIN_PARTS[1:]:
-            if abs(unit[part]) >= SMALLEST_CONTRIBUTION:
+            if abs(unit.get(part, 0)) >= SMALLEST_CONTRIBUTION:
                 sign = "+" if unit[part] > 0 else "-"
                 terms.append(f"{sign} {abs(unit[part]):,.4f} {_margin_name(part, unit['state'])}")
         prefix = "gen" if unit["kind"] == "generator" else unit["kind"]

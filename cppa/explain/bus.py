@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from cppa.errors import InputError
-from cppa.explain.limits import NETWORK_KINDS
 from cppa.explain.sensitivity import contributions
+from cppa.results.limits import IS_GENERATOR_LIMIT
 from cppa.results.result import Result
 
 # The states, in `margins`, of a unit whose output is at no limit of its range, so that it is among
@@ -31,6 +31,8 @@ class Explanation:
     parts: dict[str, Any] | None
     network: pl.DataFrame
     own: pl.DataFrame  # the binding limits of units, storage and links at the bus
+    constraints: pl.DataFrame  # the binding limits that are at no bus
+    about_load: bool  # whether the energy part is the load-weighted price
     violations: pl.DataFrame  # those at the bus, and shortages of reserve
     # Rows of `margins`, if the result has that table: those at the bus, and the price setters.
     margins: pl.DataFrame | None
@@ -56,7 +58,7 @@ def explain_bus(result: Result, bus: int, period: int | None = None) -> Explanat
     if prices["price_p"] is not None and "price_parts" in tables:
         parts = tables["price_parts"].filter(bus=bus).row(0, named=True)
 
-    of_network = col("kind").is_in(list(NETWORK_KINDS))
+    of_network = ~IS_GENERATOR_LIMIT & ~col("kind").str.starts_with("link_")
     limits = tables["limits"].filter(of_network)
     if parts and parts["reference"] is not None:
         sensitivity = result.tables["sensitivity"]
@@ -65,7 +67,7 @@ def explain_bus(result: Result, bus: int, period: int | None = None) -> Explanat
         shares = contributions(sensitivity, bus)
         network = shares.join(limits, ["kind", "element"], "left", maintain_order="left")
     else:
-        network = _by_distance(interval, limits, bus)
+        network = _by_distance(interval, limits.drop_nulls("bus"), bus)
 
     is_here = (col("bus") == bus) | (col("to_bus") == bus)
     margins = tables.get("margins")
@@ -75,6 +77,8 @@ def explain_bus(result: Result, bus: int, period: int | None = None) -> Explanat
         parts=parts,
         network=network,
         own=tables["limits"].filter(~of_network, is_here),
+        constraints=limits.filter(col("bus").is_null()),
+        about_load=result.summary["settings"].get("reference") == "load",
         violations=interval.violations.filter(is_here | col("bus").is_null()),
         margins=None if margins is None else margins.filter(bus=bus),
         setters=None if margins is None else _setters(margins, prices["price_p"]),
@@ -106,16 +110,6 @@ def _setters(margins: pl.DataFrame, price: float | None) -> pl.DataFrame:
     rank = col("state").cast(pl.Enum(PRICE_SETTING))
     distance = (col("price_p") - (price or 0)).abs()
     return margins.filter(col("state").is_in(PRICE_SETTING)).sort(rank, distance)
-
-
-def describe_range(low: float, high: float) -> str:
-    """A range of prices in words."""
-    words = ["any price"]
-    if np.isfinite(low):
-        words.append(f"from {round(low, 4):z,g}")
-    if np.isfinite(high):
-        words.append(f"{'to' if np.isfinite(low) else 'up to'} {round(high, 4):z,g}")
-    return " ".join(words)
 
 
 def _by_distance(result: Result, limits: pl.DataFrame, bus: int) -> pl.DataFrame:

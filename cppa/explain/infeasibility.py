@@ -3,6 +3,7 @@
 Both are read from the elastic problem, in which balances may be missed and misses are the cost.
 """
 
+from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -10,16 +11,13 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.outages import STORAGE_NAME
-from cppa.case.series import ELEMENT_NAMES
-from cppa.explain.obstacles import obstacle_table
-from cppa.model.clearing import ClearingModel
-from cppa.model.grid import Grid
-from cppa.model.network.security.rows import emergency_ratings
-from cppa.model.penalties import Penalties
-from cppa.model.solution import ClearingSolution
+from cppa.explain.limits import obstacle_table
+from cppa.market.clearing import ClearingModel
+from cppa.market.component import Component
+from cppa.market.grid import Grid
+from cppa.market.penalties import Penalties
+from cppa.market.solution import ClearingSolution
 from cppa.program.arrays import Floats
-from cppa.results.periods import fold_text
 from cppa.solvers.elastic import LEAST_PROVEN_SHORTFALL, Elastic
 
 MOST_NAMED = 5  # buses or limits in a message; the tables have them all
@@ -35,6 +33,7 @@ WORDS = {
     "min_down": "minimum down time",
     "ramp_up": "upward ramp",
     "ramp_down": "downward ramp",
+    "co2": "cap",
     "storage_energy_final": "final level",
 }
 
@@ -46,34 +45,31 @@ class Diagnosis(NamedTuple):
     tables: dict[str, pl.DataFrame]
 
 
-def explain_shortfall(cleared: ClearingSolution, elastic: Elastic) -> Diagnosis:
+def explain_shortfall(
+    cleared: ClearingSolution, elastic: Elastic, components: Sequence[Component]
+) -> Diagnosis:
     """Read a solution of the elastic problem."""
     grid = cleared.clearing.grid
     misses = elastic.violations(cleared.solution.x)
     is_listed = np.abs(misses) > max(LEAST_MISS, LEAST_SHARE * np.abs(misses).max())
     misses = np.where(is_listed, misses, 0) * grid.base
     shortfalls = _shortfalls(cleared.clearing, misses)
-    obstacles = obstacle_table(cleared)
-    parts = _out_of_reach(cleared.clearing, misses) or _out_of_balance(grid, shortfalls, obstacles)
+    obstacles = obstacle_table(cleared, components)
+    parts = _out_of_reach(cleared.clearing, components, misses)
+    parts = parts or _out_of_balance(grid, shortfalls, obstacles)
     if obstacles.height:
         parts.append(f"in the way: {_listed(_obstacle_names(grid, obstacles))}")
     return Diagnosis("; ".join(parts), {"shortfalls": shortfalls, "obstacles": obstacles})
 
 
-def remedies(grid: Grid) -> str:
+def remedies(penalties: Penalties, components: Sequence[Component]) -> str:
     """The end of a message: the settings not in use that have something to act on."""
-    loads = grid.loads
-    least_taken = np.minimum(loads["t_min"] * loads["p"], loads["t_max"] * loads["p"])
-    must_produce = grid.of_units(grid.timeline.unit_rules.least_output)
-    actions = {
-        "shed load": (loads["t_min"] > 0).any(),
-        "dump output": (must_produce > 0).any() or (least_taken < 0).any(),
-        "exceed ratings": np.isfinite([*grid.rating, *emergency_ratings(grid)]).any(),
-    }
+    actions = {"shortage": "shed load", "surplus": "dump output", "overload": "exceed ratings"}
+    useful = set().union(*(component.remedies() for component in components))
     unused = [
         f"{name}_price to {action}"
-        for name, price, action in zip(Penalties._fields, grid.penalties, actions, strict=True)
-        if price is None and actions[action]
+        for name, action in actions.items()
+        if name in useful and getattr(penalties, name) is None
     ]
     return f". For prices all the same, set {', or '.join(unused)}" if unused else ""
 
@@ -84,34 +80,39 @@ def _shortfalls(clearing: ClearingModel, misses: Floats) -> pl.DataFrame:
     blocks = clearing.program.equalities.blocks
     p = misses[blocks["balance_p"]]
     q = misses[blocks["balance_q"]] if clearing.network.reactive else 0 * p
-    table = pl.DataFrame({"bus": grid.buses["bus"], "short_p": p, "short_q": q})
-    table = table.with_columns(period=grid.buses.period + 1)
+    table = grid.buses.select("bus").with_columns(short_p=p, short_q=q)
     return table.filter(SIZE > 0).sort(SIZE, descending=True, maintain_order=True)
 
 
-def _out_of_reach(clearing: ClearingModel, misses: Floats) -> list[str]:
-    """A phrase for each reserve requirement and storage level that no demand would let be met."""
+def _out_of_reach(
+    clearing: ClearingModel, components: Sequence[Component], misses: Floats
+) -> list[str]:
+    """A phrase for each coupling, and each row of a participant, that no demand would let be met."""
     grid = clearing.grid
-    blocks = clearing.program.equalities.blocks
+    missed = {name: misses[rows] for name, rows in clearing.program.equalities.blocks.items()}
     phrases = []
-    if "reserve" in blocks:
-        short = grid.case.reserves[clearing.market.reserves.requirements].select(
-            "period", name=ELEMENT_NAMES["reserves"], amount=misses[blocks["reserve"]]
+    for kind, rows in clearing.market.couplings.items():
+        if kind.startswith("balance") or rows.is_inequality:
+            continue
+        coupling = rows.coupling
+        amount = missed[kind] * rows.size / grid.base
+        table = pl.DataFrame(
+            {"name": coupling.names, "period": coupling.period + 1, "amount": amount}
         )
-        by_name = short.filter(col("amount") > 0).group_by("name", maintain_order=True)
-        for name, periods, most in by_name.agg("period", pl.max("amount")).iter_rows():
-            amount = f"{'up to ' * (len(periods) > 1)}{_figure(most)} MW"
-            phrases.append(f"reserve {name} is {amount} short{_in_periods(grid, periods)}")
-    if "storage_level" in blocks:
-        units = grid.timeline.case.storage
-        rows = grid.storage.rows % units.height
-        short = units[rows].select(name=STORAGE_NAME, amount=misses[blocks["storage_level"]])
-        by_name = short.filter(col("amount") != 0).group_by("name", maintain_order=True)
-        for name, amount in by_name.sum().iter_rows():
-            side = "short of" if amount > 0 else "above"
-            phrases.append(
-                f"{name} stays {_figure(abs(amount))} MWh {side} the level that it must keep"
+        groups = table.filter(amount != 0).group_by(
+            "name", short=col("amount") > 0, maintain_order=True
+        )
+        for name, is_short, periods, most in groups.agg("period", col("amount").abs().max()).rows():
+            over_horizon = not periods[0]
+            size = (
+                f"{'up to ' * (len(periods) > 1)}{_figure(most)} {coupling.measure[over_horizon]}"
             )
+            when = "" if over_horizon else _in_periods(grid, periods)
+            subject = name if name == kind else f"{kind} {name}"
+            phrases.append(f"{subject} is {size} {'short' if is_short else 'too high'}{when}")
+    for component in components:
+        for subject, most, rest in component.out_of_reach(missed):
+            phrases.append(f"{subject} {_figure(most)} {rest}")
     return [f"{_listed(phrases)}, whatever the demand"] if phrases else []
 
 
@@ -134,7 +135,7 @@ def _out_of_balance(grid: Grid, shortfalls: pl.DataFrame, obstacles: pl.DataFram
 def _cut_off(grid: Grid, shortfalls: pl.DataFrame, period: int) -> list[int]:
     """The buses out of balance that no branch or link joins to the largest part of the grid."""
     main = np.bincount(grid.region[grid.buses.period == period - 1]).argmax()
-    apart = grid.buses["bus"][grid.region != main]
+    apart = grid.buses["bus"][(grid.region != main) & (grid.buses.period == period - 1)]
     return shortfalls.filter(col("bus").is_in(apart.tolist()))["bus"].to_list()
 
 
@@ -142,7 +143,7 @@ def _obstacle_names(grid: Grid, obstacles: pl.DataFrame) -> list[str]:
     """Each limit once, with its periods. Each kind is named once before any is named again."""
     periods: dict[tuple[str, str], list[int]] = {}
     for kind, element, period in obstacles["kind", "element", "period"].iter_rows():
-        periods.setdefault((kind, fold_text(grid.timeline, element)), []).append(period)
+        periods.setdefault((kind, element), []).append(period)
     names: dict[str, list[str]] = {}
     for (kind, element), when in periods.items():
         words = WORDS.get(kind, kind.removeprefix("storage_").replace("_", " "))

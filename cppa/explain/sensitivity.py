@@ -11,38 +11,32 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
 from cppa.case.islands import components
-from cppa.explain.kinds import BUS_NAME
-from cppa.explain.limits import NETWORK_KINDS, binding_elements
-from cppa.explain.multipliers import Multipliers
-from cppa.explain.stationarity import Stationarity
-from cppa.model.grid import Grid
-from cppa.model.periods import PERIOD_STRIDE
-from cppa.model.solution import ClearingSolution
+from cppa.explain.stationarity import Push, Stationarity
+from cppa.market.grid import Grid
+from cppa.market.solution import ClearingSolution
 from cppa.program.arrays import Floats
-from cppa.results.periods import fold_text
 from cppa.solvers.check import TOLERANCE
 
 
 def sensitivity_table(
-    cleared: ClearingSolution, system: Stationarity, blocks: list[Multipliers]
+    cleared: ClearingSolution, system: Stationarity, limits: list[Push]
 ) -> pl.DataFrame:
     """The entries of the matrix, with a `dual`, and of each binding limit's right-hand side.
 
-    In a day, the rows of each `period` are a system of their own, with real names and true prices.
+    In a day, the rows of each `period` are a system of their own, with true prices.
     """
     grid = cleared.clearing.grid
     matrix = system.matrix.tocoo()
-    buses = grid.buses.table["bus"].extend_constant(None, matrix.shape[1] - len(grid.buses))
+    buses = pl.Series(grid.buses["bus"]).extend_constant(None, matrix.shape[1] - len(grid.buses))
     entries = {"equation": matrix.row, "weight": matrix.data, "dual": matrix.col}
     tables = [pl.DataFrame(entries | {"bus": buses.gather(matrix.col)})]
-    for block in blocks:
-        names = binding_elements(cleared, block).select(NETWORK_KINDS[block.kind].name).to_series()
-        sides = system.pushed_by(block.gradient[block.binding])
-        tables.append(_sources(grid, block.kind, names, sides))
+    for limit in limits:
+        sides = system.pushed_by(limit.gradient[limit.binding])
+        tables.append(_sources(limit.kind, limit.names, sides))
     reactive = held_prices(cleared, system)
     scarce = np.abs(reactive) > TOLERANCE * cleared.clearing.program.cost_scale / grid.base
-    names = grid.buses.table[system.held[scarce]].select(BUS_NAME).to_series()
-    tables.append(_sources(grid, "reactive_supply", names, system.given(reactive, "q")[scarce]))
+    names = grid.buses.labels(system.held[scarce])["element"]
+    tables.append(_sources("reactive_supply", names, system.given(reactive, "q")[scarce]))
     table = pl.concat(tables, how="diagonal_relaxed").cast({"equation": pl.Int32, "dual": pl.Int32})
     return table if len(grid.timeline) == 1 else _by_period(grid, system, table)
 
@@ -78,12 +72,11 @@ def held_prices(cleared: ClearingSolution, system: Stationarity) -> Floats:
     return cleared.prices("q")[system.held] if len(system.held) else np.empty(0)
 
 
-def _sources(grid: Grid, kind: str, names: pl.Series, sides: csr_array) -> pl.DataFrame:
+def _sources(kind: str, names: pl.Series, sides: csr_array) -> pl.DataFrame:
     """The entries of these right-hand sides, of which each named element has one."""
     entries = sides.tocoo()
-    real_names = pl.Series([fold_text(grid.timeline, name) for name in names], dtype=pl.String)
     table = pl.DataFrame({"equation": entries.col, "weight": entries.data})
-    return table.with_columns(kind=pl.lit(kind), element=real_names.gather(entries.row))
+    return table.with_columns(kind=pl.lit(kind), element=names.gather(entries.row))
 
 
 def _by_period(grid: Grid, system: Stationarity, table: pl.DataFrame) -> pl.DataFrame:
@@ -97,6 +90,5 @@ def _by_period(grid: Grid, system: Stationarity, table: pl.DataFrame) -> pl.Data
     true_weight = col("weight") / grid.timeline.weights[period]
     return table.with_columns(
         period=period + 1,
-        bus=col("bus") - period * PERIOD_STRIDE,
         weight=pl.when(col("dual").is_null()).then(true_weight).otherwise("weight"),
     ).filter(period >= 0)

@@ -8,22 +8,53 @@ A relaxation has no loop law, and so fewer duals than conditions. Its solution a
 conditions with that law's tangent added, at duals of zero, so the same system serves it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array, hstack, vstack
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from cppa.case.islands import components
-from cppa.explain.multipliers import Multipliers, weighted_cones
-from cppa.model.grid import Grid
-from cppa.model.network.branch_flow import per_impedance
-from cppa.model.network.laplacian import incidence_matrix
-from cppa.model.network.loop_law import linearised_angle
-from cppa.model.solution import ClearingSolution
-from cppa.program.arrays import Floats, Ints, Mask
+from cppa.case import islands
+from cppa.market.component import Component
+from cppa.market.grid import Grid
+from cppa.market.limits import NETWORK_KINDS
+from cppa.market.multipliers import coupling_multipliers, limit_multipliers, weighted_cones
+from cppa.market.solution import ClearingSolution
+from cppa.networks.branch_flow import ac_network, per_impedance
+from cppa.networks.laplacian import incidence_matrix
+from cppa.networks.loop_law import linearised_angle
+from cppa.program.arrays import Floats, Ints, Mask, sum_into
 
-LEAST_COMMITMENT = 1e-6  # below it a unit is off, and holds no voltage
+
+class Push(NamedTuple):
+    """A block of limits on the network's variables, and what each adds to the gradient."""
+
+    kind: str
+    part: str  # of a price
+    names: pl.Series  # of those that bind
+    binding: Mask
+    gradient: csr_array  # a row for each limit
+
+
+def pushes(cleared: ClearingSolution) -> list[Push]:
+    """The network's own limits, and every coupling that is on its flows."""
+    grid = cleared.grid
+    found = []
+    for limits in cleared.clearing.network.limits(grid, cleared.solution.x):
+        block = limit_multipliers(cleared, limits)
+        table = NETWORK_KINDS[block.kind][0]
+        names = grid.elements(table).labels(block.owner[block.binding])["element"]
+        part = "congestion" if table == "branches" else "voltage"
+        found.append(Push(block.kind, part, names, block.binding, block.gradient()))
+    for kind, rows in cleared.market.couplings.items():
+        if not kind.startswith("balance") and any(n.startswith("branch.") for n in rows.terms):
+            block = coupling_multipliers(cleared, rows)
+            names = rows.coupling.names.filter(block.binding)
+            found.append(Push(block.kind, "congestion", names, block.binding, block.gradient()))
+    return found
 
 
 @dataclass(frozen=True)
@@ -39,6 +70,7 @@ class Stationarity:
     variables: Ints
     held: Ints
     base: float
+    reference: csr_array  # for each island, the share of each bus in its reference price
 
     def pushed_by(self, gradient: csr_array) -> csr_array:
         """The right-hand sides, one a row, of terms in the Lagrangian's gradient."""
@@ -54,23 +86,25 @@ class Stationarity:
         return csr_array((prices, place), (len(prices), size))
 
 
-def stationarity(cleared: ClearingSolution, blocks: list[Multipliers]) -> Stationarity:
-    """The system at a solution, given the multipliers of its network's limits."""
+def stationarity(
+    cleared: ClearingSolution, components: Sequence[Component], about_load: bool
+) -> Stationarity:
+    """The system at a solution. Its references are buses, or `about_load` all the loads."""
     grid = cleared.clearing.grid
     network = cleared.clearing.network
     equalities = cleared.clearing.program.equalities
     bus_count = len(grid.buses)
     ties = network.ties(grid)
     branches = _without_idle_ties(grid, ties)
-    held = _held_buses(cleared, blocks, ties) if network.reactive else np.empty(0, np.int64)
+    held = _held_buses(cleared, components, ties) if network.reactive else np.empty(0, np.int64)
     flow = network.power_flow(branches, ~np.isin(np.arange(bus_count), held))
 
     def rows(block: str) -> csr_array:
         return equalities.matrix[equalities.blocks[block]]
 
     laws = [rows("balance_p"), *(rows(block)[kept] for block, kept in flow.equations.items())]
-    if network.reactive:
-        laws.append(_cone_tangents(cleared))
+    if network.loss_cones:
+        laws.append(_cone_tangents(cleared, network.loss_cones))
     if "loop" in equalities.blocks:
         laws.append(rows("loop")[branches[grid.leads]])
     unknowns = flow.unknowns if network.angle is None else [network.angle, *flow.unknowns]
@@ -78,9 +112,24 @@ def stationarity(cleared: ClearingSolution, blocks: list[Multipliers]) -> Statio
     jacobian = vstack(laws, "csr")[:, variables]
     if network.angle is None:
         jacobian = _with_loop_law(cleared, jacobian, variables, branches & grid.leads)
-    known_duals = np.append(grid.references, bus_count + held)
-    known = eye_array(jacobian.shape[0], format="csr")[known_duals]
-    return Stationarity(vstack([jacobian.T, known], "csr"), variables, held, grid.base)
+    reference = _reference_shares(cleared, about_load)
+    prices = hstack([reference, csr_array((len(grid.references), jacobian.shape[0] - bus_count))])
+    reactive_prices = eye_array(jacobian.shape[0], format="csr")[bus_count + held]
+    matrix = vstack([jacobian.T, prices, reactive_prices], "csr")
+    return Stationarity(matrix, variables, held, grid.base, reference)
+
+
+def _reference_shares(cleared: ClearingSolution, about_load: bool) -> csr_array:
+    """Each bus's share of its island's demand. An island with none keeps its reference bus."""
+    grid = cleared.grid
+    count = len(grid.references)
+    share = np.zeros(len(grid.buses))
+    if about_load:
+        share = sum_into(cleared["load.p"], grid.elements("loads").bus, len(share)).clip(0)
+    share[grid.references] += sum_into(share, grid.island, count) <= 0
+    share /= sum_into(share, grid.island, count)[grid.island]
+    buses = np.flatnonzero(share)
+    return csr_array((share[buses], (grid.island[buses], buses)), (count, len(share)))
 
 
 def _with_loop_law(
@@ -88,7 +137,7 @@ def _with_loop_law(
 ) -> csr_array:
     """A relaxation's Jacobian, with rows for the loop law and columns for the angles."""
     grid = cleared.clearing.grid
-    network = cleared.clearing.ac_network
+    network = ac_network(cleared.clearing.network)
     turn = linearised_angle(network, network.product(cleared.solution.x))
     of_flows = -turn.matrix(cleared.clearing.program.size)[:, variables]
     free_angles = np.setdiff1d(np.arange(len(grid.buses)), grid.references)
@@ -99,7 +148,7 @@ def _with_loop_law(
 
 
 def loss_gradient(cleared: ClearingSolution) -> csr_array:
-    """What the Jabr cones and their penalty add to the gradient.
+    """What the cones of losses and their penalty add to the gradient.
 
     Along a cone's tangent this moves no price. What is left is where a cut or the penalty
     charges for losses at a slope that is not quite the true one.
@@ -107,15 +156,15 @@ def loss_gradient(cleared: ClearingSolution) -> csr_array:
     program = cleared.clearing.program
     cones = program.cones
     duals = np.zeros_like(cleared.solution.cone_duals)
-    if "jabr" in cones.blocks:
-        duals[cones.blocks["jabr"]] = cleared.solution.cone_duals[cones.blocks["jabr"]]
+    if name := cleared.clearing.network.loss_cones:
+        duals[cones.blocks[name]] = cleared.solution.cone_duals[cones.blocks[name]]
     return csr_array([program.cost - duals.ravel() @ cones.matrix])
 
 
-def _cone_tangents(cleared: ClearingSolution) -> csr_array:
+def _cone_tangents(cleared: ClearingSolution, block: str) -> csr_array:
     """ℓ − 2(a·p + b·q) + (a² + b²)·u with (a, b) = (p, q)/u: how current follows flow."""
     program = cleared.clearing.program
-    cones = program.cones.blocks["jabr"]
+    cones = program.cones.blocks[block]
     p, q, u, _ = program.cone_values(cleared.solution.x)[cones].T
     a = p / u
     b = q / u
@@ -140,25 +189,17 @@ def _without_idle_ties(grid: Grid, ties: Mask) -> Mask:
     return needed
 
 
-def _held_buses(cleared: ClearingSolution, blocks: list[Multipliers], ties: Mask) -> Ints:
+def _held_buses(cleared: ClearingSolution, components: Sequence[Component], ties: Mask) -> Ints:
     """The buses that hold their voltage, as the PV buses of a power flow do.
 
     They are those with a source of reactive power, or else an island's reference. Of buses that
     ties join, one stands for all.
     """
     grid = cleared.clearing.grid
-    units = grid.generators
-    links = grid.links
-    adjustable = (units["q_min"] < units["q_max"]) & np.isnan(units["q_per_p"])
-    sources = np.concatenate(
-        [
-            units.bus[adjustable & (cleared.commitment > LEAST_COMMITMENT)],
-            links.bus[links["q_from_min"] < links["q_from_max"]],
-            links.to_bus[links["q_to_min"] < links["q_to_max"]],
-            *(grid.shunts.bus[block.owner] for block in blocks if block.kind == "shunt_max"),
-        ]
-    )
+    sources = np.concatenate([component.voltage_buses(cleared) for component in components])
     without_source = ~np.isin(grid.island[grid.references], grid.island[sources])
     held = np.unique(np.append(sources, grid.references[without_source]))
-    tied_set = components(len(grid.buses), grid.branches.bus[ties], grid.branches.to_bus[ties])
+    tied_set = islands.components(
+        len(grid.buses), grid.branches.bus[ties], grid.branches.to_bus[ties]
+    )
     return held[np.unique(tied_set[held], return_index=True)[1]]

@@ -1,122 +1,117 @@
-"""The limits that gave way at their price: shed load, surplus, overloads and reserve shortages."""
+"""The limits that gave way at their price, and the prices that such a penalty has set."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
-from cppa.case.series import ELEMENT_NAMES
-from cppa.explain.security import PAIR_NAME, overloads_after_outages
-from cppa.model.grid import Grid
-from cppa.model.market.loads import shedding_size
-from cppa.model.market.reserves import shortage_prices
-from cppa.model.penalties import HARD_LIMITS
-from cppa.model.solution import ClearingSolution
-from cppa.program.arrays import Floats
-from cppa.results.schemas import VIOLATIONS, conform
+from cppa.case.diagnostics import first_few
+from cppa.market.market import Violation
+from cppa.market.multipliers import reduced_costs
+from cppa.market.solution import ClearingSolution
+from cppa.program.arrays import Floats, Mask
+from cppa.results.horizon import in_periods
+from cppa.results.schemas import VIOLATION_TOTALS, VIOLATIONS, conform
 
-LOAD_NAME = pl.format("load-{}-{}", "bus", "id")
-# The summary's key for the total of each kind.
-TOTALS = {"shed": "shed_load", "surplus": "surplus", "overload": "overload"}
-RESERVE_SHORTAGE = "reserve_shortage"  # both a kind and its key
 # Per unit. An interior point leaves every variable a little above zero, but by less than this.
 LEAST_AMOUNT = 1e-5
+AT_PENALTY = 1e-5  # a price within this share of a penalty has been capped by it
+# For each kind of violation: the penalty that it pays, and what is then so.
+PENALTIES = {
+    "shed": ("shortage_price", "load is shed"),
+    "surplus": ("surplus_price", "output is dumped"),
+    "overload": ("overload_price", "a rating is exceeded"),
+    "reserve_shortage": ("the reserve's shortage price", "it is short"),
+}
 
 
-def violation_tables(cleared: ClearingSolution) -> dict[str, pl.DataFrame]:
-    """The table `violations`, the costliest first, if the run has any limit that may give way.
+@dataclass(frozen=True)
+class Violations:
+    """Those of one solution."""
 
-    It holds true prices, so a day's has the column `period` already.
-    """
-    grid = cleared.clearing.grid
-    market = cleared.clearing.market
-    if grid.penalties == HARD_LIMITS and not len(market.reserves.shortage.rows):
-        return {}
-    x = cleared.solution.x
-    shortage, surplus, overload = grid.penalties
-    shed = market.shed.at(x) * shedding_size(grid.loads["p"], grid.loads["q"])
-    dumped_by_units = market.surplus.of_units.at(x) * grid.base
-    dumped_by_loads = market.surplus.of_loads.at(x) * grid.base
-    beyond_ratings = cleared.clearing.network.overload.at(x) * grid.base
-    monitored, beyond_emergency = overloads_after_outages(cleared)
-    parts = [
-        _rows("shed", grid.loads.table, LOAD_NAME, shed, shortage),
-        _rows("shed", grid.blacked_out, LOAD_NAME, _blacked_out_sizes(grid), shortage),
-        _rows("surplus", grid.generators.table, GENERATOR_NAME, dumped_by_units, surplus),
-        _rows("surplus", grid.loads.table, LOAD_NAME, dumped_by_loads, surplus),
-        _rows("overload", grid.branches.table, BRANCH_NAME, beyond_ratings, overload),
-        _rows("overload", monitored, PAIR_NAME, beyond_emergency, overload),
-    ]
-    table = pl.concat(parts)
-    table = table.with_columns(period=grid.timeline.period_of(table["bus"].to_numpy()) + 1)
-    table = pl.concat([table, _reserve_shortages(cleared)], how="diagonal")
-    table = table.filter(col("amount") > LEAST_AMOUNT * grid.base)
-    table = table.with_columns(cost=col("amount") * col("price"))
-    if len(grid.timeline) == 1:
-        table = table.drop("period")
-    return {"violations": table.sort("cost", descending=True, maintain_order=True)}
+    cleared: ClearingSolution
 
+    def table(self) -> pl.DataFrame | None:
+        """The costliest first, if the run has any limit that may give way."""
+        if not self._amounts:
+            return None
+        parts = [self._rows(each, amount, amount > 0) for each, amount in self._amounts]
+        table = pl.concat(parts).with_columns(cost=col("amount") * col("price"))
+        table = conform(table, {"period": pl.Int64, **VIOLATIONS})
+        return table.sort("cost", descending=True, maintain_order=True)
 
-def violation_totals(grid: Grid, tables: dict[str, pl.DataFrame]) -> dict[str, float]:
-    """The summary's total of each kind that has a price: MW for an interval, and MWh for a day."""
-    if "violations" not in tables:
-        return {}
-    table = tables["violations"]
-    if "period" in table.columns:
-        table = table.with_columns(col("amount") * grid.timeline.hours[table["period"] - 1])
-    priced = zip(TOTALS.items(), grid.penalties, strict=True)
-    keys = {kind: key for (kind, key), price in priced if price is not None}
-    if grid.case.reserves.height:
-        keys[RESERVE_SHORTAGE] = RESERVE_SHORTAGE
-    return {key: float(table.filter(kind=kind)["amount"].sum()) for kind, key in keys.items()}
+    def totals(self) -> dict[str, float]:
+        """The summary's total of each kind: MW for an interval, and MWh for a day."""
+        timeline = self.cleared.grid.timeline
+        per_hour = 1 / timeline.mean_hours if len(timeline) == 1 else 1.0
+        totals: dict[str, float] = {}
+        for violation, amount in self._amounts:
+            key = VIOLATION_TOTALS.get(violation.kind, f"{violation.kind}_violation")
+            totals[key] = totals.get(key, 0.0) + float(amount @ violation.hours) * per_hour
+        return totals
 
+    def warnings(self) -> list[str]:
+        """A sentence for each penalty that is paid, or that the next MW would pay."""
+        tables = []
+        for violation, amount in self._amounts:
+            chosen = (amount > 0) | self._is_marginal(violation)
+            if chosen.any():
+                tables.append(self._rows(violation, amount, chosen))
+        groups = pl.concat(tables).group_by("kind", maintain_order=True) if tables else ()
+        return [self._warning(str(kind), rows) for (kind,), rows in groups]
 
-def with_blackout_prices(grid: Grid, prices: pl.DataFrame) -> pl.DataFrame:
-    """Price the buses of loads that no supply can reach: one more MW there is one more shed."""
-    if grid.blacked_out.is_empty():
-        return prices
-    return prices.with_columns(pl.coalesce("price_p", blackout_price(grid, prices["bus"])))
+    @cached_property
+    def _amounts(self) -> list[tuple[Violation, Floats]]:
+        violations = self.cleared.market.violations
+        least = LEAST_AMOUNT * self.cleared.grid.base
+        amounts = (violation.amount.at(self.cleared.solution.x) for violation in violations)
+        return [(each, mw * (mw > least)) for each, mw in zip(violations, amounts, strict=True)]
 
+    @cached_property
+    def _reduced_costs(self) -> Floats:
+        """Without the duals of participants' own rows, which say nothing of prices."""
+        cleared = self.cleared
+        program = cleared.clearing.program
+        z = np.zeros(len(program.inequalities))
+        for coupling in cleared.market.couplings.values():
+            if coupling.is_inequality:
+                z[coupling.rows(program)] = cleared.solution.z[coupling.rows(program)]
+        return reduced_costs(cleared, z)
 
-def blackout_price(grid: Grid, buses: pl.Series) -> pl.Expr:
-    """The shortage price at the buses that are blacked out, weighted as a dual is, or else null."""
-    weight = grid.timeline.weights[grid.timeline.period_of(buses.to_numpy())]
-    is_dark = buses.is_in(grid.blacked_out["bus"].implode())
-    return pl.when(is_dark).then(pl.Series(weight) * grid.penalties.shortage)
+    def _is_marginal(self, violation: Violation) -> Mask:
+        amount = violation.amount
+        penalty = np.abs(self.cleared.clearing.program.cost[amount.columns])
+        is_marginal = np.zeros(len(amount), bool)
+        is_marginal[
+            amount.rows[np.abs(self._reduced_costs[amount.columns]) < AT_PENALTY * penalty]
+        ] = 1
+        return is_marginal
 
+    def _rows(self, violation: Violation, amount: Floats, chosen: Mask) -> pl.DataFrame:
+        """A row of the horizon is spread evenly over the periods."""
+        table = violation.labels(chosen, self.cleared.solution.x).with_columns(
+            kind=pl.lit(violation.kind), amount=amount[chosen], price=violation.price[chosen]
+        )
+        if not table["period"].has_nulls():
+            return table
+        hours = self.cleared.grid.timeline.hours
+        periods = pl.DataFrame({"period": np.arange(len(hours)) + 1})
+        spread = periods.join(table.filter(col("period").is_null()).drop("period"), how="cross")
+        return pl.concat(
+            [table.drop_nulls("period"), spread.with_columns(col("amount") / hours.sum())]
+        )
 
-def _reserve_shortages(cleared: ClearingSolution) -> pl.DataFrame:
-    grid = cleared.clearing.grid
-    reserves = cleared.clearing.market.reserves
-    if not len(reserves.requirements):
-        return pl.DataFrame()
-    requirements = grid.case.reserves[reserves.requirements]
-    weight = grid.timeline.weights[requirements["period"] - 1]
-    return requirements.select(
-        "period",
-        kind=pl.lit(RESERVE_SHORTAGE),
-        element=ELEMENT_NAMES["reserves"],
-        amount=reserves.shortage.at(cleared.solution.x) * grid.base,
-        price=shortage_prices(grid, requirements) / weight,
-    )
-
-
-def _blacked_out_sizes(grid: Grid) -> Floats:
-    return shedding_size(grid.blacked_out["p"].to_numpy(), grid.blacked_out["q"].to_numpy())
-
-
-def _rows(
-    kind: str, elements: pl.DataFrame, name: pl.Expr, amount: Floats, price: float | None
-) -> pl.DataFrame:
-    if price is None or elements.is_empty():
-        return pl.DataFrame(schema=VIOLATIONS)
-    two_ends = "to_bus" in elements.columns
-    rows = elements.select(
-        kind=pl.lit(kind),
-        element=name,
-        bus="from_bus" if two_ends else "bus",
-        to_bus="to_bus" if two_ends else pl.lit(None, pl.Int64),
-        amount=pl.Series(amount),
-        price=pl.Series(np.full(len(amount), price)),
-    )
-    return conform(rows, VIOLATIONS)
+    def _warning(self, kind: str, rows: pl.DataFrame) -> str:
+        penalty, event = PENALTIES.get(kind, (f"the {kind}'s penalty", "it is broken"))
+        named = rows.filter(col("amount") > 0)
+        if named.is_empty():
+            named, event = rows, f"with one more MW {event}"
+        elements = named["element"].unique(maintain_order=True).to_list()
+        prices = [f"{price:,.9g}" for price in rows["price"].round(6).unique().sort()]
+        when = in_periods(rows["period"], len(self.cleared.grid.timeline))
+        return (
+            f"a penalty sets prices{when}: {penalty} of {first_few(prices)} $/MWh, "
+            f"as {event} ({first_few(elements)})"
+        )

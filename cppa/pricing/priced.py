@@ -1,90 +1,157 @@
-"""The Result of a run that has prices: its tables, and the figures of its summary."""
+"""The Result of a run that has prices. Its summary is made at once, and its tables on demand."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
-from cppa.explain.penalties import penalty_warnings
-from cppa.explain.tables import explain_tables, limit_table
-from cppa.explain.violations import violation_tables, violation_totals, with_blackout_prices
-from cppa.model.clearing import ClearingModel
-from cppa.model.solution import ClearingSolution
-from cppa.pricing.ranges import choose_prices
-from cppa.pricing.rounds import CommitmentResult, Round, RoundLoop
+from cppa.clearing.ranges import choose_prices
+from cppa.clearing.rounds import CommitmentResult, Round, RoundLoop
+from cppa.clearing.warm import STORED_FOR_WARM_STARTS, warm_tables
+from cppa.explain.limits import constraint_table, limit_table
+from cppa.explain.margins import margin_table
+from cppa.explain.parts import split_prices
+from cppa.explain.violations import Violations
+from cppa.market.solution import ClearingSolution
+from cppa.market.tables import bus_table, price_table
+from cppa.pricing.accounts import Accounts
 from cppa.pricing.summary import priced_figures, run_summary
-from cppa.pricing.warm import Tables, warm_tables
-from cppa.results.accounts import account_tables, account_totals
-from cppa.results.day_tables import day_tables
-from cppa.results.periods import fold_tables
+from cppa.results.lazy import LazyTables, Maker
+from cppa.results.nodes import node_table
 from cppa.results.result import Result
-from cppa.results.tables import (
-    bus_table,
-    dispatch_table,
-    flow_table,
-    is_priced,
-    price_table,
-    voltage_table,
-)
+
+Limits = Callable[[], AbstractContextManager[object]]  # on threads, for work that is done later
+LEFT_OUT_OF_SWEEPS = ("emission_rates",)  # which take a solve of their own
 
 
 def priced_result(
-    loop: RoundLoop, outcome: CommitmentResult, first: ClearingModel, complete: bool
+    loop: RoundLoop, outcome: CommitmentResult, complete: bool, limits: Limits
 ) -> Result:
-    """Turn a checked solution into a Result. `first` is the model of the run's first round.
-
-    Only a `complete` result explains its prices, says who pays, and leaves a warm start.
-    """
+    """Only a `complete` result explains its prices, says who pays, and leaves a warm start."""
     choice = outcome.choice or choose_prices(outcome.cleared, loop.solvers.symbolic)
     cleared = choice.cleared
     outcome = replace(outcome, cleared=cleared)
     loop.prices[outcome.round.round - 1] = cleared.prices("p")
-    prices = with_blackout_prices(loop.grid, price_table(cleared))
     summary = run_summary(loop, "limit" if outcome.stopped else "optimal")  # `seconds` ends here
+    loop.solvers.symbolic.release()
 
-    tables = {
-        "prices": prices,
-        **choice.tables,
-        "dispatch": dispatch_table(cleared),
-        "flows": flow_table(cleared),
-        "voltages": voltage_table(cleared),
-        **violation_tables(cleared),
-        **_history_tables(loop, cleared),
-    }
-    tables |= day_tables(cleared, prices, tables["dispatch"])
-    if loop.security:
-        tables |= loop.security.tables(cleared)
+    accounts = Accounts(cleared, loop.participants)
+    violations = Violations(cleared)
+    for figures in (
+        priced_figures(outcome, loop),
+        loop.network.summary(cleared),
+        {"warnings": choice.warnings},
+        *(component.summary(cleared) for component in loop.components),
+        violations.totals() | {"warnings": violations.warnings()},
+        accounts.totals(),
+    ):
+        summary |= figures | {"warnings": summary["warnings"] + figures.get("warnings", [])}
+
+    tables = _Tables()
+    tables.add("prices", partial(price_table, cleared))
+    for name in choice.tables:
+        tables.add(name, partial(choice.tables.get, name))
+    _add_component_tables(tables, loop, cleared, complete)
+    tables.add("violations", violations.table)
+    tables.add("constraints", partial(constraint_table, cleared))
+    tables.add("history", partial(pl.DataFrame, loop.history, schema=Round._fields, orient="row"))
+    tables.add("round_prices", partial(_round_prices, loop, cleared))
+    if len(loop.grid.timeline) > 1:
+        tables.add("periods", accounts.periods, "prices", "dispatch")
+    tables.add("limits", partial(limit_table, cleared, loop.components))
     if complete:
-        tables |= explain_tables(cleared)
-        tables |= account_tables(cleared, tables)
-        tables |= warm_tables(loop, outcome, first)
-    else:
-        tables["limits"] = limit_table(cleared)
-    totals = violation_totals(loop.grid, tables) | account_totals(cleared, tables)
-    tables = fold_tables(loop.grid.timeline, tables)
-    if complete:
-        tables |= _site_tables(cleared)
-    summary |= priced_figures(outcome, tables, loop.settings) | totals
-    summary["warnings"] += choice.warnings + penalty_warnings(loop.grid, tables)
-    if loop.security:
-        figures = loop.security.summary()
-        summary |= figures | {"warnings": summary["warnings"] + figures["warnings"]}
-    return Result(summary, tables)
+        _add_explanations(tables, loop, outcome, accounts)
+    return Result(summary, tables.lazily(len(loop.grid.timeline) > 1, limits))
 
 
-def _history_tables(loop: RoundLoop, cleared: ClearingSolution) -> Tables:
-    priced = is_priced(cleared)
-    by_round = []
-    for line, prices in zip(loop.history, loop.prices, strict=True):
-        table = bus_table(loop.grid, price_p=np.where(priced, prices, np.nan))
-        by_round.append(table.select(pl.lit(line.round, pl.Int64).alias("round"), pl.all()))
-    return {
-        "history": pl.DataFrame(loop.history, schema=Round._fields, orient="row"),
-        "round_prices": pl.concat(by_round),
-    }
+def for_users(table: pl.DataFrame, has_periods: bool) -> pl.DataFrame:
+    """A single interval's tables have no column `period`."""
+    return table if has_periods else table.drop("period", strict=False)
 
 
-def _site_tables(cleared: ClearingSolution) -> Tables:
-    """The buses' coordinates for the map, if the case has any."""
-    sites = cleared.clearing.grid.timeline.case.sites.select("bus", "x", "y").drop_nulls()
-    return {"sites": sites} if sites.height else {}
+class _Tables:
+    """What makes each table. One may be made from others, which still have their `period`."""
+
+    def __init__(self) -> None:
+        self._makers: dict[str, Maker] = {}
+
+    def add(self, name: str, make: Callable[..., pl.DataFrame | None], *sources: str) -> None:
+        makers = [self._makers[source] for source in sources]
+
+        def made() -> dict[str, pl.DataFrame]:
+            table = make(*(maker().get(key) for maker, key in zip(makers, sources, strict=True)))
+            return {} if table is None else {name: table}
+
+        self.add_several([name], made)
+
+    def add_several(self, names: list[str], make: Maker) -> None:
+        self._makers |= dict.fromkeys(names, cache(make))
+
+    def lazily(self, has_periods: bool, limits: Limits) -> LazyTables:
+        def handed_over(make: Maker) -> dict[str, pl.DataFrame]:
+            with limits():
+                return {name: for_users(table, has_periods) for name, table in make().items()}
+
+        wrapped = {make: partial(handed_over, make) for make in self._makers.values()}
+        return LazyTables({name: wrapped[make] for name, make in self._makers.items()})
+
+
+def _add_component_tables(
+    tables: _Tables, loop: RoundLoop, cleared: ClearingSolution, complete: bool
+) -> None:
+    """The rows of all components that add to a table, one after another."""
+    makers: dict[str, list[Callable[[], pl.DataFrame | None]]] = {}
+    for component in loop.components:
+        for name, make in component.tables(cleared).items():
+            makers.setdefault(name, []).append(make)
+
+    def joined(name: str) -> pl.DataFrame | None:
+        parts = [table for make in makers[name] if (table := make()) is not None]
+        return pl.concat(parts, how="diagonal") if parts else None
+
+    for name in makers:
+        if complete or name not in LEFT_OUT_OF_SWEEPS:
+            tables.add(name, partial(joined, name))
+
+
+def _add_explanations(
+    tables: _Tables, loop: RoundLoop, outcome: CommitmentResult, accounts: Accounts
+) -> None:
+    cleared = outcome.cleared
+    case = loop.grid.case
+    about_load = loop.settings.reference == "load"
+    split = partial(split_prices, cleared, loop.components, about_load)
+    tables.add_several(["price_parts", "sensitivity"], split)
+    # An offer alone says why a unit runs, unless it has other periods, limits or couplings.
+    couplings = (rows for rows in cleared.market.couplings.values() if not rows.is_inequality)
+    is_tied = any(rows.coupling.account not in ("energy", "reactive") for rows in couplings)
+    if is_tied or len(loop.grid.timeline) > 1 or any(each.is_tied for each in loop.participants):
+        tables.add("margins", partial(margin_table, cleared, loop.participants))
+
+    sources = ("prices", "dispatch", "violations", "price_parts")
+
+    def nodes(*given: pl.DataFrame | None) -> pl.DataFrame:
+        named = zip(sources, given, strict=True)
+        return node_table({name: table for name, table in named if table is not None}, case)
+
+    tables.add("nodes", nodes, *sources)
+    tables.add("payments", accounts.payments, "dispatch")
+    tables.add("zones", accounts.zones, "nodes", "payments")
+    tables.add("congestion", accounts.congestion, "flows", "limits")
+    tables.add_several(list(STORED_FOR_WARM_STARTS), partial(warm_tables, loop, outcome))
+    sites = case.sites.select("bus", "x", "y").drop_nulls
+    tables.add("sites", lambda: located if (located := sites()).height else None)
+
+
+def _round_prices(loop: RoundLoop, cleared: ClearingSolution) -> pl.DataFrame:
+    weight = loop.grid.buses.weight
+    tables = (
+        bus_table(loop.grid, price_p=np.where(cleared.priced, prices / weight, np.nan)).select(
+            "period", pl.lit(line.round, pl.Int64).alias("round"), pl.exclude("period")
+        )
+        for line, prices in zip(loop.history, loop.prices, strict=True)
+    )
+    return pl.concat(tables)

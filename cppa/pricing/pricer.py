@@ -1,8 +1,9 @@
 """One case with its settings and its warm start, priced under any outages."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from time import perf_counter
 
 import numpy as np
@@ -11,17 +12,18 @@ from threadpoolctl import ThreadpoolController
 from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.series import period_count
 from cppa.case.tables import Case
+from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
+from cppa.clearing.rounds import RoundLoop
+from cppa.clearing.warm import start
+from cppa.components import KINDS, make_components
 from cppa.explain.infeasibility import remedies
-from cppa.model.grid import make_grid
-from cppa.model.penalties import Penalties
-from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
-from cppa.pricing.priced import priced_result
-from cppa.pricing.rounds import RoundLoop
+from cppa.explain.shortfall import diagnose, diagnose_ac
+from cppa.market.component import Component, Tables
+from cppa.market.grid import make_grid
+from cppa.market.penalties import Penalties
+from cppa.pricing.priced import for_users, priced_result
 from cppa.pricing.rules import clear
-from cppa.pricing.shortfall import diagnose, diagnose_ac
 from cppa.pricing.summary import run_summary
-from cppa.pricing.warm import Tables, start
-from cppa.results.periods import fold_tables, fold_text
 from cppa.results.result import Result
 from cppa.settings import OWN_SOLVER, Settings
 from cppa.solvers.chain import SolverChain
@@ -46,30 +48,32 @@ class Pricer:
     warm: Tables | None
     warnings: list[str]  # about the case, for every result
     symbolic: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
+    kinds: tuple[type[Component], ...] = field(default_factory=lambda: tuple(KINDS))
 
     def prepare(self) -> None:
         """Order the intact grid's Newton system, whose pattern holds that of every outage."""
         if self.settings.chosen_method() and self.settings.solver in OWN_SOLVER:
             loop = self._round_loop(self.case, self.symbolic)
             with np.errstate(all="ignore"):
-                loop.solvers.prepare(start(loop, {}).program, for_cuts=loop.cutter is not None)
+                for_cuts = self.settings.model == "cp" and loop.method == "rounds"
+                loop.solvers.prepare(start(loop, {}).program, for_cuts)
 
     def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         """Price with these outages. Only a `complete` result explains itself and leaves a start."""
         if self._may_compile:
             # Loading code is no part of `seconds`.
             runs_compiled(self.case.buses.height * period_count(self.case))
-        with _thread_pools().limit(limits=self.settings.threads), np.errstate(all="ignore"):
+        with _limited(self.settings.threads):
             started = perf_counter()
             names = resolve_outages(self.case, outages)
             case = apply_outages(self.case, names)
             loop = self._round_loop(case, self.symbolic.fork(), progress, started)
             result = self._clear(loop, complete)
         result.summary.update(outages=names, warm=self.warm is not None, case_digest=self.digest)
-        timeline = loop.grid.timeline
-        warnings = [fold_text(timeline, text) for text in result.summary["warnings"]]
-        result.summary["message"] = fold_text(timeline, result.summary["message"])
-        result.summary["warnings"] = warnings + timeline.unit_rules.notes() + self.warnings
+        notes = [note for component in loop.components for note in component.notes()]
+        result.summary["warnings"] += notes + self.warnings
+        if not complete:
+            result.tables.keys()  # which makes them, and lets go of the solution
         return result
 
     @property
@@ -78,7 +82,7 @@ class Pricer:
         if self.settings.solver == "auto":
             periods = period_count(self.case)
             is_slow = self.settings.rule != "ip" or periods * self.case.buses.height >= LONG_DC_DAY
-            return self.settings.model != "dc" or (periods > 1 and is_slow)
+            return self.settings.chosen_method() is not None or (periods > 1 and is_slow)
         return self.settings.solver == "interior" or self.settings.model == "ac"
 
     def _round_loop(
@@ -96,27 +100,34 @@ class Pricer:
         linked = period_count(case) > 1 and self._may_compile
         solvers = SolverChain(first, settings.threads, symbolic, linked=linked)
         grid = make_grid(case, Penalties.of(settings))
-        return RoundLoop(grid, settings, solvers, settings.rounds, progress, started)
+        components = make_components(grid, settings, self.kinds)
+        rounds = settings.rounds
+        return RoundLoop(grid, settings, solvers, rounds, progress, started, components=components)
 
     def _clear(self, loop: RoundLoop, complete: bool) -> Result:
-        timeline = loop.grid.timeline
         try:
-            first = start(loop, self.warm or {})
-            outcome = clear(loop, first)
+            outcome = clear(loop, start(loop, {} if self.warm is None else self.warm))
         except InfeasibleClearing as failure:
             summary = run_summary(loop, "infeasible")  # the diagnosis is no part of `seconds`
-            diagnosis = diagnose(failure, self.settings, complete)
-            message = diagnosis.message + remedies(loop.grid)
-            return Result(summary | {"message": message}, fold_tables(timeline, diagnosis.tables))
+            diagnosis = diagnose(failure, loop, complete)
         except NoAcPoint as failure:
-            diagnosis = diagnose_ac(failure)
-            message = diagnosis.message + remedies(loop.grid)
-            return Result(
-                run_summary(loop, "failed", message), fold_tables(timeline, diagnosis.tables)
-            )
+            summary = run_summary(loop, "failed")
+            diagnosis = diagnose_ac(failure, loop)
         except Unsolved as failure:
             return Result(run_summary(loop, "failed", str(failure)), {})
-        return priced_result(loop, outcome, first, complete)
+        else:
+            return priced_result(loop, outcome, complete, partial(_limited, self.settings.threads))
+        message = diagnosis.message + remedies(loop.grid.penalties, loop.components)
+        has_periods = len(loop.grid.timeline) > 1
+        tables = {name: for_users(table, has_periods) for name, table in diagnosis.tables.items()}
+        return Result(summary | {"message": message}, tables)
+
+
+@contextmanager
+def _limited(threads: int) -> Iterator[None]:
+    """Hold libraries to so many threads, and keep NumPy quiet about infinite limits."""
+    with _thread_pools().limit(limits=threads), np.errstate(all="ignore"):
+        yield
 
 
 @cache

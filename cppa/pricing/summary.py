@@ -1,26 +1,18 @@
 """The summary of a pricing run. docs/reference/outputs.md describes every key."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from time import perf_counter
 from typing import Any
 
-import polars as pl
+import numpy as np
 
-from cppa.case.diagnostics import first_few
-from cppa.case.outages import BRANCH_NAME, STORAGE_NAME
-from cppa.explain.relaxation import RelaxationDiagnostics, diagnose_relaxation
-from cppa.model.market.links import delivered
-from cppa.model.solution import ClearingSolution
-from cppa.pricing.rounds import CommitmentResult, RoundLoop
-from cppa.results.horizon import price_moments, spans
+from cppa.clearing.rounds import CommitmentResult, RoundLoop
+from cppa.market.tables import published_prices
+from cppa.networks.diagnostics import RelaxationDiagnostics
 from cppa.results.schemas import TOTALS
-from cppa.settings import Settings
-from cppa.solvers.check import TOLERANCE
 
-BOTH_WAYS = 1e-3  # per unit, of charge and of discharge, from which that is no rounding
 LIBRARIES = ("cppa", "clarabel", "highspy", "qdldl", "casadi", "numba")
 
 
@@ -42,7 +34,7 @@ def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, An
         "hours": float(timeline.hours.sum()),
         **dict.fromkeys(("welfare", "mean_price", "std_price")),
         "rounds": len(loop.history),
-        "cuts": len(loop.solver.cuts or ()),
+        "cuts": loop.network.cut_count,
         "seconds": perf_counter() - loop.started,
         **dict.fromkeys(
             ("violation", "mip_gap", "mip_gap_model", "hull_gap", "residuals", "solver")
@@ -58,31 +50,30 @@ def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, An
     }
 
 
-def priced_figures(
-    outcome: CommitmentResult, tables: Mapping[str, pl.DataFrame], settings: Settings
-) -> dict[str, Any]:
+def priced_figures(outcome: CommitmentResult, loop: RoundLoop) -> dict[str, Any]:
     """What a run with prices adds to its summary."""
     cleared = outcome.cleared
-    diagnostics = diagnose_relaxation(cleared)
     notes = []
     warnings = []
     if outcome.stopped:
         notes.append(outcome.stopped)
         warnings.append(f"these prices have not converged ({outcome.stopped}) and may be far off")
-    if settings.model == "ac" or settings.loops:
+    if cleared.exact or not loop.network.convex:
         notes.append("a local optimum")
-    if diagnostics and (warning := diagnostics.warning(cleared.clearing.grid)):
-        warnings.append(warning)
-    if warning := _link_warning(cleared):
-        warnings.append(warning)
-    if warning := _storage_warning(cleared, tables):
-        warnings.append(warning)
-    if tables["prices"]["price_p"].count() == 0:
+    prices = published_prices(cleared, "p")[:, ~loop.grid.case.buses["internal"].to_numpy()]
+    period, bus = np.nonzero(~np.isnan(prices))
+    mean = deviation = None
+    if len(period):
+        hours = loop.grid.timeline.hours[period]
+        mean = float(np.average(prices[period, bus], weights=hours))
+        deviation = float(np.average((prices[period, bus] - mean) ** 2, weights=hours) ** 0.5)
+    else:
         warnings.append("no bus has a price, as nowhere can a seller reach a buyer")
     return {
         "message": ", ".join(notes),
         "welfare": outcome.round.welfare,
-        **dict(zip(("mean_price", "std_price"), price_moments(tables, "price_p"), strict=True)),
+        "mean_price": mean,
+        "std_price": deviation,
         "cuts": outcome.round.cuts,
         "violation": outcome.round.violation,
         "mip_gap": outcome.mip_gap,
@@ -90,41 +81,8 @@ def priced_figures(
         "hull_gap": outcome.hull_gap,
         "residuals": cleared.residuals.errors(),
         "solver": cleared.solver,
-        **(asdict(diagnostics) if diagnostics else {}),
         "warnings": warnings,
     }
-
-
-def _link_warning(cleared: ClearingSolution) -> str | None:
-    """MATPOWER's link loses a share of its flow whatever its sign, so backwards it gains."""
-    grid = cleared.clearing.grid
-    sent = cleared.clearing.market.link_p
-    made = (delivered(grid, sent) - sent).at(cleared.solution.x) * grid.base
-    making = made > TOLERANCE * grid.demand * grid.base
-    if not making.any():
-        return None
-    names = ", ".join(grid.links.table.filter(making).select(BRANCH_NAME).to_series())
-    return (
-        f"the DC link {names} delivers {made[making].sum():,.4g} MW more than it takes, since its "
-        "losses are negative when it runs backwards, as in MATPOWER; give each direction a link "
-        "of its own"
-    )
-
-
-def _storage_warning(cleared: ClearingSolution, tables: Mapping[str, pl.DataFrame]) -> str | None:
-    """Only the rule ip holds storage to one direction in a period."""
-    if "storage" not in tables:
-        return None
-    least = BOTH_WAYS * cleared.clearing.grid.base
-    both = tables["storage"].filter(pl.min_horizontal("charge", "discharge") > least)
-    if both.is_empty():
-        return None
-    names = both.select(STORAGE_NAME).to_series().unique(maintain_order=True).to_list()
-    when = f" in periods {spans(both['period'])}" if "period" in both.columns else ""
-    return (
-        f"storage charges and discharges at once{when} ({first_few(names)}): this rule's dispatch "
-        "mixes schedules, and that of the rule ip can be followed"
-    )
 
 
 @cache

@@ -12,8 +12,8 @@ from dataclasses import replace
 from itertools import chain, islice
 from time import perf_counter
 
+from cppa.clearing.warm import WARM_TABLES
 from cppa.pricing.pricer import Outages, Pricer
-from cppa.pricing.warm import WARM_TABLES
 from cppa.results.result import Result
 from cppa.solvers.newton.symbolic import SymbolicFactorisation
 
@@ -49,7 +49,9 @@ def price_each(pricer: Pricer, outage_sets: Iterable[Outages]) -> Iterator[Resul
 def _in_workers(pricer: Pricer, outage_sets: Iterator[Outages], count: int) -> Iterator[Result]:
     from loky import ProcessPoolExecutor
 
-    warm = pricer.warm and {name: pricer.warm[name] for name in WARM_TABLES if name in pricer.warm}
+    warm = pricer.warm
+    if warm is not None:
+        warm = {name: warm[name] for name in WARM_TABLES if name in warm}
     settings = pricer.settings.model_copy(update={"threads": 1})
     symbolic = SymbolicFactorisation(order=pricer.symbolic.order)
     sent = replace(pricer, settings=settings, warm=warm, symbolic=symbolic)

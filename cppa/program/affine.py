@@ -50,6 +50,16 @@ class Affine:
         )
 
     @staticmethod
+    def sum(parts: Sequence[Affine]) -> Affine:
+        """Add vectors of one length."""
+        return Affine(
+            np.concatenate([part.rows for part in parts]),
+            np.concatenate([part.columns for part in parts]),
+            np.concatenate([part.weights for part in parts]),
+            np.sum([part.constant for part in parts], axis=0),
+        )
+
+    @staticmethod
     def interleave(parts: Sequence[Affine]) -> Affine:
         """Take the first entry of each vector, then the second of each, and so on."""
         size = len(parts) * len(parts[0])
@@ -109,6 +119,12 @@ class Affine:
     def at(self, x: Floats) -> Floats:
         """Return the values at a point."""
         return self.constant + sum_into(self.weights * x[self.columns], self.rows, len(self))
+
+    def largest_weights(self) -> Floats:
+        """Return the size of each entry's largest term, or 1 if it has none."""
+        largest = np.zeros(len(self))
+        np.maximum.at(largest, self.rows, np.abs(self.weights))
+        return np.where(largest > 0, largest, 1.0)
 
     def matrix(self, width: int) -> csr_array:
         """Return A, for a program of `width` variables."""

@@ -6,6 +6,7 @@ module, where it loses the characters that steer a terminal, and is escaped for 
 
 from dataclasses import dataclass, field
 from html import escape
+from math import isfinite
 
 import polars as pl
 
@@ -110,3 +111,13 @@ def _html_listing(listing: Listing) -> str:
 
 def _html_table(rows: list[str]) -> str:
     return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+def describe_range(low: float, high: float) -> str:
+    """A range of prices in words."""
+    words = ["any price"]
+    if isfinite(low):
+        words.append(f"from {round(low, 4):z,g}")
+    if isfinite(high):
+        words.append(f"{'to' if isfinite(low) else 'up to'} {round(high, 4):z,g}")
+    return " ".join(words)

@@ -66,6 +66,12 @@ def spans(periods: Iterable[int]) -> str:
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in members)
 
 
+def in_periods(periods: Iterable[int], count: int) -> str:
+    """Such as " in periods 3-5, 9", or nothing if the horizon has a `count` of one."""
+    numbers = {int(period) for period in periods}
+    return f" in period{'s' * (len(numbers) > 1)} {spans(numbers)}" if count > 1 and numbers else ""
+
+
 def with_spans(table: pl.DataFrame) -> pl.DataFrame:
     """Turn the column `periods` from lists of periods into text."""
     texts = [spans(periods) for periods in table["periods"].to_list()]

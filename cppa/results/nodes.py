@@ -56,10 +56,9 @@ def load_weighted_price() -> pl.Expr:
 def zone_table(nodes: pl.DataFrame) -> pl.DataFrame:
     """Sum up `nodes` for the whole system, then for each area and each zone, in each period.
 
-    `nodes` also has the columns `period` and `hours`.
+    `nodes` also has the columns `period`, `load_payment` and `generator_revenue`.
     """
     price = col("price_p")
-    hours = col("hours")
     figures = {
         "buses": pl.len(),
         "demand": col("demand").sum(),
@@ -67,8 +66,8 @@ def zone_table(nodes: pl.DataFrame) -> pl.DataFrame:
         "price_p": load_weighted_price(),
         "price_min": price.min(),
         "price_max": price.max(),
-        "load_payment": (col("demand") * price * hours).sum(),
-        "generator_revenue": (col("output") * price * hours).sum(),
+        "load_payment": col("load_payment").sum(),
+        "generator_revenue": col("generator_revenue").sum(),
     }
     groups = [nodes.group_by("period").agg(**figures).with_columns(kind=pl.lit("system"))]
     for kind in ("area", "zone"):

@@ -194,8 +194,9 @@ class Result:
             raise InputError(f"no period {period}: the result is of {has}")
         if count == 1:
             return self
+        is_now = pl.col("period").fill_null(period) == period  # a row of the horizon is in all
         tables = {
-            name: table.filter(period=period).drop("period") if "period" in table else table
+            name: table.filter(is_now).drop("period") if "period" in table else table
             for name, table in self.tables.items()
             if name not in MACHINE_TABLES or "period" in table
         }

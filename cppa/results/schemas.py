@@ -9,6 +9,8 @@ import polars as pl
 Schema = dict[str, type[pl.DataType]]
 
 PRICE_PARTS = ("energy", "loss", "congestion", "voltage")
+# What a price comes to for a unit at its bus. The last is the rest, and is zero but at a limit.
+MARGIN_PARTS = ("offer", "ramp", "reserve", "stored_energy", "constraints", "limit")
 
 # The sums of money in a summary.
 ACCOUNTS = (
@@ -121,6 +123,20 @@ RESERVES: Schema = {
     "bus": pl.Int64,
     "id": pl.String,
     **dict.fromkeys(("mw", "price", "payment"), pl.Float64),
+}
+
+SECURITY: Schema = {
+    "period": pl.Int64,
+    **dict.fromkeys(("element", "outage"), pl.String),
+    **dict.fromkeys(("from_bus", "to_bus"), pl.Int64),
+    "circuit": pl.String,
+    **dict.fromkeys(("flow", "rating", "loading", "shadow_price"), pl.Float64),
+}
+
+CONSTRAINTS: Schema = {
+    "period": pl.Int64,
+    **dict.fromkeys(("kind", "element", "over", "unit"), pl.String),
+    **dict.fromkeys(("value", "min", "max", "violation", "price", "rent"), pl.Float64),
 }
 
 

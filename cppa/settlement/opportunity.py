@@ -1,131 +1,90 @@
-"""Lost opportunity over the horizon: of each participant, the network and the reserve requirements.
+"""Lost opportunity over the horizon: of each participant, the network and the couplings.
 
 Each is the greatest profit to be had at the prices, less the profit of the schedule. Their sum is
 the schedule's cost less the Lagrangian at those prices, which convex hull prices make least.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.model.grid import Elements, Grid
-from cppa.model.market.reserves import shortage_prices
-from cppa.pricing.hull.parts import Parts
-from cppa.pricing.hull.response import best_schedules
-from cppa.program.affine import Affine
-from cppa.program.arrays import sum_into
-from cppa.settlement.ledger import ledger
-from cppa.settlement.schedule import Prices, Schedule, Tables, rows_of
+from cppa.clearing.rounds import RoundLoop
+from cppa.market.component import Tables
+from cppa.market.ledger import Ledger, read_couplings
+from cppa.market.market import Market, Values
+from cppa.market.response import best_response_of
 
 
 @dataclass(frozen=True)
 class Books:
     """The schedule of a run with whole commitments, to be settled at any prices."""
 
-    grid: Grid
-    reactive: bool
+    loop: RoundLoop  # of that run's market, which is never solved here
     tables: Tables  # of that run
 
     @cached_property
-    def schedule(self) -> Schedule:
+    def market(self) -> Market:
+        """The quantities and the couplings."""
+        return self.loop.build().market
+
+    @cached_property
+    def schedule(self) -> Values:
         """What every participant was told to do."""
         return self.read(self.tables)
 
-    def read(self, tables: Tables) -> Schedule:
+    def read(self, tables: Tables) -> Values:
         """The schedule of any run of this market."""
-        return Schedule.read(self.grid, self._free.market.reserves, tables)
+        parts = (participant.read(tables) for participant in self.loop.participants)
+        return {name: values for part in parts for name, values in part.items()}
 
-    def accounts(self, prices: Prices) -> pl.DataFrame:
-        """The `ledger`, with each participant's `mwp`, `gloc` and `lloc`."""
-        accounts = ledger(self.grid, prices, self.schedule)
+    def ledger(self, priced: Tables) -> Ledger:
+        """At the prices of any run of this market."""
+        return Ledger.read(self.market, self.loop.components, priced)
+
+    def accounts(self, ledger: Ledger) -> pl.DataFrame:
+        """The ledger's accounts, with each participant's `mwp`, `gloc` and `lloc`."""
+        participants = self.loop.participants
+        accounts = ledger.accounts(participants, self.schedule)
+        committed = {
+            each.decision: self.schedule[each.decision]
+            for each in participants
+            if each.decision and not each.is_held_on_demand
+        }
+        prices = ledger.prices()
         losses = {}
-        for name, parts in (("gloc", self._free), ("lloc", self._committed)):
-            best = ledger(self.grid, prices, _best_schedule(parts, prices))["profit"]
-            lost = (best - col("profit")).clip(0)
+        for name, held in (("gloc", {}), ("lloc", committed)):
+            best = dict(self.schedule)
+            for participant in participants:
+                best |= best_response_of(participant, self.market.reactive, prices, held)
+            lost = (ledger.accounts(participants, best)["profit"] - col("profit")).clip(0)
             losses[name] = pl.when(col("price_p").is_null()).then(0.0).otherwise(lost)
         return accounts.with_columns(mwp=col("deficit").clip(0), **losses).drop("deficit")
 
-    def network_loss(self, prices: Prices, priced: Tables) -> float:
-        """The $ that the network forgoes. No flows earn more than those of the `priced` run."""
-        best = self._network_profit(prices, priced)
-        return max(best - self._network_profit(prices, self.tables), 0.0)
+    def joint_losses(self, ledger: Ledger, priced: Tables) -> dict[str, float]:
+        """The $ that the network forgoes, and the couplings of each account.
 
-    def reserve_loss(self, prices: Prices) -> float:
-        """The $ that the requirements forgo, on reserve bought beyond them and on shortage."""
-        if "reserve_prices" not in self.tables:
-            return 0.0
-        table = self.tables["reserve_prices"]
-        shortage = table["shortage"].to_numpy()
-        excess = table["provided"].to_numpy() + shortage - table["requirement"].to_numpy()
-        penalty = np.nan_to_num(shortage_prices(self.grid, self.grid.case.reserves), posinf=0)
-        hourly = prices.requirement @ (excess - shortage) + penalty @ shortage
-        return max(float(hourly), 0.0) * self.grid.case.interval_hours
+        None of them could earn more than it does in the `priced` run.
+        """
+        best, given = (self._joint_profits(ledger, tables) for tables in (priced, self.tables))
+        return {f"{name}_gloc": max(best[name] - given[name], 0.0) for name in best}
 
-    def _network_profit(self, prices: Prices, tables: Tables) -> float:
-        """What a run's participants pay in all, less the costs of its links and overloads, in $."""
-        grid = self.grid
-        elements = {"generator": grid.generators, "storage": grid.storage, "load": grid.loads}
-        hourly = 0.0
-        for kind, sold in self.read(tables).injections().items():
-            bus = elements[kind].bus
-            hourly -= float(np.nan_to_num(prices.active[bus]) @ sold.real)
-            hourly -= float(prices.reactive[bus] @ sold.imag)
-        links = grid.links
-        flows = tables["flows"].filter(kind="link")
-        sent = rows_of(grid, links, flows, "from_bus", "to_bus", "circuit")["p_from"].to_numpy()
-        hourly -= (links["cost_p"] + links["cost_p2"] * sent) @ sent
-        return float(hourly - _overload_cost(grid, tables)) * grid.case.interval_hours
-
-    @cached_property
-    def _free(self) -> Parts:
-        return Parts.of(_with_finite_ranges(self.grid), self.reactive)
-
-    @cached_property
-    def _committed(self) -> Parts:
-        return Parts.of(self._free.grid, self.reactive, self.schedule.commitment)
-
-
-def _best_schedule(parts: Parts, prices: Prices) -> Schedule:
-    """What every participant would choose to do at these prices."""
-    market = parts.market
-    paid = Affine.stack(
-        [
-            market.withdrawal_p * np.nan_to_num(prices.active),
-            market.withdrawal_q * prices.reactive,
-            market.reserves.held * -prices.of_awards(market.reserves),
-        ]
-    )
-    cost = (
-        parts.program.cost
-        + sum_into(paid.weights, paid.columns, parts.program.size) * parts.grid.base
-    )
-    # Links belong to the network, and one without limits would have no best flow.
-    cost[Affine.stack([market.link_p, market.link_q_from, market.link_q_to]).columns] = 0
-    return Schedule.at(parts.grid, market, best_schedules(parts, cost))
-
-
-def _with_finite_ranges(grid: Grid) -> Grid:
-    """A range without end stops at the horizon's whole demand, so that every profit is finite."""
-    whole_demand = grid.demand * grid.base
-
-    def capped(elements: Elements, *names: str) -> Elements:
-        ends = (
-            col(name).replace([-np.inf, np.inf], [-whole_demand, whole_demand]) for name in names
-        )
-        return replace(elements, table=elements.table.with_columns(ends))
-
-    generators = capped(grid.generators, "p_min", "p_max", "q_min", "q_max")
-    return replace(grid, generators=generators, storage=capped(grid.storage, "q_min", "q_max"))
-
-
-def _overload_cost(grid: Grid, tables: Tables) -> float:
-    """The weighted $/h charged for flows beyond their ratings, before or after an outage."""
-    if "violations" not in tables:
-        return 0.0
-    overloads = tables["violations"].filter(kind="overload")
-    period = overloads["period"].to_numpy() - 1 if "period" in overloads.columns else 0
-    amount = overloads["amount"].to_numpy() * grid.timeline.weights[period]
-    return amount.sum() * (grid.penalties.overload or 0)
+    def _joint_profits(self, ledger: Ledger, tables: Tables) -> dict[str, float]:
+        """A coupling pays for its sum, and bears its own penalty. The network has what is left."""
+        components = self.loop.components
+        timeline = self.loop.grid.timeline
+        revenues = ledger.accounts(self.loop.participants, self.read(tables))
+        network = -float(revenues.select(col("^revenue_.*$")).to_numpy().sum())
+        network -= sum(each.network_cost(tables) for each in components) * timeline.mean_hours
+        profits = {"reserve": 0.0}
+        for kind, (_, level) in read_couplings(self.market, components, tables).items():
+            rows = self.market.couplings[kind]
+            coupling = rows.coupling
+            hours = np.where(coupling.over_horizon, 1, timeline.hours[coupling.period])
+            paid = float((ledger.duals[kind] / rows.weight * level) @ hours)
+            own_cost = float(coupling.cost(level) @ hours)
+            profits[coupling.account] = profits.get(coupling.account, 0.0) - paid - own_cost
+            network += paid
+        return {"network": network} | profits

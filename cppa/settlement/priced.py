@@ -5,9 +5,10 @@ from typing import Any
 from cppa.case.edits import apply_edits
 from cppa.case.outages import apply_outages
 from cppa.case.tables import Case, case_digest
+from cppa.clearing.rounds import RoundLoop
 from cppa.errors import InputError
-from cppa.model.grid import Grid, make_grid
-from cppa.model.penalties import Penalties
+from cppa.market.grid import make_grid
+from cppa.market.penalties import Penalties
 from cppa.pricing.run import price
 from cppa.results.result import Result
 from cppa.settings import parse_settings
@@ -31,10 +32,11 @@ def as_priced(case: Case, result: Result, task: str) -> Case:
     return case
 
 
-def grid_of(case: Case, result: Result) -> Grid:
-    """Return the grid on which a result was priced."""
-    penalties = Penalties.of(parse_settings(result.summary["settings"]))
-    return make_grid(apply_outages(case, result.summary["outages"]), penalties)
+def market_of(case: Case, result: Result, **changes: Any) -> RoundLoop:
+    """Return the market that a result cleared, but for these changes of its settings."""
+    settings = parse_settings(result.summary["settings"] | changes)
+    grid = make_grid(apply_outages(case, result.summary["outages"]), Penalties.of(settings))
+    return RoundLoop(grid, settings)
 
 
 def price_again(case: Case, result: Result, **changes: Any) -> Result:

@@ -9,23 +9,22 @@ from polars import col
 from cppa.case.checks import check_case
 from cppa.case.tables import Case
 from cppa.errors import InputError
+from cppa.market.ledger import NAMES
 from cppa.pricing.run import price
 from cppa.results.result import Result
 from cppa.settings import parse_settings
-from cppa.settlement.ledger import NAMES, REVENUES
 from cppa.settlement.opportunity import Books
 from cppa.settlement.outcome import Settlement
-from cppa.settlement.priced import as_priced, grid_of, with_whole_commitments
-from cppa.settlement.schedule import Prices
+from cppa.settlement.priced import as_priced, market_of, with_whole_commitments
 from cppa.solvers.outcomes import Unsolved
 
 RULES = ("ip", "elmp", "ch")
 # The settings that make a market what it is. The others only say how it is solved.
 MARKET_SETTINGS = (
     *("model", "switched_shunts", "loops", "i2", "secure", "secure_against"),
-    *("shortage_price", "surplus_price", "overload_price"),
+    *("shortage_price", "surplus_price", "overload_price", "losses", "co2_price", "co2_cap"),
 )
-FIGURES = ("energy", *REVENUES, "cost", "profit", "mwp", "gloc", "lloc")
+REVENUES = col("^revenue_.*$")
 
 
 def settle(
@@ -143,39 +142,37 @@ def _summary(committed: Result, runs: list[Result]) -> dict[str, Any]:
 
 
 def _tables(case: Case, committed: Result, runs: list[Result]) -> dict[str, pl.DataFrame]:
-    grid = grid_of(case, committed)
-    books = Books(grid, committed.summary["model"] != "dc", committed.tables)
+    books = Books(market_of(case, committed), committed.tables)
     participants = []
     totals = []
     for run in runs:
-        prices = Prices.read(grid, run.tables)
+        ledger = books.ledger(run.tables)
         rule = pl.lit(run.summary["rule"]).alias("rule")
-        accounts = books.accounts(prices).select(rule, *NAMES, col(FIGURES) + 0.0)
+        accounts = books.accounts(ledger).select(rule, *NAMES, pl.exclude(*NAMES, "price_p") + 0.0)
         participants.append(accounts)
         totals.append(
             accounts.select(
                 rule,
                 status=pl.lit(run.status),
                 welfare=run.welfare,
-                **_sums(),
-                network_gloc=books.network_loss(prices, run.tables),
-                reserve_gloc=books.reserve_loss(prices),
+                **_sums(accounts.select(REVENUES).columns),
+                **books.joint_losses(ledger, run.tables),
             )
         )
-    total_gloc = col("gloc") + col("network_gloc") + col("reserve_gloc")
+    total_gloc = pl.sum_horizontal(col("^.*gloc$"))
     return {
         "totals": pl.concat(totals).with_columns(total_gloc=total_gloc),
         "participants": pl.concat(participants),
     }
 
 
-def _sums() -> dict[str, pl.Expr]:
+def _sums(revenues: list[str]) -> dict[str, pl.Expr]:
     """The totals that are sums over participants."""
     kind = col("kind")
     revenue = col("revenue_energy") + col("revenue_reactive")
     return {
         "load_payment": 0.0 - revenue.filter(kind == "load").sum(),
-        **{name: col(name).filter(kind != "load").sum() for name in (*REVENUES, "cost")},
+        **{name: col(name).filter(kind != "load").sum() for name in (*revenues, "cost")},
         "generator_profit": col("profit").filter(kind == "generator").sum(),
         "storage_profit": col("profit").filter(kind == "storage").sum(),
         "mwp": col("mwp").sum(),

@@ -1,32 +1,40 @@
 """Move a cleared market to a point that the AC grid can carry, and settle it there."""
 
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-from cppa.ac import solve_ac
-from cppa.ac.point import OperatingPoint, operating_point
-from cppa.case.checks import check_case
-from cppa.case.series import period_table
-from cppa.case.tables import Case
-from cppa.explain import violations
-from cppa.explain.infeasibility import remedies
-from cppa.model.clearing import build_clearing
-from cppa.model.grid import Grid
-from cppa.results.result import Result
-from cppa.results.tables import dispatch_table, flow_table, voltage_table
-from cppa.settings import Settings, parse_settings
-from cppa.settlement.accounts import TOTALS, Allocation, settle_interval
-from cppa.settlement.allocation import bus_prices, cleared_point, shed_amounts
-from cppa.settlement.day import is_plain_interval, redispatch_day
-from cppa.settlement.outcome import Redispatch
-from cppa.settlement.priced import as_priced, grid_of, with_whole_commitments
-from cppa.solvers.chain import SolverChain
-from cppa.solvers.outcomes import Infeasible, Unsolved
-from cppa.solvers.solution import Failure
+import numpy as np
+import polars as pl
+from polars import col
 
+from cppa.case.checks import check_case
+from cppa.case.schema import complete_table
+from cppa.case.series import period_count, period_table
+from cppa.case.tables import Case
+from cppa.components.generators.fleet import Fleet
+from cppa.market.ledger import NAMES
+from cppa.results.result import Result
+from cppa.settlement.opportunity import Books
+from cppa.settlement.outcome import Redispatch
+from cppa.settlement.priced import as_priced, market_of, price_again, with_whole_commitments
+
+TOTALS = ("mwp", "gloc", "lloc", "rdc", "rdc_fixed_payments")
 # The keys of the summary that are null unless an AC point is found, and those of the priced run.
 FIGURES = ("welfare", *TOTALS, "cleared_welfare", "seconds", "residuals", "solver")
 TAKEN_OVER = ("case", "model", "rule", "interval_hours", "outages", "settings")
+VIOLATIONS = ("shed_load", "surplus", "overload")
+# The tables of the AC point, each without its columns of the AC run's own prices, which are not paid.
+POINT_TABLES = {
+    **dict.fromkeys(("dispatch", "flows", "voltages", "violations"), ()),
+    "storage": ("energy_value",),
+    "reserves": ("price", "payment"),
+    "constraints": ("price", "rent"),
+}
+ON_THE_AC_GRID: dict[str, Any] = {
+    **{"model": "ac", "rule": "ip", "loops": False, "i2": False, "losses": False},
+    **{"method": "auto", "rounds": None, "time_limit": None, "cuts": {}},
+}
 
 
 def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispatch:
@@ -40,8 +48,8 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
     result : Result
         The priced run, whose settings and outages apply here too.
     solver : str, optional
-        "knitro" or "interior", to be tried before Ipopt. For a market with periods, storage,
-        reserves, unit limits or security, it is the setting `solver` of a run under ac.
+        The setting `solver` of a run under ac, such as "knitro" or "interior". By default a single
+        interval goes to Ipopt first, as in the paper, and a day to cppa's own solver.
 
     Returns
     -------
@@ -68,7 +76,7 @@ def redispatch(case: Case, result: Result, solver: str | None = None) -> Redispa
     summary: dict[str, Any] = {"status": "optimal", "message": "", **dict.fromkeys(FIGURES)}
     summary |= {key: result.summary[key] for key in TAKEN_OVER}
     summary["hours"] = float(period_table(case)["hours"].sum())
-    summary |= dict.fromkeys(violations.TOTALS.values())
+    summary |= dict.fromkeys(VIOLATIONS)
     summary |= outcome.summary
     summary["seconds"] = perf_counter() - started
     return Redispatch(summary, outcome.tables)
@@ -80,67 +88,73 @@ def _redispatch(case: Case, result: Result, solver: str | None) -> Redispatch:
     if committed.welfare is None:
         message = f"no integer allocation to settle: {committed.summary['message']}"
         return Redispatch({"status": committed.status, "message": message}, {})
-    move = _redispatch_interval if is_plain_interval(case, result) else redispatch_day
-    outcome = move(case, result, committed, solver)
-    return Redispatch(outcome.summary | {"cleared_welfare": committed.welfare}, outcome.tables)
-
-
-def _redispatch_interval(
-    case: Case, result: Result, committed: Result, solver: str | None
-) -> Redispatch:
-    settings = _ac_settings(result, solver)
-    grid = grid_of(case, result)
-    cleared = cleared_point(grid, committed)
-    answer = solve_ac(grid, settings, cleared.commitment, cleared)
-    if isinstance(answer, Failure):
-        return Redispatch(_diagnose(grid, settings, cleared, answer), {})
-
-    final = operating_point(answer.clearing, answer.solution.x)
-    violated = violations.violation_tables(answer)
-    participants = settle_interval(
-        grid,
-        bus_prices(grid, result),
-        Allocation(cleared, shed_amounts(grid, committed.tables)),
-        Allocation(final, shed_amounts(grid, violated)),
+    loop = market_of(case, result, **ON_THE_AC_GRID | {"solver": "auto"})
+    pinned = _pinned(case, Fleet(loop.grid), committed)
+    solver = solver or _first_solver(case, result)
+    start = Result(
+        committed.summary,
+        {name: committed.tables[name] for name in ("dispatch", "flows", "voltages")},
     )
-    summary: dict[str, Any] = violations.violation_totals(grid, violated)
+    final = price_again(pinned, result, **ON_THE_AC_GRID, solver=solver, warm=start)
+    summary: dict[str, Any] = {"cleared_welfare": committed.welfare}
+    if final.status != "optimal":
+        status = "infeasible" if final.status == "infeasible" else "failed"
+        message = f"with these commitments on the AC grid: {final.summary['message']}"
+        return Redispatch(summary | {"status": status, "message": message}, {})
+
+    participants = _participants(Books(loop, final.tables), result, committed)
+    summary |= {key: final.summary[key] for key in ("welfare", "residuals", "solver", *VIOLATIONS)}
     summary |= {name: float(participants[name].sum()) for name in TOTALS}
-    summary["welfare"] = answer.clearing.welfare(answer.solution.x)
-    summary["residuals"] = answer.residuals.errors()
-    summary["solver"] = answer.solver
     tables = {
-        "participants": participants,
-        "dispatch": dispatch_table(answer),
-        "flows": flow_table(answer),
-        "voltages": voltage_table(answer),
-        **violated,
+        name: final.tables[name].drop(unpaid)
+        for name, unpaid in POINT_TABLES.items()
+        if name in final.tables
     }
-    return Redispatch(summary, tables)
+    return Redispatch(summary, {"participants": participants, **tables})
 
 
-def _ac_settings(result: Result, solver: str | None) -> Settings:
-    """Return the result's settings. Ipopt goes first unless this call asks for cppa's solver."""
-    settings = parse_settings(result.summary["settings"])
-    inherited = "auto" if settings.solver == "interior" else settings.solver
-    return settings.model_copy(update={"solver": solver or inherited})
+def _first_solver(case: Case, result: Result) -> str:
+    if period_count(case) > 1:
+        return "auto"
+    return "knitro" if result.summary["settings"].get("solver") == "knitro" else "ipopt"
 
 
-def _diagnose(
-    grid: Grid, settings: Settings, cleared: OperatingPoint, failure: Failure
-) -> dict[str, str]:
-    """Return the status and message of a failed AC solve.
+def _pinned(case: Case, fleet: Fleet, committed: Result) -> Case:
+    """The case with a series that fixes each open commitment as it was cleared."""
+    rows = fleet.units.read(committed.dispatch.filter(kind="generator"), "bus", "id")
+    pins = rows.select(
+        "period",
+        table=pl.lit("generators"),
+        element=fleet.units.names,
+        column=pl.lit("commitment"),
+        value="commitment",
+    )
+    lower, upper = fleet.commitment_range
+    series = pl.concat([case.series, complete_table("series", pins.filter(lower < upper))])
+    return replace(case, series=series)
 
-    A local solver cannot prove that there is no AC point, but the conic relaxation may.
+
+def _participants(books: Books, result: Result, committed: Result) -> pl.DataFrame:
+    """The paper's formulas, with mean MW. Reactive power is not paid for.
+
+    With the utility U of the cleared allocation z and of its redispatch φ, `rdc` is U(z) − U(φ) and
+    `rdc_fixed_payments` is cost(φ) − cost(z), each where it is above zero.
     """
-    relaxed = settings.model_copy(update={"model": "soc", "loops": False, "i2": True})
-    relaxation = build_clearing(grid, relaxed, cleared.commitment)
-    try:
-        SolverChain(threads=settings.threads).solve(relaxation.program)
-    except Infeasible:
-        cause = "not even the conic relaxation has a point with these commitments"
-        message = f"the AC grid cannot carry it: {cause}{remedies(grid)}"
-        return {"status": "infeasible", "message": message}
-    except Unsolved:
-        pass
-    message = f"no AC optimum was found, though there may be one ({failure.detail})"
-    return {"status": "failed", "message": message}
+    ledger = books.ledger(result.tables)
+    no_price = np.zeros(len(books.loop.grid.buses))
+    ledger = replace(ledger, duals={**ledger.duals, "balance_q": no_price})
+    cleared = ledger.accounts(books.loop.participants, books.read(committed.tables))
+    per_mwh = pl.when(kind="load").then(-1.0).otherwise(1.0) / books.loop.grid.timeline.hours.sum()
+    return books.accounts(ledger).select(
+        *NAMES,
+        "price_p",
+        p_cleared=per_mwh * cleared["energy"] + 0.0,
+        p=per_mwh * col("energy") + 0.0,
+        payment=pl.sum_horizontal(col("^revenue_.*$")),
+        utility="profit",
+        mwp="mwp",
+        gloc="gloc",
+        lloc="lloc",
+        rdc=(pl.lit(cleared["profit"]) - col("profit")).clip(0),
+        rdc_fixed_payments=(col("cost") - cleared["cost"]).clip(0),
+    )

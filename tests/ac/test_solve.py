@@ -9,11 +9,11 @@ from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case
 from pypower.api import ppoption, runopf
 
 import cppa
-from cppa.ac import ipopt, solve, solve_ac
-from cppa.ac.point import operating_point
-from cppa.ac.power_flow import power_flow_error
+from cppa.networks.ac import ipopt, solve, solve_ac
+from cppa.networks.ac.point import operating_point
+from cppa.networks.ac.power_flow import power_flow_error
 from cppa.case.tables import assemble_case
-from cppa.model.grid import make_grid
+from cppa.market.grid import make_grid
 from cppa.readers import read_case
 from cppa.settings import Settings
 from cppa.solvers.solution import Failure

@@ -5,9 +5,9 @@ import pytest
 
 import cppa
 from cppa.case.outages import apply_outages
-from cppa.cuts.reroute import reroute_cuts
-from cppa.model.clearing import build_clearing
-from cppa.model.grid import make_grid
+from cppa.networks.cp.reroute import reroute_cuts
+from cppa.market.clearing import build_clearing
+from cppa.market.grid import make_grid
 from cppa.settings import Settings
 from cppa.solvers.solution import Restart
 

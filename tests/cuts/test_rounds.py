@@ -8,9 +8,9 @@ import pytest
 from ac_cases import DEMO
 
 import cppa
-from cppa.cuts.separation import retire, separate
-from cppa.cuts.tangents import Cuts
-from cppa.cuts.violation import Violation
+from cppa.networks.cp.separation import retire, separate
+from cppa.networks.cp.tangents import Cuts
+from cppa.networks.cp.violation import Violation
 from cppa.settings import CutSettings
 from cppa.solvers.newton import sparse
 from cppa.solvers.newton.interior import FINAL_BARRIER, InteriorPoint

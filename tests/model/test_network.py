@@ -9,10 +9,10 @@ from ac_cases import DEMO, pglib_case
 
 import cppa
 from cppa.case.tables import assemble_case
-from cppa.cuts.pool import from_pool
-from cppa.model.clearing import build_clearing
-from cppa.model.grid import make_grid
-from cppa.model.network.loop_law import Linearisation
+from cppa.networks.cp.pool import from_pool
+from cppa.market.clearing import build_clearing
+from cppa.market.grid import make_grid
+from cppa.networks.loop_law import Linearisation
 from cppa.settings import Settings
 
 

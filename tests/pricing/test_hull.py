@@ -8,7 +8,7 @@ from days import OFF, day_case, hua_and_baldick, random_day
 from hulls import curved_case, hull_cost
 
 import cppa
-from cppa.pricing.hull import search
+from cppa.commitment.hull import search
 
 LOOSE = 0  # the seed of a day whose relaxation is 194 $ short of its hull
 

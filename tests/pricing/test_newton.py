@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 
 import cppa
 from cppa.case.tables import assemble_case
-from cppa.cuts.tangents import Cuts, check_tangents
-from cppa.model.clearing import build_clearing
-from cppa.model.grid import make_grid
+from cppa.networks.cp.tangents import Cuts, check_tangents
+from cppa.market.clearing import build_clearing
+from cppa.market.grid import make_grid
 from cppa.settings import Settings
 from cppa.solvers.newton.interior import InteriorPoint
 from cppa.solvers.solution import Failure

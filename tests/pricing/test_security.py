@@ -19,7 +19,7 @@ from secure_markets import (
 
 import cppa
 from cppa.cli import main
-from cppa.model.network.security import factors, search
+from cppa.components.outage_limits import factors, search
 
 
 def secure(case, model="dc", **settings):

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import cppa
 from cppa.case.tables import assemble_case
-from cppa.model.grid import make_grid
+from cppa.market.grid import make_grid
 from cppa.settlement import redispatch
 from cppa.settlement.accounts import TOTALS, Allocation, settle_interval
 from cppa.settlement.allocation import bus_prices, cleared_point

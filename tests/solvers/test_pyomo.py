@@ -7,8 +7,8 @@ import pytest
 from ac_cases import DEMO, awkward_case, clear, edited, pglib_case
 
 from cppa.errors import InputError
-from cppa.model.clearing import build_clearing
-from cppa.model.grid import make_grid
+from cppa.market.clearing import build_clearing
+from cppa.market.grid import make_grid
 from cppa.readers import read_case
 from cppa.settings import Settings
 from cppa.solvers.check import check

@@ -31,6 +31,11 @@ ELEMENT = {
     "reserves": "reserve {product}",
     "reserve_offers": "offer of reserve {product} by unit gen-{bus}-{id}",
     "emergency_ratings": "emergency rating of branch {from_bus}-{to_bus}-{circuit}",
+    "fuels": "fuel of unit gen-{bus}-{id}",
+    "constraints": "constraint {constraint}",
+    "constraint_terms": "term {element} of constraint {constraint}",
+    "storage_offers": "offer of reserve {product} by storage-{bus}-{id}",
+    "cyclic_storage": "cyclic storage-{bus}-{id}",
 }
 
 # A condition that marks a faulty row, and the cause, as a template of the row's columns.

@@ -26,10 +26,17 @@ def is_local_minimum(program: Program, solution: Solution, symbolic: SymbolicFac
     """Whether the Lagrangian curves down in no direction that the binding rows leave open.
 
     The answer is read from the inertia of a fresh factor, so it does not matter which solver found
-    the point. An inequality adds (dual / slack)·∇f·∇fᵀ to the Hessian, which forbids a move where
-    it binds and is nothing where it does not.
+    the point.
     """
-    system = symbolic.system(program)
+    return factorise_at(symbolic.system(program), solution) == 0
+
+
+def factorise_at(system: NewtonSystem, solution: Solution) -> int | None:
+    """Factorise the Newton system at a solution, and count its directions of negative curvature.
+
+    An inequality adds (dual / slack)·∇f·∇fᵀ to the Hessian, which forbids a move where it binds and
+    is nothing where it does not.
+    """
     form = system.form
     values = system.evaluate(solution.x)
     duals = form.row_duals(solution)
@@ -38,7 +45,7 @@ def is_local_minimum(program: Program, solution: Solution, symbolic: SymbolicFac
     dual_diagonal = REGULARISATION * form.squared_row_norm
     dual_diagonal[inequalities] += slacks / np.maximum(duals[inequalities], LEAST_DUAL)
     primal_diagonal = form.curvature + FLAT_CURVATURE / form.column_scale**2
-    return system.factorise(primal_diagonal, dual_diagonal, duals[form.curved_rows]) == 0
+    return system.factorise(primal_diagonal, dual_diagonal, duals[form.curved_rows])
 
 
 def last_minimum(

@@ -52,6 +52,10 @@ class SymbolicFactorisation:
             self._latest = self._make_system(SmoothForm(program))
         return self._latest
 
+    def release(self) -> None:
+        """Free the memory of the latest Newton system, and keep the symbolic work."""
+        self._latest = None
+
     def fork(self) -> "SymbolicFactorisation":
         """Return one that shares this one's work, and leaves it alone if a program does not fit."""
         return SymbolicFactorisation(copy(self.pattern), copy(self.order), self.may_compile)

@@ -8,13 +8,13 @@ import pytest
 from days import OFF
 
 import cppa
-from cppa.model.grid import make_grid
-from cppa.model.market.commitment import commitment_range
-from cppa.model.network.shift_factors import ShiftFactors
-from cppa.model.penalties import Penalties
-from cppa.pricing.failures import InfeasibleClearing, NoAcPoint
-from cppa.pricing.rounds import RoundLoop
-from cppa.pricing.schedule import tuning
+from cppa.market.grid import make_grid
+from cppa.components.generators.commitment import commitment_range
+from cppa.networks.shift_factors import ShiftFactors
+from cppa.market.penalties import Penalties
+from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
+from cppa.clearing.rounds import RoundLoop
+from cppa.commitment.schedule import tuning
 from cppa.settings import Settings
 from cppa.solvers.chain import SolverChain
 

@@ -8,9 +8,9 @@ from ac_cases import DEMO, awkward_case, pglib_case
 from scipy.sparse import csr_array
 
 import cppa
-from cppa.cuts.separation import seed
-from cppa.model.clearing import build_ac_clearing, build_clearing
-from cppa.model.grid import make_grid
+from cppa.networks.cp.separation import seed
+from cppa.market.clearing import build_ac_clearing, build_clearing
+from cppa.market.grid import make_grid
 from cppa.program.keys import mix
 from cppa.program.program import Rows
 from cppa.settings import Settings

@@ -1,0 +1,214 @@
+"""Generating units.
+
+fleet                        their data, as arrays
+commitment, starts           when they are on, and what that costs
+output, ramps, reserves      what they make and hold back
+row_duals, margins           why they make it
+obstacles, state             what of theirs is in the way, and how they end
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from cppa.case.tables import Case
+from cppa.components.generators.commitment import add_commitment
+from cppa.components.generators.fleet import Fleet
+from cppa.components.generators.margins import UnitMargins
+from cppa.components.generators.obstacles import (
+    RANGE_KINDS,
+    SCHEDULE_KINDS,
+    blameless,
+    minimum_times,
+)
+from cppa.components.generators.output import (
+    add_output,
+    add_reactive_output,
+    add_surplus,
+    cost_of_no_reactive_output,
+)
+from cppa.components.generators.ramps import Ramps, add_ramps
+from cppa.components.generators.reserves import add_reserves, award_limits
+from cppa.components.generators.row_duals import WHOLE, UnitParts, UnitRows
+from cppa.components.generators.starts import add_commitment_costs, commitment_costs
+from cppa.components.generators.state import with_state
+from cppa.components.reserves.awards import Awards
+from cppa.errors import InputError
+from cppa.market.component import Participant, TableMakers, Tables
+from cppa.market.grid import Grid
+from cppa.market.market import Market, Values
+from cppa.market.rows import is_surely, outside
+from cppa.market.solution import ClearingSolution
+from cppa.program.arrays import Floats, Ints, sum_into
+from cppa.settings import Settings
+
+
+class Generators(Participant[UnitParts]):
+    """Their quantities are `on`, `p`, `q`, `dumped`, `reserve`, and `cost` in true $/h."""
+
+    kind = "generator"
+    table = "generators"
+    decision = "generator.on"
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        super().__init__(grid, settings)
+        self.fleet = Fleet(grid)
+        self.elements = self.fleet.units
+        if impossible := self.fleet.rules.conflicts.impossible:
+            raise InputError(*(f"{grid.case.name}: {reason}" for reason in impossible.values()))
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether any unit has ramps or minimum times."""
+        return self.fleet.has_limits
+
+    @cached_property
+    def awards(self) -> Awards | None:
+        """Their offers of reserve, if the market asks for any."""
+        if self.grid.case.reserves.is_empty():
+            return None
+        return Awards.of(self.grid, self.elements, "reserve_offers", open_to_all=True)
+
+    def build(self, market: Market) -> UnitParts:
+        """Commitments are integer variables, unless "generator.on" is held."""
+        builder = market.builder
+        fleet = self.fleet
+        units = self.elements
+        commitment = add_commitment(builder, fleet, market.held.get("generator.on"))
+        on = commitment.on
+        cost = add_commitment_costs(builder, fleet, commitment)
+        ramps = Ramps(fleet, commitment)
+        p, output_cost = add_output(builder, fleet, on, "p", ramps if fleet.has_limits else None)
+        cost += output_cost
+        builder.minimise(cost)
+        market.publish("generator.on", on, units, scale=1)
+        market.publish("generator.cost", cost * (1 / units.weight), units, scale=1)
+        market.inject("p", "generator.p", p, units)
+        if market.reactive:
+            market.inject("q", "generator.q", add_reactive_output(builder, fleet, on, p), units)
+        else:
+            builder.minimise(on * cost_of_no_reactive_output(fleet))
+        reserves = add_reserves(market, self.awards, ramps, p)
+        units_of = add_ramps(builder, ramps, p, reserves.within_ramp) if fleet.has_limits else {}
+        if (price := self.grid.penalties.surplus) is not None:
+            dumped = add_surplus(builder, fleet, on, p, price)
+            market.inject("p", "generator.dumped", dumped, units, -1)
+            market.may_give_way("surplus", dumped, units, price)
+            market.buyers.append(units.bus[dumped.rows])
+        may_run = ~is_surely(on, 0)
+        market.sellers.append(units.bus[may_run & (units["p_max"] > 0)])
+        market.buyers.append(units.bus[may_run & (units["p_min"] < 0)])
+        return UnitParts(ramps, reserves, units_of | reserves.units_of)
+
+    def offered(self) -> tuple[Floats, Floats]:
+        """Each unit's mean cost at its capacity, and each block."""
+        units = self.elements
+        capacity = np.clip(units["p_max"], 0, self.grid.scale.demand)
+        average_cost = units["cost_p"] + units["cost_p2"] * capacity
+        if len(self.grid.timeline) > 1:
+            # Blocks stand for their unit. Counted as free power, its capacity would make the
+            # typical price tiny beside the costs of starts, which doubles the steps of a solve.
+            capacity = capacity * ~self.fleet.blocks["p"].whole.has_blocks
+        _, width, price = self.fleet.blocks["p"].listed
+        return np.append(average_cost, price), np.append(capacity, width)
+
+    def remedies(self) -> set[str]:
+        """Output that cannot be turned down could be dumped."""
+        return {"surplus"} if self.fleet.least_output.any() else set()
+
+    def notes(self) -> list[str]:
+        """Where the data of units contradict each other."""
+        return self.fleet.rules.notes()
+
+    def strays(self, schedule: Values) -> Iterator[Floats]:
+        """A unit's limits scale with its commitment."""
+        on = schedule["generator.on"]
+        for product in "pq":
+            # A unit that is off may have no limit, and infinity times zero is not a number.
+            ends = (
+                np.where(on > 0, self.elements[f"{product}_{end}"], 0) for end in ("min", "max")
+            )
+            yield outside(schedule[f"generator.{product}"], *(end * on for end in ends))
+
+    def voltage_buses(self, cleared: ClearingSolution) -> Ints:
+        """Those of the units that are on, and whose reactive power is their own to choose."""
+        units = self.elements
+        adjustable = (units["q_min"] < units["q_max"]) & np.isnan(units["q_per_p"])
+        return units.bus[adjustable & (cleared["generator.on"] > WHOLE)]
+
+    def limits(self, cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
+        """Ranges, ramps, start and stop limits, and the limits on reserve."""
+        yield from UnitMargins(self._rows(cleared)).limits()
+        yield from self._award_limits(cleared)
+
+    def obstacles(self, cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
+        """The limits on the schedules of units that could otherwise help."""
+        nowhere = np.zeros(len(self.elements), bool)
+        is_blameless = col("element").is_in(blameless(cleared, self.fleet).implode())
+        is_idle = col("kind").is_in(RANGE_KINDS) | col("kind").is_in(SCHEDULE_KINDS) & is_blameless
+        for table in (
+            *self._rows(cleared).limits(at_ceiling=nowhere, at_floor=nowhere),
+            *self._award_limits(cleared),
+            *minimum_times(cleared, self.fleet),
+        ):
+            yield table.filter(~is_idle)
+
+    def margins(self, cleared: ClearingSolution) -> pl.DataFrame:
+        """The price at each running unit, as its offer and what its rows add."""
+        return UnitMargins(self._rows(cleared)).table()
+
+    def tables(self, cleared: ClearingSolution) -> TableMakers:
+        """Their rows of `dispatch` and `reserves`."""
+        on = np.clip(cleared["generator.on"], 0, 1)
+        on = np.where(np.abs(on - on.round()) < WHOLE, on.round(), on)
+        makers: TableMakers = {"dispatch": partial(self.dispatch, cleared, commitment=on)}
+        if self.awards is not None:
+            makers["reserves"] = partial(self.awards.table, cleared, self.kind)
+        return makers
+
+    def read(self, tables: Tables) -> dict[str, Floats]:
+        """An offer for when a unit is off counts only then, and the reverse."""
+        schedule = super().read(tables)
+        rows = self.elements.read(tables["dispatch"].filter(kind=self.kind), "bus", "id")
+        on = schedule["generator.on"] = rows["commitment"].to_numpy()
+        schedule["generator.dumped"] = self.violated(tables, "surplus")
+        schedule["generator.cost"] = self._running_cost(schedule) / self.elements.weight
+        if awards := self.awards:
+            counts = awards.offline == (on[awards.seller] < 0.5)
+            schedule["generator.reserve"] = awards.read(tables, self.kind) * counts
+        return schedule
+
+    def cost(self, schedule: Values) -> Floats:
+        """That of running, of reactive power, of dumping, and of the offers of reserve."""
+        units = self.elements
+        q = schedule.get("generator.q", np.zeros(len(units)))
+        cost = self._running_cost(schedule)
+        cost += self.fleet.offers("q").cost(q) * (schedule["generator.on"] > 0.5)
+        if price := self.grid.penalties.surplus:
+            cost += price * units.weight * schedule["generator.dumped"]
+        if awards := self.awards:
+            cost += sum_into(
+                awards.price * schedule["generator.reserve"], awards.seller, len(units)
+            )
+        return cost
+
+    def end_state(self, tables: Tables, period: int, following: Case) -> Case:
+        """On or off, for how long, and at what output."""
+        return with_state(following, self.fleet, self.read(tables), period)
+
+    def _running_cost(self, schedule: Values) -> Floats:
+        on = schedule["generator.on"] > 0.5
+        output_cost = self.fleet.offers("p").cost(schedule["generator.p"])
+        return commitment_costs(self.fleet, on) + output_cost * on
+
+    def _rows(self, cleared: ClearingSolution) -> UnitRows:
+        return UnitRows(cleared, self.built(cleared.market))
+
+    def _award_limits(self, cleared: ClearingSolution) -> Iterable[pl.DataFrame]:
+        if not self.awards:
+            return ()
+        parts = self.built(cleared.market)
+        return award_limits(cleared, self.fleet, self.awards, parts.reserves, list(parts.units_of))

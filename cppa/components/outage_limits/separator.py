@@ -1,0 +1,150 @@
+"""Find the outages that overload a branch, and keep a row for each pair."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import polars as pl
+from polars import col
+from scipy.sparse import csr_array, vstack
+
+from cppa.components.outage_limits.outages import list_events
+from cppa.components.outage_limits.rows import emergency_ratings, flows_after
+from cppa.components.outage_limits.search import PAIRS, Flows
+from cppa.components.outage_limits.topology import find_topologies
+from cppa.market.component import Change, Tables
+from cppa.market.grid import Grid
+from cppa.market.solution import ClearingSolution
+from cppa.program.arrays import Floats
+from cppa.settings import Settings
+
+KIND = "security"  # of the coupling
+ROW = ["branch", "outage", "sign"]  # the columns that say which row a pair is
+# A round costs a whole solve and a row next to nothing, so rows that may soon bind go in early:
+# those of a branch's few worst outages once they load it to NEAR of its rating, and a violated
+# row's twins in other periods from NEAR_ELSEWHERE.
+OUTAGES_PER_BRANCH = 3
+NEAR = 0.9
+NEAR_ELSEWHERE = 0.7
+
+
+class SecuritySeparator:
+    """The limits on flows after an outage. It keeps the rows found so far, and never drops one."""
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        self.grid = grid
+        self.rating = emergency_ratings(grid)
+        events = list_events(grid.case, settings.secure_against, np.unique(grid.branches.row))
+        self.names = events.select("outage", "name").unique(maintain_order=True)
+        self.topologies = find_topologies(grid, self.rating, events)
+        self._active = [topology for topology in self.topologies if len(topology.outages)]
+        self.pairs = pl.DataFrame(schema=PAIRS).select(ROW)
+        self.factors = csr_array((0, len(grid.branches)))
+        self._measured: tuple[Flows, pl.DataFrame, int]
+
+    def violation(self, cleared: ClearingSolution) -> float:
+        """The worst overload after any outage that is not paid for, as a share of the rating."""
+        flows = Flows(*(cleared[f"branch.p_{end}"] / self.grid.base for end in ("from", "to")))
+        modelled = cleared.market.couplings.get(KIND)
+        return self.measure(flows, len(modelled.coupling) if modelled else 0)
+
+    def measure(self, flows: Flows, modelled: int) -> float:
+        """The same for any flows, of a model that had the first so many rows.
+
+        A rating under one per unit counts as that much, as in the check of a solver's answer.
+        """
+        found = [part.worst(flows, NEAR, OUTAGES_PER_BRANCH) for part in self._active]
+        near = pl.concat([pl.DataFrame(schema=PAIRS), *found])
+        known = self.pairs[:modelled]
+        near = near.join(known, ROW, "anti", maintain_order="left")
+        allowed: Floats = self.rating.copy()  # and more, where a branch pays for an overload
+        after = flows_after(flows, known, self.factors[:modelled])
+        np.maximum.at(allowed, known["branch"].to_numpy(), after)
+        branch = near["branch"].to_numpy()
+        excess = (near["flow"].to_numpy() - allowed[branch]) / np.maximum(self.rating[branch], 1)
+        self._measured = flows, near.with_columns(excess=excess), modelled
+        return float(np.max(excess, initial=0))
+
+    def add_rows(self, last_round: bool) -> Change:
+        """Add the rows that the flows measured last violate or nearly so."""
+        flows, near, modelled = self._measured
+        self._add(near)
+        violated = near.filter(col("excess") > 0)
+        for topology in self._active:
+            if len(topology.periods) > 1:
+                twins, factors = topology.with_factors(topology.in_every_period(violated))
+                limit = NEAR_ELSEWHERE * self.rating[twins["branch"]]
+                is_near = flows_after(flows, twins, factors) > limit
+                self._keep(twins.filter(is_near), factors[is_near])
+        # A model that lacks rows which were found for another must be built again too.
+        return Change.ADDED if self.pairs.height == modelled else Change.REWRITTEN
+
+    def warm(self, tables: Tables) -> None:
+        """Begin with the rows that were near their limits in an earlier result, if they apply."""
+        table = tables.get("security")
+        if table is None or not {"element", "outage", "flow", "loading"} <= set(table.columns):
+            return
+        if "period" not in table.columns:
+            table = table.with_columns(period=pl.lit(1, pl.Int64))
+        branches = self.grid.branches.labels(np.arange(len(self.rating))).with_row_index("branch")
+        branches = branches.select("period", "element", col("branch").cast(pl.Int64))
+        near = table.filter(col("loading") > NEAR_ELSEWHERE).rename({"outage": "name"})
+        pairs = near.join(branches, ["period", "element"]).join(self.names, "name")
+        pairs = pairs.with_columns(sign=col("flow").sign().cast(pl.Int64))
+        self._add(pairs.filter(np.isfinite(self.rating[pairs["branch"]])).sort(ROW))
+
+    def summary(self, reactive: bool) -> dict[str, Any]:
+        """How many outages and rows there are, and `warnings` about what was left out."""
+        skipped = self.skipped()
+        secured = {number for part in self._active for number in part.outages.numbers.tolist()}
+        warnings = []
+        if skipped.height:
+            warnings.append(_skip_warning(skipped, self.names.height))
+        if not secured:
+            warnings.append("there is no outage to secure against")
+        elif not np.isfinite(self.rating).any():
+            warnings.append("no branch has a rating, so no outage can overload one")
+        elif reactive:
+            warnings.append(
+                "outages are checked on DC flows alone: after one, reactive flows and voltages "
+                "are not checked, and a branch may be above its rating in MVA"
+            )
+        return {
+            "outages_secured": len(secured),
+            "outages_skipped": skipped["outage"].n_unique(),
+            "security_rows": self.pairs.height,
+            "warnings": warnings,
+        }
+
+    def _add(self, pairs: pl.DataFrame) -> None:
+        new = pairs.select(ROW).join(self.pairs, ROW, "anti", maintain_order="left")
+        for topology in self._active:
+            self._keep(*topology.with_factors(new))
+
+    def _keep(self, pairs: pl.DataFrame, factors: csr_array) -> None:
+        new = pairs.with_row_index().join(self.pairs, ROW, "anti", maintain_order="left")
+        self.pairs = pl.concat([self.pairs, new.select(ROW)])
+        self.factors = vstack([self.factors, factors[new["index"].to_numpy()]], "csr")
+
+    def skipped(self) -> pl.DataFrame:
+        """Each skipped `outage`, the `reason`, and the `periods` if it is not skipped in all."""
+        periods: dict[tuple[int, str], list[int]] = {}
+        for topology in self.topologies:
+            numbers = (topology.periods + 1).tolist()
+            for outage_and_reason in topology.skipped.items():
+                periods.setdefault(outage_and_reason, []).extend(numbers)
+        names = self.names["name"].to_list()
+        day = len(self.grid.timeline)
+        rows = [
+            (names[outage], reason, ", ".join(map(str, sorted(when))) if len(when) < day else None)
+            for (outage, reason), when in sorted(periods.items())
+        ]
+        schema = dict.fromkeys(("outage", "reason", "periods"), pl.String)
+        return pl.DataFrame(rows, schema, orient="row")
+
+
+def _skip_warning(skipped: pl.DataFrame, total: int) -> str:
+    reasons = Counter(reason.partition(":")[0] for reason in skipped["reason"])
+    causes = "; ".join(f"{count:,} because {reason}" for reason, count in reasons.most_common())
+    count = skipped["outage"].n_unique()
+    return f"{count:,} of {total:,} outages are skipped ({causes}); skipped_outages lists them"

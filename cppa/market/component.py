@@ -1,0 +1,197 @@
+"""What each kind of participant or limit offers, so that nothing else need know it by name."""
+
+from collections.abc import Callable, Iterable, Mapping
+from enum import Enum, auto
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+import polars as pl
+
+from cppa.case.tables import Case
+from cppa.market.coupling import Coupling
+from cppa.market.elements import Elements
+from cppa.market.grid import Grid
+from cppa.market.market import Market, Values
+from cppa.market.solution import ClearingSolution
+from cppa.program.arrays import Floats, Ints
+from cppa.settings import Settings
+
+Tables = Mapping[str, pl.DataFrame]
+TableMakers = dict[str, Callable[[], pl.DataFrame | None]]
+Built = TypeVar("Built")
+
+
+class Change(Enum):
+    """What a separator has done to the model between two rounds."""
+
+    ADDED = auto()  # it only added rows, so the next solution is no further outside them
+    DROPPED = auto()  # it also dropped rows, so the next solution may be worse
+    REWRITTEN = auto()  # the same may happen, and the clearing model must be built again
+
+
+class Separator(Protocol):
+    """A family of constraints that is left out at first, and added where it is violated."""
+
+    def violation(self, cleared: ClearingSolution) -> float:
+        """How far a solution is outside the constraints, on the scale of `cuts.tolerance`."""
+
+    def add_rows(self, last_round: bool) -> Change:
+        """Cut off the solution that was measured last. `last_round` if only one more follows."""
+
+
+class Component:
+    """One kind of participant or limit, for one run. It holds arrays, and no object for each row.
+
+    Every method has a default. A limit on what others do needs only `couplings`.
+    """
+
+    of_network: ClassVar[bool] = False  # whether its limits are listed among the network's
+    decision: ClassVar[str] = ""  # the name of its whole-numbered quantity, if it has one
+    # Whether the rule ip leaves that free, for as long as the solution then needs no fraction.
+    is_held_on_demand: ClassVar[bool] = False
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        self.grid = grid
+        self.settings = settings
+
+    @property
+    def is_present(self) -> bool:
+        """Whether the run has anything of this kind."""
+        return True
+
+    def build(self, market: Market) -> Any:
+        """Add its variables, own rows and costs, and publish its quantities."""
+
+    def couplings(self, market: Market) -> Iterable[Coupling]:
+        """Its rows on any component's quantities, the network's flows included."""
+        return ()
+
+    def separators(self) -> Iterable[Separator]:
+        """What finds those of its couplings that are added only when they are violated."""
+        return ()
+
+    def decided(self, market: Market, x: Floats) -> Floats:
+        """Its `decision` at a point, which is whole wherever the point could be followed."""
+        return market[self.decision].at(x)
+
+    def warm(self, tables: Tables) -> None:
+        """Begin from what an earlier result knows."""
+
+    def limits(self, cleared: ClearingSolution) -> Iterable[pl.DataFrame]:
+        """Its own limits that bind, as `limit_rows`. Those of its couplings come by themselves."""
+        return ()
+
+    def obstacles(self, cleared: ClearingSolution) -> Iterable[pl.DataFrame]:
+        """Its limits that stand in the way, in the solution of an elastic problem."""
+        return ()
+
+    def out_of_reach(self, misses: Values) -> Iterable[tuple[str, float, str]]:
+        """Words around an amount, for its own equations that an elastic problem misses."""
+        return ()
+
+    def remedies(self) -> set[str]:
+        """Which of "shortage", "surplus" and "overload" a price would let it have."""
+        return set()
+
+    def voltage_buses(self, cleared: ClearingSolution) -> Ints:
+        """The buses at which it can vary its reactive power, and so hold the voltage."""
+        return np.empty(0, np.int64)
+
+    def tables(self, cleared: ClearingSolution) -> TableMakers:
+        """What makes its rows of each table. Several components may add to one."""
+        return {}
+
+    def summary(self, cleared: ClearingSolution) -> dict[str, Any]:
+        """Its keys of the summary. Any `warnings` are added to the others."""
+        return {}
+
+    def notes(self) -> list[str]:
+        """Warnings about its data, which hold whatever the outcome."""
+        return []
+
+    def read_coupling(self, coupling: Coupling, tables: Tables) -> tuple[Floats, Floats] | None:
+        """The true prices and the sums of one of its couplings, from a Result's tables.
+
+        None leaves them to the table `constraints`.
+        """
+        return None
+
+    def network_cost(self, tables: Tables) -> float:
+        """The weighted $/h that it costs the network's operator, in a Result's tables."""
+        return 0.0
+
+    def end_state(self, tables: Tables, period: int, following: Case) -> Case:
+        """The `following` case, begun as a result leaves things after so many periods."""
+        return following
+
+
+class Participant(Component, Generic[Built]):
+    """A kind that buys and sells at buses, and so has accounts.
+
+    A schedule has its quantities in MW, and prices are weighted as the grid's costs are.
+    """
+
+    kind: ClassVar[str]  # of its rows in tables, and the beginning of its quantities' names
+    table: ClassVar[str]  # of the Case
+    sells: ClassVar[bool] = True  # whether tables count its power as output, and not as demand
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        super().__init__(grid, settings)
+        self.elements: Elements = grid.elements(self.table)
+
+    @property
+    def is_tied(self) -> bool:
+        """Whether more than its offer and its range bears on what it does in a single interval."""
+        return False
+
+    def built(self, market: Market) -> Built:
+        """What `build` returned for this market."""
+        return market.built[type(self)]
+
+    def offered(self) -> tuple[Floats, Floats]:
+        """The weighted $/MWh and the MW of what it offers, which tell the size of prices."""
+        return np.empty(0), np.empty(0)
+
+    def strays(self, schedule: Values) -> Iterable[Floats]:
+        """The MW by which a schedule is outside its ranges, by a check that shares no row."""
+        return ()
+
+    def margins(self, cleared: ClearingSolution) -> pl.DataFrame | None:
+        """Its rows of `margins`, with the `position` of each element and weighted prices."""
+        return None
+
+    def dispatch(self, cleared: ClearingSolution, **more: Floats) -> pl.DataFrame:
+        """Its rows of the table `dispatch`. A model without reactive power has null for it."""
+        products = "pq" if cleared.market.reactive else "p"
+        power = {product: cleared[f"{self.kind}.{product}"] for product in products}
+        kind = pl.lit(self.kind).alias("kind")
+        table = self.elements.tabulate(kind, "bus", "id", **more, **power)
+        return table if "q" in power else table.with_columns(q=pl.lit(None, pl.Float64))
+
+    def read(self, tables: Tables) -> dict[str, Floats]:
+        """Its quantities in a Result's tables."""
+        rows = self.elements.read(tables["dispatch"].filter(kind=self.kind), "bus", "id")
+        return {f"{self.kind}.{name}": rows[name].fill_null(0.0).to_numpy() for name in "pq"}
+
+    def violated(self, tables: Tables, kind: str) -> Floats:
+        """Each element's amount of one kind in a Result's `violations`."""
+        if "violations" not in tables:
+            return np.zeros(len(self.elements))
+        rows = self.elements.read(tables["violations"].filter(kind=kind), "element")
+        return rows["amount"].fill_null(0.0).to_numpy()
+
+    def cost(self, schedule: Values) -> Floats:
+        """The weighted $/h that a schedule costs each element, as the clearing counts it."""
+        raise NotImplementedError
+
+    def deficit(self, schedule: Values, revenue: Floats, cost: Floats) -> Floats:
+        """What a make-whole payment would cover, in each period, if its sum is above zero."""
+        return cost - revenue
+
+    def outsiders(self) -> tuple[Elements, Floats, Floats] | None:
+        """Its elements that are outside the grid but have accounts, with their price and cost."""
+        return None
+
+    def respond(self, prices: Values, held: Values) -> dict[str, Floats] | None:
+        """Its most profitable schedule at these prices, or None to leave that to a solver."""
+        return None

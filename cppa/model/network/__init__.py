@@ -1,1 +1,0 @@
-"""The network models, each of which gives the market its flows."""

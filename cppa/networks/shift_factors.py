@@ -1,0 +1,70 @@
+"""The DC power flow as a linear function of what the buses withdraw.
+
+With A the incidence matrix, B the susceptances 1/(x·tap) and s the phase shifts,
+
+    flow = B·(A·θ − s),    where    Aᵀ·B·A·θ = Aᵀ·B·s − withdrawal
+
+at every bus but each island's reference, which makes up the balance.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import splu
+
+from cppa.market.grid import Grid
+from cppa.program.arrays import Floats, Ints
+
+# A branch with no reactance gets this share of a typical one. The factors are then off by about as
+# much, and the rounding errors of so large a susceptance are smaller still.
+TIE_REACTANCE = 1e-8
+# A smaller factor moves a flow by less than the solvers' tolerances, and would only fill a row.
+LEAST_SHIFT_FACTOR = 1e-9
+
+
+def susceptances(reactance: Floats) -> Floats:
+    """One over each reactance, of which none counts as zero."""
+    typical = np.median(np.abs(reactance[reactance != 0])) if reactance.any() else 1.0
+    least = TIE_REACTANCE * typical
+    return 1 / np.where(np.abs(reactance) < least, least, reactance)
+
+
+class ShiftFactors:
+    """The factorised power flow of a grid. Raises RuntimeError if reactances cancel in a loop."""
+
+    def __init__(self, grid: Grid) -> None:
+        branches = grid.branches
+        susceptance = susceptances(grid.impedance.imag * branches["tap"])
+        place = np.tile(np.arange(len(branches)), 2), np.append(branches.bus, branches.to_bus)
+        signs = np.repeat([1.0, -1.0], len(branches))
+        self._grid = grid
+        self._free = np.setdiff1d(np.arange(len(grid.buses)), grid.references)
+        self._incidence = csr_array((signs, place), (len(branches), len(grid.buses)))[:, self._free]
+        self._per_angle = csr_array(diags_array(susceptance) @ self._incidence)
+        self._shifted = susceptance * np.radians(branches["shift"])
+        self._factor = splu((self._incidence.T @ self._per_angle).tocsc())
+
+    def flows(self, withdrawal: Floats) -> Floats:
+        """Each branch's flow for these withdrawals, both in per unit."""
+        angles = self._factor.solve(self._incidence.T @ self._shifted - withdrawal[self._free])
+        return self._per_angle @ angles - self._shifted
+
+    def of(self, branches: Ints) -> csr_array:
+        """The change in each of these flows for one more unit withdrawn at each bus.
+
+        Islands do not affect each other, so one solve serves one branch of every island.
+        """
+        grid = self._grid
+        island = grid.island[grid.branches.bus[branches]]
+        factors = csr_array((len(branches), len(grid.buses)))
+        left = np.arange(len(branches))
+        while len(left):
+            first = np.unique(island[left], return_index=True)[1]
+            rows = left[first]
+            left = np.delete(left, first)
+            values = -self._factor.solve(self._per_angle[branches[rows]].sum(axis=0))
+            row_of_island = np.full(len(grid.references), -1)
+            row_of_island[island[rows]] = rows
+            row = row_of_island[grid.island[self._free]]
+            kept = (row >= 0) & (np.abs(values) > LEAST_SHIFT_FACTOR)
+            factors += csr_array((values[kept], (row[kept], self._free[kept])), factors.shape)
+        return factors
