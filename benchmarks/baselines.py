@@ -10,11 +10,11 @@ import polars as pl
 
 import cppa
 from cppa.case.outages import apply_outages
-from cppa.market.clearing import build_clearing
+from cppa.clearing.rounds import RoundLoop
 from cppa.market.grid import make_grid
 from cppa.market.solution import ClearingSolution
+from cppa.market.tables import price_table
 from cppa.program.program import Program
-from cppa.results.tables import price_table
 from cppa.settings import Model, Settings
 from cppa.solvers.chain import clarabel_attempts
 from cppa.solvers.check import check
@@ -78,12 +78,14 @@ def _time(
 ) -> Timed | None:
     """Without a `solver`, Clarabel is retried as cppa would retry it."""
     started = perf_counter()
-    clearing = build_clearing(make_grid(apply_outages(case, outages)), Settings(model=model))
+    clearing = RoundLoop(make_grid(apply_outages(case, outages)), Settings(model=model)).build()
     program = clearing.program
     attempts = [("", partial(solver, program))] if solver else clarabel_attempts(program, 1)
     answers = (checked(name, attempt(), partial(check, program)) for name, attempt in attempts)
     solved = next((answer for answer in answers if isinstance(answer, Solved)), None)
     if solved is None:
         return None
-    prices = price_table(ClearingSolution(clearing, solved.solution, solved.residuals, ""))
+    prices = price_table(ClearingSolution(clearing, solved.solution, solved.residuals, "")).drop(
+        "period"
+    )
     return Timed(perf_counter() - started, prices)

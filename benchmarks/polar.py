@@ -12,15 +12,14 @@ import polars as pl
 from scipy.sparse import csc_matrix
 
 import cppa
-from cppa.case.outages import BRANCH_NAME
+from cppa.components import make_components
+from cppa.market.assembly import build_market, cost_scale
 from cppa.market.grid import Grid, make_grid
-from cppa.market.market import add_market
-from cppa.market.offers import typical_price
+from cppa.market.tables import bus_table
 from cppa.program.affine import Affine
 from cppa.program.arrays import sum_into
-from cppa.program.builder import Builder
 from cppa.program.program import Rows
-from cppa.results.tables import bus_table
+from cppa.settings import Settings
 from cppa.solvers.ipopt import QUIET, thread_limit
 
 OPTIONS = {**QUIET, "max_iter": 500, "max_wall_time": 300.0}
@@ -33,9 +32,9 @@ class Polar:
     def __init__(self, case: cppa.Case) -> None:
         grid = make_grid(case)
         self.grid = grid
-        builder = Builder()
-        market = add_market(builder, grid, True, None)
-        program = builder.program(typical_price(grid) * grid.base)
+        components = make_components(grid, Settings(model="ac"))
+        market = build_market(grid, components, reactive=True)
+        program = market.builder.program(cost_scale(grid, components))
         self.cost_scale = program.cost_scale
         size = len(grid.buses)
         x = casadi.SX.sym("x", program.size)
@@ -49,8 +48,8 @@ class Polar:
 
         taken_p, taken_q, limits = _network(grid, magnitude, angle, status)
         equations = casadi.vertcat(
-            at_x(market.withdrawal_p) + taken_p,
-            at_x(market.withdrawal_q) + taken_q,
+            taken_p - at_x(market.total(market.contributions["balance_p"], size)),
+            taken_q - at_x(market.total(market.contributions["balance_q"], size)),
             at_x(program.equalities),
         )
         inequalities = casadi.vertcat(at_x(program.inequalities), *limits)
@@ -87,7 +86,7 @@ class Polar:
         if outages and not self._solved:
             return 0.0, None
         grid = self.grid
-        closed = grid.branches.table.select(~BRANCH_NAME.is_in(list(outages))).to_series()
+        closed = ~grid.branches.names.is_in(list(outages))
         found = self._solver(x0=self._start, p=1.0 * closed.to_numpy(), **self._bounds)
         statistics = self._solver.stats()
         if not statistics["success"]:
@@ -96,7 +95,7 @@ class Polar:
             self._start = found["x"]
             self._solved = True
         duals = np.array(found["lam_g"]).ravel()[: len(grid.buses)]
-        prices = bus_table(grid, price_p=duals * self.cost_scale / grid.base)
+        prices = bus_table(grid, price_p=duals * self.cost_scale / grid.base).drop("period")
         return statistics["t_wall_total"], prices
 
 

@@ -87,7 +87,7 @@ def _shortfalls(clearing: ClearingModel, misses: Floats) -> pl.DataFrame:
 def _out_of_reach(
     clearing: ClearingModel, components: Sequence[Component], misses: Floats
 ) -> list[str]:
-    """A phrase for each coupling, and each row of a participant, that no demand would let be met."""
+    """A phrase for each coupling and participant's row that no demand would let be met."""
     grid = clearing.grid
     missed = {name: misses[rows] for name, rows in clearing.program.equalities.blocks.items()}
     phrases = []

@@ -1,6 +1,6 @@
 """The three forms in which a network model can hold its limits.
 
-A model describes its limits in these terms, and `multipliers.py` turns any of them into shadow prices.
+A model describes its limits in these terms, and `multipliers.py` gives their shadow prices.
 `kind` is the name that the table `limits` gives, and `owner` says for each limit which of the
 Grid's branches, buses or shunts it belongs to.
 """

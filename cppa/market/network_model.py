@@ -82,11 +82,11 @@ class NetworkModel(ABC):
 
     def warm(self, tables: Tables) -> None:
         """Begin from what an earlier result knows, before any model is built."""
-        return None
+        return
 
     def start(self, clearing: ClearingModel, tables: Tables) -> None:
         """Go on from that, once the first model stands."""
-        return None
+        return
 
     def warm_tables(self, cleared: ClearingSolution, run: Run) -> dict[str, pl.DataFrame]:
         """What `warm` and `start` read."""

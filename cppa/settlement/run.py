@@ -24,7 +24,7 @@ TOTALS = ("mwp", "gloc", "lloc", "rdc", "rdc_fixed_payments")
 FIGURES = ("welfare", *TOTALS, "cleared_welfare", "seconds", "residuals", "solver")
 TAKEN_OVER = ("case", "model", "rule", "interval_hours", "outages", "settings")
 VIOLATIONS = ("shed_load", "surplus", "overload")
-# The tables of the AC point, each without its columns of the AC run's own prices, which are not paid.
+# The tables of the AC point, each without the AC run's own prices, which are not paid.
 POINT_TABLES = {
     **dict.fromkeys(("dispatch", "flows", "voltages", "violations"), ()),
     "storage": ("energy_value",),

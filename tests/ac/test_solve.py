@@ -9,13 +9,17 @@ from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case
 from pypower.api import ppoption, runopf
 
 import cppa
-from cppa.networks.ac import ipopt, solve, solve_ac
-from cppa.networks.ac.point import operating_point
-from cppa.networks.ac.power_flow import power_flow_error
 from cppa.case.tables import assemble_case
+from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
+from cppa.clearing.rounds import RoundLoop
 from cppa.market.grid import make_grid
+from cppa.networks import ac
+from cppa.networks.ac import ipopt
+from cppa.networks.ac.power_flow import power_flow_error
 from cppa.readers import read_case
 from cppa.settings import Settings
+from cppa.solvers import pyomo
+from cppa.solvers.outcomes import Unsolved
 from cppa.solvers.solution import Failure
 
 AC = Settings(model="ac")
@@ -83,7 +87,7 @@ def test_a_symmetric_grid_gets_past_its_saddle_point():
         loads={"bus": buses, "p": 20.0},
     )
     cleared = clear(case, "ac")
-    magnitude = operating_point(cleared.clearing, cleared.solution.x).magnitude
+    magnitude = np.sqrt(cleared.clearing.network.w.at(cleared.solution.x))
     assert cleared.solver == "ipopt"
     assert magnitude.min() == pytest.approx(0.9) and cleared.cost < -320
 
@@ -105,26 +109,27 @@ def test_an_angle_limit_past_90_degrees_holds(sign):
         loads={"bus": [1, 2], "p": 100.0},
     )
     cleared = clear(case, "ac")
-    flow = operating_point(cleared.clearing, cleared.solution.x).flow.real
-    assert flow * cleared.clearing.grid.base == pytest.approx(sign * 1000 * np.sin(np.radians(3)))
+    assert cleared["branch.p_from"] == pytest.approx(sign * 1000 * np.sin(np.radians(3)))
 
 
 def test_commitments_are_kept_or_relaxed():
-    grid = make_grid(read_case(DEMO))
-    relaxed = solve_ac(grid, AC, None)
-    assert ((relaxed.commitment > 0.01) & (relaxed.commitment < 0.99)).any()
-    whole = np.ceil(relaxed.commitment - 1e-6)
-    fixed = solve_ac(grid, AC, whole, operating_point(relaxed.clearing, relaxed.solution.x))
-    assert list(fixed.commitment) == list(whole)
+    loop = RoundLoop(make_grid(read_case(DEMO)), AC)
+    relaxed = loop.clear().cleared
+    on = relaxed["generator.on"]
+    assert ((on > 0.01) & (on < 0.99)).any()
+    whole = np.ceil(on - 1e-6)
+    fixed = loop.clear({"generator.on": whole}).cleared
+    assert list(fixed["generator.on"]) == list(whole)
     assert fixed.cost > relaxed.cost
 
 
 def test_a_start_reproduces_the_point_it_came_from():
-    cleared = clear(read_case(DEMO), "ac")
-    clearing = cleared.clearing
-    point = operating_point(clearing, cleared.solution.x)
+    case = read_case(DEMO)
+    loop = RoundLoop(make_grid(case), AC)
+    clearing = loop.build()
+    point = ipopt.stored_point(loop.grid, loop.participants, cppa.price(case, model="ac").tables)
     x = ipopt._start_at(clearing, point, ipopt._flat_start(clearing))
-    assert power_flow_error(clearing, x, "fixed") < 1e-7
+    assert power_flow_error(clearing, loop.participants, "fixed", x) < 1e-7
 
 
 @pytest.mark.parametrize(
@@ -144,33 +149,38 @@ def test_a_start_reproduces_the_point_it_came_from():
 )
 def test_the_power_flow_check_notices_a_changed_grid(name, row, change):
     cleared = clear(awkward_case(), "ac")
-    other = replace(cleared.clearing, grid=make_grid(edited(awkward_case(), name, row, **change)))
-    assert power_flow_error(cleared.clearing, cleared.solution.x, "fixed") < 1e-8
-    assert power_flow_error(other, cleared.solution.x, "fixed") > 1e-5
+
+    def error(case):
+        loop = RoundLoop(make_grid(case), AC)
+        clearing = replace(cleared.clearing, market=replace(cleared.market, grid=loop.grid))
+        return power_flow_error(clearing, loop.participants, "fixed", cleared.solution.x)
+
+    assert error(awkward_case()) < 1e-8
+    assert error(edited(awkward_case(), name, row, **change)) > 1e-5
 
 
 @pytest.mark.parametrize("spoilt", [1, 99])
 def test_an_answer_with_wrong_duals_is_retried_and_never_returned(monkeypatch, spoilt):
-    honest, calls = ipopt.solve_model, []
+    honest, calls = pyomo.solve_model, []
 
     def careless(model, *arguments):
         calls.append(honest(model, *arguments))
         if len(calls) <= spoilt:
             model.dual[model.equalities[len(model.equalities) - 1]] += 0.01
 
-    monkeypatch.setattr(ipopt, "solve_model", careless)
+    monkeypatch.setattr(pyomo, "solve_model", careless)
     answer = clear(pglib_case("case5_pjm"), "ac")
     assert (len(calls), answer.solver) == ((2, "ipopt") if spoilt == 1 else (3, "interior"))
     assert round(answer.cost) == 17552
-    monkeypatch.setattr(solve.InteriorPoint, "finish", lambda *_: Failure("stopped", "gave up"))
+    monkeypatch.setattr(ac.InteriorPoint, "finish", lambda *_: Failure("stopped", "gave up"))
     if spoilt > 1:
-        assert "dual" in clear(pglib_case("case5_pjm"), "ac").detail
+        with pytest.raises(Unsolved, match="dual"):
+            clear(pglib_case("case5_pjm"), "ac")
 
 
 def test_too_much_demand_is_a_failure_and_prints_nothing(capfd):
-    answer = clear(edited(awkward_case(), "loads", 1, p=2000.0), "ac")
-    assert isinstance(answer, Failure)
-    assert answer.reason == "seems infeasible"
+    with pytest.raises((InfeasibleClearing, NoAcPoint)):
+        clear(edited(awkward_case(), "loads", 1, p=2000.0), "ac")
     assert capfd.readouterr() == ("", "")
 
 
@@ -179,11 +189,11 @@ def test_pyomo_loads_late_and_ipopt_starts_no_threads():
     script = """
 import os, sys
 import cppa.explain, cppa.settlement, cppa.solvers.pyomo
-from ac_cases import Settings, awkward_case, make_grid, solve_ac
+from ac_cases import awkward_case, clear
 assert not {"pyomo", "casadi"} & set(sys.modules)
-grid = make_grid(awkward_case())
+clear(awkward_case(), "dc")
 before = set(os.listdir("/proc/self/task"))
-assert solve_ac(grid, Settings(model="ac"), None).residuals.passed
+assert clear(awkward_case(), "ac").residuals.passed
 for task in set(os.listdir("/proc/self/task")) - before:
     assert not open(f"/proc/self/task/{task}/comm").read().startswith("python")
 """

@@ -5,9 +5,9 @@ import pytest
 
 import cppa
 from cppa.case.outages import apply_outages
-from cppa.networks.cp.reroute import reroute_cuts
-from cppa.market.clearing import build_clearing
+from cppa.clearing.rounds import RoundLoop
 from cppa.market.grid import make_grid
+from cppa.networks.cp.reroute import reroute_cuts
 from cppa.settings import Settings
 from cppa.solvers.solution import Restart
 
@@ -16,10 +16,12 @@ NAME = ["from_bus", "to_bus", "circuit"]
 
 def laid(case, base, outages):
     """The lowest and highest MW at which each branch gets a cut."""
-    clearing = build_clearing(make_grid(apply_outages(case, outages)), Settings())
+    clearing = RoundLoop(make_grid(apply_outages(case, outages)), Settings()).build()
     stored = base.tables["restart"]
     cuts = reroute_cuts(clearing, Restart(stored["key"].to_numpy(), stored["value"].to_numpy()))
-    branches = clearing.grid.branches.table[clearing.network.branches_of["jabr"][cuts.cone]]
+    branches = clearing.grid.branches.select(
+        *NAME, chosen=clearing.network.branches_of["jabr"][cuts.cone]
+    )
     return (
         branches.with_columns(at=cuts.point.real * clearing.grid.base)
         .group_by(NAME)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import polars as pl
 import pytest
 from ac_cases import DEMO, awkward_case, clear, edited, pglib_case
+from cppa.explain.kinds import BUS_NAME, SHUNT_NAME
 
 import cppa
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
 from cppa.case.tables import assemble_case
 from cppa.explain import explain_tables
-from cppa.explain.kinds import BUS_NAME, SHUNT_NAME
 from cppa.explain.limits import network_limits
 
 STEPS = {"MW": 0.02, "MVA": 0.02, "MVAr": 0.2, "degree": 1e-3, "p.u.": 1e-3}

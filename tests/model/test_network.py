@@ -9,9 +9,9 @@ from ac_cases import DEMO, pglib_case
 
 import cppa
 from cppa.case.tables import assemble_case
-from cppa.networks.cp.pool import from_pool
-from cppa.market.clearing import build_clearing
+from cppa.clearing.rounds import RoundLoop
 from cppa.market.grid import make_grid
+from cppa.networks.cp.pool import from_pool
 from cppa.networks.loop_law import Linearisation
 from cppa.settings import Settings
 
@@ -80,7 +80,9 @@ def test_every_row_agrees_with_complex_power_flow(seed):
     voltage = random_voltage(rng, grid)
     product = voltage[grid.branches.bus] * voltage[grid.branches.to_bus].conj()
     about = replace(Linearisation.flat(grid), product=product)
-    clearing = build_clearing(grid, Settings(i2=True), None, about)
+    loop = RoundLoop(grid, Settings(i2=True, loops=True, method="rounds"))
+    loop.network.model.loop_law.point = about
+    clearing = loop.build()
     network, program, x = clearing.network, clearing.program, point_at(clearing, voltage)
     _, _, from_end, to_end = physics(grid, voltage)
 
@@ -120,7 +122,7 @@ def pools():
 def test_no_cut_from_any_pool_removes_an_ac_feasible_point():
     rng = np.random.default_rng(1)
     grid = make_grid(cppa.read_case(DEMO))
-    clearing = build_clearing(grid, Settings())
+    clearing = RoundLoop(grid, Settings()).build()
     for name, pool in pools().items():
         cuts = from_pool(clearing, pool)
         rows = cuts.linearise(clearing.program).inequalities

@@ -11,9 +11,9 @@ from scipy.optimize import linprog
 
 import cppa
 from cppa.case.tables import assemble_case
-from cppa.networks.cp.tangents import Cuts, check_tangents
-from cppa.market.clearing import build_clearing
+from cppa.clearing.rounds import RoundLoop
 from cppa.market.grid import make_grid
+from cppa.networks.cp.tangents import Cuts, check_tangents
 from cppa.settings import Settings
 from cppa.solvers.newton.interior import InteriorPoint
 from cppa.solvers.solution import Failure
@@ -85,7 +85,7 @@ def test_newton_refuses_what_only_rounds_can_do(other):
 
 
 def test_newtons_answer_solves_the_linear_program_of_its_final_cuts():
-    program = build_clearing(make_grid(pglib_case("case30_ieee")), Settings()).program
+    program = RoundLoop(make_grid(pglib_case("case30_ieee")), Settings()).build().program
     found = InteriorPoint(program).finish()
     linear = Cuts.final(program, found).linearise(program)
     below, equal = linear.inequalities, linear.equalities

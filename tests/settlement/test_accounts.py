@@ -12,8 +12,7 @@ import cppa
 from cppa.case.tables import assemble_case
 from cppa.market.grid import make_grid
 from cppa.settlement import redispatch
-from cppa.settlement.accounts import TOTALS, Allocation, settle_interval
-from cppa.settlement.allocation import bus_prices, cleared_point
+from cppa.settlement.run import TOTALS
 
 
 def market(resistance=0.0, demand=120.0):
@@ -131,20 +130,21 @@ def test_ch_prices_forgo_less_than_ip_prices_with_the_network_counted():
     """The network's best is the greatest rent that any DC flow within its limits could collect."""
     case = cppa.read_case(DEMO)
     grid, results = make_grid(case), [cppa.price(case, model="dc", rule=r) for r in ("ip", "ch")]
-    point, branches = cleared_point(grid, results[0]), grid.branches
+    branches = grid.branches
+    flow = results[0].flows.filter(kind="branch")["p_from"].to_numpy() / grid.base
+    participants = cppa.settle(case, results).participants
     across = np.eye(len(grid.buses))[branches.bus] - np.eye(len(grid.buses))[branches.to_bus]
     flows = across / (grid.impedance.imag * branches["tap"])[:, None]
     rated = np.isfinite(grid.rating)
     assert not branches["shift"].any()
     lost = []
     for result in results:
-        prices = bus_prices(grid, result)
+        prices = result.prices["price_p"].to_numpy()
         spread = across @ prices * grid.base * case.interval_hours
         limits = np.vstack([flows[rated], -flows[rated]]), np.tile(grid.rating[rated], 2)
         best = -linprog(spread @ flows, *limits, bounds=(None, None)).fun
-        allocation = Allocation(point, shed=np.zeros(len(grid.loads)))
-        accounts = settle_interval(grid, prices, allocation, allocation)
-        lost.append(accounts["gloc"].sum() + best + spread @ point.flow.real)
+        accounts = participants.filter(rule=result.summary["rule"])
+        lost.append(accounts["gloc"].sum() + best + spread @ flow)
         if result.summary["rule"] == "ip":
             assert accounts["lloc"].sum() == pytest.approx(0, abs=1e-2)
     assert lost[1] < lost[0] - 1

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import cppa
-from cppa.settlement.accounts import TOTALS
+from cppa.settlement.run import TOTALS
 
 
 def market(resistance=0.0, rating=None, p_min=0.0, loads=None, **tables):

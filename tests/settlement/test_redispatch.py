@@ -8,8 +8,9 @@ from ac_cases import DEMO, edited, pglib_path, table
 import cppa
 from cppa.case.tables import assemble_case
 from cppa.cli import main
-from cppa.settlement import load_redispatch, redispatch, run
-from cppa.settlement.accounts import TOTALS
+from cppa.networks import ac
+from cppa.settlement import load_redispatch, redispatch
+from cppa.settlement.run import TOTALS
 from cppa.solvers.solution import Failure
 
 
@@ -94,7 +95,9 @@ def test_a_market_short_of_reactive_power(model, code, tmp_path):
 
 
 def test_ipopts_word_alone_is_no_proof_of_infeasibility(priced, tmp_path, monkeypatch):
-    monkeypatch.setattr(run, "solve_ac", lambda *_: Failure("seems infeasible"))
+    gives_up = "ipopt", lambda: Failure("seems infeasible")
+    monkeypatch.setattr(ac, "ipopt_attempts", lambda *_: [gives_up])
+    monkeypatch.setattr(ac.InteriorPoint, "finish", lambda *_: Failure("stopped", "gave up"))
     assert command(DEMO, priced, tmp_path / "out") == 4
     outcome = load_redispatch(tmp_path / "out")
     assert (outcome.summary["status"], outcome.summary["welfare"]) == ("failed", None)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from ac_cases import DEMO, awkward_case, clear, edited, pglib_case
 
+from cppa.clearing.rounds import RoundLoop
 from cppa.errors import InputError
-from cppa.market.clearing import build_clearing
 from cppa.market.grid import make_grid
 from cppa.readers import read_case
 from cppa.settings import Settings
@@ -40,7 +40,7 @@ path.with_suffix(".sol").write_text("".join(str(line) + "\\n" for line in lines)
 
 
 def program_of(case, model):
-    return build_clearing(make_grid(case), Settings(model=model)).program
+    return RoundLoop(make_grid(case), Settings(model=model)).build().program
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ def test_a_figures_code_solves_nothing(checkout):
 
 
 def test_the_ac_solvers_code_reruns_only_the_jobs_that_loaded_it(checkout):
-    with edited(checkout / "cppa/ac/solve.py"):
+    with edited(checkout / "cppa/settlement/run.py"):
         assert pending(checkout) == {job for job in SOLVES if "redispatch" in job} | REPORTING
 
 
@@ -106,7 +106,7 @@ def test_a_case_that_reads_to_the_same_tables_is_not_priced_again(checkout):
 
 
 def test_the_models_code_solves_again(checkout):
-    with edited(checkout / "cppa/model/clearing.py"):
+    with edited(checkout / "cppa/market/clearing.py"):
         assert pending(checkout) == SOLVES | SWEEPS | REPORTING
 
 

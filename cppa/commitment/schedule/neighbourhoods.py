@@ -79,8 +79,7 @@ def _hourly_profits(problem: MasterProblem, relaxed: Solution) -> Floats:
     clearing = problem.clearing
     units = clearing.grid.elements("generators")
     prices = problem.prices(relaxed)[units.bus]
-    from_energy = Fleet(clearing.grid).offers("p").best_profit(prices) - units["on_cost"]
-    return from_energy
+    return Fleet(clearing.grid).offers("p").best_profit(prices) - units["on_cost"]
 
 
 def _reserve_profits(clearing: ClearingModel, relaxed: Solution) -> Floats:

@@ -33,7 +33,7 @@ def find_schedule(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
     if best.stopped:  # short of convergence its cost is understated, and so would its gap be
         return replace(best, stopped=stopped or best.stopped)
     best = replace(best, stopped=stopped)
-    if not (not loop.network.convex):
+    if loop.network.convex:
         return replace(best, mip_gap=search.gap(), mip_gap_model=settings.model)
     with suppress(InfeasibleClearing, Unsolved):
         bound = _on_the_relaxation(loop).clear(None).cleared.cost

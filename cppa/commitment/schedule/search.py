@@ -7,10 +7,6 @@ their best schedule is not yet within `mip_gap` of the bound.
 from time import perf_counter
 
 import numpy as np
-from cppa.market.market import Market
-from cppa.market.assembly import build_market, cost_scale, publish_flows
-from cppa.components.generators.fleet import Fleet
-from cppa.commitment.old import withdrawal
 
 from cppa.clearing.rounds import CommitmentResult, RoundLoop
 from cppa.commitment.schedule import tuning

@@ -8,13 +8,13 @@ import pytest
 from days import OFF
 
 import cppa
-from cppa.market.grid import make_grid
-from cppa.components.generators.commitment import commitment_range
-from cppa.networks.shift_factors import ShiftFactors
-from cppa.market.penalties import Penalties
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
 from cppa.clearing.rounds import RoundLoop
 from cppa.commitment.schedule import tuning
+from cppa.components.generators.fleet import Fleet
+from cppa.market.grid import make_grid
+from cppa.market.penalties import Penalties
+from cppa.networks.shift_factors import ShiftFactors
 from cppa.settings import Settings
 from cppa.solvers.chain import SolverChain
 
@@ -47,9 +47,9 @@ def welfares(case, settings):
     """That of each commitment which the network can carry."""
     grid = make_grid(case, Penalties.of(settings))
     loop = RoundLoop(grid, settings, SolverChain())
-    for commitment in product(*map(set, zip(*commitment_range(grid), strict=True))):
+    for commitment in product(*map(set, zip(*Fleet(grid).commitment_range, strict=True))):
         with suppress(InfeasibleClearing, NoAcPoint):
-            yield loop.clear(np.array(commitment)).round.welfare
+            yield loop.clear({"generator.on": np.array(commitment)}).round.welfare
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from ac_cases import DEMO, awkward_case, pglib_case
 from scipy.sparse import csr_array
 
 import cppa
-from cppa.networks.cp.separation import seed
-from cppa.market.clearing import build_ac_clearing, build_clearing
+from cppa.clearing.rounds import RoundLoop
 from cppa.market.grid import make_grid
+from cppa.networks.cp.separation import seed
 from cppa.program.keys import mix
 from cppa.program.program import Rows
 from cppa.settings import Settings
@@ -43,12 +43,12 @@ def make_program(kind, case):
     if kind == "linked":
         return with_linking_rows(make_program("ac", case))
     grid = make_grid(case)
-    settings = Settings(model="dc" if kind == "dc" else "soc", switched_shunts="continuous")
+    model = {"dc": "dc", "ac": "ac", "elastic": "ac"}.get(kind, "soc")
+    clearing = RoundLoop(grid, Settings(model=model, switched_shunts="continuous")).build()
     if kind in ("ac", "elastic"):
-        program = build_ac_clearing(grid, settings).program
+        program = clearing.program
         weights = np.ones(len(program.equalities))
         return program if kind == "ac" else make_elastic(program, weights).program
-    clearing = build_clearing(grid, settings)
     return seed(clearing).linearise(clearing.program) if kind == "cuts" else clearing.program
 
 
