@@ -90,11 +90,8 @@ class RoundLoop:
         """Go on by this method, from a cold start."""
         self.method = method
         self.network = network_model(self.grid, self.settings, self.participants, method)
-        self.separators = [
-            separator
-            for each in (*self.components, self.network)
-            for separator in each.separators()
-        ]
+        self.separators = [separator for each in self.components for separator in each.separators()]
+        self.separators += self.network.separators()
 
     def seconds_left(self) -> float:
         """The seconds until the time limit."""

@@ -5,6 +5,8 @@ import polars as pl
 
 from cppa.case.tables import Case
 from cppa.clearing.rounds import CommitmentResult, RoundLoop
+from cppa.components.generators.fleet import Fleet
+from cppa.program.arrays import Floats
 from cppa.errors import InputError
 from cppa.market.clearing import ClearingModel
 from cppa.market.component import Tables
@@ -59,13 +61,13 @@ def warm_tables(loop: RoundLoop, result: CommitmentResult) -> dict[str, pl.DataF
     return tables
 
 
-def _read_commitment(loop, dispatch):
+def _read_commitment(loop: RoundLoop, dispatch: pl.DataFrame) -> Floats | None:
     if not {"kind", "bus", "id", "commitment"} <= set(dispatch.columns):
         return None
-    units = loop.participants[0]
-    rows = units.elements.read(dispatch.filter(kind="generator"), "bus", "id")
+    fleet = Fleet(loop.grid)
+    rows = fleet.units.read(dispatch.filter(kind="generator"), "bus", "id")
     return np.clip(
-        rows["commitment"].fill_null(0).to_numpy().round(), *units.fleet.commitment_range
+        rows["commitment"].fill_null(0).to_numpy().round(), *fleet.commitment_range
     )
 
 

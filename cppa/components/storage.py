@@ -78,8 +78,8 @@ class Storage(Participant[dict[str, Ints]]):
         units = self.elements
         base = self.grid.base
         held = market.held.get(self.decision, np.full(len(units), np.nan))
-        most_charge = units["charge_max"] / base * (held != 0)
-        most_discharge = units["discharge_max"] / base * (held != 1)
+        most_charge: Floats = units["charge_max"] / base * (held != 0)
+        most_discharge: Floats = units["discharge_max"] / base * (held != 1)
         charge = builder.variables("charge", units.keys, 0.0, most_charge)
         discharge = builder.variables("discharge", units.keys, 0.0, most_discharge)
         builder.minimise(
@@ -91,7 +91,7 @@ class Storage(Participant[dict[str, Ints]]):
         room = (1 - charging) * most_discharge
         add_rows(builder, "discharge_max", units.keys, discharge - room, is_open)
 
-        ends = self._least_level / base, units["energy_max"] / base
+        ends: tuple[Floats, Floats] = self._least_level / base, units["energy_max"] / base
         level = builder.variables("level", units.keys, *ends, keep_fixed=True)
         wraps = self._is_cyclic & (units.period == 0)
         previous = np.where(wraps, units.positions[-1, units.row], units.neighbour(-1))
@@ -140,7 +140,7 @@ class Storage(Participant[dict[str, Ints]]):
         for name, owner in self.built(cleared.market).items():
             rows = program.inequalities.blocks[name]
             duals[rows] = cleared.solution.z[rows]
-            block = limit_multipliers(cleared, RowLimits(name, name, owner, 0 * owner + 1 / base))
+            block = limit_multipliers(cleared, RowLimits(name, name, owner, np.full(len(owner), 1 / base)))
             column, unit = RESERVE_LIMITS[name]
             chosen, price = owner[block.binding], block.shadow_price[block.binding]
             yield limit_rows(name, units, chosen, units[column][chosen], unit, price)

@@ -175,7 +175,7 @@ class Market:
         for side, places in zip(has, (self.sellers, self.buyers), strict=True):
             for buses in places:
                 side[region[buses]] = True
-        return has.all(axis=0)[region]
+        return (has[0] & has[1])[region]
 
     def _add_equations(self, rows: CouplingRows) -> None:
         coupling = rows.coupling

@@ -60,9 +60,10 @@ class Blocks:
     @cached_property
     def whole(self) -> MeritOrder:
         """All of them in merit order, each starting where its owner's earlier ones end."""
-        owner, width, price = (values[self.listed[0] >= 0] for values in self.listed)
+        owner, width, price = self.listed
         price = -price if self.kind == "bid" else price
         order = np.lexsort((width, price, owner))
+        order = order[owner[order] >= 0]
         owner, width, price = owner[order], width[order], price[order]
         rank = np.arange(len(owner)) - np.searchsorted(owner, owner)
         start = np.zeros(len(owner))

@@ -7,7 +7,7 @@ the cones as equations, to a local optimum.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -67,8 +67,8 @@ class DcWithLosses(Dc):
         ell = builder.variables("ell", grid.branches.keys, -reach, reach)
         one = Affine.of(np.ones(len(lossy)))
         builder.cones("losses", grid.branches.keys[lossy], flow[lossy], 0 * one, one, ell[lossy])
-        ends = {"p_from": ell * (r / 2) + flow, "p_to": ell * (r / 2) - flow}
-        return LossyNetwork(**vars(network) | ends, ell=ell)
+        ends: dict[str, Any] = {"p_from": ell * (r / 2) + flow, "p_to": ell * (r / 2) - flow}
+        return LossyNetwork(**(vars(network) | ends), ell=ell)
 
     def solve_once(self, clearing: ClearingModel, solvers: SolverChain) -> ClearingSolution:
         """The cones first. If they are tight, that answer is the global optimum."""

@@ -88,7 +88,7 @@ def test_a_figures_code_solves_nothing(checkout):
 
 
 def test_the_ac_solvers_code_reruns_only_the_jobs_that_loaded_it(checkout):
-    with edited(checkout / "cppa/settlement/run.py"):
+    with edited(checkout / "cppa/networks/ac/model.py"):
         assert pending(checkout) == {job for job in SOLVES if "redispatch" in job} | REPORTING
 
 

@@ -110,7 +110,7 @@ class Awards:
     def keys(self) -> Keys:
         """Those of their variables."""
         names = text_keys(self.products["product"])[self.product]
-        return distinct(mix(self.sellers.keys[self.seller], names, self.offline))
+        return distinct(mix(self.sellers.keys[self.seller], names, self.offline * 1))
 
     @cached_property
     def is_up(self) -> Mask:
