@@ -65,7 +65,7 @@ def table_of_elements(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
         .select(element=ELEMENT_NAMES[name], home=pl.lit(name))
         .join(pl.DataFrame({"column": columns}), how="cross")
         for name, columns in SERIES_COLUMNS.items()
-        if name != "emergency_ratings"
+        if name in tables and name != "emergency_ratings"
     ).unique(["element", "column"], maintain_order=True)
 
 

@@ -6,12 +6,12 @@ import polars as pl
 from cppa.case.tables import Case
 from cppa.clearing.rounds import CommitmentResult, RoundLoop
 from cppa.components.generators.fleet import Fleet
-from cppa.program.arrays import Floats
 from cppa.errors import InputError
 from cppa.market.clearing import ClearingModel
 from cppa.market.component import Tables
 from cppa.market.network_model import Run
 from cppa.networks.cp.pool import check_pool
+from cppa.program.arrays import Floats
 from cppa.results.result import Result
 from cppa.settings import Settings
 from cppa.solvers.solution import Restart
@@ -66,9 +66,7 @@ def _read_commitment(loop: RoundLoop, dispatch: pl.DataFrame) -> Floats | None:
         return None
     fleet = Fleet(loop.grid)
     rows = fleet.units.read(dispatch.filter(kind="generator"), "bus", "id")
-    return np.clip(
-        rows["commitment"].fill_null(0).to_numpy().round(), *fleet.commitment_range
-    )
+    return np.clip(rows["commitment"].fill_null(0).to_numpy().round(), *fleet.commitment_range)
 
 
 def _read_restart(table: pl.DataFrame | None) -> Restart | None:

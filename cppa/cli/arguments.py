@@ -41,6 +41,8 @@ PLACEHOLDERS = {
     "shortage_price": "PRICE",
     "surplus_price": "PRICE",
     "overload_price": "PRICE",
+    "co2_price": "PRICE",
+    "co2_cap": "TONNES",
 }
 
 

@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cppa.components.links import flow_rows
+from cppa.components.links import flow_rows, read_flows
 from cppa.market.component import Component, TableMakers, Tables
 from cppa.market.limits import NETWORK_KINDS
 from cppa.market.multipliers import limit_multipliers, limit_rows
 from cppa.market.solution import ClearingSolution
 from cppa.market.tables import bus_table
 from cppa.networks.branch_flow import ac_network
-from cppa.program.arrays import Ints
+from cppa.program.arrays import Floats, Ints
 
 
 class Branches(Component):
@@ -53,6 +53,10 @@ class Branches(Component):
             "flows": partial(self._flows, cleared),
             "voltages": partial(self._voltages, cleared),
         }
+
+    def read(self, tables: Tables) -> dict[str, Floats]:
+        """Their flows."""
+        return read_flows(tables, "branch", self.grid.branches)
 
     def network_cost(self, tables: Tables) -> float:
         """What is charged for flows beyond their ratings, before or after an outage."""

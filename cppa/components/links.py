@@ -17,6 +17,8 @@ from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Ints
 from cppa.solvers.check import TOLERANCE
 
+ENDS = ("p_from", "q_from", "p_to", "q_to")
+
 
 class Links(Component):
     """Their quantities are what enters at each end: `p_from`, `p_to`, `q_from` and `q_to`.
@@ -50,6 +52,7 @@ class Links(Component):
         delivered = sent * (1 - links["loss_share"]) - links["loss_fixed"] / base
         market.inject("p", "link.p_from", sent, links, -1)
         market.inject("p", "link.p_to", -delivered, links, -1, links.to_bus)
+        market.losses.append((links.bus, sent - delivered))
         if market.reactive:
             market.inject("q", "link.q_from", -add("q_from"), links, -1)
             market.inject("q", "link.q_to", -add("q_to"), links, -1, links.to_bus)
@@ -98,11 +101,14 @@ class Links(Component):
         )
         return {"warnings": [warning]}
 
+    def read(self, tables: Tables) -> dict[str, Floats]:
+        """Their flows."""
+        return read_flows(tables, "link", self.links)
+
     def network_cost(self, tables: Tables) -> float:
         """What their flows cost."""
         links = self.links
-        rows = links.read(tables["flows"].filter(kind="link"), "from_bus", "to_bus", "circuit")
-        sent = rows["p_from"].to_numpy()
+        sent = self.read(tables)["link.p_from"]
         return float((links["on_cost"] + (links["cost_p"] + links["cost_p2"] * sent) * sent).sum())
 
 
@@ -110,11 +116,16 @@ def flow_rows(
     cleared: ClearingSolution, kind: str, elements: Elements, **more: Floats
 ) -> pl.DataFrame:
     """What enters each branch or link at either end. A model without reactive power has null."""
-    ends = [f"{product}_{end}" for end in ("from", "to") for product in "pq"]
     known = {
-        end: cleared[f"{kind}.{end}"] for end in ends if cleared.market.reactive or "p_" in end
+        end: cleared[f"{kind}.{end}"] for end in ENDS if cleared.market.reactive or "p_" in end
     }
     names = pl.lit(kind).alias("kind"), "from_bus", "to_bus", "circuit"
     table = elements.tabulate(*names, **known, **more)
-    unknown = (pl.lit(None, pl.Float64).alias(end) for end in ends if end not in known)
-    return table.with_columns(unknown).select("period", "kind", *names[1:], *ends, *more)
+    unknown = (pl.lit(None, pl.Float64).alias(end) for end in ENDS if end not in known)
+    return table.with_columns(unknown).select("period", "kind", *names[1:], *ENDS, *more)
+
+
+def read_flows(tables: Tables, kind: str, elements: Elements) -> dict[str, Floats]:
+    """The quantities of which `flow_rows` were made."""
+    rows = elements.read(tables["flows"].filter(kind=kind), "from_bus", "to_bus", "circuit")
+    return {f"{kind}.{end}": rows[end].fill_null(0.0).to_numpy() for end in ENDS}

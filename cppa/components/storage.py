@@ -140,7 +140,9 @@ class Storage(Participant[dict[str, Ints]]):
         for name, owner in self.built(cleared.market).items():
             rows = program.inequalities.blocks[name]
             duals[rows] = cleared.solution.z[rows]
-            block = limit_multipliers(cleared, RowLimits(name, name, owner, np.full(len(owner), 1 / base)))
+            block = limit_multipliers(
+                cleared, RowLimits(name, name, owner, np.full(len(owner), 1 / base))
+            )
             column, unit = RESERVE_LIMITS[name]
             chosen, price = owner[block.binding], block.shadow_price[block.binding]
             yield limit_rows(name, units, chosen, units[column][chosen], unit, price)

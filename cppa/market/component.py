@@ -109,6 +109,10 @@ class Component:
         """Warnings about its data, which hold whatever the outcome."""
         return []
 
+    def read(self, tables: Tables) -> dict[str, Floats]:
+        """Its quantities in a Result's tables."""
+        return {}
+
     def read_coupling(self, coupling: Coupling, tables: Tables) -> tuple[Floats, Floats] | None:
         """The true prices and the sums of one of its couplings, from a Result's tables.
 
@@ -169,7 +173,7 @@ class Participant(Component, Generic[Built]):
         return table if "q" in power else table.with_columns(q=pl.lit(None, pl.Float64))
 
     def read(self, tables: Tables) -> dict[str, Floats]:
-        """Its quantities in a Result's tables."""
+        """Its power in `dispatch`."""
         rows = self.elements.read(tables["dispatch"].filter(kind=self.kind), "bus", "id")
         return {f"{self.kind}.{name}": rows[name].fill_null(0.0).to_numpy() for name in "pq"}
 

@@ -108,7 +108,9 @@ class Elements:
             0, pl.Series("period", self.period[chosen] + 1)
         )
 
-    def tabulate(self, *names: Any, absent: Floats | float = 0.0, **values: Floats | float) -> pl.DataFrame:
+    def tabulate(
+        self, *names: Any, absent: Floats | float = 0.0, **values: Floats | float
+    ) -> pl.DataFrame:
         """A row for each period and each row of the Case's table, with `absent` for those not here.
 
         `names` are columns of that table. NaN becomes null.

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from cppa.program.program import Program
 
 # Values by the name of their quantity: a schedule in MW, prices, or decisions with NaN for free.
 Values = Mapping[str, Floats]
+LEAST_LOSS = 1e-6  # per unit. Less is the solver's tolerance
 
 
 class Violation(NamedTuple):
@@ -76,6 +76,8 @@ class Market:
     contributions: dict[str, dict[str, Terms]] = field(default_factory=dict)
     sellers: list[Ints] = field(default_factory=list)  # the buses at which power could be sold
     buyers: list[Ints] = field(default_factory=list)
+    # Power that is lost at some buses. It is bought there, or sold where it is negative.
+    losses: list[tuple[Ints, Affine]] = field(default_factory=list)
 
     def __getitem__(self, name: str) -> Affine:
         return self.quantities[name].values
@@ -163,17 +165,17 @@ class Market:
         weight = np.where(horizon, 1.0, timeline.weights[coupling.period])
         return CouplingRows(coupling, terms, level, self.grid.base * largest * hours, weight, hours)
 
-    @cached_property
-    def priced(self) -> Mask:
-        """Whether each of the grid's buses is connected to both a seller and a buyer.
+    def priced(self, x: Floats) -> Mask:
+        """Whether each of the grid's buses is connected to both a seller and a buyer at a point.
 
         A load that may be shed counts as a seller, and whatever may be dumped as a buyer.
         Elsewhere one more MW cannot be bought or one less sold, and the dual is arbitrary.
         """
         region = self.grid.region
         has = np.zeros((2, len(region)), bool)
-        for side, places in zip(has, (self.sellers, self.buyers), strict=True):
-            for buses in places:
+        for side, places, sign in zip(has, (self.sellers, self.buyers), (-1, 1), strict=True):
+            losing = [buses[sign * lost.at(x) > LEAST_LOSS] for buses, lost in self.losses]
+            for buses in (*places, *losing):
                 side[region[buses]] = True
         return (has[0] & has[1])[region]
 

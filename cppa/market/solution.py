@@ -75,7 +75,7 @@ class ClearingSolution:
     @cached_property
     def priced(self) -> Mask:
         """Whether power can be traded at each of the grid's buses."""
-        priced = self.market.priced
+        priced = self.market.priced(self.solution.x)
         return priced if self.untraded is None else priced & ~self.untraded
 
     @property

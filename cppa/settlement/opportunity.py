@@ -4,7 +4,7 @@ Each is the greatest profit to be had at the prices, less the profit of the sche
 the schedule's cost less the Lagrangian at those prices, which convex hull prices make least.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import polars as pl
 from polars import col
 
 from cppa.clearing.rounds import RoundLoop
-from cppa.market.component import Tables
+from cppa.market.component import Participant, Tables
 from cppa.market.ledger import Ledger, read_couplings
 from cppa.market.market import Market, Values
 from cppa.market.response import best_response_of
@@ -72,11 +72,20 @@ class Books:
         return {f"{name}_gloc": max(best[name] - given[name], 0.0) for name in best}
 
     def _joint_profits(self, ledger: Ledger, tables: Tables) -> dict[str, float]:
-        """A coupling pays for its sum, and bears its own penalty. The network has what is left."""
+        """A coupling pays for its sum, and bears its own penalty.
+
+        The network has what is left of the payments for power, and what couplings pay for flows.
+        """
         components = self.loop.components
         timeline = self.loop.grid.timeline
         revenues = ledger.accounts(self.loop.participants, self.read(tables))
-        network = -float(revenues.select(col("^revenue_.*$")).to_numpy().sum())
+        network = -float(revenues.select("revenue_energy", "revenue_reactive").to_numpy().sum())
+        joint = {kind: duals for kind, duals in ledger.duals.items() if "balance_" not in kind}
+        prices = replace(ledger, duals=joint).prices()
+        for component in components:
+            if not isinstance(component, Participant):
+                for name, values in component.read(tables).items():
+                    network += float(np.sum(prices.get(name, 0.0) * values)) * timeline.mean_hours
         network -= sum(each.network_cost(tables) for each in components) * timeline.mean_hours
         profits = {"reserve": 0.0}
         for kind, (_, level) in read_couplings(self.market, components, tables).items():
@@ -86,5 +95,4 @@ class Books:
             paid = float((ledger.duals[kind] / rows.weight * level) @ hours)
             own_cost = float(coupling.cost(level) @ hours)
             profits[coupling.account] = profits.get(coupling.account, 0.0) - paid - own_cost
-            network += paid
         return {"network": network} | profits

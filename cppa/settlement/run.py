@@ -100,6 +100,8 @@ def _redispatch(case: Case, result: Result, solver: str | None) -> Redispatch:
     if final.status != "optimal":
         status = "infeasible" if final.status == "infeasible" else "failed"
         message = f"with these commitments on the AC grid: {final.summary['message']}"
+        if status == "failed":
+            message = f"no AC optimum was found, though there may be one, {message}"
         return Redispatch(summary | {"status": status, "message": message}, {})
 
     participants = _participants(Books(loop, final.tables), result, committed)

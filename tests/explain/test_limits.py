@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import polars as pl
 import pytest
-from ac_cases import DEMO, awkward_case, clear, edited, pglib_case
-from cppa.explain.kinds import BUS_NAME, SHUNT_NAME
+from ac_cases import DEMO, awkward_case, clear, edited, explain_tables, pglib_case
 
 import cppa
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME
 from cppa.case.tables import assemble_case
-from cppa.explain import explain_tables
-from cppa.explain.limits import network_limits
+from cppa.market.elements import NAMES
 
 STEPS = {"MW": 0.02, "MVA": 0.02, "MVAr": 0.2, "degree": 1e-3, "p.u.": 1e-3}
 
@@ -23,8 +21,8 @@ def place_of(kind):
         "rating": ("branches", "rating", BRANCH_NAME),
         "current": ("branches", "rating", BRANCH_NAME),
         "angle": ("branches", kind, BRANCH_NAME),
-        "voltage": ("buses", f"v_{column}", BUS_NAME),
-        "shunt": ("shunts", f"b_{column}", SHUNT_NAME),
+        "voltage": ("buses", f"v_{column}", NAMES["buses"]),
+        "shunt": ("shunts", f"b_{column}", NAMES["shunts"]),
         "generator": ("generators", column, GENERATOR_NAME),
         "link": ("links", column, BRANCH_NAME),
     }[what]
@@ -99,7 +97,7 @@ def test_a_unit_with_blocks_earns_the_margin_on_its_last_megawatt(rule):
 
 def test_the_current_bound_and_the_rating_share_the_worth_of_the_rating():
     case = pglib_case("case162_ieee_dtc")
-    limits = network_limits(clear(case, "soc", i2=True))
+    limits = explain_tables(clear(case, "soc", i2=True))["limits"]
     limit = limits.filter(kind="current").row(0, named=True)
     together = limits.filter(element=limit["element"])["shadow_price"].sum()
     assert together == pytest.approx(gain_from_easing(case, limit, model="soc", i2=True), rel=0.01)

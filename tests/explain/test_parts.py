@@ -3,13 +3,22 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from ac_cases import DEMO, awkward_case, clear, edited, pglib_case, pypower_case, table
+from ac_cases import (
+    DEMO,
+    awkward_case,
+    clear,
+    edited,
+    explain_tables,
+    pglib_case,
+    pypower_case,
+    table,
+)
 from pypower.api import ppoption, runpf
 
 import cppa
 from cppa.case.tables import assemble_case
 from cppa.cli import main
-from cppa.explain import explain_tables, parts, sensitivity
+from cppa.explain import parts, sensitivity
 from cppa.explain.sensitivity import contributions
 from cppa.results.schemas import PRICE_PARTS
 

@@ -81,7 +81,7 @@ def test_every_row_agrees_with_complex_power_flow(seed):
     product = voltage[grid.branches.bus] * voltage[grid.branches.to_bus].conj()
     about = replace(Linearisation.flat(grid), product=product)
     loop = RoundLoop(grid, Settings(i2=True, loops=True, method="rounds"))
-    loop.network.model.loop_law.point = about
+    loop.network.conic.loop_law.point = about
     clearing = loop.build()
     network, program, x = clearing.network, clearing.program, point_at(clearing, voltage)
     _, _, from_end, to_end = physics(grid, voltage)

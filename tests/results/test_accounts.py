@@ -78,7 +78,8 @@ def test_a_zone_price_is_weighted_by_the_priced_buses_that_take_power():
             "price_p": [20.0, 40.0, 90.0, None, 7.0, 8.0],
         }
     )
-    areas = zone_table(conform(nodes, NODES).with_columns(period=1, hours=1)).filter(kind="area")
+    money = {"load_payment": 0.0, "generator_revenue": 0.0}
+    areas = zone_table(conform(nodes, NODES).with_columns(period=1, **money)).filter(kind="area")
     assert areas.select("name", "price_p").rows() == [("2", None), ("10", 35), (None, 8)]
 
 
@@ -96,6 +97,9 @@ def assert_reconciled(result):
     products = {"p": ""} if summary["model"] == "dc" else {"p": "", "q": "_q"}
     for product, suffix in products.items():
         hourly = trades.select((sign * col(product) * col(f"price_{product}")).sum()).item()
+        if product == "p":  # what is dumped is not sold
+            dumped = result.violations.filter(kind="surplus").join(result.prices, "bus")
+            hourly += (dumped["amount"] * dumped["price_p"]).sum()
         surplus = approx(hourly * summary["interval_hours"], **near)
         assert summary[f"merchandising_surplus{suffix}"] == surplus
         assert summary[f"load_payment{suffix}"] - summary[f"generator_revenue{suffix}"] == surplus

@@ -25,7 +25,7 @@ def settled(case, model="dc", **settings):
     """Also checks that welfare is the participants' own, less the operator's penalties."""
     outcome = cppa.redispatch(case, cppa.price(case, model=model, **settings))
     own = outcome.participants.select(pl.sum("utility") - pl.sum("payment")).item()
-    penalties = outcome.tables["violations"].filter(pl.col("kind") != "shed")["cost"].sum() / 2
+    penalties = outcome.tables["violations"].filter(kind="overload")["cost"].sum() / 2
     assert outcome.summary["welfare"] == pytest.approx(own - penalties, abs=0.05)
     return outcome
 

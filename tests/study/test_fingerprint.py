@@ -91,7 +91,9 @@ def test_a_rule_needs_only_its_own_code_and_libraries():
         return fingerprint.reached(rule, in_functions=False)
 
     assert {"clarabel", "scipy"} <= needs("price") and "plotly" in needs("write_report")
-    assert {"casadi", "numba", "pyomo", "cppa.networks.ac.model"} <= fingerprint.optional("price").keys()
+    assert {"casadi", "numba", "pyomo", "cppa.networks.ac.model"} <= fingerprint.optional(
+        "price"
+    ).keys()
     assert {"fastexcel"} <= fingerprint.optional("read_case").keys()
     assert "zoneinfo" in needs("read_case") and fingerprint.stamp_of("zoneinfo") != "absent"
     assert not needs("price") & {"cppa.readers", "cppa.report.summary", "matplotlib"}

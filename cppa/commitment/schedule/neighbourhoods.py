@@ -13,9 +13,8 @@ import numpy as np
 
 from cppa.commitment.schedule.master import MasterProblem
 from cppa.components.generators.fleet import Fleet
-from cppa.market.clearing import ClearingModel
 from cppa.market.grid import Grid
-from cppa.program.arrays import Floats, Ints, sum_into
+from cppa.program.arrays import Floats, Ints
 from cppa.program.program import Program
 from cppa.solvers.solution import Solution
 
@@ -80,21 +79,6 @@ def _hourly_profits(problem: MasterProblem, relaxed: Solution) -> Floats:
     units = clearing.grid.elements("generators")
     prices = problem.prices(relaxed)[units.bus]
     return Fleet(clearing.grid).offers("p").best_profit(prices) - units["on_cost"]
-
-
-def _reserve_profits(clearing: ClearingModel, relaxed: Solution) -> Floats:
-    """What each unit would earn from the reserve product that pays it most."""
-    grid = clearing.grid
-    reserves = clearing.market.reserves
-    profits = np.zeros(len(grid.elements("generators")))
-    if reserves.awards.height:
-        awards = reserves.awards
-        award, requirement = reserves.pairs
-        duals = relaxed.y[clearing.program.equalities.blocks["reserve"]] / grid.base
-        margin = sum_into(duals[requirement], award, awards.height) - awards["price"].to_numpy()
-        most = awards["most"].to_numpy() * ~awards["offline"].to_numpy()
-        np.maximum.at(profits, awards["unit"].to_numpy(), margin * most)
-    return profits
 
 
 def _advantage_of_running(grid: Grid, profits: Floats) -> Floats:

@@ -79,6 +79,10 @@ def stored_point(grid: Grid, participants: Sequence[Participant], tables: Tables
         "angle": np.radians(buses["angle"].fill_null(0).to_numpy()),
     }
     for participant in participants:
+        if participant.decision and not participant.is_held_on_demand:
+            own = tables["dispatch"].filter(kind=participant.kind)
+            decided = participant.elements.read(own, "bus", "id")["commitment"]
+            point[participant.decision] = decided.fill_null(1.0).to_numpy()
         point |= Participant.read(participant, tables)
     return point | {f"branch.{end}": branches[end].to_numpy() for end in ("p_from", "q_from")}
 

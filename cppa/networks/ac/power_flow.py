@@ -12,6 +12,7 @@ import numpy as np
 from cppa.market.clearing import ClearingModel
 from cppa.market.component import Participant
 from cppa.market.grid import Grid
+from cppa.market.market import Values
 from cppa.market.rows import outside
 from cppa.program.arrays import Floats, Ints, Phasors, sum_into
 from cppa.settings import SwitchedShunts
@@ -52,6 +53,7 @@ def power_flow_error(
         _beyond_rating(grid, flow_to, point.magnitude[branches.to_bus], overload),
         outside(across, np.radians(branches["angle_min"]), np.radians(branches["angle_max"])),
         outside(point.magnitude, grid.buses["v_min"], grid.buses["v_max"]),
+        _link_error(grid, schedule),
         *(mw / grid.base for participant in participants for mw in participant.strays(schedule)),
     )
     return float(np.max(np.concatenate(errors), initial=0))
@@ -77,6 +79,15 @@ def _ohms_law(grid: Grid, point: OperatingPoint) -> tuple[Floats, Phasors]:
     current_to = (charging + shunt_to) * v_to - series_current
     error = np.abs(v_from / ratio - v_to - grid.impedance * series_current)
     return error, v_to * np.conj(current_to)
+
+
+def _link_error(grid: Grid, schedule: Values) -> Floats:
+    """How far each DC link's losses are from what its flow makes them."""
+    if "link.p_from" not in schedule:
+        return np.empty(0)
+    links = grid.elements("links")
+    lost = links["loss_fixed"] + links["loss_share"] * schedule["link.p_from"]
+    return np.abs(schedule["link.p_from"] + schedule["link.p_to"] - lost) / grid.base
 
 
 def _withdrawals(
