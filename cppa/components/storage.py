@@ -86,7 +86,9 @@ class Storage(Participant[dict[str, Ints]]):
             (charge * units["charge_cost"] + discharge * units["discharge_cost"]) * base
         )
         is_open = self._has_two_ways & np.isnan(held)
-        charging = builder.variables("charging", units.keys, 0.0, is_open * 1.0, integer=True)
+        charging = builder.variables(
+            "charging", units.keys, 0.0, is_open.astype(float), integer=True
+        )
         add_rows(builder, "charge_max", units.keys, charge - charging * most_charge, is_open)
         room = (1 - charging) * most_discharge
         add_rows(builder, "discharge_max", units.keys, discharge - room, is_open)

@@ -46,7 +46,7 @@ def add_reserves(market: Market, awards: Awards | None, ramps: Ramps, p: Affine)
     offline = awards.offline
     standing_by = free_to_start(fleet, ramps.commitment) if offline.any() else 0 * p
     room = _room(awards, ramps, standing_by)
-    state = ramps.commitment.on[awards.seller] * (1 - 2.0 * offline) + 1.0 * offline
+    state = ramps.commitment.on[awards.seller] * (1 - 2.0 * offline) + offline.astype(float)
     # Where the offer is no less than what the unit can do, the rows on that are enough.
     is_capped = (awards.mw < room) | offline
     most = np.minimum(room, awards.mw) / fleet.base
