@@ -116,6 +116,30 @@ class Loads(Participant[None]):
         wanted = schedule["load.p"] + np.where(loads["p"] > 0, shed, 0)
         return self.values.cost(wanted) + paid * loads.weight
 
+    def respond(self, prices: Values, held: Values) -> dict[str, Floats]:
+        """Each goes to an end of its range, or of the blocks that are worth their price."""
+        loads = self.elements
+        penalties = self.grid.penalties
+        p = loads["p"]
+        income = prices.get("load.p", 0.0) * p + prices.get("load.q", 0.0) * loads["q"]
+        bidding = self.values.blocks.has_blocks & (p > 0)
+        per_mw = np.divide(1, p, out=np.zeros(len(p)), where=bidding)
+        served = np.where(income > 0, loads["t_max"], loads["t_min"])
+        served = np.where(bidding, self.values.best(income * per_mw) * per_mw, served)
+        schedule = {}
+        if penalties.shortage is not None:
+            size = shedding_size(loads)
+            gain = (
+                prices.get("load.shed", 0.0) - penalties.shortage * loads.weight
+            ) * size - income
+            shed = np.maximum(loads["t_min"], 0) * ((gain > 0) & (size > 0))
+            served = served - shed
+            schedule["load.shed"] = shed * size
+        if penalties.surplus is not None:
+            gain = prices.get("load.dumped", 0.0) - penalties.surplus * loads.weight
+            schedule["load.dumped"] = self._must_inject * (gain > 0)
+        return schedule | {"load.p": served * p, "load.q": served * loads["q"]}
+
     def deficit(self, schedule: Values, revenue: Floats, cost: Floats) -> Floats:
         """Only a bill for power that was served is made whole, if the load named its value."""
         return (self.values.cost(schedule["load.p"]) - revenue) * self.values.blocks.has_blocks

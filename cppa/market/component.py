@@ -197,5 +197,8 @@ class Participant(Component, Generic[Built]):
         return None
 
     def respond(self, prices: Values, held: Values) -> dict[str, Floats] | None:
-        """Its most profitable schedule at these prices, or None to leave that to a solver."""
+        """Its most profitable schedule at these prices.
+
+        None leaves that to a solver, and so does NaN in all the quantities of one element.
+        """
         return None

@@ -142,13 +142,17 @@ class Offers:
 
     def best_profit(self, income: Floats) -> Floats:
         """The greatest income·quantity − cost within the range."""
+        best = self.best(income)
+        return income * best - self.cost(best)
+
+    def best(self, income: Floats) -> Floats:
+        """The quantity that has it."""
         blocks = self.blocks
         margin = income - self.linear
         stepped = self.origin + self._total(blocks.width * (blocks.price < margin[blocks.owner]))
         smooth = np.where(margin > 0, self.upper, self.lower)
         np.divide(margin, 2 * self.square, out=smooth, where=self.square > 0)
-        best = np.clip(np.where(blocks.has_blocks, stepped, smooth), self.lower, self.upper)
-        return income * best - self.cost(best)
+        return np.clip(np.where(blocks.has_blocks, stepped, smooth), self.lower, self.upper)
 
     def _total(self, by_block: Floats) -> Floats:
         return sum_into(by_block, self.blocks.owner, len(self.lower))

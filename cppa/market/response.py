@@ -38,11 +38,12 @@ def best_response_of(
 ) -> dict[str, Floats]:
     """The quantities that earn each of a participant's elements most. Prices are weighted.
 
-    A kind that has no method of its own is answered for by a solver. A range without end then stops
-    at the horizon's whole demand, so that every profit is finite.
+    A solver answers for whatever the kind's own method does not. A range without end stops at the
+    horizon's whole demand, so that every profit is finite.
     """
-    if (schedule := participant.respond(prices, held)) is not None:
-        return schedule
+    own = participant.respond(prices, held)
+    if own is not None and not any(np.isnan(values).any() for values in own.values()):
+        return own
     parts = Parts.of([participant], reactive, held)
     program = parts.program
     reach = participant.grid.demand
@@ -58,7 +59,17 @@ def best_response_of(
         upper=np.where(is_bare, upper, program.upper),
     )
     parts = replace(parts, program=program)
-    return parts.market.schedule(best_schedules(parts, parts.net_cost(prices)))
+    cost = parts.net_cost(prices)
+    if own is None:
+        return parts.market.schedule(best_schedules(parts, cost))
+    x = np.zeros(program.size)
+    quantities = [(parts.market[name], np.isnan(values)) for name, values in own.items()]
+    left = np.concatenate([each.columns[is_left[each.rows]] for each, is_left in quantities])
+    for part in np.unique(parts.label[left]):
+        columns = parts.columns(part)
+        x[columns] = best_response(replace(parts.alone(columns), cost=cost[columns])).x
+    solved = parts.market.schedule(x)
+    return {name: np.where(np.isnan(mw), solved[name], mw) for name, mw in own.items()}
 
 
 def best_schedules(parts: Parts, cost: Floats) -> Floats:

@@ -3,6 +3,7 @@
 fleet                        their data, as arrays
 commitment, starts           when they are on, and what that costs
 output, ramps, reserves      what they make and hold back
+response                     what they would do at given prices
 row_duals, margins           why they make it
 obstacles, state             what of theirs is in the way, and how they end
 """
@@ -32,6 +33,7 @@ from cppa.components.generators.output import (
 )
 from cppa.components.generators.ramps import Ramps, add_ramps
 from cppa.components.generators.reserves import add_reserves, award_limits
+from cppa.components.generators.response import Responder
 from cppa.components.generators.row_duals import WHOLE, UnitParts, UnitRows
 from cppa.components.generators.starts import add_commitment_costs, commitment_costs
 from cppa.components.generators.state import with_state
@@ -71,6 +73,13 @@ class Generators(Participant[UnitParts]):
         if self.grid.case.reserves.is_empty():
             return None
         return Awards.of(self.grid, self.elements, "reserve_offers", open_to_all=True)
+
+    @cached_property
+    def responder(self) -> Responder:
+        """Their dynamic program. It has reactive output unless the network is dc."""
+        return Responder(
+            self.fleet, self.awards, self.settings.model != "dc", self.settings.threads
+        )
 
     def build(self, market: Market) -> UnitParts:
         """Commitments are integer variables, unless "generator.on" is held."""
@@ -194,6 +203,18 @@ class Generators(Participant[UnitParts]):
                 awards.price * schedule["generator.reserve"], awards.seller, len(units)
             )
         return cost
+
+    def respond(self, prices: Values, held: Values) -> dict[str, Floats]:
+        """By their dynamic program, for each unit for which that is exact."""
+        response = self.responder.respond(prices, held.get("generator.on"))
+        is_exact = response.exact[self.elements.row]
+        seller = self.awards.seller if self.awards else np.empty(0, np.int64)
+        return {
+            name: np.where(
+                is_exact[seller] if name == "generator.reserve" else is_exact, mw, np.nan
+            )
+            for name, mw in response.schedule.items()
+        }
 
     def end_state(self, tables: Tables, period: int, following: Case) -> Case:
         """On or off, for how long, and at what output."""

@@ -10,7 +10,7 @@ import pytest
 from ac_cases import DEMO, pglib_path
 from studies import copy_project
 
-from cppa.solvers.newton.blocks import compiling
+from cppa.solvers import compiling
 
 
 def test_a_small_case_loads_no_compiler():
@@ -51,40 +51,46 @@ def test_jobs_that_start_together_compile_once_and_write_nothing_into_the_instal
 
 
 @pytest.fixture
-def kernels(tmp_path, monkeypatch):
-    """Two small kernels that wait in place of the solver's, with a cache of their own."""
-    monkeypatch.setenv("CPPA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(compiling, "_waiting", [])
+def group():
+    return compiling.Kernels(__file__, "two kernels")
 
-    @compiling.kernel(compiling.COUNT)
+
+@pytest.fixture
+def kernels(group, tmp_path, monkeypatch):
+    """Two small kernels that wait to be compiled, with a cache of their own."""
+    monkeypatch.setenv("CPPA_CACHE_DIR", str(tmp_path))
+
+    @group.kernel(compiling.COUNT)
     def doubled(number):
         return 2 * number
 
-    @compiling.kernel(compiling.COUNT)
+    @group.kernel(compiling.COUNT)
     def squared(number):
         return number * number
 
     return doubled, squared
 
 
-def test_the_call_after_ctrl_c_compiles_what_is_left(kernels, monkeypatch):
+def test_the_call_after_ctrl_c_compiles_what_is_left(group, kernels, monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(kernels[1], "compile", interrupt)
-        compiling.compile_kernels()
-    compiling.compile_kernels()
+        group.compile()
+    group.compile()
     assert [len(kernel.signatures) for kernel in kernels] == [1, 1]
     assert [kernel(3) for kernel in kernels] == [6, 9]
 
 
-def test_threads_that_start_together_all_get_the_kernels_and_keep_the_cache(kernels, tmp_path):
+def test_threads_that_start_together_all_get_the_kernels_and_keep_the_cache(
+    group, kernels, tmp_path
+):
     together = Barrier(3)
 
     def work(_):
         together.wait()
-        compiling.compile_kernels()
+        group.compile()
         return [kernel(3) for kernel in kernels]
 
     with ThreadPoolExecutor(3) as pool:
@@ -100,7 +106,7 @@ def test_the_cache_goes_to_the_first_place_that_is_usable_and_safe(tmp_path, mon
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(compiling, "user_cache_path", lambda _: blocked / "home")
     monkeypatch.setattr(compiling.tempfile, "gettempdir", lambda: str(tmp_path))
-    root = compiling._cache_folder().parent
+    root = compiling._cache_folder(tmp_path).parent
     assert root.parent == tmp_path
     root.chmod(0o777)
-    assert compiling._cache_folder() is None
+    assert compiling._cache_folder(tmp_path) is None

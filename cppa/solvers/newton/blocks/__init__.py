@@ -9,5 +9,5 @@ Begin with `system.py`. Only `ordering.py` does without Numba, and a small case 
     pattern              where each number of the factor lies
     rows                 the rows' values and derivatives, and their terms in the matrix
     factor               the factorisation and its solves
-    vectors, compiling   what the kernels are written in, and how they are compiled and kept
+    vectors, kernels     what the kernels are written in, and the group that they make up
 """

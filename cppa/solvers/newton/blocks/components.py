@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cppa.program.arrays import Indices, Ints, Mask
-from cppa.solvers.newton.blocks.compiling import COUNT, INDICES, INTS, as_indices, inlined, kernel
+from cppa.solvers.compiling import COUNT, INDICES, INTS, as_indices
+from cppa.solvers.newton.blocks.kernels import inlined, kernel
 from cppa.solvers.newton.form import SmoothForm
 
 # A linear row with more entries than this links, wherever they lie. Condensed, it would make all

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from cppa.program.arrays import Floats, Indices
-from cppa.solvers.newton.blocks.compiling import FLOATS, INDICES, inlined, kernel
+from cppa.solvers.compiling import FLOATS, INDICES
+from cppa.solvers.newton.blocks.kernels import inlined, kernel
 from cppa.solvers.newton.blocks.vectors import (
     broadcast,
     lane,

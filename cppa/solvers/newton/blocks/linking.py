@@ -18,8 +18,9 @@ from scipy.sparse import coo_array, csr_array, triu
 from scipy.sparse.csgraph import connected_components
 
 from cppa.program.arrays import Indices, Ints, expand
-from cppa.solvers.newton.blocks.compiling import COUNT, INDICES, kernel
+from cppa.solvers.compiling import COUNT, INDICES
 from cppa.solvers.newton.blocks.components import NO_NODE, Components
+from cppa.solvers.newton.blocks.kernels import kernel
 from cppa.solvers.newton.blocks.ordering import minimum_degree
 
 # Products of two blocks, for each node. An order by islands that takes no more than this adds about

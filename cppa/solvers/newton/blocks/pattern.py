@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cppa.program.arrays import Indices
-from cppa.solvers.newton.blocks.compiling import COUNT, INDICES, inlined, kernel
+from cppa.solvers.compiling import COUNT, INDICES
+from cppa.solvers.newton.blocks.kernels import inlined, kernel
 from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED
 
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from cppa.program.arrays import Floats, Indices
-from cppa.solvers.newton.blocks.compiling import COUNT, FLOATS, INDICES, inlined, kernel
+from cppa.solvers.compiling import COUNT, FLOATS, INDICES
+from cppa.solvers.newton.blocks.kernels import inlined, kernel
 from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED
 from cppa.solvers.newton.blocks.vectors import prefetch
 

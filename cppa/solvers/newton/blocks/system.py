@@ -3,8 +3,9 @@
 import numpy as np
 
 from cppa.program.arrays import Floats, Indices
+from cppa.solvers.compiling import as_indices
 from cppa.solvers.newton.blocks import factor, pattern, rows
-from cppa.solvers.newton.blocks.compiling import as_indices, compile_kernels
+from cppa.solvers.newton.blocks.kernels import compile_kernels
 from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED, Layout
 from cppa.solvers.newton.blocks.ordering import NodeOrder
 from cppa.solvers.newton.form import SmoothForm

@@ -20,6 +20,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numba import types
 from numba.core import event
+from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 from cppa.program.arrays import Indices
@@ -38,7 +39,6 @@ WRITABLE_BY_OTHERS = stat.S_IWGRP | stat.S_IWOTH
 # NumPy's error model makes a zero pivot an infinity, where Python's would raise an exception.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
-_waiting: list[tuple[Any, tuple[Any, ...]]] = []  # the kernels that are not yet ready
 _one_thread = Lock()
 
 
@@ -47,35 +47,48 @@ def as_indices(array: Indices) -> Indices:
     return array.astype(np.int32, copy=False).view(np.uint32)
 
 
-def kernel(*arguments: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Mark a function that `compile_kernels` is to compile for arguments of these types."""
+class Kernels:
+    """The kernels of one folder of source, which are compiled and kept apart from any others."""
 
-    def mark(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(function, **OPTIONS)
-        _waiting.append((dispatcher, arguments))
-        return dispatcher
+    def __init__(self, source: str, purpose: str, allocates: bool = True) -> None:
+        """`source` is any file of that folder. Code that makes no array counts no references."""
+        self.folder = Path(source).parent
+        self.purpose = purpose
+        self.options = OPTIONS if allocates else OPTIONS | {"_nrt": False}
+        self.waiting: list[tuple[Any, tuple[Any, ...]]] = []  # those that are not yet ready
 
-    return mark
+    def kernel(self, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+        """Mark a function that is to be compiled for arguments of these types."""
 
+        def mark(function: Callable[..., Any]) -> Any:
+            dispatcher = numba.njit(function, **self.options)
+            self.waiting.append((dispatcher, arguments))
+            return dispatcher
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """Mark a function that is part of the kernels that call it."""
-    return numba.njit(function, forceinline=True, **OPTIONS)
+        return mark
 
+    def inlined(self, function: Callable[..., Any]) -> Any:
+        """Mark a function that is part of the kernels that call it."""
+        return numba.njit(function, forceinline=True, **self.options)
 
-def compile_kernels() -> None:
-    """Load the kernels, or compile and store them. Jobs and threads take turns.
+    def callable(self, function: Callable[..., Any], inline: bool) -> None:
+        """Let kernels call a plain function, which stays as it is for uncompiled callers."""
+        register_jitable(forceinline=inline, no_cfunc_wrapper=True, **self.options)(function)
 
-    After Ctrl-C the next call goes on with the kernels that are left.
-    """
-    with _one_thread:
-        if not _waiting:
-            return
-        folder = _cache_folder()
-        with _locked(folder), event.install_listener("numba:compile", _Announcer(folder)):
-            while _waiting:
-                _compile(*_waiting[0], folder)
-                del _waiting[0]
+    def compile(self) -> None:
+        """Load the kernels, or compile and store them. Jobs and threads take turns.
+
+        After Ctrl-C the next call goes on with the kernels that are left.
+        """
+        with _one_thread:
+            if not self.waiting:
+                return
+            folder = _cache_folder(self.folder)
+            announcer = _Announcer(self.purpose, folder)
+            with _locked(folder), event.install_listener("numba:compile", announcer):
+                while self.waiting:
+                    _compile(*self.waiting[0], folder)
+                    del self.waiting[0]
 
 
 def _compile(dispatcher: Any, arguments: tuple[Any, ...], folder: Path | None) -> None:
@@ -107,9 +120,9 @@ def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -
     dispatcher._cache.disable()
 
 
-def _cache_folder() -> Path | None:
+def _cache_folder(source: Path) -> Path | None:
     """Return the first place that can be written to and that no other user controls."""
-    text = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    text = b"".join(path.read_bytes() for path in (Path(__file__), *sorted(source.glob("*.py"))))
     name = f"kernels-{hashlib.sha256(text).hexdigest()[:16]}"
     for root, shared in _cache_roots():
         with suppress(OSError):
@@ -157,8 +170,8 @@ def _locked(folder: Path | None) -> Iterator[None]:
 class _Announcer(event.Listener):
     """Says what is going on when Numba first finds nothing in the cache."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self.message: str | None = "compiling the solver for large grids, " + (
+    def __init__(self, purpose: str, folder: Path | None) -> None:
+        self.message: str | None = f"compiling {purpose}, " + (
             f"once; it is kept in {folder}"
             if folder
             else "which cannot be kept; set CPPA_CACHE_DIR to a folder that can be written to"
