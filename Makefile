@@ -1,7 +1,7 @@
 # make run     price the default study and write results/report.html
 # make test    run the tests
 # make test-oldest   the same, on the lowest versions of the dependencies that are allowed
-# make lint    ruff, mypy, snakefmt, and a strict build of the manual
+# make lint    ruff, mypy, import-linter, snakefmt, and a strict build of the manual
 # make docs    build the manual into site/; open site/index.html
 # make bench   time cppa against Clarabel and Ipopt (about 45 minutes)
 
@@ -35,6 +35,7 @@ lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 	"$(BIN)/snakefmt" --check Snakefile rules
 	$(BUILD_DOCS)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cppa.case.store import load_case
-from cppa.storage.files import write_table
+from cppa.files.single import write_table
 from cppa.study.jobs.job import job
 from cppa.study.jobs.selection import select_outages
 

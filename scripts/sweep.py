@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cppa.case.store import load_case
+from cppa.files.single import read_table
 from cppa.results.result import load_result
-from cppa.storage.files import read_table
 from cppa.study.jobs.job import job
 from cppa.study.jobs.sweeps import run_sweep
 

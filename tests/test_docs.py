@@ -26,8 +26,8 @@ from markdown import markdown
 
 import cppa
 from cppa.cli import COMMANDS, main
+from cppa.files.single import VERSIONS
 from cppa.settings import CutSettings, Settings
-from cppa.storage.files import VERSIONS
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -190,3 +190,7 @@ def test_every_output_is_documented():
         explained = name in ("limits", "price_parts")
         page = "background/explain.md" if explained else "reference/outputs.md"
         assert not unnamed(table.columns, page)
+
+
+def test_every_public_name_resolves():
+    assert [getattr(cppa, name).__name__ for name in cppa.__all__] == cppa.__all__

@@ -8,7 +8,7 @@ from cppa.case.checks import check_case
 from cppa.case.schema import DAY_TABLES, POLICY_TABLES, SCHEMA
 from cppa.case.tables import Case
 from cppa.errors import InputError
-from cppa.storage.files import read_table, write_table
+from cppa.files.single import read_table, write_table
 
 ADDED_IN_VERSION_2 = ("sites", *DAY_TABLES)
 

@@ -104,7 +104,7 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def output_folder(options: argparse.Namespace, kind: str) -> Path:
     """The folder of --out, checked now so that no time is spent on what cannot be saved."""
-    from cppa.storage.folders import check_folder
+    from cppa.files.folders import check_folder
 
     folder = Path(options.out).expanduser()
     check_folder(folder, kind)

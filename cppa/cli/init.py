@@ -69,7 +69,7 @@ def _is_copy(path: Path, original: Path) -> bool:
 
 
 def _copy(original: Path, path: Path) -> None:
-    from cppa.storage.files import atomic_file  # It brings Polars, which `--help` can do without.
+    from cppa.files.single import atomic_file  # It brings Polars, which `--help` can do without.
 
     with atomic_file(path) as draft:
         draft.write_bytes(original.read_bytes())

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import polars as pl
 
+from cppa.files.single import atomic_file, write_csv, write_table
 from cppa.report.published import beside_the_paper
 from cppa.report.study_tables import study_tables
 from cppa.report.summary import DAY, Summary
 from cppa.report.table import Cell, Table
-from cppa.storage.files import atomic_file, write_csv, write_table
 
 # These tables of the summary are written as they are. They are too wide or too long for LaTeX.
 DATA_TABLES = (

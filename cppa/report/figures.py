@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from polars import col
 
+from cppa.files.single import atomic_file
 from cppa.report.charts.for_print import print_charts
 from cppa.report.charts.of_day import day_charts
 from cppa.report.maps.for_print import print_figure
@@ -29,7 +30,6 @@ from cppa.report.style import (
     print_style,
 )
 from cppa.report.summary import PRICED, Summary
-from cppa.storage.files import atomic_file
 
 # More panels than this would not fit on a page.
 MOST_PANELS = 20

@@ -5,9 +5,10 @@ from typing import Any
 
 Trace = dict[str, Any]
 
+INK = "#22272e"
 FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 LAYOUT: dict[str, Any] = {
-    "font": {"family": FONT, "size": 12, "color": "#22272e"},
+    "font": {"family": FONT, "size": 12, "color": INK},
     "plot_bgcolor": "white",
     "hovermode": "closest",
     "hoverlabel": {
@@ -15,7 +16,7 @@ LAYOUT: dict[str, Any] = {
         "bordercolor": "#b6bdc5",
         "align": "left",
         "namelength": -1,
-        "font": {"family": FONT, "color": "#22272e"},
+        "font": {"family": FONT, "color": INK},
     },
     # Plotly offers to upload a chart unless told not to, and a case may be confidential.
     "modebar": {"remove": ["sendChartToCloud", "select", "lasso"]},

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cppa.report.charts.shapes import INK
+from cppa.report.screen_style import INK
 
 # In inches: the widest figure and the widest panel, and the room for a legend and an axis label.
 WIDTH = 10.0

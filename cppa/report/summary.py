@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from cppa.results.result import PRICED_STATUSES
+from cppa.results.outcome import PRICED_STATUSES
 from cppa.study.tables import RUN_KEYS, TABLES, leading_runs, read_study_summary
 
 DAY = "day_"  # starts the name of a stored table that is a day's

@@ -1,8 +1,6 @@
 """What `cppa compare` prints and a notebook shows of a Comparison."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import polars as pl
 from polars import col
@@ -10,9 +8,6 @@ from polars import col
 from cppa.results.display import Listing, Overview
 from cppa.results.horizon import is_day, with_spans
 from cppa.results.limits import DESCRIPTION
-
-if TYPE_CHECKING:
-    from cppa.results.compare import Comparison
 
 # The summary keys whose change is reported, with their units. The first release has the first two.
 COMPARED_KEYS = {
@@ -27,7 +22,18 @@ SHOWN_ROWS = 10
 SMALLEST_MOVE = 0.005  # $/MWh, below which a move would be shown as zero
 
 
-def comparison_overview(comparison: Comparison, shown: int = SHOWN_ROWS) -> Overview:
+class Changes(Protocol):
+    """What is shown of a Comparison."""
+
+    @property
+    def summary(self) -> dict[str, Any]: ...
+    @property
+    def prices(self) -> pl.DataFrame: ...
+    @property
+    def limits(self) -> pl.DataFrame: ...
+
+
+def comparison_overview(comparison: Changes, shown: int = SHOWN_ROWS) -> Overview:
     """The changed totals, with the first `shown` price moves and changes of limits."""
     summary = comparison.summary
     periods = f"{summary['periods']} periods and " if is_day(summary) else ""
@@ -42,7 +48,7 @@ def comparison_overview(comparison: Comparison, shown: int = SHOWN_ROWS) -> Over
     return Overview(title, _facts(comparison), listings)
 
 
-def _facts(comparison: Comparison) -> dict[str, str]:
+def _facts(comparison: Changes) -> dict[str, str]:
     summary = comparison.summary
     facts = {"A": summary["a"], "B": summary["b"]}
     if summary["distance"] is not None:

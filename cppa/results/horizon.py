@@ -1,16 +1,13 @@
 """Sums and means over the periods of a day, each period counting by its length."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 from polars import col
 
-if TYPE_CHECKING:
-    from cppa.results.result import Result
+from cppa.results.outcome import Outcome
 
 HOURS = col("hours")
 
@@ -36,7 +33,7 @@ def time_sum(name: str) -> pl.Expr:
     return (col(name) * HOURS).sum()
 
 
-def mean_prices(result: Result) -> pl.DataFrame:
+def mean_prices(result: Outcome) -> pl.DataFrame:
     """The table `prices` with one row for each bus, which for a day is its mean over time."""
     if not is_day(result.summary):
         return result.prices

@@ -1,9 +1,6 @@
 """The short tables in the overview of a Result, for an interval or for a day."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import polars as pl
 import polars.selectors as cs
@@ -12,9 +9,7 @@ from polars import col
 from cppa.results.display import Listing
 from cppa.results.horizon import is_day, limits_over_day, period_overview, requirements_over_day
 from cppa.results.limits import DESCRIPTION, grid_limits
-
-if TYPE_CHECKING:
-    from cppa.results.result import Result
+from cppa.results.outcome import Outcome
 
 SHOWN_PRICES = 3  # at each end of the range
 SHOWN_ROWS = 5
@@ -27,7 +22,7 @@ REGION = pl.concat_str(
 ).replace("", None)
 
 
-def of_result(result: Result) -> Iterator[Listing]:
+def of_result(result: Outcome) -> Iterator[Listing]:
     """The listings of a result that has prices. Those without rows are not shown."""
     day = is_day(result.summary)
     if day:
@@ -40,7 +35,7 @@ def of_result(result: Result) -> Iterator[Listing]:
         yield _costliest_limits(result)
 
 
-def _periods(result: Result) -> Listing:
+def _periods(result: Outcome) -> Listing:
     table = period_overview(result.periods, result.nodes).select(
         "period",
         "label",
@@ -68,7 +63,7 @@ def _extreme_prices(nodes: pl.DataFrame) -> list[Listing]:
     ]
 
 
-def _reserve_prices(result: Result) -> Listing:
+def _reserve_prices(result: Outcome) -> Listing:
     rows = result.reserve_prices
     headings = {"requirement": "MW", "price": "price", "shortage": "short, MW"}
     if is_day(result.summary):
@@ -84,7 +79,7 @@ def _reserve_prices(result: Result) -> Listing:
     return Listing("Reserve prices, $/MWh", table, SHOWN_REQUIREMENTS)
 
 
-def _costliest_limits(result: Result) -> Listing:
+def _costliest_limits(result: Outcome) -> Listing:
     limits = grid_limits(result.limits)
     headings = {"shadow_price": "shadow price", "unit": "unit", "worth": "$/h for 1% more room"}
     if is_day(result.summary):
@@ -99,7 +94,7 @@ def _costliest_limits(result: Result) -> Listing:
     return Listing("Costliest limits", table, SHOWN_ROWS)
 
 
-def _violations(result: Result) -> Listing:
+def _violations(result: Outcome) -> Listing:
     table = result.violations.sort("cost", descending=True, maintain_order=True).select(
         PERIOD_IF_ANY,
         "kind",

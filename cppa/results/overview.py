@@ -1,17 +1,13 @@
 """What `cppa price` prints and a notebook shows of a Result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cppa.results import listings
 from cppa.results.display import Overview
 from cppa.results.horizon import is_day
-
-if TYPE_CHECKING:
-    from cppa.results.result import Result
+from cppa.results.outcome import Outcome
 
 # The summary's total of each kind of violation, with its label, its unit and what it is a total of.
 VIOLATION_TOTALS = {
@@ -21,7 +17,7 @@ VIOLATION_TOTALS = {
 }
 
 
-def result_overview(result: Result) -> Overview:
+def result_overview(result: Outcome) -> Overview:
     """The run's totals, its prices in brief, its costliest limits and its violations."""
     summary = result.summary
     title = run_title(summary)
@@ -92,7 +88,7 @@ def _violations(summary: dict[str, Any]) -> dict[str, str]:
     return facts
 
 
-def _security(result: Result) -> dict[str, str]:
+def _security(result: Outcome) -> dict[str, str]:
     summary = result.summary
     if summary.get("outages_secured") is None:
         return {}

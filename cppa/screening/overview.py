@@ -6,8 +6,9 @@ from polars import col
 from cppa.results.display import Listing, Overview
 from cppa.results.horizon import is_day
 from cppa.results.listings import PERIOD_IF_ANY
+from cppa.results.outcome import PRICED_STATUSES
 from cppa.results.overview import result_overview, run_title, welfare_text
-from cppa.results.result import PRICED_STATUSES, Result
+from cppa.results.result import Result
 
 SHOWN_OUTAGES = 10
 NOTABLE_GAP = 1.0  # $; a smaller doubt about the commitment changes no ranking that matters

@@ -9,7 +9,8 @@ from polars import col
 from cppa.results.horizon import is_day, limits_over_day
 from cppa.results.limits import DESCRIPTION, grid_limits, newly_binding
 from cppa.results.listings import PERIOD_IF_ANY
-from cppa.results.result import PRICED_STATUSES, Result
+from cppa.results.outcome import PRICED_STATUSES
+from cppa.results.result import Result
 from cppa.results.schemas import Schema
 
 # An outage on a large grid can move hundreds of voltage limits, which would swamp its row.

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import polars as pl
 
+from cppa.files.folders import read_folder, write_folder
+from cppa.files.single import write_csv
 from cppa.settlement.overview import settlement_overview
-from cppa.storage.files import write_csv
-from cppa.storage.folders import read_folder, write_folder
 
 
 @dataclass(frozen=True, eq=False, repr=False)

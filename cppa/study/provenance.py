@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from cppa.errors import InputError
-from cppa.storage.files import atomic_file, stamp
+from cppa.files.single import atomic_file, stamp
 from cppa.study.tree import RECORDS
 
 Task = dict[str, Any]

@@ -6,11 +6,12 @@ from typing import Any
 
 import polars as pl
 
+from cppa.files.folders import read_folder, write_folder
 from cppa.results.horizon import price_moments
-from cppa.results.result import PRICED_STATUSES, Result
+from cppa.results.outcome import PRICED_STATUSES
+from cppa.results.result import Result
 from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, PERIODS, VIOLATIONS, ZONES, conform
 from cppa.screening.ranking import ROW_SCHEMA
-from cppa.storage.folders import read_folder, write_folder
 
 Schema = Mapping[str, Any]
 Row = dict[str, Any]

@@ -6,7 +6,7 @@ import pytest
 from case_files import DEMO, MATPOWER, assert_same, refusal, write
 
 from cppa import InputError, price, read_case, save_case
-from cppa.storage.files import VERSIONS, write_table
+from cppa.files.single import VERSIONS, write_table
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ import pytest
 from case_files import MATPOWER, SCENARIO, refusal, write, write_scenario
 
 from cppa import InputError, read_case
+from cppa.files.single import write_table
 from cppa.readers import text
 from cppa.readers.matlab import scanner, values
-from cppa.storage.files import write_table
 
 MEGABYTE = 2**20
 
@@ -87,7 +87,7 @@ def test_scenario_files(tmp_path, monkeypatch):
 
 
 def test_a_stored_case(tmp_path, monkeypatch):
-    monkeypatch.setattr("cppa.storage.files.MOST_VALUES", 1000)
+    monkeypatch.setattr("cppa.files.single.MOST_VALUES", 1000)
     write_table(pl.DataFrame({"buses": [[0] * 2000]}), tmp_path / "case.parquet", "case")
     assert "1000 values" in refusal(tmp_path / "case.parquet")
 

@@ -11,7 +11,7 @@ import pytest
 from loopback import serving
 from studies import DC_ONLY, RUN, goc2_archive, jobs, run, write_config
 
-from cppa.storage.files import STAGING
+from cppa.files.single import STAGING
 
 
 def test_a_killed_run_resumes_and_leaves_no_half_written_file(tmp_path):

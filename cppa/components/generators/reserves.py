@@ -51,7 +51,12 @@ def add_reserves(market: Market, awards: Awards | None, ramps: Ramps, p: Affine)
     is_capped = (awards.mw < room) | offline
     most = np.minimum(room, awards.mw) / fleet.base
     held = add_when_on(
-        builder, "reserve", awards.keys, state * is_capped + ~is_capped, 0 * most, most
+        builder,
+        "reserve",
+        awards.keys,
+        state * is_capped + np.where(is_capped, 0.0, 1.0),
+        0 * most,
+        most,
     )
     awards.sell(market, "generator.reserve", held)
 

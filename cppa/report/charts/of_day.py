@@ -8,7 +8,6 @@ from polars import col
 from cppa.report.charts.of_units import commitment, dispatch
 from cppa.report.charts.series import by_period, lines_of, period_labels
 from cppa.report.charts.shapes import (
-    INK,
     LINE_COLOURS,
     Band,
     Chart,
@@ -18,6 +17,7 @@ from cppa.report.charts.shapes import (
 )
 from cppa.report.columns import PRICE
 from cppa.report.runs import Run
+from cppa.report.screen_style import INK
 from cppa.results.horizon import limits_over_day, period_overview
 from cppa.results.limits import grid_limits
 from cppa.results.listings import REGION

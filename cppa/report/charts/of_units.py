@@ -8,7 +8,6 @@ from polars import col
 
 from cppa.report.charts.series import by_period, period_labels
 from cppa.report.charts.shapes import (
-    INK,
     LINE_COLOURS,
     GridChart,
     Layer,
@@ -16,6 +15,7 @@ from cppa.report.charts.shapes import (
     StackChart,
 )
 from cppa.report.runs import Run
+from cppa.report.screen_style import INK
 
 UNIT = col("participant")
 # A browser draws this many bars at once. The smaller units beyond that share theirs.

@@ -15,7 +15,6 @@ Floats = NDArray[np.float64]
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart. The darkest come first.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a7a7a")
-INK = "#22272e"
 BAND_COLOUR = "#c9dff0"
 EMPTY_CELL = "#f4f6f8"
 LEAST_SHARE = 0.001  # of the highest value, from which a cell is coloured

@@ -8,8 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from cppa.files.single import atomic_file
 from cppa.report.pages.place import SIGNATURE
-from cppa.storage.files import atomic_file
 
 TEMPLATES = Path(__file__).with_name("templates")
 SCRIPTS = ("tables.js", "map.js", "chart.js", "page.js")

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 
 from cppa.errors import InputError
+from cppa.files.folders import read_folder, read_summary
 from cppa.report.pages.render import render_page
 from cppa.report.pages.run import RunView
 from cppa.report.pages.sections import settlement_section
 from cppa.report.runs import Run
 from cppa.report.settlement_tables import PREFIX
-from cppa.storage.folders import read_folder, read_summary
 
 if TYPE_CHECKING:
     from cppa.settlement.outcome import Settlement

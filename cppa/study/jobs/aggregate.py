@@ -10,11 +10,11 @@ import polars as pl
 from cppa.case.checks import in_service
 from cppa.case.series import period_table
 from cppa.case.store import load_case
+from cppa.files.folders import read_folder, read_summary
 from cppa.results.compare import compare
 from cppa.results.result import load_result
 from cppa.results.schemas import conform
 from cppa.screening.ranking import outage_row, rank_outages
-from cppa.storage.folders import read_folder, read_summary
 from cppa.study.jobs.distances import Prices, outage_rows
 from cppa.study.jobs.runs import Results, add_runs, leading_model, prices_of
 from cppa.study.jobs.scenarios import read_scenarios

@@ -9,8 +9,8 @@ from cppa.case.series import period_count
 from cppa.case.store import save_case
 from cppa.case.tables import Case
 from cppa.errors import InputError
+from cppa.files.single import atomic_file, read_table, stamp
 from cppa.readers import read_case
-from cppa.storage.files import atomic_file, read_table, stamp
 from cppa.study.sources.archive import unpack_scenario
 from cppa.study.sources.download import discard, fetch
 from cppa.study.sources.source import Source, case_files, digest, verify

@@ -8,9 +8,9 @@ import polars as pl
 
 from cppa.case.tables import Case
 from cppa.errors import InputError
+from cppa.files.single import read_table, write_table
 from cppa.pricing.run import price
 from cppa.results.result import Result, load_result
-from cppa.storage.files import read_table, write_table
 from cppa.study.tree import scenario_folder
 
 Edits = list[dict[str, Any]]  # Each has the keys of `cppa.case.edits.Edit`.

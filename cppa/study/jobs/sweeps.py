@@ -15,10 +15,11 @@ import pyarrow.parquet as pq
 
 from cppa.case.series import period_count
 from cppa.case.tables import Case
+from cppa.files.single import atomic_file, read_table, stamp, write_table
 from cppa.pricing.run import sweep
-from cppa.results.result import PRICED_STATUSES, Result
+from cppa.results.outcome import PRICED_STATUSES
+from cppa.results.result import Result
 from cppa.screening.ranking import ROW_SCHEMA, outage_row
-from cppa.storage.files import atomic_file, read_table, stamp, write_table
 from cppa.study.tables import RUN_FIGURES, Row, Schema, frame, run_figures
 
 PRICES = {"outage": pl.String, "bus": pl.Int64, "price_p": pl.Float64, "price_q": pl.Float64}

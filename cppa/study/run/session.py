@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from cppa.errors import BAD_INPUT, InputError
-from cppa.storage.files import STAGING, atomic_file
+from cppa.files.single import STAGING, atomic_file
 from cppa.study import tree
 from cppa.study.fingerprint import loaded, optional, stamp_of
 from cppa.study.jobs.job import refusals

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from cppa.errors import InputError
-from cppa.storage.files import atomic_file
+from cppa.files.single import atomic_file
 
 NOTE = ".cppa-slurm-jobs"
 # SLURM gives a cancelled job 30 seconds to end by default, and a busy controller is slow to answer.

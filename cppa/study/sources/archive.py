@@ -7,8 +7,8 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from cppa.errors import InputError
+from cppa.files.single import atomic_file
 from cppa.readers.text import DAMAGED_ARCHIVE, open_member
-from cppa.storage.files import atomic_file
 from cppa.study.sources.names import goc2_scenario_in
 
 FILES = ("case.con", "case.json", "case.raw")

@@ -15,8 +15,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from cppa.errors import InputError
+from cppa.files.single import atomic_file
 from cppa.readers.text import is_web_page, to_text
-from cppa.storage.files import atomic_file
 from cppa.study.sources.source import CHUNK_BYTES, digest, verify
 
 PAUSES = (1.0, 5.0)  # The seconds before each further attempt, for a passing fault to clear.

@@ -17,7 +17,7 @@ from typing import Any
 import polars as pl
 
 from cppa.errors import InputError
-from cppa.storage.files import (
+from cppa.files.single import (
     STAGING,
     VERSIONS,
     check_stamp,

@@ -14,8 +14,8 @@ import pytest
 from ac_cases import DEMO
 
 import cppa
-from cppa.storage.files import VERSIONS, read_table, write_csv
-from cppa.storage.folders import PREVIOUS
+from cppa.files.folders import PREVIOUS
+from cppa.files.single import VERSIONS, read_table, write_csv
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -115,7 +115,7 @@ KILLER = """
 import json, os, shutil, signal, sys
 from functools import partial
 from pathlib import Path
-from cppa.storage.folders import write_folder
+from cppa.files.folders import write_folder
 from test_folders import trip
 source, start, target = map(Path, sys.argv[1:])
 summary = json.loads((source / "summary.json").read_text())
