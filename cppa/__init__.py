@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cppa.case.build import make_case
+    from cppa.case.public import Case
     from cppa.case.store import save_case
-    from cppa.case.tables import Case
     from cppa.errors import InputError
     from cppa.pricing.run import price, sweep
     from cppa.readers import read_case
@@ -52,8 +52,8 @@ __all__ = [
 
 _NAMES_IN = {
     "case.build": ("make_case",),
+    "case.public": ("Case",),
     "case.store": ("save_case",),
-    "case.tables": ("Case",),
     "errors": ("InputError",),
     "pricing.run": ("price", "sweep"),
     "readers": ("read_case",),

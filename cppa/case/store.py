@@ -4,6 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
+from cppa.case import public
 from cppa.case.checks import check_case
 from cppa.case.schema import DAY_TABLES, POLICY_TABLES, SCHEMA
 from cppa.case.tables import Case
@@ -67,7 +68,7 @@ def save_case(case: Case, path: str | Path) -> None:
     write_table(row, Path(path).expanduser(), "case")
 
 
-def load_case(path: str | Path) -> Case:
+def load_case(path: str | Path) -> public.Case:
     """Read a case written by `save_case`, and check it again."""
     row = read_table(Path(path), "case")
     absent = [table for table in (*ADDED_IN_VERSION_2, *POLICY_TABLES) if table not in row.columns]
@@ -75,11 +76,11 @@ def load_case(path: str | Path) -> Case:
     has_nulls = any(column.has_nulls() for column in row)
     if row.schema != STORED or row.height != 1 or has_nulls:
         raise InputError(f"{path}: damaged, its columns are not those of a stored case")
-    case = Case(
+    case = public.Case(
         name=row["name"].item(),
         base_mva=row["base_mva"].item(),
         interval_hours=row["interval_hours"].item(),
         assumptions=tuple(row["assumptions"].item().drop_nulls()),
         **{table: row[table].item().struct.unnest() for table in SCHEMA},
     )
-    return check_case(case, str(path))
+    return public.with_methods(check_case(case, str(path)))

@@ -8,6 +8,7 @@ from typing import Any
 
 from polars import col
 
+from cppa.case import public
 from cppa.case.checks import find_problems, in_service
 from cppa.case.diagnostics import Diagnostics, printable
 from cppa.case.store import load_case
@@ -37,7 +38,7 @@ def read_case(
     series: Paths = None,
     storage: Paths = None,
     reserves: Paths = None,
-) -> Case:
+) -> public.Case:
     """Read a grid with its offers and bids, for one interval or for a day, and check it.
 
     A file's format is told by its content, and nothing in a file is ever run.
@@ -135,15 +136,15 @@ def _with_sheets(network: Network, sheets: SheetFiles, diagnostics: Diagnostics)
     return network.close(network.finish(network.case))
 
 
-def _read_stored(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> Case:
+def _read_stored(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics) -> public.Case:
     if sheets["bids"]:
         diagnostics.stop("a stored case has its bids; give new ones with the network's file")
     case = load_case(files.network.label)
     if not any(sheets[kind] for kind in KINDS):
         return case
-    case = add_sheets(Network(case, "its own cost"), sheets, diagnostics)
-    assumptions = dict.fromkeys([*case.assumptions, *_checked(case, diagnostics).assumptions])
-    return replace(case, assumptions=tuple(assumptions))
+    edited = _checked(add_sheets(Network(case, "its own cost"), sheets, diagnostics), diagnostics)
+    assumptions = dict.fromkeys([*case.assumptions, *edited.assumptions])
+    return replace(edited, assumptions=tuple(assumptions))
 
 
 def _with_contingencies(
@@ -161,13 +162,13 @@ def _with_contingencies(
     return add_contingencies(case, text, diagnostics.about(events.label))
 
 
-def _checked(case: Case, diagnostics: Diagnostics) -> Case:
+def _checked(case: Case, diagnostics: Diagnostics) -> public.Case:
     """Raise all the problems that were found, or return the case with its assumptions."""
     find_problems(case, diagnostics)
     diagnostics.raise_problems()
     _note_stranded(case, diagnostics)
     assumptions = dict.fromkeys([*diagnostics.assumptions, *UnitRules(case).notes()])
-    return replace(case, assumptions=tuple(assumptions))
+    return public.with_methods(replace(case, assumptions=tuple(assumptions)))
 
 
 def _note_stranded(case: Case, diagnostics: Diagnostics) -> None:

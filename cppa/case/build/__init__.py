@@ -14,8 +14,9 @@ from cppa.case.build.lists import VARYING, refuse_ambiguous_lists, take_lists
 from cppa.case.checks import ELEMENT, find_problems
 from cppa.case.columns import Columns, read_columns
 from cppa.case.diagnostics import Diagnostics
+from cppa.case.public import Case, with_methods
 from cppa.case.schema import NUMBER, PERIOD, SCHEMA, Column
-from cppa.case.tables import Case, assemble_case
+from cppa.case.tables import assemble_case
 from cppa.case.unit_rules import UnitRules
 
 SITE_COLUMNS = [column for column in SCHEMA["sites"] if column != "bus"]
@@ -174,7 +175,8 @@ def make_case(
     case = assemble_case(str(name), float(base_mva), first_hours, (), **tables)
     find_problems(case, diagnostics)
     diagnostics.raise_problems()
-    return replace(case, assumptions=(*diagnostics.assumptions, *UnitRules(case).notes()))
+    assumptions = (*diagnostics.assumptions, *UnitRules(case).notes())
+    return with_methods(replace(case, assumptions=assumptions))
 
 
 def _read_tables(given: dict[str, Any], diagnostics: Diagnostics) -> dict[str, Columns]:
