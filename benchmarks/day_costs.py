@@ -43,12 +43,9 @@ def differences(result: cppa.Result, case: cppa.Case, prices: Mapping[str, Any])
 
 
 def soft_limits(day: dict[str, Any]) -> dict[str, Any]:
-    """The settings for Egret's penalties. One for overloads is set if all branches share it."""
+    """The settings for Egret's penalties on the balances."""
     mismatch = day["system"].get("load_mismatch_cost", 1e6)
-    branches = day["elements"].get("branch", {}).values()
-    penalties = {branch.get("violation_penalty") for branch in branches}
-    overload = penalties.pop() if len(penalties) == 1 else None
-    return {"shortage_price": mismatch, "surplus_price": mismatch, "overload_price": overload}
+    return {"shortage_price": mismatch, "surplus_price": mismatch}
 
 
 def line(name: str, result: cppa.Result, stored: float, remark: str) -> str:

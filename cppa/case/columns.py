@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
+from fractions import Fraction
 from functools import partial
 from itertools import compress
 from math import isnan, nan
@@ -21,6 +22,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cppa.case.diagnostics import Diagnostics, printable
+from cppa.case.measures import EMISSION_RATE, as_measure, conversion
 from cppa.case.schema import BUS_COLUMNS, Column
 
 Columns = dict[str, list[Any]]
@@ -49,10 +51,16 @@ SYNONYMS = {
     "charge_efficiency": ("efficiency", "efficiency_store"),
     "requirement": ("mw", "demand"),
     "product": ("name", "reserve"),
+    "constraint": ("name", "interface"),
+    "weight": ("coefficient", "factor"),
+    "max": ("limit", "upper"),
+    "min": ("lower",),
+    "cyclic": ("cyclic_state_of_charge",),
 }
 LIKENESS = 0.7  # difflib's ratio, from which an unknown name is taken for a misspelling
 LARGEST_BUS = 2**53  # beyond this, a float no longer holds every whole number
 WHOLE_NUMBER = re.compile(r"[+-]?[0-9]+(\.0*)?")
+CO2_IN_A_UNIT = re.compile(r"co[2₂] ?[(\[](.*)[)\]]")
 FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -69,7 +77,7 @@ def read_columns(
     """
     columns: Columns = {}
     untyped = _as_columns(given, table, known, diagnostics)
-    names = {label: str(label).strip().lower() for label in untyped}
+    names = {label: read_label(label)[0] for label in untyped}
     for label, name in names.items():
         if name in columns:
             diagnostics.refuse(f"{table}: the column `{name}` is given twice")
@@ -78,10 +86,23 @@ def read_columns(
             if name in varying:
                 convert = partial(_as_value_or_array, convert)
             columns[name] = _convert(untyped[label], convert, f"{table}: {name}", diagnostics)
+            if (scale := read_label(label)[1]) != 1:
+                columns[name] = [
+                    value and value * scale.numerator / scale.denominator for value in columns[name]
+                ]
         else:
             absent = [column for column in known if column not in names.values()]
             _report_unknown(str(label), table, absent, diagnostics)
     return _without_empty_rows(columns)
+
+
+def read_label(label: Any) -> tuple[str, Fraction]:
+    """Return a column's name, and the factor to its own unit from one as in "co2 (kg/MWh)"."""
+    name = str(label).strip().lower()
+    titled = CO2_IN_A_UNIT.fullmatch(name)
+    measure = as_measure(titled[1]) if titled else None
+    found = conversion(measure, EMISSION_RATE) if measure else None
+    return ("co2", found.scale) if found else (name, Fraction(1))
 
 
 def nearest_column(name: str, known: Collection[str], likeness: float = 0.0) -> str | None:

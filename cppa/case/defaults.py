@@ -137,6 +137,24 @@ def default_storage_limits(storage: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def fuels_of(generators: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of `fuels` for the units that have a `fuel` or a `co2`."""
+    given = generators.filter(pl.any_horizontal(col("fuel", "co2").is_not_null()))
+    return given.select("bus", "id", "fuel", col("co2").fill_null(0.0))
+
+
+def split_off_cyclic(
+    storage: pl.DataFrame, diagnostics: Diagnostics
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return storage without its column `cyclic`, and the rows of `cyclic_storage`."""
+    cyclic = col("cyclic").fill_null(False)
+    what = "the market chooses where cyclic storage begins, so its initial level is not used"
+    has_level = cyclic & col("energy_initial").is_not_null()
+    diagnostics.assume_rows(storage, has_level, what, "storage-{bus}-{id}")
+    levelled = storage.with_columns(energy_initial=pl.when(~cyclic).then("energy_initial"))
+    return levelled.drop("cyclic"), storage.filter(cyclic).select("bus", "id")
+
+
 def default_products(reserves: pl.DataFrame) -> pl.DataFrame:
     """Name a product that has no name, and let one of its rows describe it for all."""
     named = reserves.with_columns(

@@ -15,6 +15,7 @@ SHARE = "p.u."
 POWER = ("MW", "MWh")  # the second is the energy of a period
 PRICE = ("$/MWh", "$/MW")  # reserve is priced per MW that is held for an hour
 LUMP_SUM = ("$", "$/start")
+EMISSION_RATE = ("t/MWh",)
 
 _CODES = {"$": "usd", "us$": "usd", "dol": "usd", "€": "eur", "£": "gbp", "₹": "inr"}
 _CURRENCY = (
@@ -34,6 +35,15 @@ _TIMES: dict[str, Fraction | int] = {
     r"months?": 730,
     r"years?|yr": 8760,
 }
+_MASSES: dict[str, Fraction | int] = {  # in tonnes
+    r"short ?tons?": Fraction("0.90718474"),
+    r"(?:metric ?)?ton(?:ne)?s?|m?t": 1,
+    r"kgs?|kilograms?": Fraction(1, 1000),
+    r"g|grams?": Fraction(1, 10**6),
+    r"lbs?|pounds?": Fraction("0.00045359237"),
+}
+# A mass counts only before a unit of energy, since a unit or a zone may be called T or G.
+_OF_CO2 = r"(?: ?(?:of )?co[2₂](?:-?eq?)?)?(?=(?: ?/ ?| ?per ?| )[kmg]wh)"
 _PREFIXES: dict[str, Fraction | int] = {
     "(?:k|kilo)": Fraction(1, 1000),
     "(?:m|mega)": 1,
@@ -63,6 +73,7 @@ _TERMS: dict[str, tuple[Fraction | int, tuple[str, ...]]] = {
         for prefix, size in _PREFIXES.items()
     },
     **{rf"(?:{_AMOUNT}[ -]?)?(?:{words})": (size, (_CLOCK,)) for words, size in _TIMES.items()},
+    **{rf"(?:{words}){_OF_CO2}": (size, ("mass",)) for words, size in _MASSES.items()},
     r"(?:(?<=/)|(?<=per ))(?:start(?:-?up)?|stop|shutdown|cycle)": (1, ("event",)),
     # No column can be in these.
     r"periods?|intervals?|steps?": (1, ("periods",)),

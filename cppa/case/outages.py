@@ -14,6 +14,7 @@ from cppa.case.tables import Case
 from cppa.errors import InputError
 
 BRANCH_NAME = pl.format("{}-{}-{}", "from_bus", "to_bus", "circuit")
+REVERSED_NAME = pl.format("{}-{}-{}", "to_bus", "from_bus", "circuit")  # for the opposite flow
 GENERATOR_NAME = pl.format("gen-{}-{}", "bus", "id")
 STORAGE_NAME = pl.format("storage-{}-{}", "bus", "id")
 QUOTES = "'\"`\u2018\u2019\u201c\u201d"
@@ -31,6 +32,7 @@ _BUS = r"(\d{1,15})"
 _GENERATOR = re.compile(rf"(?:GENERATOR|GEN|UNIT)(?:{_SEPARATOR})?{_BUS}(?:{_SEPARATOR}(.+))?")
 _STORAGE = re.compile(rf"(?:STORAGE|BATTERY)(?:{_SEPARATOR})?{_BUS}(?:{_SEPARATOR}(.+))?")
 _BRANCH = re.compile(rf"{_BUS}{_SEPARATOR}{_BUS}(?:{_SEPARATOR}(.+))?")
+_WORD_FOR_A_BRANCH = re.compile(rf"^(?:LINE|BRANCH|LINK)(?:{_SEPARATOR})?(?=\d)")
 _THIRD_WINDING = re.compile(rf"{_BUS}{_SEPARATOR}(.+)")
 _EXACT_ELEMENT_NAME = re.compile(r"(gen|storage|\d+)-\d+-.+")
 _LONGEST_NAME = 200  # a longer one is cut, which bounds the time spent on matching it
@@ -41,6 +43,7 @@ _EXPECTED = {
     "outage": "branch (FROM-TO-CIRCUIT), unit (gen-BUS-ID) or contingency",
     "branch": "branch (FROM-TO-CIRCUIT)",
     "unit": "unit (gen-BUS-ID)",
+    "element": "branch or link (FROM-TO-CIRCUIT), unit (gen-BUS-ID) or storage (storage-BUS-ID)",
 }
 
 
@@ -127,9 +130,9 @@ class ElementFinder:
     def find(self, name: str, role: str = "outage") -> list[str]:
         """Return the one element of this name, or its parts: windings, or parallel circuits.
 
-        `role` is what an error calls the name: "outage", "branch" or "unit".
+        `role` is what an error calls the name: "outage", "branch", "unit" or "element".
         """
-        typed = _unquoted(name)
+        typed = _WORD_FOR_A_BRANCH.sub("", _unquoted(name))
         by_label: dict[str, str] = {}  # the elements at the buses typed, by their id or circuit
         label = None
         if match := _GENERATOR.fullmatch(typed):
@@ -153,9 +156,24 @@ class ElementFinder:
         subject = f"{role} '{printable(name, _LONGEST_NAME)}'"
         if by_label and label is None:
             raise InputError(f"{subject} could be any of {', '.join(by_label.values())}")
-        nearest = list(by_label.values())[:SUGGESTIONS] or self._nearest(typed)
+        nearest = list(by_label.values())[:SUGGESTIONS] or self._nearest(typed, role)
         hint = f"; the nearest are {', '.join(nearest)}" if nearest else ""
         raise InputError(f"{subject} names no {_EXPECTED[role]}{hint}")
+
+    def find_directed(self, name: str) -> list[str]:
+        """Return what `find` does, with the ends of each branch or link in the order typed."""
+        elements = self.find(name, "element")
+        ends = _BRANCH.fullmatch(_WORD_FOR_A_BRANCH.sub("", _unquoted(name)))
+        if not ends:
+            return elements
+        start, end = int(ends[1]), int(ends[2])
+        parts = [element.split("-", 2) for element in elements]
+        if any({int(one), int(other)} != {start, end} for one, other, _ in parts):
+            raise InputError(
+                f"element '{printable(name, _LONGEST_NAME)}' has three windings, and so no one "
+                f"flow; name one of {', '.join(elements)}"
+            )
+        return [f"{start}-{end}-{circuit}" for _, _, circuit in parts]
 
     @cached_property
     def _events(self) -> dict[str, list[str]]:
@@ -206,10 +224,10 @@ class ElementFinder:
                     return [f"{bus}-{star}-{circuit}" for bus in joined]
         return []
 
-    def _nearest(self, typed: str) -> list[str]:
+    def _nearest(self, typed: str, role: str) -> list[str]:
         """Return close names among the contingencies and the elements near the buses typed."""
         has_letters = re.search("[A-Z]", typed)
-        candidates = list(self._events) if has_letters else []
+        candidates = list(self._events) if has_letters and role == "outage" else []
         buses = [int(digits) for digits in re.findall(_BUS, typed)[:2]]
         for bus in buses or [0]:
             candidates += self._names_near(bus)

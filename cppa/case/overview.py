@@ -8,13 +8,15 @@ from polars import col
 
 from cppa.case.checks import LEAST_DEMAND, MOST_DEMAND, check_case, in_service
 from cppa.case.checks.rows import is_live
-from cppa.case.diagnostics import figure, first_few, printable
+from cppa.case.diagnostics import NAMED_ROWS, counted, figure, first_few, printable
 from cppa.case.islands import find_islands
+from cppa.case.outages import STORAGE_NAME
 from cppa.case.series import ELEMENT_NAMES, by_period, elements_by_period, period_table
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
 SHOWN_ISLANDS = 10  # a grid in pieces can have thousands, and the largest tell the story
+SHOWN_KINDS = 10  # fuels or constraints, each on a line of its own
 SHOWN_NOTES = 6  # assumptions or problems in a notebook, so that the summary stays short
 EQUIPMENT = ("buses", "branches", "generators", "loads", "shunts", "links", "storage")
 
@@ -50,6 +52,30 @@ def describe_as_html(case: Case) -> str:
     )
 
 
+def describe_constraint(case: Case, name: str) -> str:
+    """Return a constraint's sum and its bounds, as in "1-2-1 + 0.5 gen-3-1, at most 80 MW"."""
+    terms = case.constraint_terms.filter(constraint=name)
+    total = ""
+    for _, element, weight, quantity in terms.head(NAMED_ROWS).iter_rows():
+        size = f"{abs(weight):g} " * (abs(weight) != 1)
+        what = element if quantity == "p" else f"{quantity} of {element}"
+        total += f" {'-' if weight < 0 else '+'} {size}{what}"
+    if terms.height > NAMED_ROWS:
+        total += f" and {terms.height - NAMED_ROWS} more"
+    values = elements_by_period(case, "constraints", [name])
+    unit = " MWh over the horizon" if values["over"][0] == "horizon" else " MW"
+    unit *= (terms["quantity"] == "p").all()
+    parts = [total.removeprefix(" +").strip()]
+    for column, words in (("min", "at least"), ("max", "at most"), ("penalty", "or else")):
+        finite = values[column].filter(values[column].is_finite())
+        if len(finite):
+            when = f" in {counted(len(finite), 'period')}" * (len(finite) < values.height)
+            parts.append(
+                f"{words} {_span(finite)}{' $/MWh' if column == 'penalty' else unit}{when}"
+            )
+    return printable(", ".join(parts))
+
+
 def _facts(case: Case) -> list[Row]:
     totals = _demand_by_period(case)
     peak = int(totals["p"].arg_max() or 0) + 1
@@ -65,6 +91,11 @@ def _facts(case: Case) -> list[Row]:
         if names:
             rows.append((f"{label}s", printable(first_few(names))))
     rows += [("contingencies", str(case.contingencies["name"].n_unique())), *_day_facts(whole)]
+    fuels = _fuels(case)
+    rows += _listed("fuels", fuels, len(fuels))
+    shown = whole.constraints["constraint"].head(SHOWN_KINDS)
+    limits = [f"{name}: {describe_constraint(whole, name)}" for name in shown]
+    rows += _listed("constraints", limits, whole.constraints.height)
     when = ""
     if totals.height > 1:
         energy = figure(round(totals["p"].dot(totals["hours"]) or 0))
@@ -128,8 +159,45 @@ def _day_facts(case: Case) -> list[Row]:
         ("by period", ", ".join(series)),
         ("unit limits", timed if case.unit_limits.height else ""),
         ("reserves", printable(first_few(reserves))),
+        ("storage offers", _storage_offers(case)),
+        (
+            "cyclic",
+            printable(first_few(list(case.cyclic_storage.select(STORAGE_NAME).to_series()))),
+        ),
     ]
     return [(label, text) for label, text in rows if text]
+
+
+def _storage_offers(case: Case) -> str:
+    """Name the products, and those of them that no unit offers, which all units may then give."""
+    products = case.storage_offers["product"].unique(maintain_order=True).to_list()
+    unoffered = [name for name in products if name not in case.reserve_offers["product"]]
+    also = f"; every unit gives {first_few(unoffered)} too, at no price" if unoffered else ""
+    return printable(first_few(products) + also)
+
+
+def _fuels(case: Case) -> list[str]:
+    """Return a line for each fuel of the units in service, from that with the most capacity."""
+    if case.fuels.is_empty():
+        return []
+    units = in_service(case, "generators").join(case.fuels, on=["bus", "id"], how="left")
+    fuels = units.group_by(col("fuel").fill_null("not given")).agg(
+        col("p_max").clip(0).sum(), col("co2").fill_null(0.0)
+    )
+    has_rates = (case.fuels["co2"] != 0).any()
+    return [
+        f"{fuel}: {counted(len(rates), 'unit')}, {figure(capacity)} MW"
+        + f", {_span(pl.Series(rates))} t/MWh of CO2" * has_rates
+        for fuel, capacity, rates in fuels.sort(-col("p_max"), "fuel").iter_rows()
+    ]
+
+
+def _listed(label: str, lines: list[str], total: int) -> list[Row]:
+    """Return the first of `total` lines under one label, and a count of the rest."""
+    shown = [printable(line) for line in lines[:SHOWN_KINDS]]
+    if total > SHOWN_KINDS:
+        shown.append(f"and {total - SHOWN_KINDS} more")
+    return [("" if position else label, line) for position, line in enumerate(shown)]
 
 
 def _span(values: pl.Series) -> str:

@@ -1,6 +1,6 @@
 """`cppa.Case`: a case's tables with the what-if methods, above the edits that those call."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -382,7 +382,8 @@ class Case(tables.Case):
         cost_p : float
             Its offer in $/MWh.
         **columns
-            Any other columns of `generators`, such as `p_min`, `q_max` or `id`.
+            Any other columns of `generators`, such as `p_min`, `q_max` or `id`, and also its
+            `fuel` and its `co2` in t/MWh.
 
         Returns
         -------
@@ -436,6 +437,98 @@ class Case(tables.Case):
         ['1', '2']
         """
         return self._edit(add_branch={"from_bus": from_bus, "to_bus": to_bus, "x": x, **columns})
+
+    def add_storage(
+        self,
+        bus: int | str,
+        discharge_max: float | None = None,
+        energy_max: float | None = None,
+        *,
+        reserves: str | Iterable[str] | Mapping[str, float] | None = None,
+        **columns: Any,
+    ) -> "Case":
+        """Add storage, with the defaults that `make_case` gives it.
+
+        Parameters
+        ----------
+        bus : int or str
+            The number or name of a bus in service.
+        discharge_max : float
+            Its power in MW. This and `charge_max` stand for each other if one is left out.
+        energy_max : float
+            The most MWh that it holds.
+        reserves : str, list or dict, optional
+            The products of reserve that it offers, or the price in $/MWh at which it offers each.
+        **columns
+            Any other columns of `storage`, such as `charge_efficiency` or `energy_initial`. With
+            `cyclic=True` it ends where it begins, at a level that the market chooses.
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If there is no such bus, column or product, or the storage fails the checks of a case.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> day = cppa.read_case("resources/day")
+        >>> day.add_storage(3, 20, 80, cyclic=True).assumptions[-1]
+        'edit: storage-3-1 added: 20 MW and 80 MWh, cyclic'
+        """
+        size = {"discharge_max": discharge_max, "energy_max": energy_max}
+        return self._edit(add_storage={"bus": bus, **size, "reserves": reserves, **columns})
+
+    def add_constraint(
+        self,
+        name: str,
+        elements: str | Iterable[str] | Mapping[str, float],
+        *,
+        min: Bound = None,
+        max: Bound = None,
+        penalty: Bound = None,
+        over: str = "period",
+    ) -> "Case":
+        """Limit a weighted sum of flows and outputs. It replaces any constraint of that name.
+
+        Parameters
+        ----------
+        name : str
+            What results and series call it.
+        elements : str, list or dict
+            Names such as "1-2", "gen-3-1" or "storage-3-1", or a weight for each name. A branch or
+            a link counts with the MW that enter it at the bus named first, and storage with its
+            discharge less its charge.
+        min, max : float or list, optional
+            The bounds, of which one is needed. A list has a value for each period.
+        penalty : float or list, optional
+            The price in $/MWh at which a bound may be passed. Without it the bounds are hard.
+        over : {"period", "horizon"}
+            Whether the bounds are on the MW in each period, or on the MWh of them all.
+
+        Returns
+        -------
+        Case
+            The edited copy.
+
+        Raises
+        ------
+        InputError
+            If an element is unknown, there is no bound, or `min` is above `max`.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> case = cppa.make_case(branches={"from_bus": [1, 3], "to_bus": [2, 1]})
+        >>> case.add_constraint("export", ["1-2", "1-3"], max=80).assumptions[-1]
+        'edit: constraint export added: 1-2-1 + 1-3-1, at most 80 MW'
+        """
+        bounds = {"min": min, "max": max, "penalty": penalty, "over": over}
+        return self._edit(add_constraint={"name": name, "elements": elements, **bounds})
 
     def _edit(self, **given: Any) -> "Case":
         from cppa.case.edits import apply_edits  # which a run with no edits need not load

@@ -249,6 +249,8 @@ DAY_TABLES = (
 )
 # The tables that version 3 of a stored case adds. They too are empty by default.
 POLICY_TABLES = ("fuels", "constraints", "constraint_terms", "storage_offers", "cyclic_storage")
+# The columns that users give with a unit or with storage, and that a Case holds in those tables.
+BESIDE = {"generators": {"fuel": TEXT_OR_NULL, "co2": ZERO}, "storage": {"cyclic": NO}}
 
 
 def complete_table(kind: str, given: pl.DataFrame | Mapping[str, Any]) -> pl.DataFrame:

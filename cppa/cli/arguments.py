@@ -20,11 +20,12 @@ CASE_HELP = (
     "a MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC or stored case, a folder that holds one "
     "with its sheets, or a PGLib name such as case118_ieee or rts_gmlc/2020-07-06"
 )
-BIDS_HELP = "a sheet of offers, bids and unit limits for the case's network, as CSV or .xlsx"
+BIDS_HELP = "a sheet of offers, bids, unit limits and fuels for the case's network, as CSV or .xlsx"
 DAY_SHEETS = {
     "series": "sheets of values by period, such as demand, availability and ratings",
     "storage": "sheets of storage units",
     "reserves": "sheets of reserve requirements and offers",
+    "constraints": "sheets of your own limits on sums of flows and outputs",
 }
 # The edits that have a flag, and what each multiplies.
 SCALED = {

@@ -14,7 +14,7 @@ from cppa.errors import InputError
 
 # The version of each format that this release writes. It also reads all earlier ones.
 VERSIONS = {
-    "case": 2,
+    "case": 3,
     "pool": 1,
     "result": 1,
     "redispatch": 1,

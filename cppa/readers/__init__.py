@@ -38,6 +38,7 @@ def read_case(
     series: Paths = None,
     storage: Paths = None,
     reserves: Paths = None,
+    constraints: Paths = None,
 ) -> public.Case:
     """Read a grid with its offers and bids, for one interval or for a day, and check it.
 
@@ -53,7 +54,8 @@ def read_case(
         - a pandapower network, or the JSON file that `pandapower.to_json` wrote;
         - a unit commitment case in the JSON of Egret or of PGLib-UC;
         - a zip or a gzip of any of those files;
-        - a folder that holds one, with sheets named series, storage or reserves, and then bids;
+        - a folder that holds one, with sheets named series, storage, reserves or constraints, and
+          then bids;
         - a case that `save_case` stored;
         - the name of a PGLib case, such as `case118_ieee` or `rts_gmlc/2020-07-06`, if no file
           has that name.
@@ -61,13 +63,16 @@ def read_case(
         A CSV file or an `.xlsx` workbook with one row for each block of an offer or a bid, under
         the columns `bus`, `MW` and `price`. Its rows replace the costs of the units that they
         name. A network that has no costs of its own needs it. Further columns give a row's period
-        and a unit's ramps, minimum times, start costs and initial state.
+        and a unit's ramps, minimum times, start costs, initial state, fuel and CO₂.
     series : str, Path or a list of them, optional
         Sheets of values by period, such as demand, availability, offers and ratings.
     storage : str, Path or a list of them, optional
         Sheets with one row for each storage unit, under the columns `bus`, `MW` and `MWh`.
     reserves : str, Path or a list of them, optional
-        Sheets of reserve requirements, and of the units' offers of reserve.
+        Sheets of reserve requirements, and of the offers of reserve by units and storage.
+    constraints : str, Path or a list of them, optional
+        Sheets of your own limits on sums of flows and outputs, under the columns `constraint`,
+        `element`, `weight`, `min`, `max`, `penalty` and `over`.
 
     Returns
     -------
@@ -91,9 +96,8 @@ def read_case(
     >>> cppa.read_case("resources/day").periods.height
     24
     """
-    sheets = named_sheets(
-        {"bids": bids, "series": series, "storage": storage, "reserves": reserves}
-    )
+    day = {"series": series, "storage": storage, "reserves": reserves}
+    sheets = named_sheets({"bids": bids, **day, "constraints": constraints})
     if isinstance(path, Mapping) and is_network_object(path):
         name = printable(str(path.get("name") or UNNAMED_NETWORK))
         diagnostics = Diagnostics(name)
@@ -106,8 +110,8 @@ def read_case(
     with locate(found) as files:
         diagnostics = Diagnostics(files.network.label)
         inside = sheets_inside(found)
-        # Without a sheet of a day, a bids.csv beside the network may belong to some other run.
-        if any(sheets[kind] or inside[kind] for kind in ("series", "storage", "reserves")):
+        # With no other sheet, a bids.csv beside the network may belong to some other run.
+        if inside["constraints"] or any(sheets[kind] or inside[kind] for kind in day):
             sheets = _with_sheets_inside(sheets, inside, diagnostics)
             if found.is_dir() and files.name.lower() == "network":
                 files = replace(files, name=found.resolve().name)

@@ -15,10 +15,10 @@ from cppa.readers.zips import ZIP_MAGIC, members, open_zip
 Paths = str | Path | Iterable[str | Path] | None
 SheetFiles = dict[str, list[File]]  # by the KINDS of sheet, and "con" for contingencies
 
-KINDS = ("bids", "series", "storage", "reserves")
+KINDS = ("bids", "series", "storage", "reserves", "constraints")
 # Such as series.csv and series_wind.xlsx. A folder may hold several versions of its bids, though.
 _SHEET_NAME = re.compile(
-    r"(?i)(?:(bids|storage)|(series|reserves)(?:[-_].*)?)\.(?:csv|tsv|xlsx)(?:\.gz)?"
+    r"(?i)(?:(bids|storage|constraints)|(series|reserves)(?:[-_].*)?)\.(?:csv|tsv|xlsx)(?:\.gz)?"
 )
 
 

@@ -137,8 +137,8 @@ def test_defaults_that_could_surprise_are_noted():
 
 
 def test_a_column_of_the_users_own_is_named_and_ignored():
-    with pytest.warns(UserWarning, match="generators: the column `fuel`") as caught:
-        case = triangle(generators=TRIANGLE["generators"] | {"fuel": "gas"})
+    with pytest.warns(UserWarning, match="generators: the column `owner`") as caught:
+        case = triangle(generators=TRIANGLE["generators"] | {"owner": "city"})
     assert caught[0].filename == __file__
     assert_same(case, triangle())
 

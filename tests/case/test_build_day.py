@@ -136,7 +136,7 @@ def test_a_unit_that_may_be_off_needs_no_range_in_that_period():
             {"blocks": {"bus": 1, "width": [100, 60], "price": 5, "period": [None, 2]}},
             "gen-1-1, period 2: its blocks cover 0 to 60 MW",
         ),
-        ({"unit_limits": {"bus": 2, "min_up": 1}}, "no such unit"),
+        ({"unit_limits": {"bus": 2, "min_up": 1}}, "fits no unit at bus 2"),
         ({"generators": [UNIT, UNIT], "unit_limits": {"bus": 1}}, "fits 2 units"),
         ({"start_costs": {"bus": 1, "hours_off": [8, 0], "cost": [5, 9]}}, "cannot fall"),
         ({"storage": BATTERY | {"charge_efficiency": 90}}, "charge_efficiency is 90"),

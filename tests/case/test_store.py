@@ -61,6 +61,16 @@ def test_version_2_opens_with_its_sites():
     assert price(case, model="dc").prices["price_p"].to_list() == pytest.approx([20, 30, 40])
 
 
+def test_version_3_opens_with_its_constraints_fuels_and_storage():
+    case = read_case(Path(__file__).with_name("two_buses_v3.parquet"))
+    assert case.fuels.rows() == [(1, "1", "coal", 0.9), (2, "1", "gas", 0.4)]
+    assert case.constraints.rows() == [("tie", -5, 50, 200, "period")]
+    assert case.constraint_terms.rows() == [("tie", "1-2-1", 1, "p"), ("tie", "gen-2-1", -0.5, "p")]
+    assert case.series.filter(table="constraints").rows() == [("constraints", "tie", "max", 2, 60)]
+    assert case.storage_offers.rows() == [("spin", 2, "1", float("inf"), 3)]
+    assert case.cyclic_storage.rows() == [(2, "1")]
+
+
 def test_refusals(tmp_path, demo, monkeypatch):
     path = tmp_path / "case.parquet"
     with monkeypatch.context() as unchecked:

@@ -27,14 +27,29 @@ def test_pglib_uc_on_paper(tmp_path):
     assert -result.welfare == pytest.approx((700 + 1300 + 1300) + (100 + 1100 + 1100))
 
 
-@pytest.mark.parametrize(("name", "overload_price"), [("9", None), ("12", None), ("tc_10", 50)])
-def test_small_cases(days, name, overload_price):
-    stored = load(days / "egret" / f"tiny_uc_{name}_results.json")["system"]
-    mismatch = stored.get("load_mismatch_cost", 1e6)
-    soft = {"shortage_price": mismatch, "surplus_price": mismatch, "overload_price": overload_price}
-    case = cppa.read_case(days / "egret" / f"tiny_uc_{name}.json")
+def assert_egrets_cost(case, stored):
+    mismatch = stored["system"].get("load_mismatch_cost", 1e6)
+    soft = {"shortage_price": mismatch, "surplus_price": mismatch}
     result = cppa.price(case, model="dc", rule="ip", **soft)
-    assert -result.welfare == pytest.approx(stored["total_cost"], rel=1e-6)
+    assert -result.welfare == pytest.approx(stored["system"]["total_cost"], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["9", "12", "tc_10"])
+def test_small_cases(days, name):
+    case = cppa.read_case(days / "egret" / f"tiny_uc_{name}.json")
+    assert_egrets_cost(case, load(days / "egret" / f"tiny_uc_{name}_results.json"))
+
+
+@pytest.mark.parametrize("name", ["2", "8", "tc_3", "tc_4", "tc_5", "tc_6", "tc_9", "tc_11"])
+def test_constraints_at_egrets_commitments(days, tmp_path, name):
+    """Fuel supplies, interfaces, security constraints and soft ratings."""
+    day = load(days / "egret" / f"tiny_uc_{name}.json")
+    stored = load(days / "egret" / f"tiny_uc_{name}_results.json")
+    for unit, solved in stored["elements"]["generator"].items():
+        if "commitment" in solved:
+            states = map(round, solved["commitment"]["values"])
+            day["elements"]["generator"][unit]["fixed_commitment"] = series(*states)
+    assert_egrets_cost(read_day(tmp_path, day), stored)
 
 
 def test_the_security_case(days):

@@ -3,6 +3,7 @@
 import gzip
 import json
 import zipfile
+from copy import deepcopy
 from math import inf
 
 import pytest
@@ -179,7 +180,6 @@ def test_a_file_without_periods_is_one_interval(tmp_path):
 @pytest.mark.parametrize(
     ("path", "value", "words"),
     [
-        ("interface/north/lines", ["L1"], ("not modelled", "interface", "north")),
         ("fuel_supply/pipe/fuel_available", 5, ("not modelled", "fuel_supply", "pipe")),
         ("reservoir/lake/level", 5, ("not modelled", "reservoir", "lake")),
         ("generator/gas/aux_fuel_capable", True, ("not modelled", "dual fuel", "gas")),
@@ -189,7 +189,7 @@ def test_a_file_without_periods_is_one_interval(tmp_path):
         ("generator/coal/p_max_agc", 90, ("not modelled", "p_max_agc", "coal")),
         ("generator/gas/in_service", False, ("out of service", "gas")),
         ("branch/L1/in_service", False, ("contingency is left out", "lose L1")),
-        ("branch/L2/violation_penalty", 50, ("not modelled", "violation_penalty", "L2")),
+        ("branch/L2/violation_penalty", 50, ("violation_penalty is a constraint", "L2")),
         ("branch/L2/rating_emergency", None, ("no rating_emergency", "L2")),
         ("storage/cell/ramp_up_input_60min", 2, ("not modelled", "ramp_up_input_60min")),
         ("storage/cell/min_charge_rate", 2, ("not modelled", "min_charge_rate")),
@@ -338,6 +338,100 @@ def test_costs_worked_out_on_paper(pair, tmp_path, edits, cost):
     for path, value in edits.items():
         edit(pair, path, value)
     assert -price(read_day(tmp_path, pair), model="dc", rule="ip").welfare == approx(cost, abs=0.01)
+
+
+CUT = {"lines": ["L"], "line_orientation": [-1], "minimum_limit": -40, "maximum_limit": None}
+CAP = {
+    "security_constraint_type": "pg",
+    "coefs": {"data_type": "coefs", "values": {"generator": {"cheap": 2}}},
+    "upper_bound": series(80, None, 80),
+}
+# The cheap unit burns 5 units of fuel for each MWh, at 2 $ each, and so 200 allow it 40 MW.
+PIPE = {
+    "fuel_supply/pipe": {"fuel_supply_type": "instantaneous", "fuel_available": 200},
+    "generator/cheap/p_cost": None,
+    "generator/cheap/p_fuel": points([20, 100], [100, 500]),
+    "generator/cheap/fuel_cost": 2,
+    "generator/cheap/fuel_supply": "pipe",
+}
+# In half an hour 100 units allow 40 MW, or 30 MW beside the 25 that a start takes.
+COLD = PIPE | {
+    "system/time_period_length_minutes": 30,
+    "fuel_supply/pipe/fuel_available": 100,
+    "generator/cheap/initial_status": -5,
+    "generator/cheap/startup_fuel": [[1, 25]],
+}
+
+
+def edited(day, edits):
+    for path, value in edits.items():
+        edit(day, path, deepcopy(value))
+    return day
+
+
+@pytest.mark.parametrize(
+    ("edits", "cost"),
+    [
+        ({"interface/cut": CUT}, 3 * BOTH),
+        ({"interface/cut": CUT | {"violation_penalty": 4}}, 3 * (CHEAP + 20 * 4)),
+        ({"interface/cut": CUT | {"violation_penalty": 0}}, 3 * CHEAP),
+        ({"branch/L/rating_long_term": 40, "branch/L/violation_penalty": 4}, 3 * (CHEAP + 20 * 4)),
+        ({"security_constraint/cap": CAP}, 2 * BOTH + CHEAP),
+        (PIPE, 3 * BOTH),
+        (PIPE | {"generator/cheap/non_fuel_no_load_cost": 70}, 3 * (BOTH + 70)),
+        (PIPE | {"generator/cheap/fuel_cost": series(2, 1, 3)}, 3 * BOTH),
+        (COLD, (30 * 10 + 30 * 40 + 2 * BOTH) / 2 + 25 * 2),
+    ],
+)
+def test_constraints_worked_out_on_paper(pair, tmp_path, edits, cost):
+    case = read_day(tmp_path, edited(pair, edits))
+    assert not listed(case, "not modelled") and not listed(case, "not read")
+    assert -price(case, model="dc", rule="ip").welfare == approx(cost, abs=0.01)
+
+
+def test_dearer_fuel_is_no_scarcer(pair, tmp_path):
+    case = read_day(tmp_path, edited(pair, PIPE)).scale_offers(2, id="cheap")
+    assert -price(case, model="dc", rule="ip").welfare == approx(3 * (BOTH + 400), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        (PIPE | {"generator/cheap/aux_fuel_capable": True}, ("dual fuel", "pipe")),
+        (PIPE | {"generator/cheap/shutdown_cost": 5}, ("shutdown_cost", "pipe")),
+        (PIPE | {"generator/cheap/startup_cost": 5}, ("startup_cost", "pipe")),
+        (PIPE | {"generator/dear/fuel_supply": "pipe"}, ("no p_fuel", "pipe")),
+        (
+            {
+                "security_constraint/cap": CAP,
+                "security_constraint/cap/coefs/values/generator/cheap": series(1, 2, 3),
+            },
+            ("coefs change", "cap"),
+        ),
+        ({"interface/cut": CUT, "system/time_keys": None}, ("interface", "cut")),
+    ],
+)
+def test_a_limit_that_does_not_map_is_named(pair, tmp_path, edits, words):
+    case = read_day(tmp_path, edited(pair, edits))
+    assert case.constraints.is_empty() and listed(case, "not modelled", *words)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"lines": ["M"]}, "interface 'cut': there is no branch 'M'; the nearest are L"),
+        ({"line_orientation": [1, 1]}, "line_orientation must have"),
+        ({"maximum_limit": -50}, "constraint cut: min -40 is above max -50"),
+    ],
+)
+def test_a_faulty_interface_is_refused(pair, tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        read_day(tmp_path, edit(pair, "interface/cut", CUT | changes))
+
+
+def test_fuels_are_named(pair, tmp_path):
+    case = read_day(tmp_path, edit(pair, "generator/dear/fuel", "Oil"))
+    assert case.fuels.rows() == [(2, "DEAR", "Oil", 0)]
 
 
 def test_the_advice_on_shunts_and_reserve_names_the_mw(pair, tmp_path):

@@ -100,6 +100,9 @@ DAY_SHEETS = {
     "series, 2": "date,HE,minutes,bus,kind,MW\n16/7/20,1,30,2,load,9\n16/7/20,2,60,2,load,8\n",
     "bids": "hour,bus,MW,price,ramp,initial state,cold start,cold after\n"
     "1,1,90,5,20,-3,9,4\n2,1,80,6,,,,\n",
+    "bids, 2": "bus,fuel,co2 (kg/MWh)\n1,coal,900\n3,gas,400\n",
+    "constraints": "constraint,element,weight,min,max,penalty,over\n"
+    "a,2-1,0.5,-9,9,3,\na,1-3-1,,,,,\nb,gen-1-1,,,90,,horizon\n",
     "storage": "bus,MW,duration,efficiency (%),initial SoC\n2,10,4,81,0.5\n",
     "reserves": "hour,product,zone,minutes,bus,MW\n1,a,1,10,,5\n2,a,1,10,,6\n,a,,,3,9\n",
 }

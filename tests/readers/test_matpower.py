@@ -258,7 +258,7 @@ def test_no_figure_of_a_unit_is_passed_over(changed):
     "field",
     [
         "gen_name = {'a' 'CT'; 'b' 'PV'}",
-        "genfuel = {'ng'; 'coal'}",
+        "genfuel = {'ng'; 'coal'; 'oil'}",
         "areas = [1 1]",
         "bus_name = {'a'}",
     ],

@@ -395,3 +395,13 @@ def test_every_column_is_used_or_named(net):
                 silent.add(f"{name}.{column}")
             table.columns[column] = cells
     assert silent == OF_A_DISPATCHED_ELEMENT
+
+
+def test_a_units_fuel_is_its_column_of_that_name_or_else_its_type():
+    net = pp.networks.case9()
+    net.gen["type"] = ["sync", "CHP"]
+    net.ext_grid["fuel"] = "import"
+    pp.create_sgen(net, 4, 1, type="PV")
+    pp.create_sgen(net, 5, 1)
+    fuels = dict(read_case(net).fuels.select("id", "fuel").rows())
+    assert fuels == {"EXT_GRID_0": "import", "GEN_1": "CHP", "SGEN_0": "PV"}

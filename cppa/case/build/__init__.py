@@ -13,9 +13,10 @@ from cppa.case.build.buses import number_buses
 from cppa.case.build.lists import VARYING, refuse_ambiguous_lists, take_lists
 from cppa.case.checks import ELEMENT, find_problems
 from cppa.case.columns import Columns, read_columns
+from cppa.case.constraints import COLUMNS, refuse_unbounded, rows_of, with_constraints
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.public import Case, with_methods
-from cppa.case.schema import NUMBER, PERIOD, SCHEMA, Column
+from cppa.case.schema import BESIDE, NUMBER, PERIOD, SCHEMA, Column
 from cppa.case.tables import assemble_case
 from cppa.case.unit_rules import UnitRules
 
@@ -25,6 +26,7 @@ BORROWED = {
     "buses": SCHEMA["sites"],
     "branches": {"emergency_rating": NUMBER},
     "generators": SCHEMA["unit_limits"] | {"ramp": NUMBER, "commitment": NUMBER},
+    "constraints": COLUMNS,
     "blocks": {"period": PERIOD},
 }
 
@@ -47,7 +49,9 @@ def make_case(
     storage: Any = None,
     reserves: Any = None,
     reserve_offers: Any = None,
+    storage_offers: Any = None,
     emergency_ratings: Any = None,
+    constraints: Any = None,
     name: str = "case",
     base_mva: float = 100.0,
     interval_hours: float = 1.0,
@@ -72,7 +76,8 @@ def make_case(
         `bus`, `p_min` and `p_max` in MW, and `cost_p` in $/MWh. By default a unit can make or
         absorb as many MVAr as it has MW. With `may_switch` the market may start and stop it. The
         columns of `unit_limits` may stand here too, as may `ramp` for both directions, and
-        `commitment`: 1 for on, 0 for off and None for free.
+        `commitment`: 1 for on, 0 for off and None for free. `fuel` names what a unit burns, and
+        `co2` is in t/MWh, or in the unit that its title has, as in "co2 (kg/MWh)".
     loads : table, optional
         `bus`, `p` in MW and `q` in MVAr. A load is firm unless it has blocks.
     blocks : table, optional
@@ -94,14 +99,22 @@ def make_case(
         `bus`, and the `cost` of a start after at least `hours_off`.
     storage : table, optional
         `bus`, `charge_max` and `discharge_max` in MW, of which one is enough, `energy_max` and
-        `energy_initial` in MWh, `charge_efficiency` and `discharge_efficiency`.
+        `energy_initial` in MWh, `charge_efficiency` and `discharge_efficiency`. With `cyclic` it
+        ends where it begins, at a level that the market chooses.
     reserves : table, optional
         `product`, `requirement` in MW, `direction`, `minutes`, `area` or `zone`, `shortage_price`
         and `counts_towards`.
     reserve_offers : table, optional
-        `product`, `bus`, `mw` and `price`. A product with no offers is open to every unit.
+        `product`, `bus`, `mw` and `price`. A product with no offers here is open to every unit,
+        even if storage offers it.
+    storage_offers : table, optional
+        The same columns, for the reserves that storage offers. It provides no others.
     emergency_ratings : table, optional
         `from_bus`, `to_bus` and the `rating` that holds after an outage.
+    constraints : table, optional
+        Limits of your own, with a row for each term: `constraint`, `element` (such as "1-2",
+        "gen-3-1" or "storage-3-1") and `weight`. Any one of a constraint's rows gives its `min`,
+        `max`, `penalty` and `over`, which `Case.add_constraint` describes.
     name : str
         What messages and reports call the case.
     base_mva : float
@@ -163,16 +176,24 @@ def make_case(
         "storage": storage,
         "reserves": reserves,
         "reserve_offers": reserve_offers,
+        "storage_offers": storage_offers,
         "emergency_ratings": emergency_ratings,
+        "constraints": constraints,
     }
     columns = _read_tables(given, diagnostics)
+    limits = rows_of(columns["constraints"], "constraints: row {}", diagnostics)
     lists = take_lists(columns, diagnostics)
     timeline = day.make_periods(columns.pop("periods"), lists, columns, interval_hours, diagnostics)
     refuse_ambiguous_lists(given, timeline.height, diagnostics)
     diagnostics.raise_problems()
+    lists = lists.filter(col("table") != "constraints")  # whose rows still hold theirs
     tables = _with_defaults(_as_frames(columns) | {"periods": timeline}, lists, diagnostics)
     first_hours = timeline["hours"][0] if timeline.height else float(interval_hours)
     case = assemble_case(str(name), float(base_mva), first_hours, (), **tables)
+    if limits:
+        case = with_constraints(case, limits)
+        refuse_unbounded(case, limits)
+        diagnostics.raise_problems()
     find_problems(case, diagnostics)
     diagnostics.raise_problems()
     assumptions = (*diagnostics.assumptions, *UnitRules(case).notes())
@@ -191,7 +212,7 @@ def _read_tables(given: dict[str, Any], diagnostics: Diagnostics) -> dict[str, C
 
 
 def _known(name: str) -> dict[str, Column]:
-    return SCHEMA[name] | BORROWED.get(name, {})
+    return SCHEMA[name] | BORROWED.get(name, {}) | BESIDE.get(name, {})
 
 
 def _as_frames(tables: dict[str, Columns]) -> dict[str, pl.DataFrame]:
@@ -209,13 +230,17 @@ def _with_defaults(
     diagnostics.raise_problems()
     _note_units(tables["generators"], tables["blocks"], diagnostics)
     tables = day.split_off_tables(tables, lists, diagnostics)
+    del tables["constraints"]  # which series may name, but whose elements need the whole case
+    storage, cyclic = defaults.split_off_cyclic(tables["storage"], diagnostics)
     blocks = defaults.widest_blocks(tables["blocks"], tables["period_blocks"])
     generators = defaults.default_capacities(tables["generators"], blocks)
     tables |= {
         "branches": defaults.default_reactances(tables["branches"], diagnostics),
         "generators": defaults.default_reactive_ranges(generators),
         "loads": defaults.default_demand_ranges(tables["loads"], blocks),
-        "storage": defaults.default_storage_limits(tables["storage"]),
+        "storage": defaults.default_storage_limits(storage),
+        "cyclic_storage": cyclic,
+        "fuels": defaults.fuels_of(generators),
     }
     tables = {name: defaults.fill_gaps(name, table, diagnostics) for name, table in tables.items()}
     diagnostics.raise_problems()
@@ -232,6 +257,8 @@ def _with_identities(
     branches = defaults.number_circuits(tables["branches"], tables["links"])
     for name in ("unit_limits", "start_costs", "reserve_offers"):
         tables[name] = owners.with_unit_ids(tables[name], name, generators, diagnostics)
+    offers = tables["storage_offers"]
+    offers = owners.with_unit_ids(offers, "storage_offers", tables["storage"], diagnostics)
     reserves = defaults.default_products(tables["reserves"])
     return tables | {
         "branches": branches,
@@ -244,6 +271,7 @@ def _with_identities(
         ),
         "reserves": reserves,
         "reserve_offers": owners.with_products(tables["reserve_offers"], reserves),
+        "storage_offers": owners.with_products(offers, reserves),
     }
 
 

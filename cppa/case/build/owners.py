@@ -40,13 +40,18 @@ def with_block_owners(
 
 
 def with_unit_ids(
-    table: pl.DataFrame, name: str, generators: pl.DataFrame, diagnostics: Diagnostics
+    table: pl.DataFrame, name: str, units: pl.DataFrame, diagnostics: Diagnostics
 ) -> pl.DataFrame:
     """Give a row without an id that of the one unit at its bus."""
-    at_bus = generators.group_by("bus").agg(only_id=col("id").first(), units=pl.len())
+    at_bus = units.group_by("bus").agg(only_id=col("id").first(), units=pl.len())
     rows = table.with_row_index("row").join(at_bus, on="bus", how="left", maintain_order="left")
     cause = f"{name}: row {{row}} fits {{units}} units at bus {{bus}}; its id must single one out"
     diagnostics.refuse_rows(rows, col("id").is_null() & (col("units") > 1), cause)
+    owner = "storage" if name == "storage_offers" else "unit"
+    hint = "; the offers of storage go in storage_offers" * (name == "reserve_offers")
+    cause = f"{name}: row {{row}} fits no {owner} at bus {{bus}}{hint}"
+    is_astray = col("id").is_null() & col("units").is_null() & col("bus").is_not_null()
+    diagnostics.refuse_rows(rows, is_astray, cause)
     return rows.with_columns(col("id").fill_null(col("only_id"))).select(table.columns)
 
 

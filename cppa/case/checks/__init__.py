@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from cppa.case.checks.blocks import LEAST_DEMAND, MOST_DEMAND, ROUNDING_MW, check_blocks
+from cppa.case.checks.constraints import check_constraints
 from cppa.case.checks.day import check_day
 from cppa.case.checks.equipment import RANGES, check_contingencies, check_identities, check_limits
 from cppa.case.checks.rows import (
@@ -23,7 +24,7 @@ from cppa.case.checks.rows import (
 )
 from cppa.case.columns import nearest_column
 from cppa.case.diagnostics import Diagnostics, printable
-from cppa.case.schema import DAY_TABLES, SCHEMA, complete_table
+from cppa.case.schema import DAY_TABLES, POLICY_TABLES, SCHEMA, complete_table
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
@@ -96,5 +97,7 @@ def find_problems(case: Case, diagnostics: Diagnostics) -> None:
     check_identities(case, "sites", diagnostics)
     check_blocks(case, diagnostics)
     check_contingencies(case, diagnostics)
-    if any(getattr(case, name).height for name in DAY_TABLES):
+    if case.constraints.height or case.constraint_terms.height:
+        check_constraints(case, diagnostics)
+    if any(getattr(case, name).height for name in (*DAY_TABLES, *POLICY_TABLES)):
         check_day(case, diagnostics)

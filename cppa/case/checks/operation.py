@@ -1,9 +1,10 @@
-"""What must hold of unit limits, start costs, storage levels, reserves and emergency ratings."""
+"""What must hold of unit limits, start costs, fuels, storage, reserves and emergency ratings."""
 
 import polars as pl
 from polars import col
 
 from cppa.case.checks.blocks import ROUNDING_MW
+from cppa.case.checks.constraints import BOUND_RULES
 from cppa.case.checks.rows import (
     Rule,
     above_zero,
@@ -14,7 +15,13 @@ from cppa.case.checks.rows import (
 )
 from cppa.case.defaults import PRODUCT_COLUMNS
 from cppa.case.diagnostics import Diagnostics, nearest_names
-from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, branch_names, generator_names
+from cppa.case.outages import (
+    BRANCH_NAME,
+    GENERATOR_NAME,
+    STORAGE_NAME,
+    branch_names,
+    generator_names,
+)
 from cppa.case.tables import Case
 
 _UNIT = ("bus", "id")
@@ -27,7 +34,9 @@ RULES: dict[str, list[Rule]] = {
     "start_costs": not_negative("hours_off"),
     "reserves": [*not_negative("requirement", "shortage_price"), *above_zero("minutes")],
     "reserve_offers": not_negative("mw"),
+    "storage_offers": not_negative("mw"),
     "emergency_ratings": above_zero("rating"),
+    "constraints": BOUND_RULES,
 }
 _IDENTITIES = {
     "unit_limits": _UNIT,
@@ -35,17 +44,28 @@ _IDENTITIES = {
     "reserves": ("product", "area", "zone"),
     "reserve_offers": ("product", *_UNIT, "offline"),
     "emergency_ratings": ("from_bus", "to_bus", "circuit"),
+    "fuels": _UNIT,
+    "storage_offers": ("product", *_UNIT),
+    "cyclic_storage": _UNIT,
 }
+_OF_STORAGE = ("storage_offers", "cyclic_storage")
 
 
 def check_operation(case: Case, diagnostics: Diagnostics) -> None:
     """Report all that is wrong with these tables, apart from their series."""
     no_unit = ~GENERATOR_NAME.is_in(generator_names(case).implode())
     no_branch = ~BRANCH_NAME.is_in(branch_names(case).implode())
+    no_storage = ~STORAGE_NAME.is_in(case.storage.select(STORAGE_NAME).to_series().implode())
     for name, identity in _IDENTITIES.items():
-        rules = [*RULES[name], listed_once(*identity)]
-        if "id" in identity:
-            rules.append((no_unit, "there is no such unit"))
+        if getattr(case, name).is_empty():
+            continue
+        rules = [*RULES.get(name, ()), listed_once(*identity)]
+        if name in _OF_STORAGE:
+            rules.append((no_storage, "there is no such storage"))
+        elif "id" in identity:
+            hint = "; the offers of storage go in storage_offers"
+            is_apt = name == "reserve_offers" and case.storage.height > 0
+            rules.append((no_unit, f"there is no such unit{hint * is_apt}"))
         if "circuit" in identity:
             rules.append((no_branch, "no branch has these ends, in this order, and this circuit"))
         enforce(getattr(case, name), name, rules, diagnostics)
@@ -55,7 +75,7 @@ def check_operation(case: Case, diagnostics: Diagnostics) -> None:
         _check_start_costs(case.start_costs, diagnostics)
     if case.storage.height:
         _check_storage_levels(case, diagnostics)
-    if case.reserves.height or case.reserve_offers.height:
+    if case.reserves.height or case.reserve_offers.height or case.storage_offers.height:
         _check_requirements(case, diagnostics)
         _check_nesting(case.reserves, diagnostics)
         _check_reserve_offers(case, diagnostics)
@@ -144,8 +164,7 @@ def _leads_back(start: str, targets: dict[str, str | None]) -> bool:
 def _check_reserve_offers(case: Case, diagnostics: Diagnostics) -> None:
     products = case.reserves["product"].implode()
     downward = case.reserves.filter(direction="down")["product"].implode()
-    rules = [
-        (~col("product").is_in(products), "there is no such product among the reserves"),
-        (col("offline") & col("product").is_in(downward), "a unit that is off cannot move down"),
-    ]
-    enforce(case.reserve_offers, "reserve_offers", rules, diagnostics)
+    unknown = (~col("product").is_in(products), "there is no such product among the reserves")
+    idle = (col("offline") & col("product").is_in(downward), "a unit that is off cannot move down")
+    enforce(case.reserve_offers, "reserve_offers", [unknown, idle], diagnostics)
+    enforce(case.storage_offers, "storage_offers", [unknown], diagnostics)

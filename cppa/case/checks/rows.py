@@ -116,7 +116,7 @@ def _is_unusable(name: str, label: str) -> pl.Expr:
         return value.is_nan()
     if label.endswith("_max") or label == "width" or SCHEMA[name][label].default == inf:
         unusable &= value.is_nan() | (value < 0)
-    elif label.endswith("_min"):
+    elif label.endswith("_min") or label == "min":
         unusable &= value > 0
     if name == "loads":  # whose range is a multiple of p, and zero times infinity is NaN
         unusable |= value.is_infinite()

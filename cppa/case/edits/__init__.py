@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from cppa.case.checks import check_case
 from cppa.case.diagnostics import printable
-from cppa.case.edits.additions import add_branch, add_generator
+from cppa.case.edits.additions import add_branch, add_constraint, add_generator, add_storage
 from cppa.case.edits.demand import scale_load, set_load
 from cppa.case.edits.forecast import set_series
 from cppa.case.edits.form import Edit
@@ -30,7 +30,13 @@ _CHANGES = {
     "set_ratings": set_ratings,
 }
 # These name their own elements, and take no selection.
-_WHOLE = {"set_series": set_series, "add_generator": add_generator, "add_branch": add_branch}
+_WHOLE = {
+    "set_series": set_series,
+    "add_generator": add_generator,
+    "add_branch": add_branch,
+    "add_storage": add_storage,
+    "add_constraint": add_constraint,
+}
 
 
 def apply_edits(case: Case, edits: Iterable[Edit | Mapping[str, Any]]) -> Case:

@@ -1,6 +1,6 @@
 """An edit as data, which is how a study's config writes it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from math import isnan
 from typing import Annotated, Any, Self
 
@@ -13,8 +13,8 @@ from pydantic import (
     model_validator,
 )
 
-from cppa.case.columns import as_array, as_text, is_absent, is_sequence, nearest_column
-from cppa.case.schema import SCHEMA
+from cppa.case.columns import as_array, as_text, is_absent, is_sequence, nearest_column, read_label
+from cppa.case.schema import BESIDE, SCHEMA
 from cppa.settings import StrictModel
 
 FILTERS = ("area", "zone", "bus", "id", "unit", "branch")
@@ -30,7 +30,10 @@ OPTIONS = {
     "set_series": (),
     "add_generator": (),
     "add_branch": (),
+    "add_storage": (),
+    "add_constraint": (),
 }
+_OF_A_CONSTRAINT = ("name", "elements", "min", "max", "penalty", "over")
 
 
 def _as_names(given: Any) -> list[str] | None:
@@ -90,6 +93,8 @@ class Edit(StrictModel):
     set_series: SeriesByTitle = Field(None, description="a value for each period, by title")
     add_generator: dict[str, Any] | None = Field(None, description="a row of generators")
     add_branch: dict[str, Any] | None = Field(None, description="a row of branches")
+    add_storage: dict[str, Any] | None = Field(None, description="a row of storage")
+    add_constraint: dict[str, Any] | None = Field(None, description="name, elements and bounds")
 
     area: Names = None
     zone: Names = None
@@ -132,6 +137,35 @@ class Edit(StrictModel):
     def _describes_a_branch(cls, row: dict[str, Any] | None) -> dict[str, Any] | None:
         return _check_row(row, "branches", ("from_bus", "to_bus", "x"))
 
+    @field_validator("add_storage")
+    @classmethod
+    def _describes_storage(cls, row: dict[str, Any] | None) -> dict[str, Any] | None:
+        if row is None:
+            return None
+        columns = {column: value for column, value in row.items() if column != "reserves"}
+        power = "discharge_max" if is_absent(row.get("charge_max")) else "charge_max"
+        _check_row(columns, "storage", ("bus", power, "energy_max"))
+        if row.get("reserves") is None:
+            return columns
+        return columns | {"reserves": _by_name(row["reserves"], "reserves", 0.0)}
+
+    @field_validator("add_constraint")
+    @classmethod
+    def _describes_a_constraint(cls, given: dict[str, Any] | None) -> dict[str, Any] | None:
+        if given is None:
+            return None
+        for key in given:
+            _check_key(key, _OF_A_CONSTRAINT, "a constraint has no")
+        _require(given, ("name", "elements"))
+        elements = _by_name(given["elements"], "elements", 1.0)
+        if not elements:
+            raise ValueError("elements is empty")
+        if any(map(is_absent, elements.values())):
+            raise ValueError("each of the elements needs its weight, unless they are a list")
+        return {key: value for key, value in given.items() if value is not None} | {
+            "elements": elements
+        }
+
     @model_validator(mode="after")
     def _has_one_action(self) -> Self:
         given = [key for key, value in self if value is not None]
@@ -152,11 +186,33 @@ def _check_row(
     if row is None:
         return None
     for column, value in row.items():
-        if column not in SCHEMA[table]:
-            nearest = nearest_column(column, SCHEMA[table])
-            raise ValueError(f"{table} have no column `{column}`; the nearest is `{nearest}`")
+        name = "co2" if read_label(column)[0] == "co2" else column
+        verb = "has" if table == "storage" else "have"
+        _check_key(name, SCHEMA[table] | BESIDE.get(table, {}), f"{table} {verb} no column")
         if is_sequence(value):
             raise ValueError(f"{column} must be a single value, as an edit adds one element")
+    _require(row, required)
+    return row
+
+
+def _check_key(key: str, known: Collection[str], lacks: str) -> None:
+    if key not in known:
+        raise ValueError(f"{lacks} `{key}`; the nearest is `{nearest_column(key, known)}`")
+
+
+def _require(row: dict[str, Any], required: tuple[str, ...]) -> None:
     if missing := [column for column in required if is_absent(row.get(column))]:
         raise ValueError(f"{' and '.join(missing)} must be given")
-    return row
+
+
+def _by_name(given: Any, key: str, default: float) -> dict[str, Any]:
+    """Take a number for each name, or else one name or a list of them, which get the default."""
+    if hasattr(given, "items"):
+        pairs = list(given.items())
+    else:
+        pairs = [(name, default) for name in (given if is_sequence(given) else [given])]
+    if not all(isinstance(name, str) for name, _ in pairs):
+        raise ValueError(f"{key} must be a name, a list of names, or a number for each name")
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError(f"{key} has a name twice")
+    return dict(pairs)

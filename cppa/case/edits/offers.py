@@ -18,6 +18,7 @@ from cppa.case.edits.selection import (
 )
 from cppa.case.outages import GENERATOR_NAME
 from cppa.case.tables import Case
+from cppa.errors import InputError
 
 _COSTS = ("cost_p", "cost_p2", "cost_q", "cost_q2", "on_cost", "start_cost", "stop_cost")
 
@@ -30,7 +31,14 @@ def scale_offers(case: Case, selection: Selection, factor: float) -> tuple[Case,
     edited = updated_blocks(edited, offers, price=col("price") * factor)
     names = case.generators.filter(units).select(GENERATOR_NAME).to_series().implode()
     start_costs = update(case.start_costs, GENERATOR_NAME.is_in(names), cost=col("cost") * factor)
-    edited = replace(edited, start_costs=start_costs)
+    # A term on a unit's cost stands for its fuel, of which it burns as much at any price.
+    burns = (col("quantity") == "cost") & col("element").is_in(names)
+    if not factor and case.constraint_terms.select(burns.any()).item():
+        raise InputError(
+            "a unit on a limited supply of fuel needs a cost, by which that is counted"
+        )
+    terms = update(case.constraint_terms, burns, weight=col("weight") / factor)
+    edited = replace(edited, start_costs=start_costs, constraint_terms=terms)
     return edited, f"offers scaled by {factor:g} for {selection}: {how_many}"
 
 

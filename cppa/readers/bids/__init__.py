@@ -20,6 +20,7 @@ from cppa.case.series import (
 )
 from cppa.case.tables import Case
 from cppa.readers.bids.curves import loads_with_curves, units_with_curves
+from cppa.readers.bids.fuels import with_fuels
 from cppa.readers.bids.limits import with_unit_limits
 from cppa.readers.bids.sheet import COMMITMENT_COSTS, UNIT_COLUMNS
 from cppa.readers.ids import KEY, UNIT_NAME
@@ -44,6 +45,7 @@ def add_bids(case: Case, sheets: list[tuple[Sheet, pl.DataFrame]], own_costs: st
     rows = rows.with_columns(is_dated=col("period").is_not_null())
     _refuse_limits_of_loads(rows.filter(owner="load"), diagnostics)
     blocks = rows.drop_nulls("width")
+    case = with_fuels(case, rows, diagnostics)
     case = with_unit_limits(
         _without_own_costs(case, blocks), rows.filter(owner="unit"), diagnostics
     )

@@ -73,14 +73,14 @@ def _fitting(at_bus: list[Participant], side: str | None, label: str | None) -> 
         fitting = [each for each in fitting if each.id == each.id.upper()] or fitting
     else:
         exact = [each for each in fitting if each.id == label]
-        fitting = exact or [each for each in fitting if _squeezed(each.id) == _squeezed(label)]
+        fitting = exact or [each for each in fitting if squeezed(each.id) == squeezed(label)]
     loads = [each for each in fitting if each.owner == "load"]
     if loads and all((side or each.usual_side) == "bid" for each in fitting):
         return loads
     return [each for each in fitting if each.usual_side == side] or fitting
 
 
-def _squeezed(label: str) -> str:
+def squeezed(label: str) -> str:
     """An id without its blanks and underscores, so that `sgen 3` finds `SGEN_3`."""
     return re.sub(r"[\s_]", "", label).upper()
 

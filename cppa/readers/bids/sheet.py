@@ -6,14 +6,16 @@ from typing import Any
 import polars as pl
 
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.measures import LUMP_SUM, POWER, PRICE
+from cppa.case.measures import EMISSION_RATE, LUMP_SUM, POWER, PRICE
 from cppa.case.series import period_table
 from cppa.case.tables import Case
+from cppa.readers.bids.fuels import FUEL_TITLES, is_of_something_else, note_tons, read_fuel
 from cppa.readers.bids.owners import with_owners
 from cppa.readers.sheets import Layout, Record, Sheet, read_sheets
 from cppa.readers.sheets.cells import BUS_TITLES, FLAGS, Cells
 from cppa.readers.sheets.layout import Row
 from cppa.readers.sheets.numbers import SHOWN_CHARACTERS
+from cppa.readers.sheets.titles import Title
 from cppa.readers.text import File
 from cppa.readers.times import TIME_TITLES, with_hours_as_periods
 
@@ -49,11 +51,18 @@ _BLOCK = {"width", "price"}
 
 
 class _BidsLayout(Layout):
+    def read_title(self, title: str) -> Title | None:
+        """A column of other figures on fuel or CO₂ is one of those that are not used."""
+        read = super().read_title(title.replace("₂", "2"))
+        return None if read and is_of_something_else(read) else read
+
     def is_header(self, row: Row) -> bool:
-        """A sheet of unit limits alone has neither MW nor price."""
+        """A sheet of unit limits or of fuels alone has neither MW nor price."""
         named = {self.column(cell) for cell in row.cells if cell}
-        of_limits = not named & _BLOCK and bool(named & {*UNIT_COLUMNS} - {"p_min"})
-        return "bus" in named and (named >= _BLOCK or of_limits)
+        of_limits = bool(named & {*UNIT_COLUMNS} - {"p_min"})
+        of_fuels = bool(named & {*FUEL_TITLES}) and not named & {*TIME_TITLES}
+        of_units = not named & _BLOCK and (of_limits or of_fuels)
+        return "bus" in named and (named >= _BLOCK or of_units)
 
 
 BIDS = _BidsLayout(
@@ -66,16 +75,18 @@ BIDS = _BidsLayout(
         "side": "side kind type direction",
         **_UNIT_NUMBERS,
         **_UNIT_FLAGS,
+        **FUEL_TITLES,
         **TIME_TITLES,
     },
     required=("bus", "width", "price"),
-    numeric=("bus", "width", "price", *_UNIT_NUMBERS),
+    numeric=("bus", "width", "price", "co2", *_UNIT_NUMBERS),
     header_hint="the columns bus, MW and price, in MW and per MWh",
-    spare=tuple(TIME_TITLES),
+    spare=(*TIME_TITLES, "fuel"),
     units={
         "width": POWER,
         "price": PRICE,
         "on_cost": ("$/h",),
+        "co2": EMISSION_RATE,
         **dict.fromkeys(("start_cost", "stop_cost", "warm_cost", "cold_cost"), LUMP_SUM),
         **dict.fromkeys(("p_min", "start_limit", "stop_limit", "p_initial"), ("MW",)),
         **dict.fromkeys(RAMPS, ("MW/h",)),
@@ -92,7 +103,8 @@ SCHEMA = {
     "bus": pl.Int64,
     "id": pl.String,
     "side": pl.String,
-    **dict.fromkeys(("width", "price", *_UNIT_NUMBERS), pl.Float64),
+    "fuel": pl.String,
+    **dict.fromkeys(("width", "price", "co2", *_UNIT_NUMBERS), pl.Float64),
     **dict.fromkeys(_UNIT_FLAGS, pl.Boolean),
 }
 
@@ -122,6 +134,7 @@ def bidder_of(record: Record) -> tuple[str, ...]:
 def read_rows(sheet: Sheet, periods: list[int | None], case: Case) -> pl.DataFrame:
     """The sound rows of a sheet with their owners. What a row does not give is null."""
     _note_ones(sheet)
+    note_tons(sheet)
     lengths = period_table(case)["hours"].to_list()
     usual_length = lengths[0] if len(set(lengths)) == 1 else None
     rows = []
@@ -147,7 +160,7 @@ def _read_row(cells: Cells, case: Case) -> dict[str, Any]:
     }
     if side and not row["side"]:
         cells.refuse(f"the side '{side[:SHOWN_CHARACTERS]}' is not offer or bid")
-    limits = _read_limits(cells)
+    limits = _read_limits(cells) | read_fuel(cells)
     is_block = any(map(cells.text, _BLOCK)) or ("width" in cells.sheet.titles and not limits)
     if not is_block:
         return row | limits | {"side": row["side"] or "offer"}

@@ -1,9 +1,10 @@
-"""The sheets that make a market of a network: bids, series, storage and reserves."""
+"""The sheets that make a market of a network: bids, series, storage, reserves and constraints."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from cppa.case.checks import find_problems
+from cppa.case.constraints import refuse_unbounded, with_constraints
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.edits.forecast import add_series
 from cppa.case.measures import currencies_in
@@ -11,6 +12,7 @@ from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.readers.bids import add_bids, loads_bidding_by_period
 from cppa.readers.bids.sheet import BIDS, bidder_of, read_bid_sheets, read_rows
+from cppa.readers.day.constraints import CONSTRAINTS, read_constraints
 from cppa.readers.day.reserves import RESERVES, add_reserves, reserve_of
 from cppa.readers.day.series import read_series
 from cppa.readers.day.series_layout import SERIES
@@ -40,10 +42,16 @@ def add_sheets(network: Network, files: SheetFiles, diagnostics: Diagnostics) ->
     reserves = [
         sheet for file in files["reserves"] for sheet in read_sheets(file, RESERVES, diagnostics)
     ]
+    constraints = [
+        sheet
+        for file in files["constraints"]
+        for sheet in read_sheets(file, CONSTRAINTS, diagnostics)
+    ]
+    others = (BIDS, STORAGE, RESERVES, CONSTRAINTS)
     series = [
         read_series(sheet)
         for file in files["series"]
-        for sheet in read_sheets(file, SERIES, diagnostics, beside=(BIDS, STORAGE, RESERVES))
+        for sheet in read_sheets(file, SERIES, diagnostics, beside=others)
     ]
     is_day = bool(series) or network.case.periods.height > 1 or any(map(_varies, bids + reserves))
     moments = [_moments(sheet, bidder_of, is_day) for sheet in bids]
@@ -60,16 +68,20 @@ def add_sheets(network: Network, files: SheetFiles, diagnostics: Diagnostics) ->
         case = add_storage(case, sheet)
     if reserves:
         case = add_reserves(case, [(sheet, next(periods)) for sheet in reserves])
-    if series:
-        values = [
-            each for sheet in series for each in sheet.series(next(periods), period_count(case))
-        ]
-        # Series are worked out from the case's own figures, so those must be sound.
+    values = [each for sheet in series for each in sheet.series(next(periods), period_count(case))]
+    if series:  # which are worked out from the case's own figures, so those must be sound
         find_problems(case, diagnostics)
+    if limits := [row for sheet in constraints for row in read_constraints(sheet)]:
+        case = with_constraints(case, limits)
+    if series:
         diagnostics.raise_problems()
         own_bids = loads_bidding_by_period([table for _, table in rows])
         case = add_series(case, values, own_bids, diagnostics, f"; to leave it out, {LEAVE_OUT}")
-    _note_currencies([*bids, *storage, *reserves, *(each.sheet for each in series)], diagnostics)
+    if limits:
+        refuse_unbounded(case, limits)
+        diagnostics.raise_problems()
+    sheets = [*bids, *storage, *reserves, *constraints, *(each.sheet for each in series)]
+    _note_currencies(sheets, diagnostics)
     return network.close(case)
 
 

@@ -1,4 +1,4 @@
-"""Sheets of reserves. A row with a bus is a unit's offer, and one without is a requirement."""
+"""Sheets of reserves. A row with a bus is an offer, and one without is a requirement."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,7 +22,7 @@ from cppa.case.series import (
     without_series,
 )
 from cppa.case.tables import Case
-from cppa.readers.bids.owners import with_owners
+from cppa.readers.bids.owners import squeezed, with_owners
 from cppa.readers.day.products import DIRECTIONS, product_key, product_names, with_directions
 from cppa.readers.sheets import Layout, Record, Sheet
 from cppa.readers.sheets.cells import BUS_TITLES, Cells
@@ -48,12 +48,13 @@ RESERVES = Layout(
         "bus": BUS_TITLES,
         "id": "id unit unitid genid generatorid",
         "offline": "offline nonspinning",
+        "kind": "kind type resourcetype",
     },
     required=("product",),
     any_of=("requirement", "mw", "price", "minutes", "bus"),
     numeric=tuple(_NUMBERS),
     header_hint="the columns product and requirement, or product, bus, MW and price",
-    spare=tuple(TIME_TITLES),
+    spare=(*TIME_TITLES, "kind"),
     units={
         **dict.fromkeys(("requirement", "mw"), ("MW",)),
         **dict.fromkeys(("price", "shortage_price"), PRICE),
@@ -65,12 +66,14 @@ _OF_A_REQUIREMENT = ("area", "zone", "minutes", "counts_towards")
 _IDENTITIES = {
     "reserves": ["product", "area", "zone"],
     "reserve_offers": ["product", "bus", "id", "offline"],
+    "storage_offers": ["product", "bus", "id"],
 }
+_STORAGE = ("storage", "battery", "bess", "ess")
 
 
 def reserve_of(record: Record) -> tuple[str, ...]:
     """What a record is about, whatever its period."""
-    return tuple(map(record.text, ("product", "area", "zone", "bus", "id", "offline")))
+    return tuple(map(record.text, ("product", "area", "zone", "bus", "id", "offline", "kind")))
 
 
 def add_reserves(case: Case, sheets: list[tuple[Sheet, list[int | None]]]) -> Case:
@@ -81,11 +84,10 @@ def add_reserves(case: Case, sheets: list[tuple[Sheet, list[int | None]]]) -> Ca
     diagnostics = sheets[0][0].diagnostics
     typed = (record.text("product") for sheet, _ in sheets for record in sheet.records)
     spellings = product_names(case.reserves["product"], typed, diagnostics)
-    rows: dict[str, list[pl.DataFrame]] = {"reserves": [], "reserve_offers": []}
+    rows: dict[str, list[pl.DataFrame]] = {name: [] for name in _IDENTITIES}
     for sheet, periods in sheets:
-        requirements, offers = _read_rows(case, sheet, periods, spellings)
-        rows["reserves"].append(requirements)
-        rows["reserve_offers"].append(offers)
+        for name, table in _read_rows(case, sheet, periods, spellings).items():
+            rows[name].append(table)
     for name, parts in rows.items():
         case = _with_rows(case, name, pl.concat(parts), diagnostics)
     for sheet, _ in sheets:
@@ -133,12 +135,15 @@ def _note_units_held_off(case: Case, offers: pl.DataFrame, diagnostics: Diagnost
 
 def _read_rows(
     case: Case, sheet: Sheet, periods: list[int | None], spellings: dict[Words, str]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    found: dict[str, list[dict[str, Any]]] = {"reserves": [], "reserve_offers": []}
+) -> dict[str, pl.DataFrame]:
+    """The sound rows of a sheet, by the table that they go to."""
+    found: dict[str, list[dict[str, Any]]] = {name: [] for name in _IDENTITIES}
     for record, period in zip(sheet.records, periods, strict=True):
         cells = Cells(sheet, record)
         name = "reserve_offers" if _is_offer(record) else "reserves"
         row = _offer(cells, case) if name == "reserve_offers" else _requirement(cells, case)
+        if name == "reserve_offers" and (label := _storage_meant(cells, row, case)):
+            name, row["id"] = "storage_offers", label
         for column in ("product", "counts_towards"):
             typed = record.text(column)
             row[column] = spellings.get(product_key(typed), typed) if words_of(typed) else None
@@ -147,10 +152,47 @@ def _read_rows(
         if cells.is_sound:
             found[name].append(row | {"place": record.place, "period": period, "side": "offer"})
     extra = {"place": pl.String, "period": pl.Int64, "side": pl.String}
-    requirements, offers = (
-        pl.DataFrame(found[name], schema=dict(getattr(case, name).schema) | extra) for name in found
+    tables = {
+        name: pl.DataFrame(rows, schema=dict(getattr(case, name).schema) | extra)
+        for name, rows in found.items()
+    }
+    if "kind" in sheet.titles and not any(map(_says_storage, sheet.distinct("kind"))):
+        sheet.diagnostics.assume(f"the column '{sheet.titles['kind']}' names no storage")
+    offers = with_owners(tables["reserve_offers"], case, sheet.diagnostics)
+    return tables | {"reserve_offers": offers}
+
+
+def _says_storage(kind: str) -> bool:
+    return any(word in _STORAGE for word in words_of(kind))
+
+
+def _storage_meant(cells: Cells, offer: dict[str, Any], case: Case) -> str | None:
+    """The id of the storage whose offer this is. One that a unit fits too must say `storage`."""
+    bus, label, kind = offer["bus"], offer["id"], cells.text("kind")
+    if bus is None or not (_says_storage(kind) or bus in case.storage["bus"]):
+        return None
+    at_bus = case.storage.filter(bus=bus)["id"].to_list()
+    stores, units = (
+        [each for each in ids if label is None or squeezed(each) == squeezed(label)]
+        for ids in (at_bus, case.generators.filter(bus=bus)["id"])
     )
-    return requirements, with_owners(offers, case, sheet.diagnostics)
+    if units and not (stores and _says_storage(kind)):
+        if _says_storage(kind):
+            cells.assume("the offer is a unit's, since it fits no storage")
+        elif stores and not kind:
+            cells.assume(
+                "the offer is the unit's; for the storage's, add a column 'kind' to say so"
+            )
+        return None
+    if len(stores) != 1:
+        with_id = f" with id '{label}'" if label else ""
+        listed = " and ".join(f"storage '{each}'" for each in at_bus) or "no storage"
+        cause = "give the row an id" if stores else f"no unit or storage{with_id} is there"
+        cells.refuse(f"bus {bus} has {listed}; {cause}")
+        return None
+    if offer["offline"]:
+        cells.refuse("storage is never off, so its offer cannot be offline")
+    return stores[0]
 
 
 def _requirement(cells: Cells, case: Case) -> dict[str, Any]:
@@ -226,7 +268,7 @@ def _with_rows(case: Case, name: str, rows: pl.DataFrame, diagnostics: Diagnosti
     if name == "reserves":
         table = defaults.default_products(_described_as_before(table, old))
         table = with_directions(table, diagnostics)
-    else:
+    elif name == "reserve_offers":
         index = ["element", "offline", "period"]
         cells = rows.unpivot(SERIES_COLUMNS[name], index=index, variable_name="column")
         refuse_series_of_one_twin(table, cells.drop_nulls(), diagnostics)

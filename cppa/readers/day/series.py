@@ -27,7 +27,7 @@ from cppa.readers.sheets.survey import MOST_CELLS
 from cppa.readers.times import TELLING, Moments, read_moments, with_hours_as_periods
 
 _VALUE = "#0"  # the one column of values, once periods across the top are turned into rows
-_WORDS = FLAGS | {"inf": inf}
+_WORDS = FLAGS | {"inf": inf, "-inf": -inf}
 
 Name = tuple[str, str]  # the merged heading above a series, or "", and its title
 

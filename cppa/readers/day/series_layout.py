@@ -15,6 +15,7 @@ SUBJECTS = {
     "quantity": ("column quantity series variable parameter attribute field", ""),
     "kind": ("kind type", ""),
     "product": ("product reserve reserveproduct", ""),
+    "constraint": ("constraint", "constraint"),
     "bus": ("bus busid busno busnumber busname node", "bus"),
     "id": ("id genid generatorid unitid loadid", ""),
     "generator": ("gen generator unit", ""),

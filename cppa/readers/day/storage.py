@@ -8,7 +8,7 @@ import polars as pl
 
 from cppa.case import defaults
 from cppa.case.measures import PRICE, SHARE
-from cppa.case.schema import SCHEMA
+from cppa.case.schema import BESIDE, SCHEMA
 from cppa.case.series import ELEMENT_NAMES, without_series
 from cppa.case.tables import Case
 from cppa.readers.ids import KEY
@@ -48,6 +48,7 @@ STORAGE = Layout(
         "id": "id unit storageid",
         "name": "name",
         "in_service": "inservice status",
+        "cyclic": "cyclic cyclical iscyclic cyclicsoc cyclicstateofcharge",
     }
     | _TITLES,
     required=("bus",),
@@ -80,15 +81,20 @@ LOWEST_PERCENTAGE = 10  # an efficiency from here up is in percent, and one just
 def add_storage(case: Case, sheet: Sheet) -> Case:
     """The case with the sheet's storage. A row replaces the unit of the same bus and id."""
     rows = [_read_row(Cells(sheet, record), case) for record in sheet.records]
-    schema = {name: column.dtype for name, column in SCHEMA["storage"].items()}
+    columns = SCHEMA["storage"] | BESIDE["storage"]
+    schema = {name: column.dtype for name, column in columns.items()}
     table = pl.DataFrame([row for row in rows if row], schema=schema)
     what = "no initial level is given, so storage begins at its lowest"
-    sheet.diagnostics.assume_rows(table, pl.col("energy_initial").is_null(), what, "bus {bus}")
+    lacks_level = pl.col("energy_initial").is_null() & ~pl.col("cyclic")
+    sheet.diagnostics.assume_rows(table, lacks_level, what, "bus {bus}")
     kept = case.storage.join(table, on=KEY, how="anti", maintain_order="left")
     replaced = case.storage.join(table, on=KEY, how="semi").select(ELEMENT_NAMES["storage"])
-    table = defaults.number_ids(pl.concat([kept, defaults.default_storage_limits(table)]))
+    still_cyclic = case.cyclic_storage.join(table, on=KEY, how="anti", maintain_order="left")
+    table = defaults.number_ids(pl.concat([kept, table], how="diagonal"))
+    table, cyclic = defaults.split_off_cyclic(table, sheet.diagnostics)
+    table = defaults.fill_gaps("storage", defaults.default_storage_limits(table), sheet.diagnostics)
     case = without_series(case, "storage", replaced.to_series())
-    return replace(case, storage=defaults.fill_gaps("storage", table, sheet.diagnostics))
+    return replace(case, storage=table, cyclic_storage=pl.concat([still_cyclic, cyclic]))
 
 
 def _read_row(cells: Cells, case: Case) -> dict[str, Any] | None:
@@ -97,6 +103,7 @@ def _read_row(cells: Cells, case: Case) -> dict[str, Any] | None:
         "bus": cells.bus(case),
         "id": cells.id("id") or cells.id("name"),
         "in_service": cells.flag("in_service"),
+        "cyclic": bool(cells.flag("cyclic")),
     }
     for label in case.storage.filter(bus=row["bus"] or 0)["id"]:
         row["id"] = label if label.upper() == row["id"] else row["id"]

@@ -9,15 +9,16 @@ import numpy as np
 
 from cppa.case.diagnostics import Diagnostics, first_few
 from cppa.case.tables import Case
-from cppa.readers.egret import network
+from cppa.readers.egret import constraints, network
 from cppa.readers.egret.draft import Draft
 from cppa.readers.egret.entries import Entry, EntryError, as_list, as_text, entries_of, read_each
 from cppa.readers.egret.loads import read_load
 from cppa.readers.egret.products import REGULATION
 from cppa.readers.egret.reserves import read_reserves
 from cppa.readers.egret.storage import read_storage
-from cppa.readers.egret.units import read_generator
-from cppa.readers.egret.unread import OTHER_ELEMENTS, list_unread
+from cppa.readers.egret.units import Unit, read_generator
+from cppa.readers.egret.unread import CONSTRAINTS, list_unread
+from cppa.readers.ids import UNIT_NAME
 from cppa.readers.json_text import parse_json
 
 KINDS = (
@@ -45,8 +46,9 @@ def read_egret(text: str, name: str, diagnostics: Diagnostics) -> Case:
     with system.reading():
         _read_periods(system)
         base_mva = system.number("baseMVA")
-        elements = _elements_in_service(document["elements"], draft)
-        _read_elements(system, elements, set(document["elements"].get("branch") or ()))
+        kinds = (*KINDS, *CONSTRAINTS) if system.has("time_keys") else KINDS
+        elements = _elements_in_service(document["elements"], kinds, draft)
+        _read_elements(system, elements, document["elements"])
         entries = [system, *(entry for group in elements.values() for entry in group)]
         diagnostics.raise_problems()  # a fault leaves keys unread
         if sum(map(list_unread, entries)):
@@ -76,9 +78,9 @@ def _read_periods(system: Entry) -> None:
         draft.add("periods", period=period, hours=draft.hours, label=None if is_count else label)
 
 
-def _elements_in_service(groups: dict[str, Any], draft: Draft) -> Elements:
+def _elements_in_service(groups: dict[str, Any], kinds: tuple[str, ...], draft: Draft) -> Elements:
     """The elements by kind. As in Egret, those out of service are left out, whatever they hold."""
-    elements: Elements = {kind: [] for kind in KINDS}
+    elements: Elements = {kind: [] for kind in kinds}
     for kind, group in groups.items():
         for entry in entries_of(kind, group or {}, draft):
             draft.count(draft.periods)
@@ -88,7 +90,7 @@ def _elements_in_service(groups: dict[str, Any], draft: Draft) -> Elements:
                 elif kind in elements:
                     elements[kind].append(entry)
                 else:
-                    what = OTHER_ELEMENTS.get(kind, "elements of an unknown kind")
+                    what = CONSTRAINTS.get(kind, "elements of an unknown kind")
                     entry.note(f"not modelled: {what} ({kind})")
     draft.diagnostics.raise_problems()
     if not elements["bus"]:
@@ -102,7 +104,7 @@ def _is_left_out(entry: Entry) -> bool:
     return entry.kind != "bus" and not entry.flag("in_service", True)
 
 
-def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) -> None:
+def _read_elements(system: Entry, elements: Elements, in_file: dict[str, Any]) -> None:
     is_day = system.has("time_keys")
     events = elements["contingency"]
     numbers = network.number_buses(elements["bus"], is_day)
@@ -110,12 +112,14 @@ def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) ->
     if reference is not None and reference not in numbers:
         system.draft.note("reference_bus is not used, since there is no such bus", f"'{reference}'")
     read_each(elements["bus"], network.read_bus, numbers, reference)
-    outages = dict(read_each(elements["branch"], network.read_branch, numbers, bool(events)))
+    outages = dict(
+        read_each(elements["branch"], network.read_branch, numbers, bool(events), is_day)
+    )
     read_each(elements["dc_branch"], network.read_dc_branch, numbers)
     read_each(elements["shunt"], network.read_shunt, numbers)
-    read_each(events, network.read_contingency, outages, branch_names)
+    read_each(events, network.read_contingency, outages, set(in_file.get("branch") or ()))
     read_each(elements["load"], read_load, numbers)
-    read_each(elements["storage"], read_storage, numbers)
+    stores = dict(read_each(elements["storage"], read_storage, numbers))
     regions = [*elements["area"], *elements["zone"]]
     is_regulated = any(holder.has(key) for holder in (system, *regions) for key in REGULATION)
     units = read_each(elements["generator"], read_generator, numbers, is_day, is_regulated)
@@ -125,8 +129,28 @@ def _read_elements(system: Entry, elements: Elements, branch_names: set[str]) ->
         _note_basic_reserve(system, elements["load"])
     if is_day:
         network.note_angle_limits(system.draft)
+        names = {"branch": outages, "storage": stores}
+        names["generator"] = {unit.entry.name: UNIT_NAME.format_map(unit.key) for unit in units}
+        _read_constraints(elements, in_file, names, units)
     if is_day or system.has("load_mismatch_cost"):
         _note_penalties(system, mismatch, bool(events))
+
+
+def _read_constraints(
+    elements: Elements, in_file: dict[str, Any], names: dict[str, dict[str, str]], units: list[Unit]
+) -> None:
+    """`names` has the case's name for each element that was read, by its kind and its own."""
+    kinds = {
+        kind: constraints.Names(kind, dict.fromkeys(in_file.get(kind) or ()) | in_case)
+        for kind, in_case in names.items()
+    }
+    read_each(elements["interface"], constraints.read_interface, kinds.pop("branch"))
+    read_each(elements["security_constraint"], constraints.read_security_constraint, kinds)
+    read_each(elements["fuel_supply"], constraints.read_fuel_supply, units)
+    for branch in elements["branch"]:
+        if branch.has("violation_penalty") and branch.name in names["branch"]:
+            with branch.reading():
+                constraints.read_soft_rating(branch, names["branch"][branch.name])
 
 
 def _note_basic_reserve(system: Entry, loads: list[Entry]) -> None:

@@ -76,7 +76,9 @@ def read_bus(bus: Entry, numbers: BusNumbers, reference: str | None) -> None:
     )
 
 
-def read_branch(branch: Entry, numbers: BusNumbers, has_contingencies: bool) -> tuple[str, str]:
+def read_branch(
+    branch: Entry, numbers: BusNumbers, has_contingencies: bool, is_day: bool
+) -> tuple[str, str]:
     """Add a line or a transformer. Return its name in the file and its name in the case."""
     key = _ends(branch, numbers)
     if not branch.has("resistance"):
@@ -91,6 +93,8 @@ def read_branch(branch: Entry, numbers: BusNumbers, has_contingencies: bool) -> 
         shift = branch.number("transformer_phase_shift", shift)
     angle_min = branch.number("angle_diff_min", -inf)
     angle_max = branch.number("angle_diff_max", inf)
+    rating = _rating(branch, "rating_long_term")
+    is_soft = is_day and branch.has("violation_penalty")  # its rating is then a constraint
     branch.draft.add(
         "branches",
         **key,
@@ -99,7 +103,7 @@ def read_branch(branch: Entry, numbers: BusNumbers, has_contingencies: bool) -> 
         b=branch.number("charging_susceptance", 0.0),
         tap=tap,
         shift=shift,
-        rating=_rating(branch, "rating_long_term"),
+        rating=inf if is_soft else rating,
         angle_min=angle_min if angle_min > -FULL_TURN else -inf,
         angle_max=angle_max if angle_max < FULL_TURN else inf,
     )
@@ -109,6 +113,8 @@ def read_branch(branch: Entry, numbers: BusNumbers, has_contingencies: bool) -> 
         branch.note("no rating_emergency is given, so the flow after an outage has no limit")
     if has_contingencies or branch.has("rating_emergency"):
         branch.draft.add("emergency_ratings", **key, rating=_rating(branch, "rating_emergency"))
+    elif is_soft:
+        branch.draft.add("emergency_ratings", **key, rating=rating)
     return branch.name, "{from_bus}-{to_bus}-{circuit}".format_map(key)
 
 

@@ -12,8 +12,8 @@ DEFAULT_LEVEL = 0.5  # Egret's share of the capacity at the start, if the file g
 MISSPELT_EFFICIENCY = "discharge_efficienty"  # the only spelling that Egret 0.6 reads
 
 
-def read_storage(store: Entry, numbers: BusNumbers) -> None:
-    """Add a store, and list the ramp limits that could bind it."""
+def read_storage(store: Entry, numbers: BusNumbers) -> tuple[str, str]:
+    """Add a store, and list the ramp limits that could bind it. Return its two names."""
     capacity = store.number("energy_capacity", least=0)
     initial = store.number("initial_state_of_charge", DEFAULT_LEVEL)
     efficiency = store.number("discharge_efficiency", 1.0)
@@ -33,7 +33,7 @@ def read_storage(store: Entry, numbers: BusNumbers) -> None:
         for key in (f"ramp_up_{side}_60min", f"ramp_down_{side}_60min"):
             if (store.series(key, inf) * store.draft.hours < rate).any():
                 store.note(f"not modelled: the ramp limits of storage ({key})")
-    store.draft.add(
+    row = store.draft.add(
         "storage",
         bus=bus_number(store.text("bus"), numbers),
         id=plain_id(store.name),
@@ -49,3 +49,4 @@ def read_storage(store: Entry, numbers: BusNumbers) -> None:
         charge_cost=store.series("charge_cost", 0.0),
         discharge_cost=store.series("discharge_cost", 0.0),
     )
+    return store.name, "storage-{bus}-{id}".format_map(row)

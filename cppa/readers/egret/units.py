@@ -7,7 +7,7 @@ import numpy as np
 
 from cppa.readers.egret.curves import cost_columns, curve_cost, running_costs, start_costs
 from cppa.readers.egret.draft import Row, Values
-from cppa.readers.egret.entries import Entry, EntryError
+from cppa.readers.egret.entries import Entry, EntryError, as_text
 from cppa.readers.egret.network import BusNumbers, bus_number
 from cppa.readers.ids import plain_id
 
@@ -63,6 +63,8 @@ def read_generator(entry: Entry, numbers: BusNumbers, is_day: bool, is_regulated
     else:
         entry.draft.add("generators", **columns)
     entry.draft.add_blocks("offer", key, [cost.blocks for cost in costs])
+    if isinstance(fuel := entry.get("fuel", None), str) and fuel.strip():
+        entry.draft.add("fuels", **key, fuel=as_text(fuel.strip(), "fuel"))
     if not is_day and entry.has("q_cost"):
         _add_reactive_cost(unit)
     return unit

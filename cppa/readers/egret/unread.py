@@ -3,8 +3,8 @@
 from cppa.readers.egret.entries import Entry
 from cppa.readers.egret.products import PRODUCTS
 
-# Kinds of element that a Case does not have.
-OTHER_ELEMENTS = {
+# The kinds of element that only Egret's unit commitment acts on, and not its optimal power flow.
+CONSTRAINTS = {
     "interface": "limits on the flow through an interface",
     "fuel_supply": "limits on the fuel supply",
     "security_constraint": "limits on weighted sums of outputs",

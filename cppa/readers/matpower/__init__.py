@@ -41,6 +41,7 @@ def convert_matpower(fields: Fields, name: str, diagnostics: Diagnostics) -> Cas
         emergency_ratings=emergency_ratings(branches, diagnostics),
         links=links_with_costs(_links(dc_lines).hstack(link_names), fields, diagnostics),
         generators=generators,
+        fuels=_fuels(generators, fields.get("genfuel"), diagnostics),
         blocks=blocks,
         loads=_where_not_zero(distinct_buses, p="PD", q="QD"),
         shunts=_where_not_zero(distinct_buses, g="GS", b="BS"),
@@ -137,6 +138,17 @@ def _generators(units: pl.DataFrame, diagnostics: Diagnostics) -> pl.DataFrame:
         q_max="QMAX",
         q_per_p=pl.when(is_load & one_limit).then((col("QMIN") + col("QMAX")) / col("PMIN")),
     )
+
+
+def _fuels(generators: pl.DataFrame, names: Any, diagnostics: Diagnostics) -> pl.DataFrame:
+    """Each unit's `genfuel`, for those that have one."""
+    names = [names] if isinstance(names, str) else names
+    if isinstance(names, list) and len(names) == generators.height:
+        fuel = pl.Series(names, dtype=pl.String).str.strip_chars()
+        return generators.select("bus", "id", fuel=fuel).filter(col("fuel") != "")
+    if has_field({"genfuel": names}, "genfuel"):
+        diagnostics.assume("genfuel is not used, since it is not one name for each unit")
+    return pl.DataFrame()
 
 
 def _links(dc_lines: pl.DataFrame) -> pl.DataFrame:

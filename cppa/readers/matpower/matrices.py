@@ -15,9 +15,9 @@ from cppa.readers.matlab.values import Unknown
 
 REQUIRED = ("baseMVA", "bus", "gen", "branch")
 FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "gencost": 4, "dclinecost": 4}
-KNOWN = (*REQUIRED, *FEWEST_COLUMNS, "version", "bus_name")
+KNOWN = (*REQUIRED, *FEWEST_COLUMNS, "version", "bus_name", "genfuel")
 # In a file of loose variables these are listed as not used, and any others are the script's own.
-UNUSED = ("areas", "gentype", "genfuel", "gen_name")
+UNUSED = ("areas", "gentype", "gen_name")
 UNMODELLED = {
     "a DC grid": ("busdc", "dcbus", "bus_dc", "convdc", "dcconv", "branchdc", "dcbranch"),
     "constraints or costs of the user's own": ("A", "N", "user_constraints", "user_costs"),

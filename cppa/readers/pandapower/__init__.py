@@ -14,6 +14,7 @@ from cppa.readers.pandapower.columns import COLUMNS, IDLE, UNTYPED
 from cppa.readers.pandapower.contents import Contents, plain
 from cppa.readers.pandapower.costs import Costs, generators_with_costs
 from cppa.readers.pandapower.injections import (
+    convert_fuels,
     convert_generators,
     convert_loads,
     convert_shunts,
@@ -52,6 +53,7 @@ def convert_pandapower(contents: Contents, name: str, diagnostics: Diagnostics) 
         branches=branches,
         emergency_ratings=branches.drop_nulls("emergency").with_columns(rating="emergency"),
         generators=generators,
+        fuels=convert_fuels(network),
         blocks=blocks,
         loads=loads,
         shunts=convert_shunts(network, hanging_branches, diagnostics),

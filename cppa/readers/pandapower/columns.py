@@ -177,8 +177,10 @@ COLUMNS: dict[str, dict[str, Column]] = {
     },
 }
 
+FUELLED = ("ext_grid", "gen", "sgen")
+FUEL_COLUMNS = ("fuel", "type")  # of which the first that names a fuel counts
 # Columns that are read as they stand, and not through `COLUMNS`.
-UNTYPED = {"bus": ("geo",), "pwl_cost": ("points",)}
+UNTYPED = {"bus": ("geo",), "pwl_cost": ("points",), **dict.fromkeys(FUELLED, FUEL_COLUMNS)}
 # What cannot move a price. Any other column or value that is not read is listed.
 _DESCRIPTIONS = """
     name type std_type geo coords description origin_id origin_class uuid terminal vector_group

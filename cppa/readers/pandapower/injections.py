@@ -4,6 +4,7 @@ A controllable load and a storage unit become generators with a negative output,
 active and reactive power are each free within limits, which a Case's load cannot be.
 """
 
+from itertools import product
 from math import inf
 
 import polars as pl
@@ -12,10 +13,14 @@ from polars import col
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.schema import complete_table
 from cppa.readers.pandapower.buses import inner_bus
-from cppa.readers.pandapower.network import ELEMENT, Network
+from cppa.readers.pandapower.columns import FUEL_COLUMNS, FUELLED
+from cppa.readers.pandapower.contents import plain
+from cppa.readers.pandapower.network import ELEMENT, Network, as_text
 
 Range = tuple[pl.Expr, pl.Expr]
 
+# What pandapower itself writes as a `type`, which tells how a machine is built or connected.
+_NO_FUEL = ("", "wye", "delta", "sync", "async", "none", "nan", "<na>")
 _P_LIMITS = (col("min_p_mw"), col("max_p_mw"))
 _Q_LIMITS = (col("min_q_mvar"), col("max_q_mvar"))
 _SCALED_P = col("p_mw") * col("scaling")
@@ -46,6 +51,19 @@ def convert_generators(network: Network) -> pl.DataFrame:
         _generators(inner_sources, (nothing, nothing), unlimited, never),
     )
     return pl.concat(parts)
+
+
+def convert_fuels(network: Network) -> pl.DataFrame:
+    """Each unit's `fuel`, or else its `type`, such as PV or WP."""
+    fuels: dict[tuple[int, str], str] = {}
+    for table, column in product(FUELLED, FUEL_COLUMNS):
+        units = network[table].select("bus", "id").iter_rows()
+        for unit, cell in zip(units, network.cells(table, column) or (), strict=False):
+            name = as_text(plain(cell)) or ""
+            if name.lower() not in _NO_FUEL:
+                fuels.setdefault(unit, name)
+    rows = [(*unit, name) for unit, name in fuels.items()]
+    return pl.DataFrame(rows, ["bus", "id", "fuel"], orient="row")
 
 
 def convert_loads(network: Network, diagnostics: Diagnostics) -> pl.DataFrame:

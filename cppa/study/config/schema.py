@@ -27,7 +27,7 @@ from cppa.study.tree import scenario_folder
 
 VERSION = 1
 SOURCES = ("path", "pglib", "goc2", "url", "bundled")
-DAY_SHEETS = ("series", "storage", "reserves")
+DAY_SHEETS = ("series", "storage", "reserves", "constraints")
 # The settings that differ from run to run, and where the config sets them.
 PER_RUN = {
     "model": "list it under `models`",
@@ -164,9 +164,10 @@ class CaseEntry(Design):
     series: Names = Field(default=[])
     storage: Names = Field(default=[])
     reserves: Names = Field(default=[])
+    constraints: Names = Field(default=[])
 
     def day_sheets(self) -> dict[str, list[str]]:
-        """The sheets that make a day of the case, keyed as `read_case` takes them."""
+        """The sheets other than the bids, keyed as `read_case` takes them."""
         return {key: getattr(self, key) for key in DAY_SHEETS if getattr(self, key)}
 
     @model_validator(mode="before")

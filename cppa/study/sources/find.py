@@ -82,7 +82,7 @@ class Finder:
         return replace(source, bids=str(sheet), content=(*source.content, digest([sheet])))
 
     def with_day_sheets(self, source: Source, typed: Mapping[str, Sequence[str]]) -> Source:
-        """The same case with sheets of series, storage and reserves."""
+        """The same case with sheets of series, storage, reserves and constraints."""
         found = {key: [self._existing(name) for name in names] for key, names in typed.items()}
         hashes = [digest([path]) for paths in found.values() for path in paths]
         sheets = {key: [str(path) for path in paths] for key, paths in found.items()}

@@ -32,7 +32,7 @@ class Source:
     bids
         The path of a sheet of offers and bids.
     day_sheets
-        The paths of the sheets of `series`, `storage` and `reserves`, by those names.
+        The paths of the sheets of `series`, `storage`, `reserves` and `constraints`, by name.
     content
         The hashes of the local files, and the names of a folder's sheets, which say what each is.
         Dates would not do, since unzip and rsync give a new file an old date.

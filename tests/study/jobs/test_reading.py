@@ -6,12 +6,15 @@ from loopback import serving
 from studies import DAY, DEMO, ROOT, goc2_archive, write_config
 
 from cppa import InputError, read_case
+from cppa.case.edits import apply_edits
 from cppa.case.tables import case_digest
+from cppa.study.config.schema import CaseEntry
 from cppa.study.jobs.reading import is_stored, store_case, was_read_from
 from cppa.study.plan.study import load_study
 from cppa.study.sources import download
 
 SHA256 = hashlib.sha256(b"another file").hexdigest()
+BATTERY = {"bus": 3, "discharge_max": 10, "energy_max": 40}
 SCENARIO = "C2FEN00010/scenario_007"
 
 
@@ -83,6 +86,23 @@ def test_a_day_is_read_from_the_sheets_that_the_config_names(store):
     case = store({"path": str(DAY / "network.m"), **sheets, "series": [sheets["series"]]})
     assert case.periods.height == 24 and case.storage.height and case.reserves.height
     assert case_digest(case) == case_digest(read_case(DAY / "network.m", **sheets))
+
+
+def test_constraints_and_storage_reach_a_study_as_a_sheet_and_as_edits(store, tmp_path):
+    (tmp_path / "limits.csv").write_text("constraint,element,max\ncap,gen-1-1,150\n")
+    scenarios = {
+        "tight": {
+            "add_constraint": {"name": "cap", "elements": {"2-1": 0.5}, "max": "inf", "min": 1}
+        },
+        "battery": {"add_storage": {**BATTERY, "cyclic": "yes", "reserves": ["spinning"]}},
+    }
+    case = store({"path": str(DAY), "constraints": "limits.csv"}, scenarios=scenarios)
+    assert case.constraint_terms["element"].to_list() == ["gen-1-1"]
+    edits = CaseEntry(path="day", scenarios=scenarios).scenario_edits()
+    tight, battery = (apply_edits(case, edits[name]) for name in scenarios)
+    assert tight.constraint_terms.rows() == [("cap", "2-1-1", 0.5, "p")]
+    assert battery.storage_offers["product"].to_list() == ["spinning"]
+    assert battery.cyclic_storage.rows() == [(3, "1")]
 
 
 def test_only_the_scenario_is_unpacked_and_only_into_its_folder(store, tmp_path):

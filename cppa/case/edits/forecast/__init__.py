@@ -151,7 +151,8 @@ def _is_sound(target: Target) -> bool:
         )
         return False
     else:
-        is_vast = (np.abs(values) > LARGEST) & ((target.quantity != "rating") | target.is_factor)
+        may_be_none = target.quantity == "rating" or target.element.kind == "constraints"
+        is_vast = (np.abs(values) > LARGEST) & (not may_be_none or target.is_factor)
         faulty = is_vast | (target.is_factor & (values < 0))
         must_be = "a factor of 0 or more" if target.is_factor else "a usable number"
     if faulty.any():

@@ -20,7 +20,8 @@ _KINDS = {
     **dict.fromkeys(("gen", "generator", "unit", "g"), ("generators", "reserve_offers")),
     **dict.fromkeys(("line", "branch", "transformer"), ("branches", "links")),
     **dict.fromkeys(("link", "dcline", "hvdc"), ("links",)),
-    **dict.fromkeys(("storage", "battery"), ("storage",)),
+    **dict.fromkeys(("storage", "battery"), ("storage", "storage_offers")),
+    **dict.fromkeys(("constraint", "interface"), ("constraints",)),
     "load": ("loads",),
     "zone": ("zone",),
     "area": ("area",),
@@ -55,6 +56,8 @@ class Directory:
         self._add_participants(case)
         self._add_circuits(case)
         self._add_reserves(case)
+        for name in case.constraints["constraint"]:
+            self._add(Element("constraints", name), filter(None, [words_of(name)]))
 
     def find(self, words: Words) -> list[Element]:
         """Return the elements that these words may name."""
@@ -152,3 +155,7 @@ class Directory:
                 words_of(f"{product} {label}"),
             ]
             self._add(Element("reserve_offers", name), names)
+        offers = case.storage_offers.select("product", "id", name=ELEMENT_NAMES["storage_offers"])
+        for product, label, name in offers.iter_rows():
+            own = [] if label.isdecimal() else [words_of(f"{product} {label}")]
+            self._add(Element("storage_offers", name), [words_of(name), *own])

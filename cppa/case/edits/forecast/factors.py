@@ -19,6 +19,7 @@ _SCALED = {
     "generators": ("on_cost", "cost_p", "cost_p2"),
     "links": ("cost_p",),
     "reserve_offers": ("price",),
+    "storage_offers": ("price",),
 }
 
 

@@ -29,6 +29,7 @@ _COLUMNS = {
     ("links", "schedule"): ("p_min", "p_max"),
     ("branches", "emergency_rating"): ("rating",),
     ("reserve_offers", "p_max"): ("mw",),
+    ("storage_offers", "p_max"): ("mw",),
     **{("branches", word): ("in_service",) for word in ("status", "outage")},
 }
 # Where two series of an element give one of these columns, the tighter value holds.

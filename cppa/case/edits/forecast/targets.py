@@ -29,12 +29,16 @@ QUANTITIES_OF = {
     "links": ("p_max", "p_min", "schedule", "price"),
     "storage": SERIES_COLUMNS["storage"],
     "reserves": SERIES_COLUMNS["reserves"],
-    "reserve_offers": ("mw", "p_max", "price"),
+    **dict.fromkeys(("reserve_offers", "storage_offers"), ("mw", "p_max", "price")),
+    "constraints": SERIES_COLUMNS["constraints"],
 }
+# A constraint may have the name of a zone or a unit, so its title must say one of these.
+_OF_A_CONSTRAINT = {"p_min": "min", "p_max": "max", "penalty": "penalty"}
 STATES = ("commitment", "must_run", *_SWITCHES)  # these are 0 or 1, and may have gaps
 # The units of each quantity that is not in MW. Any but a state may also be given as a factor.
 _UNITS = {
     **dict.fromkeys(("price", "shortage_price", "charge_cost", "discharge_cost"), PRICE),
+    "penalty": PRICE,
     **dict.fromkeys(("start_cost", "stop_cost"), LUMP_SUM),
     **dict.fromkeys(("q", "q_min", "q_max"), ("MVAr",)),
     **dict.fromkeys(("rating", "emergency_rating"), ("MVA", "MW")),
@@ -109,9 +113,9 @@ def find_target(series: Series, directory: Directory, hours: NDArray[np.float64]
 
 def _has_sign(element: Element, title: str) -> bool:
     """Return whether the element is not a reserve such as aFRR+, where the title says aFRR-."""
-    if element.kind not in ("reserves", "reserve_offers"):
+    if element.kind not in ("reserves", "reserve_offers", "storage_offers", "constraints"):
         return True
-    signs = {sign_of(re.sub("/(?:gen|area|zone)-.*", "", element.name)), sign_of(title)}
+    signs = {sign_of(re.sub("/(?:gen|storage|area|zone)-.*", "", element.name)), sign_of(title)}
     return len(signs - {""}) <= 1
 
 
@@ -119,6 +123,9 @@ def _fits(
     element: Element, reading: Reading, series: Series, directory: Directory
 ) -> list[tuple[Element, str]]:
     """Return the element with its quantity, if it has that. A bus also stands for its units."""
+    if element.kind == "constraints":
+        bound = _OF_A_CONSTRAINT.get(reading.quantity or "")
+        return [(element, bound)] if bound else []
     allowed = QUANTITIES_OF[element.kind]
     is_money = reading.measure and reading.measure.is_money
     quantity = reading.quantity or series.usual_quantity or ("price" if is_money else allowed[0])

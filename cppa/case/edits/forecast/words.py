@@ -39,7 +39,12 @@ def _phrases(meanings: dict[str, str]) -> dict[Words, str]:
 
 
 QUANTITIES = _phrases(
-    {column: column for columns in SERIES_COLUMNS.values() for column in columns if column != "p"}
+    {
+        column: column
+        for columns in SERIES_COLUMNS.values()
+        for column in columns
+        if column not in ("p", "min", "max")  # the last two are read as p_min and p_max
+    }
     | {
         "load": "load, loads, demand, consumption, pd, pload",
         "q": "q, qd, qload, reactive, reactive load, reactive demand, q load, load q",
