@@ -73,6 +73,7 @@ nav:
       - how-to/case-from-tables.md
       - how-to/day-ahead.md
       - how-to/what-if.md
+      - how-to/constraints.md
       - how-to/compare.md
       - how-to/shortage.md
       - how-to/n-1-screen.md

@@ -87,8 +87,7 @@ def split_off_tables(tables: Tables, lists: pl.DataFrame, diagnostics: Diagnosti
         cells = offered.join(names.with_row_index("row"), on="row", maintain_order="left")
         refuse_series_of_one_twin(offers, cells, diagnostics)
     series = [_long_form(tables, values.filter(table="series"), diagnostics)]
-    varying = [name for name in SERIES_COLUMNS if name in tables]
-    series += [_named(tables, name, values.filter(table=name)) for name in varying]
+    series += [_named(tables, name, values.filter(table=name)) for name in SERIES_COLUMNS]
     series += _ranges_of_blocks(tables, period_blocks, pl.concat(series))
     # A load whose demand varies takes up to that demand, however wide its bid is.
     has_forecast = pl.int_range(pl.len()).is_in(
