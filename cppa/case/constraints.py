@@ -4,6 +4,7 @@ A row holds one term, and any one of a constraint's rows may give its bounds, it
 span. A Case holds the same as `constraints`, `constraint_terms` and `series`.
 """
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -114,22 +115,23 @@ def with_constraints(case: Case, rows: Iterable[Row]) -> Case:
 
 def refuse_unbounded(case: Case, rows: Iterable[Row]) -> None:
     """Refuse, by its first row, each constraint that no row and no series has given a bound."""
-    names = {_spelling(name): name for name in unbounded(case)}
+    names = {name_key(name): name for name in unbounded(case)}
     for row in rows:
-        if name := names.pop(_spelling(row.cells.get("constraint", "")), None):
+        if name := names.pop(name_key(row.cells.get("constraint", "")), None):
             row.refuse(f"constraint {name}: it has neither a min nor a max")
 
 
-def _spelling(name: str) -> str:
-    return " ".join(name.casefold().split())
+def name_key(name: str) -> str:
+    """Return what all the ways of typing a constraint's name have in common."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _read(case: Case, rows: Iterable[Row]) -> list[_Constraint]:
-    known = {_spelling(name): name for name in case.constraints["constraint"]}
+    known = {name_key(name): name for name in case.constraints["constraint"]}
     groups: dict[str, list[Row]] = {}
     for row in rows:
         if "constraint" in row.cells:
-            groups.setdefault(_spelling(row.cells["constraint"]), []).append(row)
+            groups.setdefault(name_key(row.cells["constraint"]), []).append(row)
         else:
             row.refuse("the constraint has no name; give it on each of its rows")
     finder = ElementFinder(case)

@@ -50,6 +50,10 @@ def test_any_one_of_a_units_rows_gives_them(read):
     assert case.fuels.rows() == [(1, "1", "coal", 0.9), (3, "1", "wind", 0)]
 
 
+def test_letter_case_does_not_tell_fuels_apart(read):
+    assert read("bus,fuel\n1,Gas\n3,GAS\n").fuels["fuel"].to_list() == ["Gas", "Gas"]
+
+
 def test_genfuel_and_a_sheet_add_up_and_only_rates_change_the_digest(read):
     genfuel = "mpc.genfuel = {'coal'; 'ng'};"
     named, rated = read(more=genfuel), read("bus,co2\n3,0.4\n", genfuel)

@@ -8,7 +8,7 @@ import polars as pl
 from polars import col
 
 from cppa.case import defaults
-from cppa.case.diagnostics import Diagnostics
+from cppa.case.diagnostics import Diagnostics, printable
 from cppa.case.measures import EMISSION_RATE, find_measures
 from cppa.case.tables import Case
 from cppa.readers.ids import KEY, UNIT_NAME
@@ -39,7 +39,9 @@ def is_of_something_else(title: Title) -> bool:
 def read_fuel(cells: Cells) -> dict[str, Any]:
     """The fuel and the t/MWh of a row, as far as it gives them."""
     given = [column for column in FUEL_TITLES if cells.text(column).lower() not in ("", *_NOTHING)]
-    return {name: cells.number(name) if name == "co2" else cells.text(name) for name in given}
+    return {
+        name: cells.number(name) if name == "co2" else printable(cells.text(name)) for name in given
+    }
 
 
 def note_tons(sheet: Sheet) -> None:
@@ -58,12 +60,13 @@ def with_fuels(case: Case, rows: pl.DataFrame, diagnostics: Diagnostics) -> Case
         return case
     what = "a load has no fuel and no CO2, so these are not used"
     diagnostics.assume_rows(rows, col("owner") == "load", what, "{place}")
+    rows = rows.with_columns(col("fuel").first().over(col("fuel").str.to_lowercase()))
     rows = rows.filter(owner="unit").with_columns(
         col(*FUEL_TITLES).drop_nulls().first().over(KEY).name.prefix("first_")
     )
     cause = f"{{place}}: unit {UNIT_NAME} has a co2 of {{co2:g}}, but {{first_co2:g}} further up"
     diagnostics.refuse_rows(rows, col("co2") != col("first_co2"), cause)
-    is_other = col("fuel").str.to_lowercase() != col("first_fuel").str.to_lowercase()
+    is_other = col("fuel") != col("first_fuel")
     what = "a unit's rows differ in its fuel, and the first is used"
     diagnostics.assume_rows(rows, is_other, what, f"{UNIT_NAME} in {{place}}")
     units = rows.unique(KEY, keep="first", maintain_order=True)

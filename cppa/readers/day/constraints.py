@@ -4,7 +4,7 @@ import re
 from math import inf
 from typing import Any
 
-from cppa.case.constraints import Row
+from cppa.case.constraints import Row, name_key
 from cppa.case.measures import POWER, PRICE, SHARE
 from cppa.readers.sheets import Layout, Sheet
 from cppa.readers.sheets.cells import Cells
@@ -46,7 +46,7 @@ CONSTRAINTS = _ConstraintsLayout(
 def read_constraints(sheet: Sheet) -> list[Row]:
     """The rows of a sheet. A faulty one is refused, and takes its constraint's others with it."""
     over_horizon = {
-        record.text("constraint").casefold()
+        name_key(record.text("constraint"))
         for record in sheet.records
         if record.text("over").lower() == "horizon"
     }
@@ -54,7 +54,7 @@ def read_constraints(sheet: Sheet) -> list[Row]:
     faulty = set()
     for record in sheet.records:
         cells = Cells(sheet, record)
-        name = record.text("constraint").casefold()
+        name = name_key(record.text("constraint"))
         row = Row(_filled_cells(cells), record.place, sheet.diagnostics)
         _check_units(cells, name in over_horizon)
         rows.append((name, row))

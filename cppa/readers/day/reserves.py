@@ -69,6 +69,7 @@ _IDENTITIES = {
     "storage_offers": ["product", "bus", "id"],
 }
 _STORAGE = ("storage", "battery", "bess", "ess")
+_UNIT = ("unit", "gen", "generator")
 
 
 def reserve_of(record: Record) -> tuple[str, ...]:
@@ -169,7 +170,9 @@ def _says_storage(kind: str) -> bool:
 def _storage_meant(cells: Cells, offer: dict[str, Any], case: Case) -> str | None:
     """The id of the storage whose offer this is. One that a unit fits too must say `storage`."""
     bus, label, kind = offer["bus"], offer["id"], cells.text("kind")
-    if bus is None or not (_says_storage(kind) or bus in case.storage["bus"]):
+    if bus is None or kind.lower() in _UNIT:
+        return None
+    if not (_says_storage(kind) or bus in case.storage["bus"]):
         return None
     at_bus = case.storage.filter(bus=bus)["id"].to_list()
     stores, units = (
@@ -179,10 +182,8 @@ def _storage_meant(cells: Cells, offer: dict[str, Any], case: Case) -> str | Non
     if units and not (stores and _says_storage(kind)):
         if _says_storage(kind):
             cells.assume("the offer is a unit's, since it fits no storage")
-        elif stores and not kind:
-            cells.assume(
-                "the offer is the unit's; for the storage's, add a column 'kind' to say so"
-            )
+        elif stores:
+            cells.assume("the offer is the unit's; for the storage's, write 'storage' under 'kind'")
         return None
     if len(stores) != 1:
         with_id = f" with id '{label}'" if label else ""
