@@ -10,6 +10,7 @@ from math import inf
 import numpy as np
 import polars as pl
 
+from cppa.case.public import with_methods
 from cppa.case.tables import assemble_case
 
 FIRST_WITH_PENALTIES = 5000  # earlier seeds have hard limits only
@@ -22,7 +23,7 @@ def market(seed):
     branches = _branches(rng, size)
     units = [_unit(rng, size, number) for number in range(rng.integers(2, 5))]
     loads = _loads(rng, size, capacity=sum(unit["p_max"] for unit in units))
-    return assemble_case(
+    case = assemble_case(
         f"market {seed}",
         buses={"bus": list(range(1, size + 1))},
         branches=pl.DataFrame(branches),
@@ -30,6 +31,7 @@ def market(seed):
         loads=pl.DataFrame(loads),
         links=_link(rng, size) if rng.random() < 0.15 else {},
     )
+    return with_methods(case)
 
 
 def penalty_prices(seed):
