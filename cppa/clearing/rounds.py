@@ -7,31 +7,42 @@ method newton, and under dc, soc and ac, one solve leaves nothing violated.
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
+from cppa.clearing.progress import Reporter
 from cppa.clearing.ranges import Choice
+from cppa.clearing.reduced import Reduced, add_broken_limits, lifted
 from cppa.components import make_components
-from cppa.market.assembly import Extension, build_clearing
+from cppa.market.assembly import build_clearing, build_market, cost_scale
 from cppa.market.clearing import ClearingModel
-from cppa.market.component import Change, Component, Participant
+from cppa.market.component import Change, Component, Participant, Tables
 from cppa.market.grid import Grid
-from cppa.market.market import Values
+from cppa.market.market import Market, Values
 from cppa.market.solution import ClearingSolution
 from cppa.networks import network_model
+from cppa.networks.surrogate import Surrogate
 from cppa.program.arrays import Floats
 from cppa.settings import Method, Settings
 from cppa.solvers.chain import SolverChain
+from cppa.solvers.check import check
 from cppa.solvers.collapsed import seems_collapsed
+from cppa.solvers.near import solve_near
 from cppa.solvers.outcomes import Infeasible, LocallyInfeasible, Unsolved
+from cppa.solvers.solution import Restart, Solution
 
 # For one commitment, unless the setting `rounds` says otherwise. Runs that converge take under 30.
 MOST_ROUNDS = 60
 # The violation must fall below this share of its least so far to count as progress.
 PROGRESS = 0.8
+LARGE_DC_DAY = 2000  # buses times periods, from which shift factors are quicker than angles
+
+# Adds rows or variables of its own to every model, once the participants stand.
+Extension = Callable[[Market], None]
 
 
 class Round(NamedTuple):
@@ -77,13 +88,16 @@ class RoundLoop:
     started: float = field(default_factory=perf_counter)
     history: list[Round] = field(default_factory=list)
     prices: list[Floats] = field(default_factory=list)  # of each round
-    extensions: list[Extension] = field(default_factory=list)  # of every model that is built
+    extensions: list[Extension] = field(default_factory=list)
     components: Sequence[Component] = ()  # made here, unless another loop's are to serve
-    earlier_commitment: Floats | None = None  # of the result that the run starts from
+    earlier: Tables = field(default_factory=dict)  # the result that the run starts from
+    guess: Restart | None = None  # of the duals of the reduced model, by their keys
 
     def __post_init__(self) -> None:
         self.components = self.components or make_components(self.grid, self.settings)
         self.participants = [each for each in self.components if isinstance(each, Participant)]
+        self._has_started = False
+        self.reporter = Reporter(self.progress, self.started)
         self.use(self.settings.chosen_method())
 
     def use(self, method: Method | None) -> None:
@@ -97,9 +111,31 @@ class RoundLoop:
         """The seconds until the time limit."""
         return (self.settings.time_limit or np.inf) - (perf_counter() - self.started)
 
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """What stands for the network in a search, and in the solve of a large DC day."""
+        return Surrogate(self.grid, self.network.lossy)
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """The size of a dual, in $/h."""
+        return cost_scale(self.grid, self.components)
+
+    def is_tied(self, market: Market) -> bool:
+        """Whether more than its offer bears on what a unit does: periods, limits or couplings."""
+        joined = any(not kind.startswith("balance") for kind in market.couplings)
+        is_tied = any(participant.is_tied for participant in self.participants)
+        return joined or is_tied or self.settings.secure or len(self.grid.timeline) > 1
+
+    def report(self, stage: str, cost: float = np.inf, bound: float = -np.inf) -> None:
+        """Say how a search stands, given its costs in $/h. A local search's gap proves nothing."""
+        hours = self.grid.timeline.mean_hours
+        gap_name = "gap" if self.network.convex else "search gap"
+        self.reporter.searching(stage, cost * hours, bound * hours, gap_name)
+
     def build(self, held: Values | None = None) -> ClearingModel:
         """The clearing model as it stands, with some whole-numbered quantities `held`."""
-        return build_clearing(self.components, self.network, held, self.extensions)
+        return self._joined(self._participants(held))
 
     def clear(
         self,
@@ -113,6 +149,8 @@ class RoundLoop:
         its program may come back with `collapsed` cones. Another commitment could put a flow in
         those, so no Benders cut may be made from it. Raises InfeasibleClearing or Unsolved.
         """
+        if clearing is None and self._is_large_dc_day() and (cleared := self._solve_as_reduced(held)):
+            return CommitmentResult(cleared, self._record(cleared, 0.0))
         clearing = clearing or self.build(held)
         rounds: list[Round] = []
         best: CommitmentResult | None = None
@@ -133,6 +171,46 @@ class RoundLoop:
             only_added &= changes == {Change.ADDED}
             if Change.REWRITTEN in changes:
                 clearing = self.build(held)
+
+    def _participants(self, held: Values | None) -> Market:
+        market = build_market(self.grid, self.components, self.network.reactive, held)
+        for extend in self.extensions:
+            extend(market)
+        return market
+
+    def _joined(self, participants: Market) -> ClearingModel:
+        clearing = build_clearing(participants, self.components, self.network, self.cost_scale)
+        if not self._has_started:
+            self.network.start(clearing, self.earlier)
+            self._has_started = True
+        return clearing
+
+    def _is_large_dc_day(self) -> bool:
+        if self.network.lossy or self.settings.solver != "auto" or self.settings.rounds:
+            return False
+        is_large = self.guess is not None or len(self.grid.buses) >= LARGE_DC_DAY
+        return len(self.grid.timeline) > 1 and is_large and self.surrogate.is_exact
+
+    def _solve_as_reduced(self, held: Values | None) -> ClearingSolution | None:
+        """Solve with shift factors for the limits that matter, and check that on the DC model.
+
+        If anything goes wrong, the answer is None, and the DC model's own solve says what.
+        """
+        participants = self._participants(held)
+        surrogate = self.surrogate
+        while True:
+            reduced = Reduced.of(participants, self.components, surrogate, self.cost_scale)
+            solver, solution = solve_near(reduced.program, self.guess, self.settings.threads)
+            if not isinstance(solution, Solution):
+                return None
+            self.guess = solution.restart
+            injection = reduced.market["bus.p"].at(solution.x)
+            if not add_broken_limits(injection, self.components, surrogate):
+                break
+        clearing = self._joined(participants)
+        solution = lifted(reduced, replace(solution, restart=None), surrogate, clearing)
+        residuals = check(clearing.program, solution)
+        return ClearingSolution(clearing, solution, residuals, solver) if residuals.passed else None
 
     def _solve_reducing(self, clearing: ClearingModel) -> ClearingSolution:
         """Solve the model. If cones seem collapsed, solve its equal that has no flow in them."""
@@ -177,8 +255,7 @@ class RoundLoop:
         )
         self.history.append(line)
         self.prices.append(cleared.prices("p"))
-        if self.progress:
-            self.progress(str(line))
+        self.reporter.say(str(line))
         return line
 
     def _limit_hit(self, rounds: list[Round]) -> str | None:

@@ -1,17 +1,13 @@
 """What one run hands to the next: the cut pool, the restart point and the loops' linearisation."""
 
-import numpy as np
 import polars as pl
 
 from cppa.case.tables import Case
 from cppa.clearing.rounds import CommitmentResult, RoundLoop
-from cppa.components.generators.fleet import Fleet
 from cppa.errors import InputError
-from cppa.market.clearing import ClearingModel
 from cppa.market.component import Tables
 from cppa.market.network_model import Run
 from cppa.networks.cp.pool import check_pool
-from cppa.program.arrays import Floats
 from cppa.results.result import Result
 from cppa.settings import Settings
 from cppa.solvers.solution import Restart
@@ -37,17 +33,13 @@ def check_warm(warm: Result, case: Case, settings: Settings) -> None:
         )
 
 
-def start(loop: RoundLoop, tables: Tables) -> ClearingModel:
+def start(loop: RoundLoop, tables: Tables) -> None:
     """Set up the first round, from what there is of an earlier result's WARM_TABLES."""
     loop.network.warm(tables)
     for component in loop.components:
         component.warm(tables)
-    if "dispatch" in tables and loop.settings.rule == "ip":
-        loop.earlier_commitment = _read_commitment(loop, tables["dispatch"])
-    clearing = loop.build()
     loop.network.restart = _read_restart(tables.get("restart"))
-    loop.network.start(clearing, tables)
-    return clearing
+    loop.earlier = tables
 
 
 def warm_tables(loop: RoundLoop, result: CommitmentResult) -> dict[str, pl.DataFrame]:
@@ -59,14 +51,6 @@ def warm_tables(loop: RoundLoop, result: CommitmentResult) -> dict[str, pl.DataF
     if restart and (loop.method or loop.solvers.linked):
         tables["restart"] = pl.DataFrame([restart.keys, restart.values], RESTART_SCHEMA)
     return tables
-
-
-def _read_commitment(loop: RoundLoop, dispatch: pl.DataFrame) -> Floats | None:
-    if not {"kind", "bus", "id", "commitment"} <= set(dispatch.columns):
-        return None
-    fleet = Fleet(loop.grid)
-    rows = fleet.units.read(dispatch.filter(kind="generator"), "bus", "id")
-    return np.clip(rows["commitment"].fill_null(0).to_numpy().round(), *fleet.commitment_range)
 
 
 def _read_restart(table: pl.DataFrame | None) -> Restart | None:

@@ -1,1 +1,11 @@
-"""The search for commitments."""
+"""The one search for commitments, for intervals and days and under every rule.
+
+    responses          each owner's best schedule at given prices, which bounds the cost from below
+    bundle, master     cutting planes on the prices, which bring a large day near to its convex hull
+    dive               whole commitments from the bundle's mixture
+    mixtures, hull     the rule ch: exact prices, from the network itself and a few mixed owners
+    trials, proposals  schedules that the network has judged, and those that a MILP would try next
+    schedule           the rule ip
+
+docs/background/pricing-rules.md has the method in full.
+"""

@@ -8,7 +8,7 @@ energy does, as at a negative price. Reserve lies within the power, and within t
 would take to deliver it for the whole period.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -34,6 +34,7 @@ from cppa.market.rows import add_rows, is_variable, outside, take
 from cppa.market.solution import ClearingSolution
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Ints, Mask, sum_into
+from cppa.program.keys import mix
 from cppa.results.horizon import in_periods
 from cppa.results.schemas import STORAGE, conform
 
@@ -123,6 +124,18 @@ class Storage(Participant[dict[str, Ints]]):
         both = (np.minimum(charge, discharge) > ONE_WAY) & self._has_two_ways
         share = np.clip(market[self.decision].at(x), 0.25, 0.75)
         return np.where(both, share, (charge > discharge) & self._has_two_ways)
+
+    def stand_in(self, market: Market, owners: Mask, mixed: Mapping[str, Affine]) -> None:
+        """Its own rows stay, since their duals are the value of stored energy."""
+        units = self.elements
+        costs = {"storage.charge": units["charge_cost"], "storage.discharge": units["discharge_cost"]}
+        if self.awards:
+            costs["storage.reserve"] = self.awards.price
+        for name, cost in costs.items():
+            own, _, _, owner = market.quantities[name]
+            tied = np.flatnonzero(owners[units.row[owner]] & is_variable(own))
+            market.builder.zero(f"mixed_{name}", mix(tied), own[tied] - mixed[name][tied])
+            market.builder.minimise(own[tied] * (-cost[tied] * self.grid.base))
 
     def strays(self, schedule: Values) -> Iterator[Floats]:
         """Its power, either way."""

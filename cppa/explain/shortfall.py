@@ -1,17 +1,13 @@
 """From a failed clearing to the solution of its elastic problem, which explains the failure."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
 from cppa.clearing.rounds import RoundLoop
 from cppa.explain.infeasibility import Diagnosis, explain_shortfall
-from cppa.market.solution import ClearingSolution
 from cppa.networks.cp import CuttingPlanes
 from cppa.solvers.chain import SolverChain
-from cppa.solvers.elastic import make_elastic
 from cppa.solvers.outcomes import Unsolved
-from cppa.solvers.tangent import convexified
 
 ELASTIC_ROUNDS = 6  # enough for the few digits that a message gives
 COLLAPSED = (
@@ -26,14 +22,8 @@ def diagnose(failure: InfeasibleClearing, loop: RoundLoop, refine: bool) -> Diag
     Loose cuts prove infeasibility but understate it, so `refine` runs more rounds on the
     elastic problem.
     """
-    solved = failure.proof.solved
-    elastic = failure.proof.elastic
-    solution = solved.solution
-    if failure.cuts is not None:
-        elastic = make_elastic(failure.clearing.program, elastic.weights)
-        solution = failure.cuts.lift(elastic.program, solution)
-    clearing = replace(failure.clearing, program=elastic.program)
-    cleared = ClearingSolution(clearing, solution, solved.residuals, solved.solver)
+    cleared = failure.elastic_solution()
+    clearing = cleared.clearing
     if refine and failure.cuts is not None:
         solvers = SolverChain(threads=loop.settings.threads)
         # New security rows would have the model built again, and not as an elastic one.
@@ -43,18 +33,14 @@ def diagnose(failure: InfeasibleClearing, loop: RoundLoop, refine: bool) -> Diag
         rounds.network.cutter.cuts = failure.cuts
         with suppress(InfeasibleClearing, Unsolved):
             cleared = rounds.clear(None, clearing).cleared
-    message, tables = explain_shortfall(cleared, elastic, loop.components)
+    message, tables = explain_shortfall(cleared, failure.elastic, loop.components)
     return Diagnosis(COLLAPSED + message if failure.clearing.program.collapsed else message, tables)
 
 
 def diagnose_ac(failure: NoAcPoint, loop: RoundLoop) -> Diagnosis:
     """Explain the least shortfall at which an AC point was found."""
-    elastic = failure.nearest.elastic
-    solved = failure.nearest.solved
-    program, solution = convexified(elastic.program, solved.solution)
-    clearing = replace(failure.clearing, program=program)
-    cleared = ClearingSolution(clearing, solution, solved.residuals, solved.solver)
-    found = explain_shortfall(cleared, elastic, loop.components)
+    cleared = failure.elastic_solution()
+    found = explain_shortfall(cleared, failure.elastic, loop.components)
     message = (
         f"no AC solution was found. The least shortfall found is {found.message}. "
         "This is no proof that there is none: the relaxation has one, and the search is local"

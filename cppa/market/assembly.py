@@ -1,6 +1,6 @@
 """Components and a network as one Program, joined by a balance at each bus."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,9 +23,6 @@ DEAR_OFFER = 0.95
 # this many times below them would leave the duals badly scaled.
 MOST_PRICE_SPREAD = 300
 
-# Adds rows or variables of its own, once the participants stand and before any coupling.
-Extension = Callable[[Market], None]
-
 
 def build_market(
     grid: Grid, components: Sequence[Component], reactive: bool, held: Values | None = None
@@ -38,16 +35,10 @@ def build_market(
 
 
 def build_clearing(
-    components: Sequence[Component],
-    model: NetworkModel,
-    held: Values | None = None,
-    extensions: Sequence[Extension] = (),
+    market: Market, components: Sequence[Component], model: NetworkModel, scale: float
 ) -> ClearingModel:
-    """The whole problem. Its first variables are those of `build_market`."""
+    """Finish a market of `build_market` as the whole problem, with duals of the size `scale`."""
     grid = model.grid
-    market = build_market(grid, components, model.reactive, held)
-    for extend in extensions:
-        extend(market)
     network = model.build(market.builder)
     publish_flows(market, network)
     for component in components:
@@ -56,7 +47,7 @@ def build_clearing(
     for coupling in balances(market):
         rows = market.couplings[coupling.kind] = market.weighed(coupling)
         market.builder.zero(coupling.kind, grid.buses.keys, -rows.level)
-    program = market.builder.program(cost_scale(grid, components))
+    program = market.builder.program(scale)
     program = replace(program, nodes=_nodes(grid, network, program))
     return ClearingModel(market, network, model.finish(program, network))
 

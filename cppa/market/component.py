@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,8 @@ from cppa.market.elements import Elements
 from cppa.market.grid import Grid
 from cppa.market.market import Market, Values
 from cppa.market.solution import ClearingSolution
-from cppa.program.arrays import Floats, Ints
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, Ints, Mask
 from cppa.settings import Settings
 
 Tables = Mapping[str, pl.DataFrame]
@@ -69,6 +70,10 @@ class Component:
     def separators(self) -> Iterable[Separator]:
         """What finds those of its couplings that are added only when they are violated."""
         return ()
+
+    def add_broken_limits(self, flows: Floats) -> bool:
+        """Add the couplings that these DC flows in per unit break, and say if there are any."""
+        return False
 
     def decided(self, market: Market, x: Floats) -> Floats:
         """Its `decision` at a point, which is whole wherever the point could be followed."""
@@ -139,6 +144,8 @@ class Participant(Component, Generic[Built]):
     table: ClassVar[str]  # of the Case
     sells: ClassVar[bool] = True  # whether tables count its power as output, and not as demand
 
+    held_while_mixed: ClassVar[float] = np.nan  # its decision, where `stand_in` will follow
+
     def __init__(self, grid: Grid, settings: Settings) -> None:
         super().__init__(grid, settings)
         self.elements: Elements = grid.elements(self.table)
@@ -151,6 +158,25 @@ class Participant(Component, Generic[Built]):
     def built(self, market: Market) -> Built:
         """What `build` returned for this market."""
         return market.built[type(self)]
+
+    def only(self, owners: Mask) -> Self:
+        """The same kind, with only some rows of its table."""
+        return type(self)(self.grid.with_elements(self.elements.only(owners)), self.settings)
+
+    def is_own_hull(self, market: Market) -> bool:
+        """Whether its relaxation in this market is known to be its convex hull."""
+        return False
+
+    def stretches(self, decisions: Floats) -> tuple[Mask, Floats]:
+        """Where a schedule begins a stretch that can be dispatched apart from the one before.
+
+        The second array is the part of each entry's cost that depends on the stretch before.
+        """
+        return self.elements.period == 0, np.zeros(len(decisions))
+
+    def stand_in(self, market: Market, owners: Mask, mixed: Mapping[str, Affine]) -> None:
+        """Let these quantities, which are paid for elsewhere, be those of some rows of its table."""
+        raise NotImplementedError
 
     def offered(self) -> tuple[Floats, Floats]:
         """The weighted $/MWh and the MW of what it offers, which tell the size of prices."""

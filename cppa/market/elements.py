@@ -49,6 +49,13 @@ class Elements:
         """The same elements with other values."""
         return replace(self, columns=self.columns | columns)
 
+    def only(self, owners: Mask) -> "Elements":
+        """The entries of some rows of the Case's table."""
+        kept = owners[self.row]
+        columns = {name: values[kept] for name, values in self.columns.items()}
+        ends = {"bus": self.bus[kept], "to_bus": self.to_bus[kept]}
+        return replace(self, rows=self.rows[kept], columns=columns, **ends)
+
     @property
     def table(self) -> pl.DataFrame:
         """The Case's table."""

@@ -5,7 +5,7 @@ gives the same Program whatever its `baseMVA`, and a feeder is as well scaled as
 Each period has its own buses and branches, so to a network model the periods are islands.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,12 @@ class Grid:
             is_out = None if name == "generators" else self.is_dark
             self._elements[name] = _elements(self.buses, name, is_out)
         return self._elements[name]
+
+    def with_elements(self, elements: Elements) -> "Grid":
+        """The same grid with only these of a table's elements."""
+        grid = replace(self)
+        grid._elements[elements.name] = elements
+        return grid
 
     @cached_property
     def _elements(self) -> dict[str, Elements]:

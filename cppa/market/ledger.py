@@ -32,11 +32,16 @@ class Ledger:
 
     @staticmethod
     def of(cleared: ClearingSolution) -> "Ledger":
-        """At the prices of a solution."""
-        duals = {kind: cleared.duals(kind) for kind in cleared.market.couplings}
+        """At the prices that a solution publishes."""
+        duals = dict(Ledger.of_all(cleared).duals)
         for kind in duals.keys() & {"balance_p", "balance_q"}:
             duals[kind] = np.where(cleared.priced, duals[kind], np.nan)
         return Ledger(cleared.market, duals)
+
+    @staticmethod
+    def of_all(cleared: ClearingSolution) -> "Ledger":
+        """At all its duals, also where they are too arbitrary to publish."""
+        return Ledger(cleared.market, {kind: cleared.duals(kind) for kind in cleared.market.couplings})
 
     @staticmethod
     def read(market: Market, components: Sequence[Component], tables: Tables) -> "Ledger":

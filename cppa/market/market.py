@@ -1,7 +1,8 @@
 """The market in one Program: the quantities that its components publish, and their couplings."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ class Violation(NamedTuple):
     price: Floats  # true $/MWh
     hours: Floats  # what turns an amount into energy
     labels: Callable[[Mask, Floats], pl.DataFrame]  # of the chosen entries, at a point
+    period: Ints
+    quantity: str = ""  # of which it is the amount, if it is one
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,29 @@ class Market:
     def __getitem__(self, name: str) -> Affine:
         return self.quantities[name].values
 
+    def fork(self) -> "Market":
+        """A market that begins as this one stands, and goes on by itself."""
+        containers = {
+            name: copy(getattr(self, name))
+            for name in ("quantities", "couplings", "violations", "sellers", "buyers")
+        }
+        contributions = {kind: dict(terms) for kind, terms in self.contributions.items()}
+        return replace(self, builder=self.builder.fork(), contributions=contributions, **containers)
+
+    def replace(self, name: str, values: Affine) -> None:
+        """Give a quantity other values, before any coupling is written on it."""
+        self.quantities[name] = self.quantities[name]._replace(values=values)
+        self.violations = [
+            each._replace(amount=values * self.grid.base) if each.quantity == name else each
+            for each in self.violations
+        ]
+
+    def injection(self, product: str) -> Affine:
+        """The "p" or "q" that all but the network put into each bus, in per unit."""
+        terms = self.contributions.get(f"balance_{product}", {})
+        own = {name: each for name, each in terms.items() if not name.startswith(("branch.", "shunt."))}
+        return self.total(own, len(self.grid.buses))
+
     def schedule(self, x: Floats) -> dict[str, Floats]:
         """Every quantity at a point, in MW."""
         return {name: each.values.at(x) * each.scale for name, each in self.quantities.items()}
@@ -125,6 +151,8 @@ class Market:
             prices,
             elements.hours,
             lambda chosen, _: elements.labels(chosen),
+            elements.period,
+            next((name for name, each in self.quantities.items() if each.values is amount), ""),
         )
         self.violations.append(violation)
 
@@ -208,6 +236,7 @@ class Market:
                     penalty,
                     hours,
                     lambda chosen, _: labels_of(self.grid, coupling, chosen),
+                    coupling.period,
                 )
             )
 
@@ -232,7 +261,7 @@ class Market:
         prices = np.full(len(limited), price)
         amount = overload * self.grid.base
         self.violations.append(
-            Violation("overload", amount, prices, branches.hours[limited], labels)
+            Violation("overload", amount, prices, branches.hours[limited], labels, branches.period[limited])
         )
 
 

@@ -41,12 +41,18 @@ class ShiftFactors:
         self._incidence = csr_array((signs, place), (len(branches), len(grid.buses)))[:, self._free]
         self._per_angle = csr_array(diags_array(susceptance) @ self._incidence)
         self._shifted = susceptance * np.radians(branches["shift"])
-        self._factor = splu((self._incidence.T @ self._per_angle).tocsc())
+        matrix = (self._incidence.T @ self._per_angle).tocsc()
+        self._solve = splu(matrix, "MMD_AT_PLUS_A", 0.001, 1, 4, {"SymmetricMode": True}).solve if len(self._free) else np.copy
 
     def flows(self, withdrawal: Floats) -> Floats:
         """Each branch's flow for these withdrawals, both in per unit."""
-        angles = self._factor.solve(self._incidence.T @ self._shifted - withdrawal[self._free])
-        return self._per_angle @ angles - self._shifted
+        return self._per_angle @ self.angles(withdrawal)[self._free] - self._shifted
+
+    def angles(self, withdrawal: Floats) -> Floats:
+        """Each bus's angle in radians, which is zero at the references."""
+        angles = np.zeros(len(withdrawal))
+        angles[self._free] = self._solve(self._incidence.T @ self._shifted - withdrawal[self._free])
+        return angles
 
     def of(self, branches: Ints) -> csr_array:
         """The change in each of these flows for one more unit withdrawn at each bus.
@@ -55,16 +61,17 @@ class ShiftFactors:
         """
         grid = self._grid
         island = grid.island[grid.branches.bus[branches]]
-        factors = csr_array((len(branches), len(grid.buses)))
+        found = [np.empty((3, 0))]
         left = np.arange(len(branches))
         while len(left):
             first = np.unique(island[left], return_index=True)[1]
             rows = left[first]
             left = np.delete(left, first)
-            values = -self._factor.solve(self._per_angle[branches[rows]].sum(axis=0))
+            values = -self._solve(self._per_angle[branches[rows]].sum(axis=0))
             row_of_island = np.full(len(grid.references), -1)
             row_of_island[island[rows]] = rows
             row = row_of_island[grid.island[self._free]]
             kept = (row >= 0) & (np.abs(values) > LEAST_SHIFT_FACTOR)
-            factors += csr_array((values[kept], (row[kept], self._free[kept])), factors.shape)
-        return factors
+            found.append(np.array([values[kept], row[kept], self._free[kept]]))
+        values, *place = np.hstack(found)
+        return csr_array((values, np.array(place, np.int64)), (len(branches), len(grid.buses)))

@@ -27,6 +27,7 @@ from cppa.pricing.summary import run_summary
 from cppa.results.result import Result
 from cppa.settings import OWN_SOLVER, Settings
 from cppa.solvers.chain import SolverChain
+from cppa.solvers.deadline import OutOfTime, ending_at
 from cppa.solvers.newton.symbolic import SymbolicFactorisation, runs_compiled
 from cppa.solvers.outcomes import Unsolved
 
@@ -36,6 +37,9 @@ Outages = Iterable[str] | str
 # Buses times periods. Under ip a smaller DC day is solved only at fixed commitments, which Clarabel
 # does in less time than the compiled code takes to load.
 LONG_DC_DAY = 5000
+# A solve that began within the time limit may go on for the longer of these.
+LATE_SECONDS = 1.5
+LATE_SHARE = 0.07
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Pricer:
             loop = self._round_loop(self.case, self.symbolic)
             with np.errstate(all="ignore"):
                 for_cuts = self.settings.model == "cp" and loop.method == "rounds"
-                loop.solvers.prepare(start(loop, {}).program, for_cuts)
+                loop.solvers.prepare(loop.build().program, for_cuts)
 
     def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         """Price with these outages. Only a `complete` result explains itself and leaves a start."""
@@ -68,7 +72,8 @@ class Pricer:
             names = resolve_outages(self.case, outages)
             case = apply_outages(self.case, names)
             loop = self._round_loop(case, self.symbolic.fork(), progress, started)
-            result = self._clear(loop, complete)
+            with loop.reporter.kept_alive():
+                result = self._clear(loop, complete)
         result.summary.update(outages=names, warm=self.warm is not None, case_digest=self.digest)
         notes = [note for component in loop.components for note in component.notes()]
         result.summary["warnings"] += notes + self.warnings
@@ -106,7 +111,11 @@ class Pricer:
 
     def _clear(self, loop: RoundLoop, complete: bool) -> Result:
         try:
-            outcome = clear(loop, start(loop, {} if self.warm is None else self.warm))
+            start(loop, {} if self.warm is None else self.warm)
+            with ending_at(_deadline(loop)):
+                outcome = clear(loop)
+        except OutOfTime:
+            return Result(run_summary(loop, "failed", "no schedule within the time limit"), {})
         except InfeasibleClearing as failure:
             summary = run_summary(loop, "infeasible")  # the diagnosis is no part of `seconds`
             diagnosis = diagnose(failure, loop, complete)
@@ -121,6 +130,14 @@ class Pricer:
         has_periods = len(loop.grid.timeline) > 1
         tables = {name: for_users(table, has_periods) for name, table in diagnosis.tables.items()}
         return Result(summary | {"message": message}, tables)
+
+
+def _deadline(loop: RoundLoop) -> float:
+    """When a day's solves are broken off. Those of a single interval run to their end."""
+    limit = loop.settings.time_limit
+    if limit is None or len(loop.grid.timeline) == 1:
+        return np.inf
+    return loop.started + limit + max(LATE_SECONDS, LATE_SHARE * limit)
 
 
 @contextmanager

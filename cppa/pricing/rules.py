@@ -1,20 +1,25 @@
-"""From a clearing model and a pricing rule to one checked solution."""
+"""From a market and a pricing rule to one checked solution."""
 
-from cppa.case.schema import DAY_TABLES, POLICY_TABLES
+from dataclasses import replace
+
+import numpy as np
+
 from cppa.clearing.failures import InfeasibleClearing
 from cppa.clearing.rounds import CommitmentResult, RoundLoop
+from cppa.commitment.bundle import Bundle
 from cppa.commitment.hull import convex_hull
-from cppa.commitment.interval import commit
 from cppa.commitment.schedule import find_schedule
-from cppa.market.clearing import ClearingModel
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
 
+# How near a bundle brings the prices to the hull's, as a share of the cost. A schedule needs less.
+BUNDLE_GAPS = {"ch": 1e-7, "ip": 1e-5}
 
-def clear(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
-    """Clear the market, starting from `first`, or raise InfeasibleClearing or Unsolved."""
+
+def clear(loop: RoundLoop) -> CommitmentResult:
+    """Clear the market, or raise InfeasibleClearing, Unsolved or OutOfTime."""
     try:
-        return _apply_rule(loop, first)
+        return _apply_rule(loop)
     except (InfeasibleClearing, Unsolved):
         if not loop.network.is_approximate:
             raise
@@ -23,32 +28,26 @@ def clear(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
     failed = loop.solvers
     loop.solvers = SolverChain("auto", failed.threads, fallbacks=failed.fallbacks + 1)
     loop.use("newton")
-    return _apply_rule(loop, loop.build(None))
+    return _apply_rule(loop)
 
 
-def _apply_rule(loop: RoundLoop, first: ClearingModel) -> CommitmentResult:
-    is_plain = (
-        len(loop.components) <= 4
-        and not (loop.settings.secure or loop.settings.losses)
-        and not any(
-            getattr(loop.grid.case, n).height
-            for n in (*DAY_TABLES, *POLICY_TABLES)
-            if n not in ("emergency_ratings", "fuels")
-        )
-        and not (loop.settings.co2_cap is not None or loop.settings.co2_price is not None)
-    )
-    if loop.settings.rule == "ip" and not is_plain:
-        return find_schedule(loop, first)
-    relaxed = loop.clear(None, first, reduce=True)
-    if loop.settings.rule == "ip":
-        return commit(loop, relaxed)
-    if loop.settings.rule == "ch" and not _is_own_hull(first):
-        return convex_hull(loop, relaxed)
-    return relaxed
+def _apply_rule(loop: RoundLoop) -> CommitmentResult:
+    rule = loop.settings.rule
+    search = find_schedule if rule == "ip" else convex_hull
+    if rule != "elmp" and (bundle := Bundle.for_large_day(loop)):
+        if bundle.find_prices(BUNDLE_GAPS[rule]):
+            return search(loop, bundle)
+        loop.surrogate.stop_guiding()  # and the relaxation says why no mixture meets the rows
 
-
-def _is_own_hull(clearing: ClearingModel) -> bool:
-    """Whether the relaxation is the convex hull: in one period, with no ramp, reserve or store."""
-    grid = clearing.grid
-    has_unit_rows = any(map(len, next(iter(clearing.market.built.values())).units_of.values()))
-    return len(grid.timeline) == 1 and not has_unit_rows and not grid.case.storage.height
+    relaxed = loop.clear(reduce=True)
+    cleared = relaxed.cleared
+    deciding = [each for each in loop.participants if each.decision]
+    if rule == "ip":
+        is_open = any(len(cleared.market[each.decision].rows) for each in deciding if not each.is_held_on_demand)
+        decided = (each.decided(cleared.market, cleared.solution.x) for each in deciding)
+        if is_open or any(np.any(values % 1) for values in decided):
+            return find_schedule(loop, relaxed)
+        return replace(relaxed, mip_gap=0.0, mip_gap_model=loop.settings.model)
+    if rule == "elmp" or relaxed.stopped or all(each.is_own_hull(cleared.market) for each in deciding):
+        return relaxed
+    return convex_hull(loop, relaxed)

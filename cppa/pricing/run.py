@@ -8,7 +8,7 @@ from cppa.case.checks import check_case, unknown_columns
 from cppa.case.series import period_count
 from cppa.case.tables import Case, case_digest
 from cppa.clearing.warm import check_warm
-from cppa.commitment.schedule.tuning import LARGE_DAY, LARGE_DAY_GAP
+from cppa.commitment.schedule import LARGE_DAY, LARGE_DAY_GAP
 from cppa.pricing.pricer import Outages, Pricer, Progress
 from cppa.pricing.workers import price_each
 from cppa.readers.paths import resolve_path

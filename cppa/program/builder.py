@@ -1,5 +1,6 @@
 """Collect named blocks of variables, rows and cones into a Program."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,12 @@ class Builder:
         self._equalities: dict[str, _RowBlock] = {}
         self._inequalities: dict[str, _RowBlock] = {}
         self._cones: dict[str, _RowBlock] = {}
+
+    def fork(self) -> "Builder":
+        """Return a builder that begins as this one stands, and goes on by itself."""
+        fork = Builder()
+        vars(fork).update({name: copy(value) for name, value in vars(self).items()})
+        return fork
 
     def variables(
         self,
@@ -83,6 +90,13 @@ class Builder:
         """Take away these variables' square costs, for a caller that charges for them itself."""
         self._without_square_cost.append(columns)
 
+    def square_costs(self) -> Floats:
+        """Return that of each variable so far."""
+        square_costs = np.concatenate([block.square_cost for block in self._variables.values()])
+        for columns in self._without_square_cost:
+            square_costs[columns] = 0
+        return square_costs
+
     def zero(self, name: str, keys: Keys, rows: Affine) -> None:
         """Require rows = 0."""
         require_new_name(self._equalities, name)
@@ -102,12 +116,9 @@ class Builder:
         """Return the finished Program, in which a typical dual has the size `cost_scale`."""
         variables = self._variables.values()
         costs = Affine.stack(self._costs)
-        square_costs = np.concatenate([block.square_cost for block in variables])
-        for columns in self._without_square_cost:
-            square_costs[columns] = 0
         return Program(
             cost=sum_into(costs.weights, costs.columns, self.size),
-            curvature=2 * square_costs,
+            curvature=2 * self.square_costs(),
             offset=float(costs.constant.sum()),
             lower=np.concatenate([block.lower for block in variables]),
             upper=np.concatenate([block.upper for block in variables]),

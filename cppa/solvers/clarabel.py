@@ -9,6 +9,7 @@ from scipy.sparse import diags_array, eye_array, kron, vstack
 from cppa.program.arrays import Floats
 from cppa.program.cones import LEAST_U
 from cppa.program.program import Program
+from cppa.solvers.deadline import seconds_left
 from cppa.solvers.scaling import largest_coefficients
 from cppa.solvers.solution import Failure, Solution
 
@@ -58,7 +59,7 @@ def solve_clarabel(
         *[clarabel.SecondOrderConeT(4)] * program.cone_count,
     ]
     settings = clarabel.DefaultSettings()
-    for name, value in {"verbose": False, "max_threads": threads, **options}.items():
+    for name, value in {"verbose": False, "max_threads": threads, "time_limit": seconds_left(), **options}.items():
         setattr(settings, name, value)
 
     found = clarabel.DefaultSolver(

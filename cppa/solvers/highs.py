@@ -15,6 +15,7 @@ from scipy.sparse import csr_array, vstack
 
 from cppa.program.arrays import Floats
 from cppa.program.program import Program
+from cppa.solvers.deadline import seconds_left
 from cppa.solvers.solution import Failure, Solution
 
 Status = highspy.HighsModelStatus
@@ -62,6 +63,7 @@ def solve_highs(program: Program, threads: int = 1, **options: Any) -> Solution 
 
 def load_linear_part(program: Program, threads: int, options: dict[str, Any]) -> highspy.Highs:
     """Give a new instance of HiGHS the bounds, the rows, and the linear cost over `cost_scale`."""
+    options = options | {"time_limit": min(options.get("time_limit", np.inf), seconds_left())}
     highs = with_variables(program.lower, program.upper, {"threads": threads, **options})
     set_cost(highs, program.cost / program.cost_scale)
 

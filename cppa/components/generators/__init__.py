@@ -8,7 +8,7 @@ row_duals, margins           why they make it
 obstacles, state             what of theirs is in the way, and how they end
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property, partial
 
 import numpy as np
@@ -44,7 +44,8 @@ from cppa.market.grid import Grid
 from cppa.market.market import Market, Values
 from cppa.market.rows import is_surely, outside
 from cppa.market.solution import ClearingSolution
-from cppa.program.arrays import Floats, Ints, sum_into
+from cppa.program.affine import Affine
+from cppa.program.arrays import Floats, Ints, Mask, sum_into
 from cppa.settings import Settings
 
 
@@ -54,6 +55,7 @@ class Generators(Participant[UnitParts]):
     kind = "generator"
     table = "generators"
     decision = "generator.on"
+    held_while_mixed = -1.0  # which leaves a unit off, with no cost and no reserve
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
         super().__init__(grid, settings)
@@ -86,9 +88,11 @@ class Generators(Participant[UnitParts]):
         builder = market.builder
         fleet = self.fleet
         units = self.elements
-        commitment = add_commitment(builder, fleet, market.held.get("generator.on"))
+        held = market.held.get(self.decision, np.full(len(units), np.nan))
+        is_there = held != self.held_while_mixed
+        commitment = add_commitment(builder, fleet, held * is_there)
         on = commitment.on
-        cost = add_commitment_costs(builder, fleet, commitment)
+        cost = add_commitment_costs(builder, fleet, commitment) * is_there
         ramps = Ramps(fleet, commitment)
         p, output_cost = add_output(builder, fleet, on, "p", ramps if fleet.has_limits else None)
         cost += output_cost
@@ -100,17 +104,49 @@ class Generators(Participant[UnitParts]):
             market.inject("q", "generator.q", add_reactive_output(builder, fleet, on, p), units)
         else:
             builder.minimise(on * cost_of_no_reactive_output(fleet))
-        reserves = add_reserves(market, self.awards, ramps, p)
+        reserves = add_reserves(market, self.awards, ramps, p, is_there)
         units_of = add_ramps(builder, ramps, p, reserves.within_ramp) if fleet.has_limits else {}
         if (price := self.grid.penalties.surplus) is not None:
             dumped = add_surplus(builder, fleet, on, p, price)
             market.inject("p", "generator.dumped", dumped, units, -1)
             market.may_give_way("surplus", dumped, units, price)
             market.buyers.append(units.bus[dumped.rows])
-        may_run = ~is_surely(on, 0)
+        may_run = ~is_surely(on, 0) | ~is_there & (fleet.commitment_range[1] > 0)
         market.sellers.append(units.bus[may_run & (units["p_max"] > 0)])
         market.buyers.append(units.bus[may_run & (units["p_min"] < 0)])
         return UnitParts(ramps, reserves, units_of | reserves.units_of)
+
+    def has_own_rows(self) -> Mask:
+        """Whether each entry has more to it than a range and a cost."""
+        lower, upper = self.fleet.commitment_range
+        limits = [self.fleet.limits[name] for name in ("ramp_up", "ramp_down", "start_limit", "stop_limit")]
+        has_rows = (lower < upper) | np.isfinite(limits).any(axis=0) | ~np.isnan(self.elements["q_per_p"])
+        if self.awards:
+            has_rows[self.awards.seller] = True
+        return has_rows
+
+    def commitments_in(self, tables: Tables) -> Floats | None:
+        """Those of an earlier result, rounded and held to what each unit may do now."""
+        if "dispatch" not in tables or not {"kind", "bus", "id", "commitment"} <= set(tables["dispatch"].columns):
+            return None
+        rows = self.elements.read(tables["dispatch"].filter(kind=self.kind), "bus", "id")
+        return rows["commitment"].fill_null(0).to_numpy().round().clip(*self.fleet.commitment_range)
+
+    def is_own_hull(self, market: Market) -> bool:
+        """It is, in one period with no rows on ramps or reserves."""
+        return len(self.grid.timeline) == 1 and not any(map(len, self.built(market).units_of.values()))
+
+    def stretches(self, decisions: Floats) -> tuple[Mask, Floats]:
+        """Each run on or off is one. What a start costs depends on the run off before it."""
+        on = decisions > 0.5
+        later = self.elements.period > 0
+        starts = commitment_costs(self.fleet, on) - self.fleet.state_costs[0]
+        return ~later | (on != on[self.fleet.previous]), np.where(on & later, starts, 0)
+
+    def stand_in(self, market: Market, owners: Mask, mixed: Mapping[str, Affine]) -> None:
+        """They have no quantities of their own, as they are `held_while_mixed`."""
+        for name, values in mixed.items():
+            market.replace(name, market[name] + values)
 
     def offered(self) -> tuple[Floats, Floats]:
         """Each unit's mean cost at its capacity, and each block."""

@@ -32,12 +32,10 @@ class Commitment:
     excused: Mask  # a change of state here need not wait for a minimum time
 
 
-def add_commitment(builder: Builder, fleet: Fleet, held: Floats | None) -> Commitment:
+def add_commitment(builder: Builder, fleet: Fleet, held: Floats) -> Commitment:
     """Add the commitments, which are integer variables where they are not `held`."""
     units = fleet.units
-    lower, upper = fleet.commitment_range
-    if held is not None:
-        lower, upper = (np.where(np.isnan(held), end, held) for end in (lower, upper))
+    lower, upper = (np.where(np.isnan(held), end, held) for end in fleet.commitment_range)
     on = builder.variables("commitment", units.keys, lower, upper, integer=True)
     was_on = take(on, fleet.previous, units["was_on"] & (units.period == 0))
     undecided = is_variable(on) & is_variable(was_on)

@@ -37,14 +37,14 @@ class UnitReserves:
     offline_limits: dict[str, Floats] = field(default_factory=dict)  # for such a block, their MW
 
 
-def add_reserves(market: Market, awards: Awards | None, ramps: Ramps, p: Affine) -> UnitReserves:
+def add_reserves(market: Market, awards: Awards | None, ramps: Ramps, p: Affine, is_there: Mask) -> UnitReserves:
     """Add the awards, and the units' limits on them."""
     fleet = ramps.fleet
     if awards is None:
         return UnitReserves(dict.fromkeys(WAYS, Affine.of(np.zeros(len(fleet)))))
     builder = market.builder
     offline = awards.offline
-    standing_by = free_to_start(fleet, ramps.commitment) if offline.any() else 0 * p
+    standing_by = free_to_start(fleet, ramps.commitment) * is_there if offline.any() else 0 * p
     room = _room(awards, ramps, standing_by)
     state = ramps.commitment.on[awards.seller] * (1 - 2.0 * offline) + offline.astype(float)
     # Where the offer is no less than what the unit can do, the rows on that are enough.

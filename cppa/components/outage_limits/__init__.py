@@ -13,13 +13,15 @@ import numpy as np
 import polars as pl
 
 from cppa.components.outage_limits.rows import terms_after
+from cppa.components.outage_limits.search import Flows
 from cppa.components.outage_limits.separator import KIND, SecuritySeparator
-from cppa.market.component import Component, Separator, TableMakers, Tables
+from cppa.market.component import Change, Component, Separator, TableMakers, Tables
 from cppa.market.coupling import Coupling
 from cppa.market.keys import text_keys
 from cppa.market.market import Market
 from cppa.market.multipliers import coupling_multipliers
 from cppa.market.solution import ClearingSolution
+from cppa.program.arrays import Floats
 from cppa.program.keys import distinct, mix
 from cppa.results.schemas import SECURITY, conform
 
@@ -42,6 +44,12 @@ class OutageLimits(Component):
     def separators(self) -> Iterable[Separator]:
         """What finds the rows."""
         return [self.found]
+
+    def add_broken_limits(self, flows: Floats) -> bool:
+        """Those after an outage."""
+        found = self.found
+        excess = found.measure(Flows(flows, -flows), found.pairs.height)
+        return excess > self.settings.cuts.tolerance / 10 and found.add_rows(False) is Change.REWRITTEN
 
     def warm(self, tables: Tables) -> None:
         """Begin with the rows that were near their limits."""

@@ -20,6 +20,7 @@ import numpy as np
 from cppa.program.arrays import Floats
 from cppa.program.program import Program
 from cppa.solvers.check import TOLERANCE, Checker, check
+from cppa.solvers.deadline import seconds_left
 from cppa.solvers.newton.curvature import negative_curvature_step
 from cppa.solvers.newton.direction import choose_direction
 from cppa.solvers.newton.iterate import Iterate
@@ -141,6 +142,7 @@ class InteriorPoint:
 
     def _iterate(self, barrier_floor: float, predict: bool = True) -> None:
         """Take one step, aimed at a μ of at least `barrier_floor`."""
+        seconds_left()
         if not self.factorise(damped=self._is_settling(barrier_floor)):
             self.failure = Failure("stopped", "the factorisation broke down")
             return
