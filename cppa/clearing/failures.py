@@ -19,6 +19,7 @@ class InfeasibleClearing(Exception):
         self.proof = proof
         self.clearing = clearing
         cutter = network.cutter if isinstance(network, CuttingPlanes) else None
+        self.cuts = cutter.cuts if cutter and not proof.elastic.program.cones else None
 
     def elastic_solution(self) -> ClearingSolution:
         """The proof, as a solution of the clearing model's elastic problem."""
@@ -35,7 +36,6 @@ class InfeasibleClearing(Exception):
     def elastic(self) -> Elastic:
         """Which says by how much a point misses each equality."""
         return self.proof.elastic
-        self.cuts = cutter.cuts if cutter and not proof.elastic.program.cones else None
 
 
 class NoAcPoint(Unsolved):

@@ -68,6 +68,8 @@ class _Ranges:
 
 def choose_prices(cleared: ClearingSolution, symbolic: SymbolicFactorisation) -> Choice:
     """Find the range of every price, and move to the set that values one more MW at every bus."""
+    if cleared.is_unique:
+        return Choice(cleared)
     try:
         return _choose(cleared, symbolic)
     except ArithmeticError:

@@ -1,10 +1,12 @@
 """The market with a surrogate in place of its network, which leaves no row for each bus."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cppa.clearing.ranges import LEAST_WIDTH
 from cppa.market.clearing import ClearingModel
 from cppa.market.component import Component
 from cppa.market.market import Market
@@ -14,7 +16,12 @@ from cppa.networks.surrogate import Surrogate, flow_weights, is_on_flows
 from cppa.program.arrays import Floats, Keys
 from cppa.program.keys import find, mix
 from cppa.program.program import Program
-from cppa.solvers.solution import Solution
+from cppa.solvers.clarabel import solve_clarabel
+from cppa.solvers.highs import Refused
+from cppa.solvers.near import NearSolve
+from cppa.solvers.solution import Restart, Solution
+
+PROBE = 2e-5  # per unit of demand in each island: well above the simplex method's tolerance
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,60 @@ class Reduced:
                 for name, terms in market.contributions[f"balance_{product}"].items():
                     prices[name] = prices.get(name, 0.0) + terms.price(at_buses, len(market[name]))
         return prices
+
+    def solve(self, guess: Restart | None, threads: int) -> "ReducedSolve":
+        """By the simplex method from a `guess` of the couplings' duals, or else by Clarabel."""
+        if self.program.curvature.any():
+            found = solve_clarabel(self.program, threads=threads)
+            return ReducedSolve(self, found if isinstance(found, Solution) else None, "clarabel")
+        with suppress(Refused):
+            simplex = NearSolve(self.program, self.stacked(dict.fromkeys(self.market.couplings, 1.0)) > 0, guess, threads)
+            return ReducedSolve(self, simplex.solve(), "highs", simplex)
+        return ReducedSolve(self, None, "highs")
+
+    def stacked(self, values: Mapping[str, Floats | float]) -> Floats:
+        """Values for the rows of some couplings, among all equalities and then all inequalities."""
+        program = self.program
+        sides = np.zeros(len(program.equalities)), np.zeros(len(program.inequalities))
+        for kind, each in values.items():
+            rows = self.market.couplings[kind]
+            sides[rows.is_inequality][rows.rows(program)] = each
+        return np.concatenate(sides)
+
+
+@dataclass(frozen=True)
+class ReducedSolve:
+    """An unchecked solution of a reduced model, if one was found."""
+
+    reduced: Reduced
+    solution: Solution | None
+    solver: str
+    simplex: NearSolve | None = None
+
+    def with_one_more_mw(self) -> tuple[Solution, bool | None]:
+        """The solution at the duals for a little more demand, and whether less gives the same.
+
+        Prices that a random change of demand cannot move either way are unique. None is not known.
+        """
+        assert self.solution
+        if self.simplex is None:
+            return self.solution, None
+        market = self.reduced.market
+        grid = market.grid
+        more = np.random.default_rng(0).uniform(1, 2, len(grid.buses))
+        more *= PROBE * grid.base / np.bincount(grid.island)[grid.island]
+        changes = {
+            kind: rows.terms["bus.p"].total(more, len(rows.size)) * rows.hours / rows.size * (-1 if rows.is_inequality else 1)
+            for kind, rows in market.couplings.items()
+            if "bus.p" in rows.terms
+        }
+        change = self.reduced.stacked(changes)[self.reduced.stacked(dict.fromkeys(market.couplings, 1.0)) > 0]
+        below, above = self.simplex.moved(-change), self.simplex.moved(change)
+        if below is None or above is None:
+            return self.solution, None
+        low, high = (self.reduced.prices(each.y, each.z)["bus.p"] for each in (below, above))
+        width = np.abs(high - low) * grid.base / self.reduced.program.cost_scale
+        return replace(self.solution, y=above.y, z=above.z), bool((width <= LEAST_WIDTH[0] * grid.buses.weight).all())
 
 
 def add_broken_limits(

@@ -31,9 +31,8 @@ from cppa.settings import Method, Settings
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.check import check
 from cppa.solvers.collapsed import seems_collapsed
-from cppa.solvers.near import solve_near
 from cppa.solvers.outcomes import Infeasible, LocallyInfeasible, Unsolved
-from cppa.solvers.solution import Restart, Solution
+from cppa.solvers.solution import Restart
 
 # For one commitment, unless the setting `rounds` says otherwise. Runs that converge take under 30.
 MOST_ROUNDS = 60
@@ -200,17 +199,19 @@ class RoundLoop:
         surrogate = self.surrogate
         while True:
             reduced = Reduced.of(participants, self.components, surrogate, self.cost_scale)
-            solver, solution = solve_near(reduced.program, self.guess, self.settings.threads)
-            if not isinstance(solution, Solution):
+            found = reduced.solve(self.guess, self.settings.threads)
+            if found.solution is None:
                 return None
-            self.guess = solution.restart
-            injection = reduced.market["bus.p"].at(solution.x)
+            self.guess = found.solution.restart or self.guess
+            injection = reduced.market["bus.p"].at(found.solution.x)
             if not add_broken_limits(injection, self.components, surrogate):
                 break
+        solution, is_unique = found.with_one_more_mw()
         clearing = self._joined(participants)
         solution = lifted(reduced, replace(solution, restart=None), surrogate, clearing)
         residuals = check(clearing.program, solution)
-        return ClearingSolution(clearing, solution, residuals, solver) if residuals.passed else None
+        cleared = ClearingSolution(clearing, solution, residuals, found.solver, is_unique=is_unique)
+        return cleared if residuals.passed else None
 
     def _solve_reducing(self, clearing: ClearingModel) -> ClearingSolution:
         """Solve the model. If cones seem collapsed, solve its equal that has no flow in them."""

@@ -300,7 +300,9 @@ class _Search:
         self, result: CommitmentResult
     ) -> tuple[ClearingSolution, list[tuple[Values, Mask]]] | None:
         """Move to the prices that value one more MW. Return them if they call for new patterns."""
-        choice = choose_prices(result.cleared, self.loop.solvers.symbolic)
+        choice = Choice(result.cleared, warnings=[NOT_UNIQUE])
+        if result.cleared.is_unique is not False:
+            choice = choose_prices(result.cleared, self.loop.solvers.symbolic)
         lower, better = self.candidates[-1].lower, []
         if choice.cleared.solution is not result.cleared.solution:
             lower, better = self._lagrangian(choice.cleared)

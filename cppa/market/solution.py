@@ -28,6 +28,8 @@ class ClearingSolution:
     solver: str
     exact: tuple[Program, Solution] | None = None  # a nonconvex problem itself, and its solution
     untraded: Mask | None = None  # buses at which neither one MW more nor one less can be had
+    # Whether the prices are, if the solve has found out. They then value one more MW already.
+    is_unique: bool | None = None
 
     @property
     def grid(self) -> Grid:
