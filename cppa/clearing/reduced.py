@@ -81,7 +81,12 @@ class Reduced:
             found = solve_clarabel(self.program, threads=threads)
             return ReducedSolve(self, found if isinstance(found, Solution) else None, "clarabel")
         with suppress(Refused):
-            simplex = NearSolve(self.program, self.stacked(dict.fromkeys(self.market.couplings, 1.0)) > 0, guess, threads)
+            simplex = NearSolve(
+                self.program,
+                self.stacked(dict.fromkeys(self.market.couplings, 1.0)) > 0,
+                guess,
+                threads,
+            )
             return ReducedSolve(self, simplex.solve(), "highs", simplex)
         return ReducedSolve(self, None, "highs")
 
@@ -117,17 +122,24 @@ class ReducedSolve:
         more = np.random.default_rng(0).uniform(1, 2, len(grid.buses))
         more *= PROBE * grid.base / np.bincount(grid.island)[grid.island]
         changes = {
-            kind: rows.terms["bus.p"].total(more, len(rows.size)) * rows.hours / rows.size * (-1 if rows.is_inequality else 1)
+            kind: rows.terms["bus.p"].total(more, len(rows.size))
+            * rows.hours
+            / rows.size
+            * (-1 if rows.is_inequality else 1)
             for kind, rows in market.couplings.items()
             if "bus.p" in rows.terms
         }
-        change = self.reduced.stacked(changes)[self.reduced.stacked(dict.fromkeys(market.couplings, 1.0)) > 0]
+        change = self.reduced.stacked(changes)[
+            self.reduced.stacked(dict.fromkeys(market.couplings, 1.0)) > 0
+        ]
         below, above = self.simplex.moved(-change), self.simplex.moved(change)
         if below is None or above is None:
             return self.solution, None
         low, high = (self.reduced.prices(each.y, each.z)["bus.p"] for each in (below, above))
         width = np.abs(high - low) * grid.base / self.reduced.program.cost_scale
-        return replace(self.solution, y=above.y, z=above.z), bool((width <= LEAST_WIDTH[0] * grid.buses.weight).all())
+        return replace(self.solution, y=above.y, z=above.z), bool(
+            (width <= LEAST_WIDTH[0] * grid.buses.weight).all()
+        )
 
 
 def add_broken_limits(

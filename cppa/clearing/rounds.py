@@ -148,7 +148,11 @@ class RoundLoop:
         its program may come back with `collapsed` cones. Another commitment could put a flow in
         those, so no Benders cut may be made from it. Raises InfeasibleClearing or Unsolved.
         """
-        if clearing is None and self._is_large_dc_day() and (cleared := self._solve_as_reduced(held)):
+        if (
+            clearing is None
+            and self._is_large_dc_day()
+            and (cleared := self._solve_as_reduced(held))
+        ):
             return CommitmentResult(cleared, self._record(cleared, 0.0))
         clearing = clearing or self.build(held)
         rounds: list[Round] = []

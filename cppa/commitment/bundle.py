@@ -33,6 +33,7 @@ MOST_PASSES = 400
 ROW_MISS = 1e-4  # per unit, within which the mixture meets a row
 NEARLY_THERE = 1e-3  # the share of the cost from which the flows are worth checking
 RUNAWAY_PRICE = 1e7  # of a typical one. Prices pass it only if no mixture can meet the rows
+FIRST_PRICES = 10.0  # the most typical prices at which the search begins
 SERIOUS = 0.05  # the share of the rise that the model promised, for which the centre moves
 
 
@@ -52,7 +53,9 @@ class Columns:
 
     def __add__(self, more: "Columns") -> "Columns":
         pairs = ((getattr(self, each.name), getattr(more, each.name)) for each in fields(self))
-        both = Columns(*(vstack(p, "csr") if isinstance(p[0], csr_array) else np.concatenate(p) for p in pairs))
+        both = Columns(
+            *(vstack(p, "csr") if isinstance(p[0], csr_array) else np.concatenate(p) for p in pairs)
+        )
         return both[np.argsort(both.unit, kind="stable")]
 
 
@@ -70,7 +73,9 @@ class Bundle:
         empty = np.empty(0)
         no_values = csr_array((0, len(self._open)))
         no_rows = np.empty((0, len(self._keys)))
-        self.columns = Columns(empty.astype(int), empty, no_values, no_rows, empty.astype(int), empty)
+        self.columns = Columns(
+            empty.astype(int), empty, no_values, no_rows, empty.astype(int), empty
+        )
         self.centre = self._merit_order_prices()
         self.value = -np.inf  # L at the centre
         self.rho = 3 * max(self.centre.max(), 0.1) / (loop.grid.scale.demand / loop.grid.base)
@@ -125,7 +130,9 @@ class Bundle:
         self.held = held
         patterns = self.patterns
         must_run = sum_into(1.0 * (held == 1), self.units.elements.row, self._unit_count)
-        keeps = (patterns @ (held == 1) == must_run[self.columns.unit]) & (patterns @ (held == 0) == 0)
+        keeps = (patterns @ (held == 1) == must_run[self.columns.unit]) & (
+            patterns @ (held == 0) == 0
+        )
         self.columns = self.columns[np.flatnonzero(keeps)]
         self.value = -np.inf
 
@@ -150,7 +157,10 @@ class Bundle:
             self.renew_rows()
         self.climb(gap)
         seconds_left()
-        return bool(np.abs(self._miss).max() < 100 * ROW_MISS and np.isfinite(self.value)) or loop.seconds_left() <= 0
+        return (
+            bool(np.abs(self._miss).max() < 100 * ROW_MISS and np.isfinite(self.value))
+            or loop.seconds_left() <= 0
+        )
 
     @property
     def _is_true_bound(self) -> bool:
@@ -249,7 +259,9 @@ class Bundle:
         # No variable goes further than this, with the whole market's demand behind it.
         reach = 4 * loop.grid.demand * max(np.abs(matrix.data).max(initial=0), 1)
         self._lower = np.append(program.lower[self._boxed], no_cost).clip(-reach)
-        self._top = np.append(program.upper[self._boxed], no_cost + reach).clip(max=reach) - self._lower
+        self._top = (
+            np.append(program.upper[self._boxed], no_cost + reach).clip(max=reach) - self._lower
+        )
         self._curvature = np.append(program.curvature[self._boxed], no_cost) / self.scale
         cost = np.append(program.cost[self._boxed], no_cost) / self.scale
         self._cost = cost + self._curvature * self._lower
@@ -265,8 +277,10 @@ class Bundle:
         """In each period, the mean cost at full output of the unit that would meet the demand."""
         fleet = self.units.fleet
         grid = self.loop.grid
-        size = fleet.units["p_max"].clip(1e-9, grid.scale.demand)
+        size = fleet.units["p_max"].clip(grid.base / 1000, grid.scale.demand)
         mean_cost = (fleet.offers("p").cost(size) + fleet.units["on_cost"]) / size
+        typical = self.scale / grid.base
+        mean_cost = mean_cost.clip(-FIRST_PRICES * typical, FIRST_PRICES * typical)
         loads = grid.elements("loads")
         demand = sum_into(loads["p"], loads.period, len(grid.timeline))
         by_period = []
@@ -287,7 +301,9 @@ class Bundle:
         prices = {name: paid[part] / quantities[name].scale for name, part in self._slices.items()}
         if not prices.get("generator.cost", np.ones(1)).any():
             del prices["generator.cost"]
-        best = self.units.responder.respond(prices, self.held if held is None else held, self.is_priced)
+        best = self.units.responder.respond(
+            prices, self.held if held is None else held, self.is_priced
+        )
         value = np.where(self.is_priced, best.value, 0) / self.scale
         if np.isinf(value).any():
             return np.inf

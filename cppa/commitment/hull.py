@@ -97,7 +97,7 @@ class _Search:
         is_large = isinstance(start, Bundle)
         self.loop = loop
         self.market: Market = start.reduced.market if is_large else start.cleared.market
-        self.scale = max(abs(start.bound if is_large else start.cleared.cost), loop.cost_scale)
+        self.scale = max(0 if is_large else abs(start.cleared.cost), loop.cost_scale)
         self.aim = TOLERANCE if is_large else AIM
         self.mixtures = [Mixture(each, self.market) for each in loop.participants if each.decision]
         # For each participant, the schedule of the owners that are held, and NaN for the others.
@@ -158,7 +158,9 @@ class _Search:
         columns = bundle.columns
         prices = bundle.prices()
         share = bundle.share_on
-        is_split = np.bincount(row, np.abs(share - share.round()) > LEAST_SHARE, len(mixture.is_mixed)) > 0
+        is_split = (
+            np.bincount(row, np.abs(share - share.round()) > LEAST_SHARE, len(mixture.is_mixed)) > 0
+        )
         self.held["generator.on"] = np.where(bundle.is_priced[row], share.round(), np.nan)
         patterns = bundle.patterns
         left = np.flatnonzero(is_split[columns.unit] & (columns.weight > LEAST_SHARE / 10))
@@ -179,28 +181,36 @@ class _Search:
             for mixture in self.mixtures:
                 each = mixture.participant
                 is_mixed = mixture.is_mixed[each.elements.row]
-                held[each.decision] = np.where(is_mixed, each.held_while_mixed, self.held[each.decision])
+                held[each.decision] = np.where(
+                    is_mixed, each.held_while_mixed, self.held[each.decision]
+                )
             try:
                 return self.loop.clear(held, reduce=not any(each.layers for each in self.mixtures))
             except InfeasibleClearing as failure:
                 weight = OVERWHELMING * self.loop.cost_scale
                 prices = Ledger.of_all(failure.elastic_solution()).prices()
                 urgent = {name: price * weight for name, price in prices.items()}
-                if not any([self._add_best(each, urgent, self._restricted(each)) for each in self.mixtures]):
+                if not any(
+                    [self._add_best(each, urgent, self._restricted(each)) for each in self.mixtures]
+                ):
                     raise
 
     def _restricted(self, mixture: Mixture) -> Mask:
         """The owners that are held or mixed, and so may have better schedules than they are given."""
         participant = mixture.participant
         is_held = ~np.isnan(self.held[participant.decision])
-        return mixture.is_mixed | (np.bincount(participant.elements.row, is_held, len(mixture.is_mixed)) > 0)
+        return mixture.is_mixed | (
+            np.bincount(participant.elements.row, is_held, len(mixture.is_mixed)) > 0
+        )
 
     def _fractional(self, mixture: Mixture, cleared: ClearingSolution) -> Mask:
         """The relaxed owners whose share of a solution is no schedule that they could follow."""
         participant = mixture.participant
         decided = participant.decided(cleared.market, cleared.solution.x)
         is_split = np.abs(decided - decided.round()) > WHOLE
-        return (np.bincount(participant.elements.row, is_split, len(mixture.is_mixed)) > 0) & ~mixture.is_mixed
+        return (
+            np.bincount(participant.elements.row, is_split, len(mixture.is_mixed)) > 0
+        ) & ~mixture.is_mixed
 
     def _refine(self, cleared: ClearingSolution, prices: Values) -> bool:
         """Give a mixture to each fractional owner, and say whether there was one."""
@@ -267,6 +277,8 @@ class _Search:
         """Take the bounds and new patterns from a solution. Say if another solve may gain."""
         cleared = result.cleared
         x = cleared.solution.x
+        if not self.candidates:
+            self.scale = max(self.scale, abs(cleared.cost))
         lower, better = self._lagrangian(cleared)
         # A restricted market has more duals than the hull has prices, so none is chosen unverified.
         self.candidates.append(_Candidate(replace(result, choice=Choice(cleared)), lower))

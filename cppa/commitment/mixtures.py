@@ -102,10 +102,14 @@ class Mixture:
             for each, (values, _, _, owner) in layer.parts.market.quantities.items():
                 copied = (copy[values.columns] * values.weights).sum_into(values.rows, len(values))
                 copied += weight[owner] * values.constant
-                sums.setdefault(each, []).append(copied.sum_into(layer.entries[each], len(market[each])))
+                sums.setdefault(each, []).append(
+                    copied.sum_into(layer.entries[each], len(market[each]))
+                )
         self._cost = Affine.sum(costs)
         market.builder.minimise(self._cost)
-        participant.stand_in(market, self.is_mixed, {each: Affine.sum(parts) for each, parts in sums.items()})
+        participant.stand_in(
+            market, self.is_mixed, {each: Affine.sum(parts) for each, parts in sums.items()}
+        )
 
     def costs(self, x: Floats) -> tuple[Floats, float]:
         """What the latest model charges each owner at x, and by how much their true sum is more."""
@@ -135,19 +139,25 @@ class Mixture:
         participant = self.participant.only(owners)
         entries = own_entries(self.market, self.participant, owners)
         chosen = entries[participant.decision]
-        parts = Parts.of([participant], self.market.reactive, {participant.decision: decisions[chosen]})
+        parts = Parts.of(
+            [participant], self.market.reactive, {participant.decision: decisions[chosen]}
+        )
         program = parts.program
         of_variable = np.zeros(program.size, np.int64)
         centre = np.zeros(program.size)
         for name, (values, scale, _, owner) in parts.market.quantities.items():
             of_variable[values.columns] = owner[values.rows]
             if name.endswith((".p", ".q")) and name in schedule:
-                centre[values.columns] = (schedule[name][entries[name]] / scale - values.constant)[values.rows]
+                centre[values.columns] = (schedule[name][entries[name]] / scale - values.constant)[
+                    values.rows
+                ]
         centre = np.where(program.curvature > 0, centre.clip(program.lower, program.upper), 0)
         cost = participant.cost(parts.market.schedule(np.zeros(program.size)))
         _, owed_earlier = participant.stretches(decisions[chosen])
         earlier = participant.elements.neighbour(-1)
-        cost += sum_into(owed_earlier[earlier >= 0], earlier[earlier >= 0], len(cost)) - owed_earlier
+        cost += (
+            sum_into(owed_earlier[earlier >= 0], earlier[earlier >= 0], len(cost)) - owed_earlier
+        )
         expansion = np.full(program.size, NEW_WEIGHT)
         return Layer(parts, entries, stretch[chosen], cost, of_variable, centre, expansion)
 
@@ -168,7 +178,9 @@ class Mixture:
                     nodes[node] = next(numbers)
                 terms.append((nodes[node], number, sign))
         node, stretch, sign = np.array(terms).T
-        flow = (weights[stretch.astype(np.int64)] * sign).sum_into(node.astype(np.int64), len(nodes))
+        flow = (weights[stretch.astype(np.int64)] * sign).sum_into(
+            node.astype(np.int64), len(nodes)
+        )
         leaving = np.array([start == 0 for _, start, _ in nodes], float)
         market.builder.zero(name, mix(*np.array(list(nodes)).T), flow - leaving)
         return weights
@@ -186,7 +198,10 @@ class Mixture:
         z = add_when_on(builder, name, program.variable_keys, own, *ends, square / layer.expansion)
         layer.built = z, own
         copy = z + own * centre
-        for add, rows in ((builder.zero, program.equalities), (builder.nonpositive, program.inequalities)):
+        for add, rows in (
+            (builder.zero, program.equalities),
+            (builder.nonpositive, program.inequalities),
+        ):
             add(f"{name}_rows", *_homogeneous(rows, copy, own))
         cost = copy * program.cost + (own * centre + 2 * z) * (square * centre)
         return copy, cost.sum_into(layer.of_variable, len(weight)) + weight * layer.cost

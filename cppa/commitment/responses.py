@@ -33,7 +33,9 @@ def revenue(market: Market, participant: Participant, prices: Values, schedule: 
     return total
 
 
-def best_schedules(market: Market, participant: Participant, prices: Values, owners: Mask) -> Response:
+def best_schedules(
+    market: Market, participant: Participant, prices: Values, owners: Mask
+) -> Response:
     """The exact best response of these rows of a participant's table."""
     entries = own_entries(market, participant, np.ones(len(owners), bool))
     schedule = {name: np.zeros(len(every)) for name, every in entries.items()}
@@ -65,7 +67,9 @@ def _solve_for(
     for name, values in schedule.items():
         best.schedule[name][entries[name]] = values
     best.cost[owner] = alone.cost(schedule).sum()
-    earned = sum(float(price @ schedule[name]) for name, price in own_prices.items() if name in schedule)
+    earned = sum(
+        float(price @ schedule[name]) for name, price in own_prices.items() if name in schedule
+    )
     unproved = program.objective(found.x) - found.bound if found else 0.0
     best.value[owner] = best.cost[owner] - earned - max(unproved, 0)
     best.exact[owner] = True

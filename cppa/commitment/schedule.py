@@ -71,7 +71,11 @@ def find_schedule(loop: RoundLoop, start: CommitmentResult | Bundle) -> Commitme
     with suppress(InfeasibleClearing, Unsolved, OutOfTime):
         relaxation = _on_the_relaxation(loop)
         if isinstance(start, Bundle):
-            bound = search.lagrangian(relaxation.clear({"generator.on": search.trials.best_decisions["generator.on"]}).cleared)
+            bound = search.lagrangian(
+                relaxation.clear(
+                    {"generator.on": search.trials.best_decisions["generator.on"]}
+                ).cleared
+            )
         else:
             bound = relaxation.clear().cleared.cost
         gap = max(best.cleared.cost - bound, 0) / search.scale
@@ -100,18 +104,27 @@ class _Search:
             self.market = start.reduced.market
             self.prices = start.prices()
             self.base = start.bound if loop.surrogate.is_exact else -np.inf  # L at those prices
-            self.scale = max(abs(start.bound), loop.cost_scale)
+            self._size = abs(start.bound)
         else:
             self.market = start.cleared.market
             self.prices = Ledger.of_all(start.cleared).prices()
             self.base = start.cleared.cost
-            self.scale = max(abs(self.base), loop.cost_scale)
+            self._size = abs(self.base)
         self.bound = self.base
         self.unresolved_bound = np.inf  # on those that were neither solved nor proved infeasible
-        self.allowed = loop.settings.mip_gap * self.scale
         lower, upper = self.units.fleet.commitment_range
         self.is_open = lower < upper
         self._switching: tuple[Floats, Floats] | None = None
+
+    @property
+    def scale(self) -> float:
+        """What a gap is a share of."""
+        return max(min(self._size, abs(self.trials.cost)), self.loop.cost_scale)
+
+    @property
+    def allowed(self) -> float:
+        """The gap at which a schedule is optimal."""
+        return self.loop.settings.mip_gap * self.scale
 
     def gap(self) -> float:
         """By what share of the cost another schedule may be better."""
@@ -134,7 +147,12 @@ class _Search:
             is_whole = beyond >= self.trials.cost - self.allowed
             is_large = self.is_open.sum() > LARGE_DAY and len(loop.grid.timeline) > 1
             # On the AC network a MILP's bound proves nothing, so a large day does not wait for it.
-            if is_large and self.trials.best and not loop.network.convex and free > FIRST_FREE * GROWTH**2:
+            if (
+                is_large
+                and self.trials.best
+                and not loop.network.convex
+                and free > FIRST_FREE * GROWTH**2
+            ):
                 self.bound = self.trials.cost
                 return None
             if is_whole and loop.network.convex:
@@ -197,17 +215,27 @@ class _Search:
             cleared = self.trials.best.cleared
             loop.surrogate.guide_by(cleared)
             self.prices = Ledger.of_all(cleared).prices()
-            self.bound = self.base = self.lagrangian(cleared) if not cleared.exact or not loop.network.convex else -np.inf
+            self.bound = self.base = (
+                self.lagrangian(cleared)
+                if not cleared.exact or not loop.network.convex
+                else -np.inf
+            )
 
     def _attempt_nearest(self, commitment: Floats) -> None:
         """Try the commitments that the units can follow, and that are most like these."""
         on = commitment.round()
         if len(self.loop.grid.timeline) > 1 or self.units.fleet.has_limits:
             bonus = (2 * on - 1) * OVERWHELMING * self.loop.cost_scale
-            everyone = np.bincount(self.units.elements.row, minlength=self.units.elements.table.height) > 0
+            everyone = (
+                np.bincount(self.units.elements.row, minlength=self.units.elements.table.height) > 0
+            )
             best = best_schedules(self.market, self.units, {"generator.on": bonus}, everyone)
             on = best.schedule["generator.on"].round()
-        decisions = {each.decision: np.zeros(len(each.elements)) for each in self.loop.participants if each.decision}
+        decisions = {
+            each.decision: np.full(len(each.elements), np.nan)
+            for each in self.loop.participants
+            if each.decision
+        }
         self._attempt(decisions | {"generator.on": np.abs(on)})
 
     def _attempt(self, decisions: Values) -> float:
@@ -235,18 +263,25 @@ class _Search:
         on, costs = self._switching
         enough = self.trials.cost - self.allowed - self.base
         most = np.sort(costs)[int(free)] if free < self.is_open.sum() else np.inf
-        is_free = costs < min(most, enough) if np.isfinite(min(most, enough)) else self.is_open.copy()
+        is_free = (
+            costs < min(most, enough) if np.isfinite(min(most, enough)) else self.is_open.copy()
+        )
         is_free |= costs == 0
         for tried in (self.trials.best_decisions, *self.trials.tried[-1:]):
             is_free |= tried.get("generator.on", on) != on
         if refused := self.trials.refused:
             scarcity = Ledger.of_all(refused).prices()
             weight = self.loop.cost_scale * np.sqrt(free / FIRST_FREE) if np.isfinite(free) else 0
-            urgent = {name: self.prices.get(name, 0.0) + weight * price for name, price in scarcity.items()}
+            urgent = {
+                name: self.prices.get(name, 0.0) + weight * price
+                for name, price in scarcity.items()
+            }
             is_free |= responder.respond(urgent).schedule["generator.on"] != on
         is_held = self.is_open & ~is_free
         beyond = self.base + costs[is_held].min() if is_held.any() else np.inf
-        return {"generator.on": np.where(is_held, on, np.nan)}, np.nan_to_num(beyond, nan=np.inf, posinf=np.inf, neginf=-np.inf)
+        return {"generator.on": np.where(is_held, on, np.nan)}, np.nan_to_num(
+            beyond, nan=np.inf, posinf=np.inf, neginf=-np.inf
+        )
 
     def _solve(self, problem: Reduced, is_whole: bool) -> Incumbent:
         loop = self.loop
@@ -256,7 +291,9 @@ class _Search:
 
         def is_enough(best: float, bound: float) -> bool:
             is_late = np.isfinite(best) and loop.seconds_left() <= trials.seconds
-            return is_late or bound >= trials.cost - gap or best <= self.bound + self.allowed - margin
+            return (
+                is_late or bound >= trials.cost - gap or best <= self.bound + self.allowed - margin
+            )
 
         def report(_: float, best: float, bound: float) -> None:
             self._report(best, max(self.bound, bound) if is_whole else self.bound)
@@ -267,14 +304,22 @@ class _Search:
             for each in loop.participants:
                 if each.decision:
                     decision = problem.market[each.decision]
-                    start[decision.columns] = each.decided(trials.best.cleared.market, trials.best.cleared.solution.x)[decision.rows]
+                    start[decision.columns] = each.decided(
+                        trials.best.cleared.market, trials.best.cleared.solution.x
+                    )[decision.rows]
         is_large = self.is_open.sum() > FIRST_FREE
         options = WITHOUT_NEIGHBOURHOODS if is_large and is_whole and trials.best else {}
         if not is_whole:
             options = {"mip_max_nodes": NEIGHBOURHOOD_NODES}
         seconds = max(loop.seconds_left() - trials.seconds, 0) if trials.best else np.inf
         return loop.solvers.solve_integer(
-            problem.program, gap, seconds, start=start, progress=report, stop=is_enough, options=options
+            problem.program,
+            gap,
+            seconds,
+            start=start,
+            progress=report,
+            stop=is_enough,
+            options=options,
         )
 
     def _surprises(self, problem: Reduced, x: Floats, is_whole: bool) -> bool:
@@ -282,14 +327,21 @@ class _Search:
         loop = self.loop
         market = problem.market
         expected = problem.program.objective(x)
-        is_better = expected < max(self.trials.cost - WORTHWHILE * self.allowed, self.bound + self.allowed)
+        is_better = expected < max(
+            self.trials.cost - WORTHWHILE * self.allowed, self.bound + self.allowed
+        )
         if not (is_better or is_whole):
             return False
         self.proposals.learn(market, x)
         has_new_rows = add_broken_limits(market["bus.p"].at(x), loop.components, loop.surrogate)
         tries = len(self.trials.tried)
         cost = self._attempt(self._decisions(problem, x))
-        return has_new_rows or is_whole or cost - expected > WORTHWHILE * self.allowed and len(self.trials.tried) > tries
+        return (
+            has_new_rows
+            or is_whole
+            or cost - expected > WORTHWHILE * self.allowed
+            and len(self.trials.tried) > tries
+        )
 
     def _decisions(self, problem: Reduced, x: Floats) -> Values:
         names = (each.decision for each in self.loop.participants if each.decision)
@@ -308,7 +360,10 @@ class _Search:
     def _limit_hit(self) -> str | None:
         if self.trials.best and self.loop.seconds_left() <= self.trials.seconds:
             return "time limit"
-        if len(self.trials.tried) + len(self.trials.excluded) >= 2 * MOST_TRIES or len(self.trials.tried) >= MOST_TRIES:
+        if (
+            len(self.trials.tried) + len(self.trials.excluded) >= 2 * MOST_TRIES
+            or len(self.trials.tried) >= MOST_TRIES
+        ):
             return f"{MOST_TRIES} schedules tried"
         return None
 

@@ -28,7 +28,9 @@ class Trials:
     unsolved: list[Unsolved] = field(default_factory=list)
     tried: list[dict[str, Floats]] = field(default_factory=list)  # with NaN for what was left free
     excluded: list[dict[str, Floats]] = field(default_factory=list)  # not to be proposed again
-    refused: ClearingSolution | None = None  # if the latest was, the solution of its elastic problem
+    refused: ClearingSolution | None = (
+        None  # if the latest was, the solution of its elastic problem
+    )
     seconds: float = 0.0  # that the latest took
 
     @property
@@ -96,13 +98,16 @@ class Trials:
             if not any(map(np.any, is_split.values())):
                 break
             for name, split in is_split.items():
-                held[name] = np.where(split, decisions[name], held[name])
+                wanted = np.where(np.isnan(decisions[name]), now[name].round(), decisions[name])
+                held[name] = np.where(split, wanted, held[name])
         # A price values one more MW, so a store that is held and idle must be free to give it.
         turned = {name: np.where(np.isnan(held[name]), np.nan, now[name]) for name in now}
         if any(np.nansum(np.abs(turned[name] - held[name])) for name in now):
             with suppress(InfeasibleClearing, Unsolved):
                 again = loop.clear(held | turned, reduce=True)
-                if not any((values % 1).any() for values in _decided(on_demand, again.cleared).values()):
+                if not any(
+                    (values % 1).any() for values in _decided(on_demand, again.cleared).values()
+                ):
                     return again
         return result
 
@@ -119,4 +124,6 @@ class Trials:
 
 
 def _decided(participants: list, cleared: ClearingSolution) -> dict[str, Floats]:
-    return {each.decision: each.decided(cleared.market, cleared.solution.x) for each in participants}
+    return {
+        each.decision: each.decided(cleared.market, cleared.solution.x) for each in participants
+    }

@@ -119,16 +119,19 @@ class Storage(Participant[dict[str, Ints]]):
         return self._add_reserves(market, self.awards) if self.awards else {}
 
     def decided(self, market: Market, x: Floats) -> Floats:
-        """The direction in which a unit runs, or one half if it runs in both."""
+        """The direction in which a unit runs, or a fraction that leans to it if it runs in both."""
         charge, discharge = (market[f"storage.{way}"].at(x) for way in ("charge", "discharge"))
         both = (np.minimum(charge, discharge) > ONE_WAY) & self._has_two_ways
-        share = np.clip(market[self.decision].at(x), 0.25, 0.75)
-        return np.where(both, share, (charge > discharge) & self._has_two_ways)
+        charges = (charge > discharge + ONE_WAY) & self._has_two_ways
+        return np.where(both, 0.25 + charges / 2, charges)
 
     def stand_in(self, market: Market, owners: Mask, mixed: Mapping[str, Affine]) -> None:
         """Its own rows stay, since their duals are the value of stored energy."""
         units = self.elements
-        costs = {"storage.charge": units["charge_cost"], "storage.discharge": units["discharge_cost"]}
+        costs = {
+            "storage.charge": units["charge_cost"],
+            "storage.discharge": units["discharge_cost"],
+        }
         if self.awards:
             costs["storage.reserve"] = self.awards.price
         for name, cost in costs.items():

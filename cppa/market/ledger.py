@@ -41,7 +41,9 @@ class Ledger:
     @staticmethod
     def of_all(cleared: ClearingSolution) -> "Ledger":
         """At all its duals, also where they are too arbitrary to publish."""
-        return Ledger(cleared.market, {kind: cleared.duals(kind) for kind in cleared.market.couplings})
+        return Ledger(
+            cleared.market, {kind: cleared.duals(kind) for kind in cleared.market.couplings}
+        )
 
     @staticmethod
     def read(market: Market, components: Sequence[Component], tables: Tables) -> "Ledger":

@@ -105,7 +105,9 @@ class Market:
     def injection(self, product: str) -> Affine:
         """The "p" or "q" that all but the network put into each bus, in per unit."""
         terms = self.contributions.get(f"balance_{product}", {})
-        own = {name: each for name, each in terms.items() if not name.startswith(("branch.", "shunt."))}
+        own = {
+            name: each for name, each in terms.items() if not name.startswith(("branch.", "shunt."))
+        }
         return self.total(own, len(self.grid.buses))
 
     def schedule(self, x: Floats) -> dict[str, Floats]:
@@ -261,7 +263,14 @@ class Market:
         prices = np.full(len(limited), price)
         amount = overload * self.grid.base
         self.violations.append(
-            Violation("overload", amount, prices, branches.hours[limited], labels, branches.period[limited])
+            Violation(
+                "overload",
+                amount,
+                prices,
+                branches.hours[limited],
+                labels,
+                branches.period[limited],
+            )
         )
 
 

@@ -107,7 +107,9 @@ def in_every_period(cleared: ClearingSolution, cuts: Coupling, misses: Floats) -
     periods = np.repeat(np.arange(count), len(worst))
     lower = np.tile(cuts.each(cuts.lower)[worst], count)
     keys = mix(np.arange(len(periods)))
-    return replace(cuts, kind=f"{cuts.kind}_all", period=periods, terms=terms, lower=lower, keys=keys)
+    return replace(
+        cuts, kind=f"{cuts.kind}_all", period=periods, terms=terms, lower=lower, keys=keys
+    )
 
 
 def cut_groups(market: Market) -> Ints:

@@ -42,7 +42,11 @@ class ShiftFactors:
         self._per_angle = csr_array(diags_array(susceptance) @ self._incidence)
         self._shifted = susceptance * np.radians(branches["shift"])
         matrix = (self._incidence.T @ self._per_angle).tocsc()
-        self._solve = splu(matrix, "MMD_AT_PLUS_A", 0.001, 1, 4, {"SymmetricMode": True}).solve if len(self._free) else np.copy
+        self._solve = (
+            splu(matrix, "MMD_AT_PLUS_A", 0.001, 1, 4, {"SymmetricMode": True}).solve
+            if len(self._free)
+            else np.copy
+        )
 
     def flows(self, withdrawal: Floats) -> Floats:
         """Each branch's flow for these withdrawals, both in per unit."""

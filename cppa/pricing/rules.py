@@ -43,11 +43,19 @@ def _apply_rule(loop: RoundLoop) -> CommitmentResult:
     cleared = relaxed.cleared
     deciding = [each for each in loop.participants if each.decision]
     if rule == "ip":
-        is_open = any(len(cleared.market[each.decision].rows) for each in deciding if not each.is_held_on_demand)
+        is_open = any(
+            len(cleared.market[each.decision].rows)
+            for each in deciding
+            if not each.is_held_on_demand
+        )
         decided = (each.decided(cleared.market, cleared.solution.x) for each in deciding)
         if is_open or any(np.any(values % 1) for values in decided):
             return find_schedule(loop, relaxed)
         return replace(relaxed, mip_gap=0.0, mip_gap_model=loop.settings.model)
-    if rule == "elmp" or relaxed.stopped or all(each.is_own_hull(cleared.market) for each in deciding):
+    if (
+        rule == "elmp"
+        or relaxed.stopped
+        or all(each.is_own_hull(cleared.market) for each in deciding)
+    ):
         return relaxed
     return convex_hull(loop, relaxed)

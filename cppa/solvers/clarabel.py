@@ -59,7 +59,12 @@ def solve_clarabel(
         *[clarabel.SecondOrderConeT(4)] * program.cone_count,
     ]
     settings = clarabel.DefaultSettings()
-    for name, value in {"verbose": False, "max_threads": threads, "time_limit": seconds_left(), **options}.items():
+    for name, value in {
+        "verbose": False,
+        "max_threads": threads,
+        "time_limit": seconds_left(),
+        **options,
+    }.items():
         setattr(settings, name, value)
 
     found = clarabel.DefaultSolver(

@@ -21,7 +21,9 @@ DEVEX = {"simplex_dual_edge_weight_strategy": 1}
 class NearSolve:
     """Rows are counted through the equalities and then the inequalities. Raises Refused."""
 
-    def __init__(self, program: Program, joining: Mask, guess: Restart | None, threads: int) -> None:
+    def __init__(
+        self, program: Program, joining: Mask, guess: Restart | None, threads: int
+    ) -> None:
         self.program = program
         equalities, inequalities = program.equalities, program.inequalities
         self._keys = np.append(equalities.keys, inequalities.keys)[joining]

@@ -85,7 +85,6 @@ def test_a_requirement_of_zero_counts_what_is_provided_for_it():
     assert priced(day).tables["reserve_prices"]["provided"].to_list() == pytest.approx([10, 10])
 
 
-@pytest.mark.xfail(reason="the search holds an idle store to charging")
 def test_an_idle_store_with_energy_to_spare_sets_the_price():
     """Wasting its energy is free, so it is held to one direction, which must not be to charge."""
     store = {"bus": 1, "charge_max": 30, "discharge_max": 10, "charge_efficiency": 0.8}

@@ -119,22 +119,31 @@ class Generators(Participant[UnitParts]):
     def has_own_rows(self) -> Mask:
         """Whether each entry has more to it than a range and a cost."""
         lower, upper = self.fleet.commitment_range
-        limits = [self.fleet.limits[name] for name in ("ramp_up", "ramp_down", "start_limit", "stop_limit")]
-        has_rows = (lower < upper) | np.isfinite(limits).any(axis=0) | ~np.isnan(self.elements["q_per_p"])
+        limits = [
+            self.fleet.limits[name]
+            for name in ("ramp_up", "ramp_down", "start_limit", "stop_limit")
+        ]
+        has_rows = (
+            (lower < upper) | np.isfinite(limits).any(axis=0) | ~np.isnan(self.elements["q_per_p"])
+        )
         if self.awards:
             has_rows[self.awards.seller] = True
         return has_rows
 
     def commitments_in(self, tables: Tables) -> Floats | None:
         """Those of an earlier result, rounded and held to what each unit may do now."""
-        if "dispatch" not in tables or not {"kind", "bus", "id", "commitment"} <= set(tables["dispatch"].columns):
+        if "dispatch" not in tables or not {"kind", "bus", "id", "commitment"} <= set(
+            tables["dispatch"].columns
+        ):
             return None
         rows = self.elements.read(tables["dispatch"].filter(kind=self.kind), "bus", "id")
         return rows["commitment"].fill_null(0).to_numpy().round().clip(*self.fleet.commitment_range)
 
     def is_own_hull(self, market: Market) -> bool:
         """It is, in one period with no rows on ramps or reserves."""
-        return len(self.grid.timeline) == 1 and not any(map(len, self.built(market).units_of.values()))
+        return len(self.grid.timeline) == 1 and not any(
+            map(len, self.built(market).units_of.values())
+        )
 
     def stretches(self, decisions: Floats) -> tuple[Mask, Floats]:
         """Each run on or off is one. What a start costs depends on the run off before it."""
@@ -221,7 +230,7 @@ class Generators(Participant[UnitParts]):
         on = schedule["generator.on"] = rows["commitment"].to_numpy()
         schedule["generator.dumped"] = self.violated(tables, "surplus")
         schedule["generator.cost"] = self._running_cost(schedule) / self.elements.weight
-        if awards := self.awards:
+        if (awards := self.awards) is not None:
             counts = awards.offline == (on[awards.seller] < 0.5)
             schedule["generator.reserve"] = awards.read(tables, self.kind) * counts
         return schedule

@@ -37,7 +37,9 @@ class UnitReserves:
     offline_limits: dict[str, Floats] = field(default_factory=dict)  # for such a block, their MW
 
 
-def add_reserves(market: Market, awards: Awards | None, ramps: Ramps, p: Affine, is_there: Mask) -> UnitReserves:
+def add_reserves(
+    market: Market, awards: Awards | None, ramps: Ramps, p: Affine, is_there: Mask
+) -> UnitReserves:
     """Add the awards, and the units' limits on them."""
     fleet = ramps.fleet
     if awards is None:

@@ -49,7 +49,9 @@ class OutageLimits(Component):
         """Those after an outage."""
         found = self.found
         excess = found.measure(Flows(flows, -flows), found.pairs.height)
-        return excess > self.settings.cuts.tolerance / 10 and found.add_rows(False) is Change.REWRITTEN
+        return (
+            excess > self.settings.cuts.tolerance / 10 and found.add_rows(False) is Change.REWRITTEN
+        )
 
     def warm(self, tables: Tables) -> None:
         """Begin with the rows that were near their limits."""

@@ -8,7 +8,7 @@ from days import OFF, day_case, hua_and_baldick, random_day
 from hulls import curved_case, hull_cost
 
 import cppa
-from cppa.commitment.hull import search
+from cppa.commitment import hull as search
 
 LOOSE = 0  # the seed of a day whose relaxation is 194 $ short of its hull
 
@@ -91,7 +91,7 @@ def test_a_hull_without_a_point_is_infeasible_though_the_relaxation_has_one():
 
 def test_a_search_that_is_cut_short_says_so_and_its_bound_holds(monkeypatch):
     day = loose_day()
-    monkeypatch.setattr(search, "MOST_MASTERS", 1)
+    monkeypatch.setattr(search, "MOST_SOLVES", 2)
     result = cppa.price(day_case(day), model="dc")
     hull = hull_cost(day)
     error = result.summary["hull_gap"] * abs(result.welfare)
