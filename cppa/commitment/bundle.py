@@ -321,7 +321,9 @@ class Bundle:
         starts = np.searchsorted(self._owner[entries], np.append(new, self._unit_count))
         values = csr_array((schedule[entries], entries, starts), (len(new), len(schedule)))
         rows = (values @ self._by_quantity).toarray()
-        self.columns += Columns(new, value[new] - rows @ y, values, rows, 0 * new, 0.0 * new)
+        self.columns += Columns(
+            new, value[new] - rows @ y, values, rows, 0 * new, np.zeros(len(new))
+        )
 
         slope = self._cost + self._box_rows @ y
         z = self._best_boxes(slope)

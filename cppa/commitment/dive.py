@@ -50,7 +50,7 @@ def dive(bundle: Bundle, careful_steps: int = 0) -> Floats:
         is_there = bundle.climb(GAP, PASSES if len(mixed) else LAST_PASSES)
         share = bundle.share_on
         is_whole = np.abs(share - share.round()).max() <= WHOLE
-        if is_whole and (is_there or not len(mixed)) or bundle.loop.seconds_left() <= 0:
+        if (is_whole and (is_there or not len(mixed))) or bundle.loop.seconds_left() <= 0:
             break
     lower, _ = bundle.units.fleet.commitment_range
     return np.where(bundle.is_priced[row], _likeliest_patterns(bundle), lower)

@@ -52,6 +52,8 @@ OVERWHELMING = 1e5
 LEAST_SHARE = 1e-4  # of a unit in the bundle's mixture, for a pattern to count as used
 NOT_UNIQUE = "some convex hull prices may not be unique; those given are one valid set"
 
+Better = list[tuple[Values, Mask]]  # for each participant: a schedule, and who would gain by it
+
 
 class _Candidate(NamedTuple):
     """A solve, with a lower bound on both its cost and the Lagrangian at its prices, in $/h."""
@@ -94,11 +96,13 @@ class _Search:
     """The mixtures, and what the solves have shown."""
 
     def __init__(self, loop: RoundLoop, start: CommitmentResult | Bundle) -> None:
-        is_large = isinstance(start, Bundle)
         self.loop = loop
-        self.market: Market = start.reduced.market if is_large else start.cleared.market
-        self.scale = max(0 if is_large else abs(start.cleared.cost), loop.cost_scale)
-        self.aim = TOLERANCE if is_large else AIM
+        if isinstance(start, Bundle):
+            self.market: Market = start.reduced.market
+            self.scale, self.aim = loop.cost_scale, TOLERANCE  # until the first solve
+        else:
+            self.market = start.cleared.market
+            self.scale, self.aim = max(abs(start.cleared.cost), loop.cost_scale), AIM
         self.mixtures = [Mixture(each, self.market) for each in loop.participants if each.decision]
         # For each participant, the schedule of the owners that are held, and NaN for the others.
         self.held = {
@@ -190,13 +194,13 @@ class _Search:
                 weight = OVERWHELMING * self.loop.cost_scale
                 prices = Ledger.of_all(failure.elastic_solution()).prices()
                 urgent = {name: price * weight for name, price in prices.items()}
-                if not any(
-                    [self._add_best(each, urgent, self._restricted(each)) for each in self.mixtures]
+                if not sum(
+                    self._add_best(each, urgent, self._restricted(each)) for each in self.mixtures
                 ):
                     raise
 
     def _restricted(self, mixture: Mixture) -> Mask:
-        """The owners that are held or mixed, and so may have better schedules than they are given."""
+        """The owners that are held or mixed, and so may have better schedules."""
         participant = mixture.participant
         is_held = ~np.isnan(self.held[participant.decision])
         return mixture.is_mixed | (
@@ -221,7 +225,7 @@ class _Search:
                 decided = mixture.participant.decided(cleared.market, cleared.solution.x)
                 self._add_best(mixture, prices, owners)
                 for level in ROUNDINGS:
-                    self._add_nearest(mixture, 1.0 * (decided > level), owners, prices)
+                    self._add_nearest(mixture, (decided > level).astype(float), owners, prices)
         return refined
 
     def _add_nearest(self, mixture: Mixture, pattern: Floats, owners: Mask, prices: Values) -> None:
@@ -247,7 +251,7 @@ class _Search:
             self._add_nearest(mixture, np.nan_to_num(held), released, prices)
         return bool(has_new)
 
-    def _lagrangian(self, cleared: ClearingSolution) -> tuple[float, list[tuple[Values, Mask]]]:
+    def _lagrangian(self, cleared: ClearingSolution) -> tuple[float, Better]:
         """The least cost if all could do as they liked, with each participant's better schedules.
 
         The network and the relaxed owners are at their best already, as the solution is optimal.
@@ -255,7 +259,7 @@ class _Search:
         prices = Ledger.of_all(cleared).prices()
         schedule = cleared.market.schedule(cleared.solution.x)
         lower = cleared.cost
-        better = []
+        better: Better = []
         for mixture in self.mixtures:
             participant = mixture.participant
             owners = self._restricted(mixture)
@@ -268,10 +272,10 @@ class _Search:
             better.append((best.schedule, (gain > AIM * self.scale) & best.exact))
         return lower, better
 
-    def _improve(self, cleared: ClearingSolution, better: list[tuple[Values, Mask]]) -> bool:
+    def _improve(self, cleared: ClearingSolution, better: Better) -> bool:
         prices = Ledger.of_all(cleared).prices()
         pairs = zip(self.mixtures, better, strict=True)
-        return any([self._add(mixture, *found, prices) for mixture, found in pairs])
+        return sum(self._add(mixture, *found, prices) for mixture, found in pairs) > 0
 
     def _learn(self, result: CommitmentResult) -> bool:
         """Take the bounds and new patterns from a solution. Say if another solve may gain."""
@@ -308,14 +312,13 @@ class _Search:
             mixture.recentre(x)
         return may_gain
 
-    def _choose(
-        self, result: CommitmentResult
-    ) -> tuple[ClearingSolution, list[tuple[Values, Mask]]] | None:
+    def _choose(self, result: CommitmentResult) -> tuple[ClearingSolution, Better] | None:
         """Move to the prices that value one more MW. Return them if they call for new patterns."""
         choice = Choice(result.cleared, warnings=[NOT_UNIQUE])
         if result.cleared.is_unique is not False:
             choice = choose_prices(result.cleared, self.loop.solvers.symbolic)
-        lower, better = self.candidates[-1].lower, []
+        lower = self.candidates[-1].lower
+        better: Better = []
         if choice.cleared.solution is not result.cleared.solution:
             lower, better = self._lagrangian(choice.cleared)
         self.in_doubt = bool(choice.warnings)

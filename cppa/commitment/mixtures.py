@@ -20,7 +20,7 @@ from cppa.market.market import Market, Values
 from cppa.market.parts import Parts
 from cppa.market.rows import add_when_on
 from cppa.program.affine import Affine
-from cppa.program.arrays import Floats, Ints, Mask, sum_into
+from cppa.program.arrays import Floats, Ints, Keys, Mask, sum_into
 from cppa.program.keys import mix
 from cppa.program.program import Rows
 
@@ -39,6 +39,7 @@ class Layer:
     parts: Parts
     entries: dict[str, Ints]  # of each of its quantities, among the whole market's
     stretch: Ints  # for each element in each period, its number, or −1 if it was known already
+    row: Ints  # likewise, its row in the table
     cost: Floats  # likewise, with no variable's
     of_variable: Ints  # each variable's element and period
     centre: Floats  # the b of each variable
@@ -97,8 +98,7 @@ class Mixture:
         for number, layer in enumerate(self.layers):
             weight = Affine.stack([weights, Affine.of([0.0])])[layer.stretch % (len(weights) + 1)]
             copy, cost = self._add_copy(market, f"{name}_{number}", layer, weight)
-            row = layer.parts.components[0].elements.row  # type: ignore[attr-defined]
-            costs.append(cost.sum_into(row, len(self.is_mixed)))
+            costs.append(cost.sum_into(layer.row, len(self.is_mixed)))
             for each, (values, _, _, owner) in layer.parts.market.quantities.items():
                 copied = (copy[values.columns] * values.weights).sum_into(values.rows, len(values))
                 copied += weight[owner] * values.constant
@@ -119,8 +119,9 @@ class Mixture:
             assert layer.built
             z, weight = (values.at(x) for values in layer.built)
             squares = layer.parts.program.curvature * z**2 / 2
-            row = layer.parts.components[0].elements.row  # type: ignore[attr-defined]
-            charged += sum_into(squares / layer.expansion, row[layer.of_variable], len(charged))
+            charged += sum_into(
+                squares / layer.expansion, layer.row[layer.of_variable], len(charged)
+            )
             more += float(squares @ (1 / np.maximum(weight, LEAST_WEIGHT) - 1 / layer.expansion))
         return charged, more
 
@@ -159,7 +160,16 @@ class Mixture:
             sum_into(owed_earlier[earlier >= 0], earlier[earlier >= 0], len(cost)) - owed_earlier
         )
         expansion = np.full(program.size, NEW_WEIGHT)
-        return Layer(parts, entries, stretch[chosen], cost, of_variable, centre, expansion)
+        return Layer(
+            parts,
+            entries,
+            stretch[chosen],
+            participant.elements.row,
+            cost,
+            of_variable,
+            centre,
+            expansion,
+        )
 
     def _add_weights(self, market: Market, name: str) -> Affine:
         """One unit of flow leaves each owner's first period, and what ends a stretch begins one."""
@@ -188,7 +198,7 @@ class Mixture:
     def _add_copy(
         self, market: Market, name: str, layer: Layer, weight: Affine
     ) -> tuple[Affine, Affine]:
-        """A layer's variables within its stretches' weights, and the cost of each of its entries."""
+        """A layer's variables within its stretches' weights, and each entry's cost."""
         builder = market.builder
         program = layer.parts.program
         own = weight[layer.of_variable]
@@ -207,7 +217,7 @@ class Mixture:
         return copy, cost.sum_into(layer.of_variable, len(weight)) + weight * layer.cost
 
 
-def _homogeneous(rows: Rows, copy: Affine, weight: Affine) -> tuple[Ints, Affine]:
+def _homogeneous(rows: Rows, copy: Affine, weight: Affine) -> tuple[Keys, Affine]:
     """The keys and the rows of the stretches that are new, with their constants times θ."""
     is_new = np.zeros(len(weight), bool)
     is_new[weight.rows] = True

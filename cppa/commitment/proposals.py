@@ -62,8 +62,10 @@ class Proposals:
         if name not in self.points:
             elements = market.quantities[name].elements
             most = market.grid.scale.demand
-            ends = (elements[f"{CURVED[name]}_{end}"].clip(-most, most) for end in ("min", "max"))
-            self.points[name] = list(np.linspace(*ends, FIRST_TANGENTS) / market.grid.base)
+            low, high = (
+                elements[f"{CURVED[name]}_{end}"].clip(-most, most) for end in ("min", "max")
+            )
+            self.points[name] = list(np.linspace(low, high, FIRST_TANGENTS) / market.grid.base)
         return self.points[name]
 
     def _add_tangents(self, market: Market) -> None:

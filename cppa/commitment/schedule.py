@@ -247,7 +247,7 @@ class _Search:
         return cost
 
     def _neighbourhood(self, free: float) -> tuple[Values, float]:
-        """The commitments to hold so that about so many are free, and a bound on all other schedules.
+        """The commitments to hold so that about so many are free, and a bound on all the rest.
 
         Those in which the best schedule differs stay free, and so do those that would mend a
         shortfall that the network has just shown.
@@ -339,8 +339,7 @@ class _Search:
         return (
             has_new_rows
             or is_whole
-            or cost - expected > WORTHWHILE * self.allowed
-            and len(self.trials.tried) > tries
+            or (cost - expected > WORTHWHILE * self.allowed and len(self.trials.tried) > tries)
         )
 
     def _decisions(self, problem: Reduced, x: Floats) -> Values:

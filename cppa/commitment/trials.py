@@ -84,7 +84,7 @@ class Trials:
             surrogate.cuts.append(benders_cuts(cleared, f"cut_{len(surrogate.cuts)}"))
 
     def _clear(self, decisions: Values) -> CommitmentResult:
-        """Leave free what is held only on demand, except where the solution then needs a fraction."""
+        """Leave free what is held only on demand, except where that gives a fraction."""
         loop = self.loop
         on_demand = [each for each in loop.participants if each.decision and each.is_held_on_demand]
         held = dict(decisions)

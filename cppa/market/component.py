@@ -175,7 +175,7 @@ class Participant(Component, Generic[Built]):
         return self.elements.period == 0, np.zeros(len(decisions))
 
     def stand_in(self, market: Market, owners: Mask, mixed: Mapping[str, Affine]) -> None:
-        """Let these quantities, which are paid for elsewhere, be those of some rows of its table."""
+        """Let these quantities, paid for elsewhere, be those of some rows of its table."""
         raise NotImplementedError
 
     def offered(self) -> tuple[Floats, Floats]:

@@ -143,7 +143,7 @@ class Surrogate:
         return True
 
     def guide_by(self, cleared: ClearingSolution) -> None:
-        """Follow a solution's flows and losses. Each branch may take as much more as it has left."""
+        """Follow a solution's flows and losses. A branch may take as much more as it has left."""
         if self.factors is None:
             return
         grid = self.grid
@@ -161,7 +161,7 @@ class Surrogate:
         self._watched[:2] |= np.array([sent, -sent]) > NEAR_LIMIT * self.rating
 
     def guess_losses(self, injection: Floats | None = None) -> None:
-        """Before any solution is known, draw r·flow² at the ends of each branch, if there is flow."""
+        """Before any solution is known, draw r·flow² at the ends of each branch."""
         grid = self.grid
         branches = grid.branches
         self.is_guided = True
