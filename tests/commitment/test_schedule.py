@@ -8,9 +8,9 @@ import pytest
 from days import OFF
 
 import cppa
+from cppa.clearing import progress
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
 from cppa.clearing.rounds import RoundLoop
-from cppa.clearing import progress
 from cppa.commitment import schedule
 from cppa.components.generators.fleet import Fleet
 from cppa.market.grid import make_grid
