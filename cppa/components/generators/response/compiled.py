@@ -19,8 +19,8 @@ from cppa.components.generators.response.records import (
 from cppa.solvers.compiling import INTS, Kernels
 
 KERNELS = Kernels(__file__, "the units' best responses", allocates=False)
-# Each of these is called once for a unit or a run, and is long. The rest become part of them.
-APART = {units.respond_all, runs.search, runs.dispatch, runs.look_back}
+# These are long, and only the kernel calls them. The rest become part of their callers.
+APART = {units.respond_all, runs.search, runs.look_back, units._dispatch_with_ramps}
 
 for module in (curves, stages, relaxed, runs, units):
     for function in filter(isfunction, vars(module).values()):

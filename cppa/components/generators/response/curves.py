@@ -145,7 +145,7 @@ def excess(
     if points[other].x > x + SAME_POINT or points[other_last].x < high - SAME_POINT:
         return -inf, inf
     least, most = inf, -inf
-    piece, other_piece = first + 0, other + 0
+    piece, other_piece = first, other
     while True:
         while piece < last and points[piece + 1].x <= x + SAME_POINT:
             piece += 1

@@ -296,16 +296,18 @@ class Packing:
         hours, costs = (values[self.rows] for values in fleet.start_steps)
         given = np.isfinite(hours)
         end = np.cumsum(given.sum(axis=1))
+        own = self._table(columns["start_cost"]).min(axis=0)
+        costs = costs / fleet.grid.timeline.mean_hours
         units = records(
             Unit,
             len(self.rows),
             was_on=self._began_on[: len(self.rows)],
             has_ramps=binds.any(axis=0),
+            least_start_cost=np.minimum(own, costs.min(axis=1)),
             first_step=end - given.sum(axis=1),
             last_step=end - 1,
         )
-        costs = costs[given] / fleet.grid.timeline.mean_hours
-        return units, records(Step, len(costs), hours=hours[given], cost=costs)
+        return units, records(Step, given.sum(), hours=hours[given], cost=costs[given])
 
 
 def _within_blocks(offers: Offers, limit: Floats) -> Offers:

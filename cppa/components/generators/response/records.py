@@ -18,6 +18,7 @@ class Unit:
 
     was_on: bool
     has_ramps: bool  # whether a ramp between two periods could bind
+    least_start_cost: float
     first_step: int
     last_step: int
 
@@ -237,7 +238,7 @@ SCRATCH = 3
 @cache
 def dtype_of(kind: type) -> np.dtype:
     """The structured type of one of the classes above."""
-    types = {float: np.float64, int: np.int32, bool: np.bool_}
+    types = {float: np.float64, int: np.int64, bool: np.bool_}
     return np.dtype([(name, types[each]) for name, each in kind.__annotations__.items()], True)
 
 

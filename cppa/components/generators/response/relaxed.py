@@ -21,41 +21,50 @@ def start_cost(unit: Unit, steps: list[Step], entry: Entry, off_since: float) ->
     return steps[step].cost
 
 
-def cost_periods(data: Data, work: Work, base: int) -> None:
-    """Fill in each stage's least costs, and its best output within a run."""
+def cost_periods(unit: Unit, data: Data, work: Work, base: int) -> bool:
+    """Set each stage's `within` and `output`, and say whether the unit surely stays off.
+
+    It does if it began off, may stay so, and no stretch of periods pays for the cheapest start.
+    """
+    stages, kinks, now = work.stages, work.kinks, work.terms[0]
+    stays_off = not unit.was_on
+    stretch = 0.0  # the least cost of a run that is on now
+    for t in range(len(stages) - 1):
+        entry, stage = data.entries[base + t], stages[t]
+        stage.within = inf
+        if stage.may_be_on:
+            set_terms(entry, stage, data.kinks, work.levels, entry.capacity, False, now, now, kinks)
+            stage.within, stage.output = least_of_term(now, kinks)
+        opening = stage.share * unit.least_start_cost
+        stretch = stage.within + (opening if t == 0 else min(stretch, opening))
+        stays_off = stays_off and stage.may_be_off and stretch >= 0 and entry.stop_cost >= 0
+    return stays_off
+
+
+def cost_ends(data: Data, work: Work, base: int) -> None:
+    """Set each stage's `first`, `last` and `only`."""
     stages, kinks, now = work.stages, work.kinks, work.terms[0]
     periods = len(stages) - 1
     for t in range(periods):
         entry, stage = data.entries[base + t], stages[t]
-        stage.within = stage.first = stage.last = stage.only = inf
-        if not stage.may_be_on:
-            continue
-        may_start = t == 0 or stages[t - 1].may_be_off
-        may_stop = t + 1 < periods and stages[t + 1].may_be_off
-        for case in range(4):
-            starts, stops = case & 1 > 0, case & 2 > 0
-            if (starts and not may_start) or (stops and not may_stop):
-                continue
-            limit = limit_of(entry, starts, stops)
-            if case > 0 and limit == entry.capacity:
+        may_start = stage.may_be_on and (t == 0 or stages[t - 1].may_be_off)
+        may_stop = stage.may_be_on and t + 1 < periods and stages[t + 1].may_be_off
+        used = entry.capacity if stage.end_level > stage.first_level else stage.output
+        stage.first = stage.last = stage.only = inf
+        for stops in range(0 if may_start else 1, 2 if may_stop else 1):
+            limit = limit_of(entry, stops == 0, stops == 1)
+            if limit >= used:
                 least = stage.within
-            elif case > 1 and may_start and limit == entry.start_limit:
+            elif stops and may_start and limit == entry.start_limit:
                 least = stage.first
-            elif case > 2:
-                least = stage.last
             else:
                 set_terms(entry, stage, data.kinks, work.levels, limit, False, now, now, kinks)
-                least, output = least_of_term(now, kinks)
-                if case == 0:
-                    stage.output = output
-            if case == 0:
-                stage.within = least
-            elif case == 1:
-                stage.first = least
-            elif case == 2:
+                least, _ = least_of_term(now, kinks)
+            if stops:
                 stage.last = least
             else:
-                stage.only = least
+                stage.first = least
+        stage.only = max(stage.first, stage.last)
 
 
 def after_period(stages: list[Stage], t: int, matured: int) -> float:

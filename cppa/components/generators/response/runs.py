@@ -70,15 +70,15 @@ def carry(
     if before.end > before.first or before.slope != 0:
         count = add(points, first, count, before, kinks, room)
         first = room
-    count, best = spread(points, first, count, entry.down, entry.up, 0 * room)
-    return add(points, 0 * room, count, now, kinks, out), best
+    count, best = spread(points, first, count, entry.down, entry.up, 0)
+    return add(points, 0, count, now, kinks, out), best
 
 
 def begin(points: list[Point], cost: float, now: Term, kinks: list[Kink], out: int) -> int:
     """Write the function of a run's first period, and return its count."""
     put(points[0], now.low, cost, 0.0, 0.0)
     put(points[1], now.high, cost, 0.0, 0.0)
-    return add(points, 0 * out, 2 + 0 * out, now, kinks, out)
+    return add(points, 0, 2, now, kinks, out)
 
 
 def least_of(points: list[Point], first: int, count: int) -> tuple[float, float]:
@@ -119,14 +119,14 @@ def dispatch(data: Data, work: Work, base: int, start: int, end: int) -> float:
 def search(unit: Unit, data: Data, work: Work, base: int, known: float, logs: bool) -> float:
     """Go forwards through the periods, and return the least cost. It is at most the `known` one.
 
-    Without `logs` this sets `is_on`. With it, runs stay open until they differ by a constant, and
-    `events` gets what becomes of each. The last stage has their number in `logged`.
+    If it is less, this sets `is_on`. With `logs` instead, runs stay open until they differ by a
+    constant, and `events` gets what becomes of each. The last stage has their number in `logged`.
     """
     stages, entries, points, runs = work.stages, data.entries, work.points, work.runs
     terms, kinks, events = work.terms, work.kinks, work.events
     periods = len(stages) - 1
     room = len(points) // (len(runs) + SCRATCH)
-    known += 100 * rounding(known)
+    beaten = known - 10 * rounding(known) if known < inf else inf
     stages[0].to_stop = 0.0
     cold, cold_stop = inf, 0  # the best of the stops that are long past
     warm_stop = 0  # the first of the others
@@ -162,7 +162,7 @@ def search(unit: Unit, data: Data, work: Work, base: int, known: float, logs: bo
 
         older = opened
         promise = stage.to_start + (stage.first if logs else stage.after_start)
-        if promise < inf and promise <= known:
+        if promise < inf and promise <= beaten:
             if opened == len(runs):
                 return NO_ROOM
             runs[opened].start, runs[opened].matured = t, entry.matured
@@ -183,17 +183,17 @@ def search(unit: Unit, data: Data, work: Work, base: int, known: float, logs: bo
                     cost = run.least + (stage.only if stops else stage.first)
                 else:
                     cost = run.least + (stage.last if stops else stage.within)
-                if stops and (run.matured > t + 1 or cost + following.after_stop > known):
+                if stops and (run.matured > t + 1 or cost + following.after_stop > beaten):
                     continue
                 if unit.has_ramps and not (starts and stops):
                     if starts or not is_prepared:
                         prepare(data, work, base, t, starts, stops)
                         is_prepared = True
-                    out = 2 * room if stops else run.first + 0
+                    out = 2 * room if stops else run.first
                     if starts:
                         count = begin(points, run.least, now, kinks, out)
                     else:
-                        first, count = run.first + 0, run.count + 0
+                        first, count = run.first, run.count
                         count, _ = carry(points, first, count, entry, now, before, kinks, room, out)
                     if count < 0:
                         return NO_ROOM
@@ -207,7 +207,7 @@ def search(unit: Unit, data: Data, work: Work, base: int, known: float, logs: bo
                         events[logged + index].cost = cost
                 else:
                     run.least = cost
-                    if cost == inf or cost + after_period(stages, t, run.matured) > known:
+                    if cost == inf or cost + after_period(stages, t, run.matured) > beaten:
                         run.count = 0
         if logs:
             for index in range(opened):
@@ -228,7 +228,9 @@ def search(unit: Unit, data: Data, work: Work, base: int, known: float, logs: bo
             stages[t].by_run = inf
         for index in range(opened):
             stages[runs[index].start].by_run = runs[index].least
-    elif least < inf:
+    elif least >= beaten:
+        return known
+    else:
         for t in range(periods):
             stages[t].is_on = False
         if start < 0:
@@ -295,7 +297,7 @@ def _close_runs(
 
 
 def _excess(points: list[Point], run: Run, other: Run, floor: float) -> tuple[float, float]:
-    return excess(points, run.first + 0, run.count + 0, other.first + 0, other.count + 0, floor)
+    return excess(points, run.first, run.count, other.first, other.count, floor)
 
 
 def _is_alike(points: list[Point], run: Run, wider: Run) -> bool:

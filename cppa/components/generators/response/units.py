@@ -14,6 +14,7 @@ from cppa.components.generators.response.records import (
 )
 from cppa.components.generators.response.relaxed import (
     commit_without_ramps,
+    cost_ends,
     cost_periods,
     start_cost,
 )
@@ -37,29 +38,30 @@ def respond_all(chosen: Ints, data: Data, prices: Prices, work: Work, answers: A
         number = chosen[done]
         unit, base = data.units[number], number * periods
         _read_prices(data, prices, work, number)
-        cost_periods(data, work, base)
+        stays_off = cost_periods(unit, data, work, base)
+        if stays_off and not wants_switching and stages[periods].standby == 0:
+            continue
+        cost_ends(data, work, base)
         bound = commit_without_ramps(unit, data, work, base)
         if bound < inf and unit.has_ramps:
-            for turn in range(2):
-                shortfall = _dispatch_with_ramps(data, work, base)
-                if shortfall == NO_ROOM:
+            known = bound + _dispatch_with_ramps(data, work, base)
+            if known == NO_ROOM:
+                return done
+            if known > bound + 10 * rounding(bound):
+                bound = search(unit, data, work, base, known, False)
+                if NO_ROOM < bound < known and _dispatch_with_ramps(data, work, base) == NO_ROOM:
                     return done
-                if turn == 1 or shortfall <= 10 * rounding(bound):
-                    break
-                bound = search(unit, data, work, base, bound + shortfall, turn < 0)
-                if bound == NO_ROOM:
-                    return done
-                if bound == inf:
-                    break
         elif bound < inf:
             _dispatch_without_ramps(data, work, base)
+        if bound == NO_ROOM:
+            return done
         answers.bound[number] = bound
         if bound == inf:
             continue
         if not wants_switching:
             _account(unit, data, work, number, answers)
             continue
-        if search(unit, data, work, base, inf, wants_switching) == NO_ROOM:
+        if search(unit, data, work, base, inf, True) == NO_ROOM:
             return done
         look_back(unit, data, work, base)
         for t in range(periods):
@@ -71,7 +73,7 @@ def respond_all(chosen: Ints, data: Data, prices: Prices, work: Work, answers: A
 def _read_prices(data: Data, prices: Prices, work: Work, number: int) -> None:
     stages = work.stages
     periods, count = len(stages) - 1, len(data.units)
-    level, standby = 0 * number, 0.0
+    level, standby = 0, 0.0
     for t in range(periods):
         entry, stage = data.entries[number * periods + t], stages[t]
         position = t * count + number
@@ -109,7 +111,7 @@ def _dispatch_with_ramps(data: Data, work: Work, base: int) -> float:
     """Set the best `output` for the commitments, and return what the ramps add to the cost."""
     stages = work.stages
     periods = len(stages) - 1
-    added, start = 0.0, 0 * base
+    added, start = 0.0, 0
     for t in range(periods):
         stage = stages[t]
         if not stage.is_on:
