@@ -15,6 +15,7 @@ from cppa.case.store import load_case
 from cppa.case.tables import Case
 from cppa.case.unit_rules import UnitRules
 from cppa.errors import InputError
+from cppa.readers.actuals import read_actuals
 from cppa.readers.code_pages import text_with_names
 from cppa.readers.con import add_contingencies
 from cppa.readers.day import Network, add_sheets
@@ -24,9 +25,10 @@ from cppa.readers.locate import CaseFiles, locate
 from cppa.readers.networks import read_network, read_pandapower
 from cppa.readers.pandapower.contents import contents_of_object, is_network_object
 from cppa.readers.pglib import resolve_case
+from cppa.readers.rts_gmlc import Folder, source_folder
 from cppa.readers.text import File
 
-__all__ = ["read_case"]
+__all__ = ["read_actuals", "read_case"]
 
 UNNAMED_NETWORK = "pandapower network"
 
@@ -39,6 +41,7 @@ def read_case(
     storage: Paths = None,
     reserves: Paths = None,
     constraints: Paths = None,
+    comparable: bool = False,
 ) -> public.Case:
     """Read a grid with its offers and bids, for one interval or for a day, and check it.
 
@@ -56,6 +59,7 @@ def read_case(
         - a zip or a gzip of any of those files;
         - a folder that holds one, with sheets named series, storage, reserves or constraints, and
           then bids;
+        - RTS-GMLC's folder of CSV files, which gives the year of day-ahead series;
         - a case that `save_case` stored;
         - the name of a PGLib case, such as `case118_ieee` or `rts_gmlc/2020-07-06`, if no file
           has that name.
@@ -73,6 +77,8 @@ def read_case(
     constraints : str, Path or a list of them, optional
         Sheets of your own limits on sums of flows and outputs, under the columns `constraint`,
         `element`, `weight`, `min`, `max`, `penalty` and `over`.
+    comparable : bool
+        Whether to read RTS-GMLC's folder as Egret and Prescient do, so that results compare.
 
     Returns
     -------
@@ -107,6 +113,14 @@ def read_case(
         expected = "a path, a PGLib name or a pandapower network"
         raise InputError(f"expected {expected}, not {type(path).__name__}")
     found = resolve_case(path)
+    if folder := source_folder(found):
+        diagnostics = Diagnostics(str(found))
+        network = Network(Folder(folder, diagnostics, comparable).case(), "its heat rates")
+        return _checked(_with_sheets(network, sheets, diagnostics), diagnostics)
+    if comparable:
+        raise InputError(
+            f"{found}: comparable is a way to read RTS-GMLC's folder, which this is not"
+        )
     with locate(found) as files:
         diagnostics = Diagnostics(files.network.label)
         inside = sheets_inside(found)
