@@ -82,10 +82,13 @@ def apply_outages(case: Case, names: Iterable[str]) -> Case:
 
 def resolve_outages(case: Case, names: Iterable[str]) -> list[str]:
     """Return the elements that these names stand for, each once and as the case spells it."""
+    names = [names] if isinstance(names, str) else list(names)
+    if not names:
+        return []
     finder = ElementFinder(case)
     elements: list[str] = []
     problems: list[str] = []
-    for name in [names] if isinstance(names, str) else names:
+    for name in names:
         try:
             events = finder.contingency(name)
             _refuse_unread(name, events)

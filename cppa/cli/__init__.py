@@ -4,6 +4,8 @@ A subcommand imports the package's heavy parts only when it runs, so that `--hel
 """
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -26,10 +28,16 @@ COMMANDS = (
     "init",
 )
 INTERRUPTED = 130  # as a shell reports a program that Ctrl-C ended
+# Imports make half a million objects and no garbage. Searching them, time and again and once more
+# at the exit, would take a fifth of a short run.
+OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit code."""
+    if arguments is None:  # the process is the command's own
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A bus's name may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

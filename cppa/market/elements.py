@@ -101,7 +101,7 @@ class Elements:
 
     def select(self, *columns: Any, chosen: Ints | Mask | slice = slice(None)) -> pl.DataFrame:
         """The `period`, from 1, and columns that never vary, of the chosen entries."""
-        table = self.table.select(*columns)[self.row[chosen]]
+        table = self._named(columns)[self.row[chosen]]
         return table.insert_column(0, pl.Series("period", self.period[chosen] + 1))
 
     @cached_property
@@ -123,7 +123,7 @@ class Elements:
         `names` are columns of that table. NaN becomes null.
         """
         period, row = np.divmod(np.arange(self.positions.size), max(self.table.height, 1))
-        columns = [pl.Series("period", period + 1), *self.table.select(*names)[row]]
+        columns = [pl.Series("period", period + 1), *self._named(names)[row]]
         for name, known in values.items():
             full = np.full(len(row), absent)
             full[self.rows] = known
@@ -135,6 +135,12 @@ class Elements:
         keys = [*names, "period"] if "period" in table.columns else list(names)
         wanted = self.select(*(NAMES[self.name].alias(n) if n == "element" else n for n in names))
         return wanted.join(table, keys, "left", maintain_order="left")
+
+    def _named(self, columns: tuple[Any, ...]) -> pl.DataFrame:
+        """Plain names need no query, which would take ten times as long."""
+        if all(isinstance(column, str) for column in columns):
+            return pl.DataFrame([self.table[column] for column in columns])
+        return self.table.select(*columns)
 
     @cached_property
     def _labels(self) -> pl.DataFrame:

@@ -177,11 +177,15 @@ def _buses(timeline: Timeline, scale: Scale, rows: Ints) -> Elements:
 def _elements(buses: Elements, name: str, is_out: Mask | None = None) -> Elements:
     timeline = buses.timeline
     table = getattr(timeline.case, name)
-    ends = ("bus", "bus") if "bus" in table.columns else ("from_bus", "to_bus")
-    start, end = (
+    if table.is_empty():
+        nothing = np.empty(0, np.int64)
+        return Elements(name, timeline, buses.scale, nothing, nothing, nothing)
+    ends = ("bus",) if "bus" in table.columns else ("from_bus", "to_bus")
+    positions = [
         buses.positions[:, bus_rows(timeline.case, table[column].to_numpy())].ravel()
         for column in ends
-    )
+    ]
+    start, end = positions[0], positions[-1]
     rows = np.flatnonzero(timeline.stacked(name, "in_service") & (start >= 0) & (end >= 0))
     if is_out is not None:
         rows = rows[~is_out[start[rows]] & ~is_out[end[rows]]]

@@ -39,9 +39,8 @@ class Blocks:
     def listed(self) -> tuple[Ints, Floats, Floats]:
         """Each block's owner, or −1 if that takes no part, and its MW and weighted $/MWh."""
         timeline = self.owners.timeline
-        standing, by_period = (
-            table.filter(kind=self.kind) if table.height else table
-            for table in (timeline.case.blocks, timeline.case.period_blocks)
+        standing, by_period = map(
+            self._of_kind, (timeline.case.blocks, timeline.case.period_blocks)
         )
         count = len(timeline)
         row = np.tile(self._rows(standing), count)
@@ -108,6 +107,12 @@ class Blocks:
         first = np.searchsorted(blocks.owner, blocks.owner)  # blocks of no width have left gaps
         blocks = replace(blocks, rank=np.arange(len(first)) - first)
         return Offers(lower, upper, linear, square, origin, blocks)
+
+    def _of_kind(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A query would take ten times as long on a small table."""
+        return (
+            table[np.flatnonzero(table["kind"].to_numpy() == self.kind)] if table.height else table
+        )
 
     def _rows(self, blocks: pl.DataFrame) -> Ints:
         return rows_in(self.owners.table, blocks) if blocks.height else np.empty(0, np.int64)

@@ -32,12 +32,12 @@ def published_prices(cleared: ClearingSolution, product: str) -> Floats:
 
 def price_table(cleared: ClearingSolution) -> pl.DataFrame:
     """Each bus's `price_p` and `price_q`, which are null where no power can be traded."""
-    shown = ~cleared.grid.case.buses["internal"].to_numpy()
-    return bus_table(cleared.grid).with_columns(
-        pl.Series(
-            f"price_{product}",
-            published_prices(cleared, product)[:, shown].ravel(),
-            nan_to_null=True,
-        )
-        for product in "pq"
-    )
+    grid = cleared.grid
+    shown = np.flatnonzero(~grid.case.buses["internal"].to_numpy())
+    periods = np.arange(len(grid.timeline)) + 1
+    columns = {
+        "period": periods.repeat(len(shown)),
+        "bus": np.tile(grid.case.buses["bus"].to_numpy()[shown], len(periods)),
+        **{f"price_{name}": published_prices(cleared, name)[:, shown].ravel() for name in "pq"},
+    }
+    return pl.DataFrame(columns, nan_to_null=True)

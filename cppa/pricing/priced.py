@@ -96,7 +96,7 @@ class _Tables:
                 return {name: for_users(table, has_periods) for name, table in make().items()}
 
         wrapped = {make: partial(handed_over, make) for make in self._makers.values()}
-        return LazyTables({name: wrapped[make] for name, make in self._makers.items()})
+        return LazyTables.of({name: wrapped[make] for name, make in self._makers.items()})
 
 
 def _add_component_tables(
@@ -142,8 +142,12 @@ def _add_explanations(
     tables.add("zones", accounts.zones, "nodes", "payments")
     tables.add("congestion", accounts.congestion, "flows", "limits")
     tables.add_several(list(STORED_FOR_WARM_STARTS), partial(warm_tables, loop, outcome))
-    sites = case.sites.select("bus", "x", "y").drop_nulls
-    tables.add("sites", lambda: located if (located := sites()).height else None)
+    tables.add("sites", partial(_located, case.sites))
+
+
+def _located(sites: pl.DataFrame) -> pl.DataFrame | None:
+    located = sites.select("bus", "x", "y").drop_nulls()
+    return located if located.height else None
 
 
 def _round_prices(loop: RoundLoop, cleared: ClearingSolution) -> pl.DataFrame:

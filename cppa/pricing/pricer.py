@@ -1,10 +1,12 @@
 """One case with its settings and its warm start, priced under any outages."""
 
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, partial
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -110,8 +112,10 @@ class Pricer:
         return RoundLoop(grid, settings, solvers, rounds, progress, started, components=components)
 
     def _clear(self, loop: RoundLoop, complete: bool) -> Result:
+        given: Any = {} if self.warm is None else self.warm
+        warm = ChainMap(given)
         try:
-            start(loop, {} if self.warm is None else self.warm)
+            start(loop, warm)
             with ending_at(_deadline(loop)):
                 outcome = clear(loop)
         except OutOfTime:
@@ -126,6 +130,8 @@ class Pricer:
             return Result(run_summary(loop, "failed", str(failure)), {})
         else:
             return priced_result(loop, outcome, complete, partial(_limited, self.settings.threads))
+        finally:
+            warm.maps.clear()  # or each result would keep alive all those that it started from
         message = diagnosis.message + remedies(loop.grid.penalties, loop.components)
         has_periods = len(loop.grid.timeline) > 1
         tables = {name: for_users(table, has_periods) for name, table in diagnosis.tables.items()}

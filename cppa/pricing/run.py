@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cppa.case.checks import check_case, unknown_columns
+from cppa.case.checks import checked_copy, unknown_columns
 from cppa.case.series import period_count
-from cppa.case.tables import Case, case_digest
+from cppa.case.tables import Case
 from cppa.clearing.warm import check_warm
 from cppa.commitment.schedule import LARGE_DAY, LARGE_DAY_GAP
 from cppa.pricing.pricer import Outages, Pricer, Progress
@@ -113,7 +113,7 @@ def sweep(
 
 def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
     notes = unknown_columns(case) + [note for note in case.assumptions if "not modelled" in note]
-    case = check_case(case)  # it may have been edited
+    case, digest = checked_copy(case)  # it may have been edited
     settings = parse_settings(given)
     if "mip_gap" not in given and _is_large_day(case):
         settings = settings.model_copy(update={"mip_gap": LARGE_DAY_GAP})
@@ -122,9 +122,10 @@ def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
     if warm:
         check_warm(warm, case, settings)
     warm_tables = warm.tables if warm else None
-    return Pricer(case, case_digest(case), settings, warm_tables, notes)
+    return Pricer(case, digest, settings, warm_tables, notes)
 
 
 def _is_large_day(case: Case) -> bool:
-    switchable = case.generators.filter("in_service", "may_switch").height
-    return period_count(case) > 1 and period_count(case) * switchable > LARGE_DAY
+    periods = period_count(case)
+    switchable = (case.generators["in_service"] & case.generators["may_switch"]).sum()
+    return periods > 1 and periods * switchable > LARGE_DAY

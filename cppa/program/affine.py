@@ -128,6 +128,8 @@ class Affine:
 
     def matrix(self, width: int) -> csr_array:
         """Return A, for a program of `width` variables."""
+        if not len(self.rows):
+            return csr_array((len(self), width))
         coordinates = self.rows.astype(np.int32), self.columns.astype(np.int32)
         return csr_array((self.weights, coordinates), shape=(len(self), width))
 

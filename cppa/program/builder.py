@@ -63,9 +63,9 @@ class Builder:
         An entry whose bounds meet becomes a constant and takes no column, unless `keep_fixed`.
         """
         require_new_name(self._variables, name)
-        lowers = np.broadcast_to(lower, len(keys))
-        uppers = np.broadcast_to(upper, len(keys))
-        square_costs = np.broadcast_to(square_cost, len(keys))
+        lowers, uppers, square_costs = (
+            np.full(len(keys), each, float) for each in (lower, upper, square_cost)
+        )
         has_column = (lowers != uppers) | keep_fixed
         entries: Ints = np.flatnonzero(has_column)
         self._variables[name] = _VariableBlock(

@@ -6,24 +6,44 @@ belongs to whom. Stored restart points hold keys, so the hash must not change.
 """
 
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
 from cppa.program.arrays import Ints, Keys, Mask
 
+# The constants of the generator SplitMix64.
+INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+SCRAMBLES = ((30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111EB)))
+LAST_SHIFT = 31
+
 
 def mix(*parts: Ints | Keys | str) -> Keys:
     """Hash the parts together, entry by entry. A string is the same part of every entry.
 
-    Each part is stirred in by one round of the generator SplitMix64, whose constants these are.
+    Each part is stirred in by one round of the generator SplitMix64.
     """
-    key = np.zeros(1, np.uint64)
-    for part in parts:
-        number = np.array([zlib.crc32(part.encode())]) if isinstance(part, str) else part
-        key = (key ^ number.astype(np.uint64)) + np.uint64(0x9E3779B97F4A7C15)
-        key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        key ^= key >> np.uint64(31)
+    first, *rest = parts
+    key = _key_of_name(first) if isinstance(first, str) else _stir(np.zeros(1, np.uint64), first)
+    for part in rest:
+        key = _stir(key, part)
+    return key
+
+
+@lru_cache(maxsize=1000)
+def _key_of_name(name: str) -> Keys:
+    key = _stir(np.zeros(1, np.uint64), name)
+    key.flags.writeable = False
+    return key
+
+
+def _stir(key: Keys, part: Ints | Keys | str) -> Keys:
+    number = np.array([zlib.crc32(part.encode())]) if isinstance(part, str) else part
+    key = (key ^ number.astype(np.uint64)) + INCREMENT
+    for shift, multiplier in SCRAMBLES:
+        key ^= key >> shift
+        key *= multiplier
+    key ^= key >> LAST_SHIFT
     return key
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
+from threading import RLock
 from typing import Any
 
 import polars as pl
@@ -16,18 +17,28 @@ class LazyTables(dict[str, pl.DataFrame]):
     which the solution that they come from is let go.
     """
 
-    def __init__(self, makers: Mapping[str, Maker]) -> None:
-        super().__init__()
-        self._order = list(makers)
-        self._makers = dict(makers)
+    def __init__(self, *arguments: Any, **keywords: pl.DataFrame) -> None:
+        super().__init__(*arguments, **keywords)
+        self._order: list[str] = []
+        self._makers: dict[str, Maker] = {}
+        self._lock = RLock()
+
+    @staticmethod
+    def of(makers: Mapping[str, Maker]) -> "LazyTables":
+        """Tables of which none has been made yet."""
+        tables = LazyTables()
+        tables._order, tables._makers = list(makers), dict(makers)
+        return tables
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        self._make(name)
-        return super().__getitem__(name)
+        with self._lock:
+            self._make(name)
+            return super().__getitem__(name)
 
     def __contains__(self, name: object) -> bool:
-        self._make(name)
-        return super().__contains__(name)
+        with self._lock:
+            self._make(name)
+            return super().__contains__(name)
 
     def __iter__(self) -> Iterator[str]:
         self.make_all()
@@ -42,16 +53,13 @@ class LazyTables(dict[str, pl.DataFrame]):
 
     def make_all(self) -> None:
         """Make every table that is left, and put them all in their order."""
-        order, self._order = self._order, []
-        try:
-            for name in order:
+        with self._lock:
+            for name in self._order:
                 self._make(name)
-        except BaseException:
-            self._order = order
-            raise
-        for name in order:
-            if super().__contains__(name):
-                super().__setitem__(name, super().pop(name))
+            order, self._order = self._order, []
+            for name in order:
+                if super().__contains__(name):
+                    super().__setitem__(name, super().pop(name))
 
     def _make(self, name: Any) -> None:
         if maker := self._makers.get(name):
@@ -64,7 +72,9 @@ class LazyTables(dict[str, pl.DataFrame]):
 def _on_all(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def call(self: LazyTables, *arguments: Any, **keywords: Any) -> Any:
-        self.make_all()
+        for tables in (self, *arguments):
+            if isinstance(tables, LazyTables):
+                tables.make_all()
         return method(self, *arguments, **keywords)
 
     return call

@@ -4,7 +4,7 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from scipy.sparse import diags_array, eye_array, kron, vstack
+from scipy.sparse import csc_array, diags_array, eye_array, kron, vstack
 
 from cppa.program.arrays import Floats
 from cppa.program.cones import LEAST_U
@@ -45,14 +45,13 @@ def solve_clarabel(
     Clarabel minimises ½·xᵀPx + q·x subject to b − A·x lying in a product of cones.
     """
     equalities, inequalities = program.with_bounds_as_rows()
-    rotation = kron(eye_array(program.cone_count), ROTATION, format="csr")
-    to_second_order = rotation @ diags_array(_cone_row_scale(program, near))
-    matrices = [equalities.matrix, inequalities.matrix, -to_second_order @ program.cones.matrix]
-    right_sides = [
-        -equalities.constant,
-        -inequalities.constant,
-        to_second_order @ program.cones.constant,
-    ]
+    matrices = [equalities.matrix, inequalities.matrix]
+    right_sides = [-equalities.constant, -inequalities.constant]
+    if program.cone_count:
+        rotation = kron(eye_array(program.cone_count), ROTATION, format="csr")
+        to_second_order = rotation @ diags_array(_cone_row_scale(program, near))
+        matrices.append(-to_second_order @ program.cones.matrix)
+        right_sides.append(to_second_order @ program.cones.constant)
     cones = [
         clarabel.ZeroConeT(len(equalities)),
         clarabel.NonnegativeConeT(len(inequalities)),
@@ -68,9 +67,9 @@ def solve_clarabel(
         setattr(settings, name, value)
 
     found = clarabel.DefaultSolver(
-        diags_array(program.curvature / program.cost_scale, format="csc"),
+        _diagonal(program.curvature / program.cost_scale),
         program.cost / program.cost_scale,
-        vstack(matrices, "csc"),
+        vstack(matrices, "csr").tocsc(),
         np.concatenate(right_sides),
         cones,
         settings,
@@ -83,13 +82,22 @@ def solve_clarabel(
         return Failure("stopped", "the cost seems to have no lower bound")
     duals = np.array(found.z) * program.cost_scale
     y, z, cone_duals = np.split(duals, np.cumsum([len(equalities), len(inequalities)]))
+    if program.cone_count:
+        cone_duals = to_second_order.T @ cone_duals
     return Solution(
         x=np.array(found.x),
         y=y[: len(program.equalities)],
         z=z[: len(program.inequalities)],
-        cone_duals=(to_second_order.T @ cone_duals).reshape(-1, 4),
+        cone_duals=cone_duals.reshape(-1, 4),
         iterations=found.iterations,
     )
+
+
+def _diagonal(values: Floats) -> csc_array:
+    """Return the diagonal matrix, without its zeros."""
+    columns = np.flatnonzero(values)
+    starts = np.append(0, np.cumsum(values != 0))
+    return csc_array((values[columns], columns, starts), shape=(len(values), len(values)))
 
 
 def _cone_row_scale(program: Program, near: Floats | None) -> Floats:

@@ -20,6 +20,8 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numba import types
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
@@ -108,6 +110,8 @@ def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -
         dispatcher.enable_caching()
     finally:
         numba.config.CACHE_DIR = before
+    if _load_alone(dispatcher, arguments):
+        return
     # A damaged file is removed and written anew. If that fails too, as on a full disk, the kernel
     # goes uncached, and a fault of our own is raised when it is compiled that way.
     for _ in range(2):
@@ -118,6 +122,19 @@ def _compile_cached(dispatcher: Any, arguments: tuple[Any, ...], folder: Path) -
             with suppress(OSError):
                 path.unlink()
     dispatcher._cache.disable()
+
+
+def _load_alone(dispatcher: Any, arguments: tuple[Any, ...]) -> bool:
+    """Load a stored kernel, and say whether that worked.
+
+    Numba's own way first imports all that it could compile with, which takes half a second.
+    """
+    with suppress(Exception), global_compiler_lock:
+        rtsys.initialize(dispatcher.targetctx)
+        if compiled := dispatcher._cache._load_overload(arguments, dispatcher.targetctx):
+            dispatcher.add_overload(compiled)
+            return True
+    return False
 
 
 def _cache_folder(source: Path) -> Path | None:

@@ -14,6 +14,7 @@ from cppa.case.checks.blocks import LEAST_DEMAND, MOST_DEMAND, ROUNDING_MW, chec
 from cppa.case.checks.constraints import check_constraints
 from cppa.case.checks.day import check_day
 from cppa.case.checks.equipment import RANGES, check_contingencies, check_identities, check_limits
+from cppa.case.checks.memory import have_same_tables, recall, remember
 from cppa.case.checks.rows import (
     ELEMENT,
     LARGEST,
@@ -36,6 +37,7 @@ __all__ = [
     "ROUNDING_MW",
     "bus_columns",
     "check_case",
+    "checked_copy",
     "find_problems",
     "in_service",
     "is_in_service",
@@ -50,6 +52,9 @@ def check_case(case: Case, source: str | None = None) -> Case:
     """
     if not isinstance(case, Case):
         raise InputError(f"expected a Case, as read_case returns, not {type(case).__name__}")
+    passed = recall(case)
+    if passed and passed.is_typed:
+        return case
     diagnostics = Diagnostics(source or case.name)
     tables: dict[str, Any] = {}
     for name in SCHEMA:
@@ -58,12 +63,25 @@ def check_case(case: Case, source: str | None = None) -> Case:
         except pl.exceptions.PolarsError as error:
             diagnostics.refuse(f"{name}: {str(error).splitlines()[0]}")
     for sentence in unknown_columns(case):
-        warnings.warn(f"{diagnostics.source}: {sentence}", stacklevel=3)
+        warnings.warn(f"{diagnostics.source}: {sentence}", stacklevel=4)
     diagnostics.raise_problems()
-    case = replace(case, **tables)
-    find_problems(case, diagnostics)
-    diagnostics.raise_problems()
+    typed = replace(case, **tables)
+    if not have_same_tables(case, typed):
+        case, passed = typed, None
+    if not passed:
+        find_problems(case, diagnostics)
+        diagnostics.raise_problems()
+    (recall(case) or remember(case)).is_typed = True
     return case
+
+
+def checked_copy(case: Case) -> tuple[Case, str]:
+    """Return the checked case, with tables that its owner cannot change, and its digest."""
+    passed = recall(case)
+    if not (passed and passed.is_typed):
+        case = check_case(case)
+        passed = recall(case) or remember(case)
+    return replace(passed.copy, name=case.name, assumptions=case.assumptions), passed.digest
 
 
 def unknown_columns(case: Case) -> list[str]:
@@ -101,3 +119,5 @@ def find_problems(case: Case, diagnostics: Diagnostics) -> None:
         check_constraints(case, diagnostics)
     if any(getattr(case, name).height for name in (*DAY_TABLES, *POLICY_TABLES)):
         check_day(case, diagnostics)
+    if not diagnostics.problems:
+        remember(case)
