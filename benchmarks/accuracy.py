@@ -19,6 +19,7 @@ import cppa
 
 MODELS: dict[str, dict[str, Any]] = {
     "dc": {"model": "dc"},
+    "dc with losses": {"model": "dc", "losses": True},
     "cp": {},
     "ac": {"model": "ac"},
     "cp with loops": {"loops": True},
@@ -58,7 +59,7 @@ def main() -> None:
     paths = {row.name: path_of(row.name) for row in published(options.most_buses) if row.typical}
     paths |= {name: path for name in SCENARIOS_617 if (path := scenario(name))}
     print(f"| Case | {' | '.join(MODELS)} | ac, worst bus | cp to Clarabel's soc | cp warns |")
-    print("|---" * 8 + "|")
+    print("|---" * (len(MODELS) + 4) + "|")
     rows = [compare(name, path) for name, path in paths.items()]
     figures = np.array([figures for figures, _ in rows])
     warned = np.array([warned for _, warned in rows])

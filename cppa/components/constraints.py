@@ -1,18 +1,27 @@
 """Constraints of one's own: interfaces, nomograms, caps on groups, and budgets of energy."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from polars import col
 
 from cppa.case.series import ELEMENT_NAMES
-from cppa.market.component import Component
+from cppa.case.tables import Case
+from cppa.components.branch_limits import Branches
+from cppa.components.generators import Generators
+from cppa.components.links import Links
+from cppa.components.storage import Storage
+from cppa.market.component import Component, Tables
 from cppa.market.coupling import HORIZON, Coupling, Terms
 from cppa.market.market import Market
-from cppa.program.arrays import Ints
+from cppa.program.arrays import Floats, Ints
 
 KIND = "constraint"
 VAST_BOUND = 1e12  # files write such numbers for no bound
+LEFT_DECIMALS = 4  # of a MWh, so that a budget that is used up leaves zero and not a little less
+OWNERS: tuple[type[Component], ...] = (Generators, Storage, Branches, Links)
 BACKWARDS = pl.format("{}-{}-{}", "to_bus", "from_bus", "circuit")
 # For each table: how a term names one of its elements, and the quantity that it then means.
 QUANTITIES = (
@@ -57,6 +66,23 @@ class Constraints(Component):
             upper=upper[has_row],
             penalty=penalty[has_row],
         )
+
+    def end_state(self, tables: Tables, period: int, following: Case) -> Case:
+        """A budget over the horizon keeps what is left of it."""
+        table = self.grid.case.constraints
+        hours = self.grid.timeline.hours
+        row_of = np.arange(len(hours) * table.height).reshape(len(hours), -1)
+        schedule: dict[str, Floats] = {}
+        for owner in (kind(self.grid, self.settings) for kind in OWNERS):
+            schedule |= owner.read(tables) if owner.is_present else {}
+        sums = np.zeros(row_of.size)
+        for name, terms in self._terms(row_of).items():
+            sums += terms.total(schedule[name], len(sums))
+        amounts = hours[:period] @ sums.reshape(row_of.shape)[:period]
+        used = col("constraint").replace_strict(table["constraint"], amounts, default=0.0)
+        left = (col("min", "max") - used).round(LEFT_DECIMALS)
+        budgets = pl.when(over="horizon").then(left).otherwise(col("min", "max"))
+        return replace(following, constraints=following.constraints.with_columns(budgets))
 
     def _terms(self, row_of: Ints) -> dict[str, Terms]:
         """`row_of` has the coupling's row for each period and constraint, or −1."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from polars import col
 
 from cppa.case.series import rows_in
 from cppa.errors import InputError
@@ -18,6 +17,7 @@ from cppa.market.multipliers import coupling_multipliers
 from cppa.market.solution import ClearingSolution
 from cppa.market.tables import bus_table
 from cppa.program.arrays import Floats
+from cppa.results.horizon import by_fuel
 from cppa.solvers.sensitivity import dual_slopes
 
 KIND = "co2"
@@ -77,7 +77,7 @@ class Emissions(Component):
         """`emissions` by unit, `fuels` in all, and `emission_rates` by bus."""
         makers: TableMakers = {
             "emissions": partial(self._by_unit, cleared),
-            "fuels": partial(self._by_fuel, cleared),
+            "fuels": lambda: by_fuel(self._by_unit(cleared)),
         }
         if self.rate.any():
             makers["emission_rates"] = partial(self._marginal_rates, cleared)
@@ -96,10 +96,6 @@ class Emissions(Component):
         fuels = self.grid.case.fuels.select("bus", "id", "fuel")
         table = table.join(fuels, ["bus", "id"], "left", maintain_order="left")
         return table.select("period", "bus", "id", "fuel", "energy", "co2")
-
-    def _by_fuel(self, cleared: ClearingSolution) -> pl.DataFrame:
-        totals = self._by_unit(cleared).group_by("fuel").agg(col("energy", "co2").sum())
-        return totals.sort("energy", "fuel", descending=[True, False])
 
     def _marginal_rates(self, cleared: ClearingSolution) -> pl.DataFrame | None:
         """The tonnes for one more MWh at a bus are also how its price moves with one of CO₂."""

@@ -271,16 +271,24 @@ class Storage(Participant[dict[str, Ints]]):
         return cost
 
     def end_state(self, tables: Tables, period: int, following: Case) -> Case:
-        """The level. The least level at the end stays what it was."""
+        """The level. That at the end must be what it was, or for a cyclic unit what was chosen."""
         units = self.elements
-        positions = units.positions[period - 1]
-        levels = np.append(self.read(tables)["storage.level"], np.nan)[positions]
-        level = pl.Series(levels, nan_to_null=True)
-        storage = following.storage.with_columns(
-            energy_final=pl.coalesce("energy_final", "energy_initial"),
-            energy_initial=pl.coalesce(level, "energy_initial").clip("energy_min", "energy_max"),
+        levels = self.read(tables)["storage.level"]
+
+        def after(period: int, values: Floats) -> pl.Series:
+            return pl.Series(
+                np.append(values, np.nan)[units.positions[period - 1]], nan_to_null=True
+            )
+
+        chosen = after(len(self.grid.timeline), np.where(self._is_cyclic, levels, np.nan))
+        final = pl.coalesce(
+            pl.lit(chosen).clip("energy_min", "energy_max"), "energy_final", "energy_initial"
         )
-        return replace(following, storage=storage)
+        level = pl.coalesce(after(period, levels), "energy_initial")
+        storage = following.storage.with_columns(
+            energy_final=final, energy_initial=level.clip("energy_min", "energy_max")
+        )
+        return replace(following, storage=storage, cyclic_storage=following.cyclic_storage.clear())
 
     @cached_property
     def _has_two_ways(self) -> Mask:

@@ -1,4 +1,4 @@
-"""The tables of storage, reserves and security, row by row as a Result has them.
+"""The tables of storage, reserves, security, constraints and emissions, as a Result has them.
 
 Those of a day start with the period. A table whose source the run lacks comes back without rows.
 """
@@ -15,6 +15,7 @@ from cppa.report.table import Table
 from cppa.results.listings import PERIOD_IF_ANY
 
 MOST_ROWS = 2000  # of a table that grows with the periods
+TONNES = Column("CO₂", "t", fixed(1))
 
 
 def storage(run: Run) -> Table:
@@ -77,6 +78,37 @@ def skipped_outages(run: Run) -> Table:
     """The outages against which the market was not secured."""
     frame = run.table("skipped_outages").select(pl.exclude("periods"))
     return Table("skipped_outages", "Outages that were skipped", "", frame)
+
+
+def constraints(run: Run) -> Table:
+    """Each constraint of the user's, and any price or cap on CO₂, the largest rent first."""
+    frame = run.table("constraints").drop("kind", strict=False)
+    if frame.height:
+        frame = frame.sort(col("rent").abs().round(2), descending=True, maintain_order=True)
+    columns = {
+        "element": Column("Constraint"),
+        "over": Column("Over"),
+        "price": Column("Price", "", fixed(2)),
+        **{
+            name: Column(name.title(), "", fixed(1))
+            for name in ("value", "min", "max", "violation")
+        },
+    }
+    note = "The price is paid for each MWh or tonne of a sum, and is negative at an upper limit."
+    return Table("constraints", "Sums and their prices", note, frame, columns).first(MOST_ROWS)
+
+
+def fuels(run: Run) -> Table:
+    """The energy and the emissions of each fuel."""
+    columns = {"fuel": Column("Fuel"), "energy": Column("Energy", "MWh", fixed(1)), "co2": TONNES}
+    return Table("fuels", "By fuel", "", run.table("fuels"), columns)
+
+
+def emission_rates(run: Run) -> Table:
+    """What one more MWh at each bus would emit."""
+    columns = {"co2": Column("Marginal rate", "t/MWh", fixed(3))}
+    frame = run.table("emission_rates")
+    return Table("emission_rates", "Marginal emission rates", "", frame, columns).first(MOST_ROWS)
 
 
 def _title(run: Run, subject: str) -> str:

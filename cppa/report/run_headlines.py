@@ -92,7 +92,7 @@ def _congestion(run: Run) -> Headline:
     meaning = "binding branch" if count == 1 else "binding branches"
     against = ""
     if rent is not None:
-        losses = "" if run.summary["model"] == "dc" else " with losses"
+        losses = "" if run.is_lossless else " with losses"
         against = f"rent {dollars(rent)}{losses}"
     return Headline(f"{count:,}", meaning, against)
 

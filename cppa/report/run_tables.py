@@ -116,7 +116,7 @@ def accounts(run: Run) -> Table:
     schema = {"account": pl.String, "active": pl.Float64, "reactive": pl.Float64}
     note = (
         "The merchandising surplus is what loads pay less what generators earn. It equals the "
-        "rent of all branches, from losses too, less the unbilled cost of shunts and dumped output."
+        "rent of all branches, from losses too, less the unbilled cost of shunts."
     )
     if "storage" in run.tables:
         note += " Storage counts among the generators."

@@ -63,9 +63,14 @@ class Run:
         return int(self.branches["binding"].sum())
 
     @property
+    def is_lossless(self) -> bool:
+        """Whether the model is dc without losses. A study has those in the model's name."""
+        return self.summary["model"] == "dc" and not self.summary.get("settings", {}).get("losses")
+
+    @property
     def rating_unit(self) -> str:
         """What a rating limits: active power under dc, and apparent power otherwise."""
-        return "MW" if self.summary["model"] == "dc" else "MVA"
+        return "MW" if self.summary["model"].startswith("dc") else "MVA"
 
     def units(self, name: str) -> pl.DataFrame:
         """A table's rows of generators and storage, with a `participant` such as gen-6-1, City."""

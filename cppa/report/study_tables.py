@@ -122,7 +122,7 @@ def _efficiency(summary: Summary) -> Table:
 
 
 def _reactive_prices(summary: Summary) -> Table:
-    runs = summary.runs.filter(col("model") != "dc")
+    runs = summary.runs.filter(~col("model").str.starts_with("dc"))
     frame = runs.select(*RUN_KEYS, "status", *REACTIVE_COLUMNS)
     return Table("reactive_prices", "Reactive prices", "The dc model has none.", frame)
 

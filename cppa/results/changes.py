@@ -17,6 +17,7 @@ COMPARED_KEYS = {
     "generator_revenue": "$",
     "congestion_rent": "$",
     "shed_load": "MW",
+    "co2": "t",
 }
 SHOWN_ROWS = 10
 SMALLEST_MOVE = 0.005  # $/MWh, below which a move would be shown as zero

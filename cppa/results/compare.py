@@ -26,8 +26,8 @@ class Comparison:
     summary
         `a` and `b` name the two runs. `distance` is the mean absolute price move in $/MWh, over
         the `buses` that are priced in both, and `only_a` and `only_b` count those priced in one.
-        `welfare`, `mean_price`, `load_payment`, `generator_revenue`, `congestion_rent` and
-        `shed_load` are each B's figure less A's, or None if either lacks it. `periods`
+        `welfare`, `mean_price`, `load_payment`, `generator_revenue`, `congestion_rent`,
+        `shed_load` and `co2` are each B's figure less A's, or None if either lacks it. `periods`
         counts the periods that are compared.
     prices
         Each bus's `name`, `price_a`, `price_b` and `move`, the largest move in either direction

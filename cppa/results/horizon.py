@@ -98,6 +98,12 @@ def requirements_over_day(reserve_prices: pl.DataFrame, periods: pl.DataFrame) -
     )
 
 
+def by_fuel(emissions: pl.DataFrame) -> pl.DataFrame:
+    """The table `fuels`: the MWh and the tonnes of each fuel, the most used first."""
+    totals = emissions.group_by("fuel").agg(col("energy", "co2").sum())
+    return totals.sort("energy", "fuel", descending=[True, False])
+
+
 def period_overview(periods: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
     """The table `periods`, with the lowest and the highest price of each."""
     price = col("price_p")

@@ -30,6 +30,9 @@ def of_result(result: Outcome) -> Iterator[Listing]:
     if not day or result.summary["buses"] > 1:
         yield from _extreme_prices(result.nodes)
     yield _reserve_prices(result)
+    if "fuels" in result.tables:
+        fuels = result.tables["fuels"].rename({"energy": "MWh", "co2": "CO2, t"})
+        yield Listing("By fuel", fuels, SHOWN_REQUIREMENTS)
     yield _violations(result)
     if "limits" in result.tables:
         yield _costliest_limits(result)

@@ -25,7 +25,8 @@ def result_overview(result: Outcome) -> Overview:
         return Overview(title, {"reason": summary["message"]})
     if summary["message"]:
         title += f" ({summary['message']})"
-    facts = _money(summary) | _violations(summary) | _security(result) | gaps(summary)
+    facts = _money(summary) | _emissions(summary) | _violations(summary)
+    facts |= _security(result) | gaps(summary)
     facts["work"] = _work(summary)
     return Overview(title, facts, list(listings.of_result(result)), summary["warnings"])
 
@@ -38,7 +39,8 @@ def run_title(summary: dict[str, Any]) -> str:
         case = f"{summary['case']}, {summary['scenario']}"
     if "period" in summary:
         case += f", period {summary['period']}"
-    return f"{case}: {summary['model']} under {summary['rule']}, {summary['status']}"
+    losses = " with losses" if summary.get("settings", {}).get("losses") else ""
+    return f"{case}: {summary['model']}{losses} under {summary['rule']}, {summary['status']}"
 
 
 def welfare_text(summary: Mapping[str, Any]) -> str:
@@ -76,6 +78,17 @@ def _money(summary: dict[str, Any]) -> dict[str, str]:
     return facts
 
 
+def _emissions(summary: dict[str, Any]) -> dict[str, str]:
+    if summary.get("co2") is None:
+        return {}
+    parts = [f"{summary['co2']:z,.2f} t"]
+    if price := summary["settings"].get("co2_price"):
+        parts.append(f"priced at {price:,g} $/t")
+    if (shadow_price := summary.get("co2_shadow_price")) is not None:
+        parts.append(f"the cap's shadow price is {shadow_price:,.2f} $/t")
+    return {"CO2": ", ".join(parts)}
+
+
 def _violations(summary: dict[str, Any]) -> dict[str, str]:
     over_time = "h" if is_day(summary) else ""
     facts = {
@@ -85,6 +98,8 @@ def _violations(summary: dict[str, Any]) -> dict[str, str]:
     }
     if short := summary.get("reserve_shortage"):
         facts["short"] = f"{short:,.2f} MW{over_time} of reserves"
+    if broken := summary.get("constraint_violation"):
+        facts["broken"] = f"{broken:,.2f} MW{over_time} beyond constraints"
     return facts
 
 

@@ -13,6 +13,7 @@ import polars as pl
 from cppa.errors import InputError
 from cppa.files.folders import SUMMARY, read_folder, write_folder
 from cppa.files.single import write_csv
+from cppa.results.horizon import by_fuel
 from cppa.results.outcome import Outcome
 from cppa.results.overview import result_overview
 from cppa.results.schemas import (
@@ -99,6 +100,9 @@ class Result(Outcome):
             for kind, key in VIOLATION_TOTALS.items():
                 if summary.get(key) is not None:
                     summary[key] = tables["violations"].filter(kind=kind)["amount"].sum()
+            if "emissions" in tables:
+                tables["fuels"] = by_fuel(tables["emissions"])
+                summary |= {"co2": tables["emissions"]["co2"].sum()} if "co2" in summary else {}
         return Result(summary | {"period": period}, tables)
 
     def plot(self, *, static: bool = False, period: int | None = None) -> Any:

@@ -85,6 +85,7 @@ VIOLATION_TOTALS = {
     "surplus": "surplus",
     "overload": "overload",
     "reserve_shortage": "reserve_shortage",
+    "constraint": "constraint_violation",
 }
 VIOLATIONS: Schema = {
     "kind": pl.String,

@@ -7,6 +7,7 @@ LABELS = {
     "revenue_energy": "revenue from energy",
     "revenue_reactive": "revenue from reactive power",
     "revenue_reserve": "revenue from reserves",
+    "revenue_constraints": "revenue from constraints and CO₂",
     "cost": "cost of units and storage",
     "generator_profit": "profit of units",
     "storage_profit": "profit of storage",
@@ -14,6 +15,7 @@ LABELS = {
     "gloc": "lost opportunity of participants",
     "network_gloc": "lost opportunity of the network",
     "reserve_gloc": "lost opportunity on reserves",
+    "constraints_gloc": "lost opportunity on constraints",
     "total_gloc": "all lost opportunity",
 }
 ALWAYS_SHOWN = ("mwp", "total_gloc")  # any other line is left out if it is zero under every rule
@@ -25,5 +27,5 @@ def shown_lines(totals: pl.DataFrame) -> dict[str, str]:
     return {
         name: label
         for name, label in LABELS.items()
-        if name in ALWAYS_SHOWN or (totals[name].abs() >= HALF_A_CENT).any()
+        if name in ALWAYS_SHOWN or (name in totals and (totals[name].abs() >= HALF_A_CENT).any())
     }

@@ -137,7 +137,12 @@ def leading_runs(runs: pl.DataFrame) -> pl.DataFrame:
     model = pl.col("model")
     lacks_prices = ~pl.col("status").is_in(PRICED_STATUSES)
     preferred_first = runs.with_row_index().sort(
-        lacks_prices, model != "ac", model != "cp", model == "dc", maintain_order=True
+        lacks_prices,
+        model != "ac",
+        model != "cp",
+        model.str.starts_with("dc"),
+        model == "dc",
+        maintain_order=True,
     )
     leading = preferred_first.unique(["case", "rule"], keep="first")
     return leading.sort("index").drop("index")

@@ -153,7 +153,7 @@ def _facts(run: Run) -> dict[str, str]:
     """How the answer was found, and how well it passed the check."""
     summary = run.summary
     figures = {name: summary.get(name) for name in ("status", "method", "solver", "rounds")}
-    figures |= {name: summary["settings"].get(name) or None for name in ("loops", "i2")}
+    figures |= {name: summary["settings"].get(name) or None for name in ("loops", "i2", "losses")}
     if summary["welfare"] is not None:
         figures["welfare"] = f"{summary['welfare']:z,.2f} $"
     for name, residual in (summary.get("residuals") or {}).items():

@@ -21,7 +21,7 @@ MODELS = {
     "ac": "the full AC equations, at a local optimum",
     "cp": "cutting planes on the cone relaxation of the AC equations",
     "soc": "the cone relaxation of the AC equations",
-    "dc": "the lossless DC model",
+    "dc": "the DC model with marginal losses",
 }
 RULES = {
     "ch": "with each unit relaxed to its convex hull",
@@ -79,12 +79,13 @@ def view_of_run(
 def _description(run: Run) -> str:
     summary = run.summary
     network = summary["model"].partition("+")[0]
+    model = "the lossless DC model" if run.is_lossless else MODELS[network]
     buses = "One bus" if summary["buses"] == 1 else f"{summary['buses']:,} buses"
     horizon = f"an interval of {60 * summary['interval_hours']:,.4g} minutes"
     if run.is_day:
         horizon = "all {periods:,} periods, which last {hours:,.4g} hours".format_map(summary)
     sentences = [
-        f"{buses} under {MODELS[network]} ({summary['model']}), "
+        f"{buses} under {model} ({summary['model']}), "
         f"{RULES[summary['rule']]} ({summary['rule']}).",
         f"Sums of money are for {horizon}.",
     ]

@@ -73,6 +73,8 @@ def sections_of_run(run: Run, price_map: MapView | None) -> list[Section]:
         prices,
         Section("Shed load and overloads", [run_tables.violations(run)]),
         *others,
+        Section("Constraints", [period_tables.constraints(run)]),
+        Section("Emissions", [period_tables.fuels(run)], [period_tables.emission_rates(run)]),
         _security(run),
         *what_ifs,
         _who_pays(run),

@@ -9,7 +9,7 @@ from cppa.study.tables import RUN_KEYS
 RunSettings = Mapping[str, Any]  # a run's settings, with its case, rule and model
 
 # The page already gives these: as part of a model's name, or as the method that really ran.
-SHOWN_ELSEWHERE = (*RUN_KEYS, "loops", "i2", "method")
+SHOWN_ELSEWHERE = (*RUN_KEYS, "loops", "i2", "losses", "method")
 
 
 def settings_text(runs: Sequence[RunSettings]) -> dict[str, str]:

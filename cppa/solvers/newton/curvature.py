@@ -31,17 +31,19 @@ def is_local_minimum(program: Program, solution: Solution, symbolic: SymbolicFac
     return factorise_at(symbolic.system(program), solution) == 0
 
 
-def factorise_at(system: NewtonSystem, solution: Solution) -> int | None:
+def factorise_at(system: NewtonSystem, solution: Solution, free_below: float = 0.0) -> int | None:
     """Factorise the Newton system at a solution, and count its directions of negative curvature.
 
     An inequality adds (dual / slack)·∇f·∇fᵀ to the Hessian, which forbids a move where it binds and
-    is nothing where it does not.
+    is nothing where it does not. One whose dual is `free_below` some size never binds.
     """
     form = system.form
     values = system.evaluate(solution.x)
     duals = form.row_duals(solution)
     inequalities = slice(form.equation_count, None)
     slacks = np.maximum(-values[inequalities], 0)
+    is_free = duals[inequalities] < free_below
+    slacks[is_free] = np.maximum(slacks[is_free], 1.0)
     dual_diagonal = REGULARISATION * form.squared_row_norm
     dual_diagonal[inequalities] += slacks / np.maximum(duals[inequalities], LEAST_DUAL)
     primal_diagonal = form.curvature + FLAT_CURVATURE / form.column_scale**2

@@ -34,6 +34,7 @@ PER_RUN = {
     "rule": "list it under `rules`",
     "loops": "write it with the model, as in `models: [cp+loops]`",
     "i2": "write it with the model, as in `models: [cp+i2]`",
+    "losses": "write it with the model, as in `models: [dc+losses]`",
 }
 MOST_BATCHES = 10_000  # Each batch is a job, and a slip of the keyboard must not plan millions.
 

@@ -11,9 +11,15 @@ from cppa.study.sources.names import goc2_scenario_in, is_address
 OPTIONS: dict[str, dict[str, Any]] = {
     "loops": {"loops": True},
     "i2": {"i2": True},
+    "losses": {"losses": True},
     "rounds": {"method": "rounds"},
 }
-ALLOWED_OPTIONS = {"cp": set(OPTIONS), "soc": {"loops", "i2"}, "dc": set(), "ac": set()}
+ALLOWED_OPTIONS = {
+    "cp": {"loops", "i2", "rounds"},
+    "soc": {"loops", "i2"},
+    "dc": {"losses"},
+    "ac": set(),
+}
 ON = ("true", "yes", "on")
 OFF = ("false", "no", "off")
 
@@ -71,7 +77,8 @@ def _model_label(text: str) -> str:
     model, *options = (word.strip() for word in text.split("+"))
     if model not in ALLOWED_OPTIONS or not set(options) <= ALLOWED_OPTIONS[model]:
         raise ValueError(
-            f"{text!r} is no model: use cp, soc, dc, ac, cp+rounds, or cp or soc +loops or +i2"
+            f"{text!r} is no model: use cp, soc, dc, ac, cp+rounds, dc+losses, "
+            "or cp or soc +loops or +i2"
         )
     in_order = [option for option in OPTIONS if option in options]
     return "+".join([model, *in_order])
