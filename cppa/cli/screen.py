@@ -50,7 +50,9 @@ def run(options: argparse.Namespace) -> int:
         base.summary["edits"] = edits
     screened.save(folder, options.csv)
     if base.has_prices:
-        terminal.show(screen_overview(base, screened.table, options.top), folder)
+        terminal.show(
+            screen_overview(base, screened.table, screened.imbalances, options.top), folder
+        )
     else:
         terminal.report_no_prices(base.summary)
         terminal.note("cppa: no outage was tried, since the intact case has no prices")

@@ -20,6 +20,7 @@ DATA_TABLES = (
     "totals",
     "violations",
     "screen",
+    "screen_imbalances",
     "scenarios",
     "scenario_prices",
 )

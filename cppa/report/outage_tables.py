@@ -4,10 +4,11 @@ import polars as pl
 import polars.selectors as cs
 from polars import col
 
-from cppa.report.columns import Column, in_mwh
+from cppa.report.columns import Column, in_mwh, significant
 from cppa.report.run_tables import without_zero_columns
 from cppa.report.runs import Run
 from cppa.report.table import Table
+from cppa.screening.ranking import IMBALANCES
 
 # What an outage or a scenario changed, in the order of its importance.
 EFFECTS = ("added_cost", "price_move", "period", "bus", "bus_name", "mean_move")
@@ -20,16 +21,21 @@ def outages(run: Run) -> Table:
     """The ranked outages."""
     screen = run.table("screen")
     note = (
-        "Outages without prices come first, then those that add most cost. The largest move is "
-        "that of the price at the bus beside it."
+        "Outages without prices come first, by the MW that are short, and then those that add "
+        "most cost. The largest move is that of the price at the bus beside it."
     )
     if screen.is_empty():
         return Table("screen", "Ranking", note, screen)
     frame = _in_words(screen).select(
-        "rank", "outage", "status", _effects(), "unpriced_buses", "remark"
+        "rank", "outage", "status", *IMBALANCES, _effects(), "unpriced_buses", "remark"
     )
-    frame = without_zero_columns(frame, "surplus", "overload", "unpriced_buses")
-    return Table("screen", "Ranking", _on_model(run, screen) + note, frame, _over_time(run))
+    frame = without_zero_columns(frame, *IMBALANCES, "surplus", "overload", "unpriced_buses")
+    columns = _over_time(run) | {
+        "short_p": Column("Short", "MW", significant),
+        "excess_p": Column("Too much", "MW", significant),
+        "imbalance_q": Column("Reactive imbalance", "MVAr", significant),
+    }
+    return Table("screen", "Ranking", _on_model(run, screen) + note, frame, columns)
 
 
 def scenarios(run: Run) -> Table:

@@ -14,7 +14,7 @@ from cppa.results.horizon import is_day, with_hours
 from cppa.results.limits import grid_limits
 from cppa.results.result import Result
 from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, ZONES, Schema, conform
-from cppa.screening.ranking import rank_outages
+from cppa.screening.ranking import IMBALANCE_TABLE, rank_outages, with_imbalances
 from cppa.study.tables import LIMITS_KEPT, RUN_KEYS, leading_runs
 
 LEFT_OUT_BY_A_SWEEP = {"zones": ZONES, "congestion": CONGESTION, "payments": PAYMENTS}
@@ -95,6 +95,8 @@ def run_of_result(result: Result) -> Run:
     if not result.has_prices:
         return Run(result.summary, result.tables, pl.DataFrame())
     tables = result.tables | {"nodes": result.nodes}
+    if "screen" in tables:
+        tables["screen"] = with_imbalances(tables["screen"], tables.get(IMBALANCE_TABLE))
     if is_day(result.summary):
         for name, schema in LEFT_OUT_BY_A_SWEEP.items():
             tables.setdefault(name, pl.DataFrame(schema={"period": pl.Int64, **schema}))
@@ -137,7 +139,8 @@ def _run_of_study(summary: Summary, row: dict[str, Any]) -> Run:
     tables["sites"] = summary.sites.filter(case=row["case"])
     for name in ("screen", "scenarios", "scenario_prices"):
         tables[name] = _under_one_model(getattr(summary, name), **keys)
-    tables["screen"] = rank_outages(tables["screen"])  # the groups of outages become one list
+    # The groups of outages become one list.
+    tables["screen"] = rank_outages(with_imbalances(tables["screen"], summary.screen_imbalances))
 
     congestion = tables.get("congestion", pl.DataFrame())
     if congestion.is_empty():

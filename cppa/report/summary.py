@@ -40,6 +40,7 @@ class Summary:
     scenarios: pl.DataFrame
     scenario_prices: pl.DataFrame
     periods: pl.DataFrame
+    screen_imbalances: pl.DataFrame
     rule_settlements: pl.DataFrame = field(default_factory=pl.DataFrame)
     # The tables of each day's leading run, under the names that a Result gives them.
     day_tables: dict[str, pl.DataFrame] = field(default_factory=dict)

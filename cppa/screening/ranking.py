@@ -11,7 +11,7 @@ from cppa.results.limits import DESCRIPTION, grid_limits, newly_binding
 from cppa.results.listings import PERIOD_IF_ANY
 from cppa.results.outcome import PRICED_STATUSES
 from cppa.results.result import Result
-from cppa.results.schemas import Schema
+from cppa.results.schemas import Schema, conform
 
 # An outage on a large grid can move hundreds of voltage limits, which would swamp its row.
 NAMED_LIMITS = 10
@@ -36,15 +36,20 @@ ROW_SCHEMA: Schema = {
     "new_limit_count": pl.Int64,
     "new_limits": pl.String,
 }
+# How far an outage without prices is from clearing, in the order in which these rank it.
+IMBALANCES = ("short_p", "excess_p", "imbalance_q")
+IMBALANCE_SCHEMA: Schema = {"outage": pl.String, **dict.fromkeys(IMBALANCES, pl.Float64)}
+IMBALANCE_TABLE = "screen_imbalances"
+HAS_IMBALANCE = col("short_p").is_not_null()
 
 
 def outage_row(name: str, base: Result, result: Result) -> dict[str, Any]:
     """Say what an outage did, given the results without it and with it.
 
-    The row has the keys of ROW_SCHEMA. A figure that needs prices which one of the two results
-    lacks is None.
+    The row has the keys of ROW_SCHEMA and IMBALANCES. A figure that needs prices which one of the
+    two results lacks is None.
     """
-    row: dict[str, Any] = dict.fromkeys(ROW_SCHEMA)
+    row: dict[str, Any] = dict.fromkeys(ROW_SCHEMA | IMBALANCE_SCHEMA)
     row["outage"] = name
     row["status"] = result.status
     if result.status != "optimal":
@@ -55,22 +60,46 @@ def outage_row(name: str, base: Result, result: Result) -> dict[str, Any]:
         row["added_cost"] = base.summary["welfare"] - result.summary["welfare"]
         row |= _price_move(base, result)
         row |= _new_limits(base, result)
+    if not result.has_prices and "shortfalls" in result.tables:
+        row |= _imbalances(result.tables["shortfalls"])
     return row
 
 
 def rank_outages(rows: Iterable[dict[str, Any]] | pl.DataFrame) -> pl.DataFrame:
-    """Order outages with those that have no prices first, then by falling added cost.
+    """Order outages worst first: those without prices by their IMBALANCES, then by added cost.
 
     `rows` come from `outage_row`. The first column of the table, `rank`, counts from 1.
     """
-    table = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows), ROW_SCHEMA)
-    ranked = table.sort(
-        col("status").is_in(PRICED_STATUSES),
-        col("added_cost").round(RANKED_DECIMALS) + 0.0,  # adding zero turns −0.0 into 0.0
-        descending=[False, True],
-        maintain_order=True,
+    if not isinstance(rows, pl.DataFrame):
+        rows = pl.DataFrame(list(rows), ROW_SCHEMA | IMBALANCE_SCHEMA)
+    figures = [
+        col(name).round(RANKED_DECIMALS) + 0.0  # adding zero turns −0.0 into 0.0
+        for name in (*IMBALANCES, "added_cost")
+    ]
+    lacks_prices = ~col("status").is_in(PRICED_STATUSES)
+    ranked = rows.sort(
+        lacks_prices, *figures, descending=True, nulls_last=True, maintain_order=True
     )
     return ranked.select(pl.int_range(1, pl.len() + 1).alias("rank"), pl.exclude("rank"))
+
+
+def with_imbalances(table: pl.DataFrame, imbalances: pl.DataFrame | None) -> pl.DataFrame:
+    """Join the two tables that a ranking is stored as. Earlier releases stored only the first."""
+    if imbalances is None or imbalances.is_empty():
+        return conform(table, dict(table.schema) | IMBALANCE_SCHEMA)
+    keys = [name for name in imbalances.columns if name not in IMBALANCES]
+    return table.join(imbalances, keys, "left", maintain_order="left")
+
+
+def _imbalances(shortfalls: pl.DataFrame) -> dict[str, Any]:
+    """The sums over the buses. In a day, each is that of its worst period."""
+    period = col("period") if "period" in shortfalls else pl.lit(1).alias("period")
+    sums = shortfalls.group_by(period).agg(
+        short_p=col("short_p").clip(lower_bound=0).sum(),
+        excess_p=(-col("short_p")).clip(lower_bound=0).sum(),
+        imbalance_q=col("short_q").abs().sum(),
+    )
+    return sums.select(col(IMBALANCES).max() + 0.0).row(0, named=True)
 
 
 def _price_move(base: Result, result: Result) -> dict[str, Any]:

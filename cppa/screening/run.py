@@ -1,6 +1,6 @@
 """`screen`: a case in, its outages priced and ranked out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,17 @@ from cppa.results.horizon import is_day
 from cppa.results.result import Result, load_result, save_result
 from cppa.screening.choice import Choice, choose_outages
 from cppa.screening.overview import screen_overview
-from cppa.screening.ranking import outage_row, rank_outages
+from cppa.screening.ranking import (
+    HAS_IMBALANCE,
+    IMBALANCE_SCHEMA,
+    IMBALANCE_TABLE,
+    IMBALANCES,
+    outage_row,
+    rank_outages,
+)
 
 TABLE = "screen"  # the ranking's name among the tables of a folder, and that of its stored format
+IMBALANCE_COLUMNS = {"rank": pl.Int64, **IMBALANCE_SCHEMA}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,8 +37,11 @@ class Screen:
     base
         The result of the intact case, which every outage is compared with.
     table
-        A row for each outage. Those without prices come first, and the others follow by falling
-        `added_cost`. It is empty if the intact case has no prices.
+        A row for each outage. Those without prices come first, the most MW short at the top, and
+        the others follow by falling `added_cost`. It is empty if the intact case has no prices.
+    imbalances
+        For the outages without prices, by `rank`: the MW that are short (`short_p`) or too much
+        (`excess_p`), and the MVAr that are either (`imbalance_q`).
 
     Examples
     --------
@@ -42,9 +53,12 @@ class Screen:
 
     base: Result
     table: pl.DataFrame
+    imbalances: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=IMBALANCE_COLUMNS))
 
     def save(self, folder: str | Path, csv: bool = False) -> None:
         """Write the base result's folder, with the ranking as `screen.parquet` and `screen.csv`.
+
+        If some outages have no prices, `screen_imbalances` is written in the same two ways.
 
         Parameters
         ----------
@@ -58,20 +72,23 @@ class Screen:
         InputError
             If the folder cannot be written, or a file that cppa did not write is in the way.
         """
-        both = replace(self.base, tables=self.base.tables | {TABLE: self.table})
+        own = {TABLE: self.table}
+        if self.imbalances.height:
+            own[IMBALANCE_TABLE] = self.imbalances
+        both = replace(self.base, tables=self.base.tables | own)
         if csv:
             both.save(folder, csv=True)
         else:
-            save_result(both, folder, as_csv=[TABLE])
+            save_result(both, folder, as_csv=list(own))
 
     def __repr__(self) -> str:
         return f"<Screen {self.base.summary['case']}: {self.table.height} outages>"
 
     def __str__(self) -> str:
-        return screen_overview(self.base, self.table).text()
+        return screen_overview(self.base, self.table, self.imbalances).text()
 
     def _repr_html_(self) -> str:
-        return screen_overview(self.base, self.table).html()
+        return screen_overview(self.base, self.table, self.imbalances).html()
 
 
 def screen(
@@ -124,8 +141,10 @@ def screen(
 
 
 def _ranked(base: Result, rows: list[dict[str, Any]]) -> Screen:
-    table = rank_outages(rows)
-    return Screen(base, table if is_day(base.summary) else table.drop("period"))
+    ranked = rank_outages(rows)
+    table = ranked.drop(IMBALANCES)
+    imbalances = ranked.filter(HAS_IMBALANCE).select(*IMBALANCE_COLUMNS)
+    return Screen(base, table if is_day(base.summary) else table.drop("period"), imbalances)
 
 
 def load_screen(folder: str | Path) -> Screen:
@@ -156,5 +175,6 @@ def load_screen(folder: str | Path) -> Screen:
     stored = load_result(folder)
     if TABLE not in stored.tables:
         raise InputError(f"{folder}: holds the result of one run, not a screen of outages")
-    base_tables = {name: table for name, table in stored.tables.items() if name != TABLE}
-    return Screen(replace(stored, tables=base_tables), stored.tables[TABLE])
+    tables = dict(stored.tables)
+    own = [tables.pop(name) for name in (TABLE, IMBALANCE_TABLE) if name in tables]
+    return Screen(replace(stored, tables=tables), *own)

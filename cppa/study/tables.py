@@ -11,7 +11,7 @@ from cppa.results.horizon import price_moments
 from cppa.results.outcome import PRICED_STATUSES
 from cppa.results.result import Result
 from cppa.results.schemas import CONGESTION, NODES, PAYMENTS, PERIODS, VIOLATIONS, ZONES, conform
-from cppa.screening.ranking import ROW_SCHEMA
+from cppa.screening.ranking import IMBALANCE_SCHEMA, IMBALANCE_TABLE, ROW_SCHEMA
 
 Schema = Mapping[str, Any]
 Row = dict[str, Any]
@@ -98,6 +98,7 @@ TABLES: dict[str, Schema] = {
     "zones": {**KEYS, **ZONES},
     "violations": {**KEYS, **VIOLATIONS},
     "screen": {**KEYS, "group": pl.String, "rank": pl.Int64, **ROW_SCHEMA},
+    IMBALANCE_TABLE: {**KEYS, "group": pl.String, "rank": pl.Int64, **IMBALANCE_SCHEMA},
     "scenarios": {
         **KEYS,
         **_columns(pl.String, "scenario description"),

@@ -1,7 +1,9 @@
 """N-1 screens, against the triangle's outages on paper and against cold runs."""
 
 import json
+import re
 
+import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
 import pytest
@@ -33,6 +35,27 @@ def test_the_ranking_on_paper(screened):
     assert table["mean_move"][2] == approx(20 / 3)
     assert table["new_limits"].to_list() == [None, None, "rating of 1-2-1"]
     assert table["new_limit_count"].to_list() == [None, 0, 1]
+
+
+@pytest.mark.parametrize("shape", [1, [0.5, 1, 0.25]], ids=["interval", "day"])
+def test_outages_without_prices_are_ranked_by_what_is_short(shape, tmp_path):
+    """Each spoke of a star cuts off a load, or a unit that must make 10 MW."""
+    loads = {2: 6, 3: 184, 4: 40}
+    star = cppa.make_case(
+        branches={"from_bus": 1, "to_bus": [5, 2, 3, 4], "x": 0.1},
+        generators={"bus": [1, 5], "p_min": [0, 10], "p_max": [500, 10], "cost_p": 10},
+        loads=[{"bus": bus, "p": np.multiply(shape, mw).tolist()} for bus, mw in loads.items()],
+    )
+    cppa.screen(star, model="dc").save(tmp_path)
+    assert pl.read_csv(tmp_path / "screen.csv")["outage"].to_list() == [
+        f"1-{bus}-1" for bus in (3, 4, 2, 5)
+    ]
+    imbalances = pl.read_csv(tmp_path / "screen_imbalances.csv")
+    assert imbalances["short_p"].to_list() == approx([184, 40, 6, 0], abs=1e-4)
+    assert imbalances["excess_p"].to_list() == approx([0, 0, 0, 10], abs=1e-4)
+    assert re.search(
+        r"short, MW.*\n +1 +1-3-1 +infeasible +184.00", str(cppa.load_screen(tmp_path))
+    )
 
 
 def test_a_shortage_price_gives_every_outage_a_cost():
@@ -89,7 +112,7 @@ def test_the_folder_is_a_result_with_a_versioned_ranking(screened, tmp_path):
     screened.save(tmp_path)
     stamp = json.loads(pq.read_metadata(tmp_path / "screen.parquet").metadata[b"cppa"])
     assert stamp == {"format": "cppa-screen", "format_version": 1}
-    assert [path.name for path in tmp_path.glob("*.csv")] == ["screen.csv"]
+    assert {path.stem for path in tmp_path.glob("*.csv")} == {"screen", "screen_imbalances"}
     assert pl.read_csv(tmp_path / "screen.csv")["outage"].equals(screened.table["outage"])
     loaded = cppa.load_screen(tmp_path)
     assert loaded.table.equals(screened.table)
@@ -97,6 +120,6 @@ def test_the_folder_is_a_result_with_a_versioned_ranking(screened, tmp_path):
     assert cppa.load_result(tmp_path).nodes.equals(screened.base.nodes)
 
     screened.base.save(tmp_path)
-    assert not list(tmp_path.glob("screen.*"))
+    assert not list(tmp_path.glob("screen*"))
     with pytest.raises(cppa.InputError, match="not a screen"):
         cppa.load_screen(tmp_path)

@@ -27,6 +27,7 @@ from cppa.report.pages.settlement import (
 from cppa.report.runs import Run, run_of_result
 from cppa.report.style import print_style
 from cppa.results.result import Result, load_result
+from cppa.screening.ranking import IMBALANCE_TABLE
 
 if TYPE_CHECKING:
     from cppa.screening.run import Screen
@@ -115,8 +116,9 @@ def _loaded(source: "Result | Screen | Settlement | str | Path") -> Result | Set
         return source
     if isinstance(source, str | Path):
         return _stored(source)
-    if hasattr(source, "base") and hasattr(source, "table"):
-        return replace(source.base, tables=source.base.tables | {"screen": source.table})
+    if hasattr(source, "base") and hasattr(source, "table") and hasattr(source, "imbalances"):
+        ranking = {"screen": source.table, IMBALANCE_TABLE: source.imbalances}
+        return replace(source.base, tables=source.base.tables | ranking)
     return Settled.of(source)
 
 

@@ -14,7 +14,7 @@ from cppa.files.folders import read_folder, read_summary
 from cppa.results.compare import compare
 from cppa.results.result import load_result
 from cppa.results.schemas import conform
-from cppa.screening.ranking import outage_row, rank_outages
+from cppa.screening.ranking import HAS_IMBALANCE, IMBALANCE_TABLE, outage_row, rank_outages
 from cppa.study.jobs.distances import Prices, outage_rows
 from cppa.study.jobs.runs import Results, add_runs, leading_model, prices_of
 from cppa.study.jobs.scenarios import read_scenarios
@@ -103,7 +103,9 @@ def _add_outages(summary: Summary, sweeps: list[Output], intact: Prices, keys: R
             run = group_keys | {"model": model}
             paths = [Path(output["path"]) for output in batches]
             summary.add_rows("methods", [{"method": sweep_method(paths[0])}], run)
-            summary.add_table("screen", rank_outages(screen_rows(paths)), run)
+            ranked = rank_outages(screen_rows(paths))
+            summary.add_table("screen", ranked, run)
+            summary.add_table(IMBALANCE_TABLE, ranked.filter(HAS_IMBALANCE), run)
 
 
 def _add_scenarios(summary: Summary, outputs: list[Output], bases: Results, keys: Row) -> None:

@@ -19,7 +19,7 @@ from cppa.files.single import atomic_file, read_table, stamp, write_table
 from cppa.pricing.run import sweep
 from cppa.results.outcome import PRICED_STATUSES
 from cppa.results.result import Result
-from cppa.screening.ranking import ROW_SCHEMA, outage_row
+from cppa.screening.ranking import IMBALANCE_SCHEMA, ROW_SCHEMA, outage_row, with_imbalances
 from cppa.study.tables import RUN_FIGURES, Row, Schema, frame, run_figures
 
 PRICES = {"outage": pl.String, "bus": pl.Int64, "price_p": pl.Float64, "price_q": pl.Float64}
@@ -59,6 +59,7 @@ def run_sweep(
                 writer.write_table(prices.to_arrow(), row_group_size=prices.height)
     write_table(frame(runs, RUNS), folder / "runs.parquet", "study")
     write_table(frame(screen, ROW_SCHEMA), folder / "screen.parquet", "study")
+    write_table(frame(screen, IMBALANCE_SCHEMA), folder / "imbalances.parquet", "study")
     method = pl.DataFrame({"method": methods[:1]}, {"method": pl.String})
     write_table(method, folder / "method.parquet", "study")
 
@@ -74,9 +75,15 @@ def screen_rows(batches: Sequence[Path]) -> pl.DataFrame:
 
     The outages were dealt to the batches in turn, as cards are, and this undoes that.
     """
-    tables = [read_table(folder / "screen.parquet", "study") for folder in batches]
+    tables = [_screen_of_batch(folder) for folder in batches]
     numbered = pl.concat(table.with_row_index("turn") for table in tables)
     return numbered.sort("turn", maintain_order=True).drop("turn")
+
+
+def _screen_of_batch(folder: Path) -> pl.DataFrame:
+    path = folder / "imbalances.parquet"  # which earlier releases did not write
+    imbalances = read_table(path, "study") if path.exists() else None
+    return with_imbalances(read_table(folder / "screen.parquet", "study"), imbalances)
 
 
 def read_sweep(folder: Path) -> Iterator[Outcome]:
