@@ -92,6 +92,7 @@ nav:
       - reference/raw.md
       - reference/day-sheets.md
       - reference/egret.md
+      - reference/unit-commitment-jl.md
       - reference/config.md
       - reference/outputs.md
   - Background:

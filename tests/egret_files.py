@@ -1,4 +1,4 @@
-"""Small days in the JSON of Egret and of PGLib-UC, to be edited by a test and then read."""
+"""Small days in the JSON of Egret, PGLib-UC and UnitCommitment.jl, to be edited and then read."""
 
 import json
 
@@ -153,3 +153,102 @@ def over_time(case, table, column, **where):
 
 def listed(case, *words):
     return any(all(word in line for word in words) for line in case.assumptions)
+
+
+def julia_day():
+    """Three half hours on a triangle, in the current format of UnitCommitment.jl."""
+
+    def line(start, end):
+        return {"Source bus": start, "Target bus": end, "Susceptance (S)": 20}
+
+    return {
+        "Parameters": {
+            "Version": "0.4",
+            "Time horizon (min)": 90,
+            "Time step (min)": 30,
+            "Power balance penalty ($/MW)": 400,
+        },
+        "Buses": {
+            "b7": {"Load (MW)": 0},
+            "b8": {"Load (MW)": 0},
+            "b9": {"Load (MW)": [60, 90, 80]},
+        },
+        "Generators": {
+            "coal": {
+                "Bus": "b7",
+                "Type": "Thermal",
+                "Production cost curve (MW)": [20, 60, [100, 100, 90]],
+                "Production cost curve ($)": [200, 400, [800, 800, 700]],
+                "Startup costs ($)": [100, 300],
+                "Startup delays (h)": [2, 4],
+                "Shutdown cost ($)": 15,
+                "Ramp up limit (MW)": 35,
+                "Ramp down limit (MW)": 40,
+                "Startup limit (MW)": 30,
+                "Shutdown limit (MW)": 50,
+                "Minimum uptime (h)": 3,
+                "Minimum downtime (h)": 2,
+                "Initial status (h)": 5,
+                "Initial power (MW)": 50,
+                "Must run?": [False, True, False],
+                "Reserve eligibility": ["r1"],
+            },
+            "gas": {
+                "Bus": "b9",
+                "Type": "Thermal",
+                "Production cost curve (MW)": [10, 50],
+                "Production cost curve ($)": [300, 1300],
+                "Ramp up limit (MW)": 25,
+                "Initial status (h)": -2,
+                "Initial power (MW)": 0,
+                "Commitment status": [False, None, None],
+                "Non-spinning reserve capacity (MW)": 12,
+                "Reserve eligibility": ["r1", "r2"],
+            },
+            "wind": {
+                "Bus": "b8",
+                "Type": "Profiled",
+                "Minimum power (MW)": 0,
+                "Maximum power (MW)": [10, 0, 5],
+                "Cost ($/MW)": 1,
+            },
+        },
+        "Storage units": {
+            "su1": {
+                "Bus": "b8",
+                "Minimum level (MWh)": 1,
+                "Maximum level (MWh)": 20,
+                "Charge cost ($/MW)": 2,
+                "Discharge cost ($/MW)": 3,
+                "Charge efficiency": 0.8,
+                "Discharge efficiency": 0.9,
+                "Loss factor": 0.1,
+                "Minimum charge rate (MW)": 0,
+                "Maximum charge rate (MW)": 6,
+                "Maximum discharge rate (MW)": 7,
+                "Initial level (MWh)": 4,
+                "Last period minimum level (MWh)": 2,
+                "Last period maximum level (MWh)": 15,
+                "Allow simultaneous charging and discharging": False,
+            }
+        },
+        "Price-sensitive loads": {"ps1": {"Bus": "b9", "Revenue ($/MW)": 8, "Demand (MW)": 10}},
+        "Transmission lines": {
+            "l1": line("b7", "b8"),
+            "l2": line("b8", "b9"),
+            "l3": line("b7", "b9")
+            | {
+                "Normal flow limit (MW)": 65,
+                "Emergency flow limit (MW)": 70,
+                "Flow limit penalty ($/MW)": 2000,
+            },
+        },
+        "Reserves": {
+            "r1": {"Type": "spinning", "Amount (MW)": [0, 5, 5], "Parent": "r2"},
+            "r2": {"Type": "non-spinning", "Amount (MW)": 8, "Shortfall penalty ($/MW)": 50},
+        },
+        "Contingencies": {
+            "c1": {"Affected lines": ["l1"]},
+            "c2": {"Affected generators": ["coal"]},
+        },
+    }

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 CASE_HELP = (
-    "a MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC or stored case, a folder that holds one "
+    "a MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC, UnitCommitment.jl or stored case, "
+    "a folder that holds one "
     "with its sheets, or a PGLib name such as case118_ieee or rts_gmlc/2020-07-06"
 )
 BIDS_HELP = "a sheet of offers, bids, unit limits and fuels for the case's network, as CSV or .xlsx"

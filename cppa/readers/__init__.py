@@ -55,7 +55,7 @@ def read_case(
         - a MATPOWER `.m` or `.mat` file;
         - a PSS/E RAW file, or a GOC2 scenario by its folder or any of its files;
         - a pandapower network, or the JSON file that `pandapower.to_json` wrote;
-        - a unit commitment case in the JSON of Egret or of PGLib-UC;
+        - a unit commitment case in the JSON of Egret, PGLib-UC or UnitCommitment.jl;
         - a zip or a gzip of any of those files;
         - a folder that holds one, with sheets named series, storage, reserves or constraints, and
           then bids;

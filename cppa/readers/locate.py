@@ -16,7 +16,8 @@ from cppa.readers.zips import ZIP_MAGIC, is_workbook, members, open_zip
 
 SUFFIXES = ("m", "mat", "raw", "json", "con", "parquet", "zip")
 NETWORK_SUFFIXES = ("m", "mat", "raw")
-JSON_CASES = ("pandapower", "egret", "pglib_uc")
+JSON_CASES = ("pandapower", "egret", "pglib_uc", "unit_commitment_jl")
+JSON_FORMATS = "pandapower, Egret, PGLib-UC or UnitCommitment.jl"
 # These kinds of file hold a whole case, while a RAW file may have companions.
 SELF_CONTAINED = ("m", "mat", *JSON_CASES, "parquet")
 PYPSA_FILES = {"buses.csv", "network.csv"}
@@ -30,6 +31,10 @@ _MVA_BASE = r"[-+.\dEe]+[ \t]*(?:[,/\n]|\d)"
 _PATTERNS = {
     "pandapower": r'\A\s*\{[\s\S]*"_(?:class"\s*:\s*"pandapowerNet|module"\s*:\s*"pandas\b)',
     "egret": r'\A\s*\{(?:\s*"system"\s*:\s*\{|[\s\S]*"(?:elements"\s*:\s*\{|time_keys"))',
+    "unit_commitment_jl": (
+        r'\A\s*\{[\s\S]*"(?-i:Parameters"\s*:\s*\{|Production cost curve \(|Load \(MW\)"'
+        r'|Source bus"|Affected lines"|Maximum (?:power|level) \()'
+    ),
     "pglib_uc": (
         r'\A\s*\{(?:\s*"(?:time_periods|demand|reserves)"\s*:'
         r'|[\s\S]*"(?:thermal|renewable)_generators"\s*:)'
@@ -131,7 +136,7 @@ def _only_network(files: list[File], where: Path | str) -> File:
 
 def _refuse_folder(files: list[File], where: Path | str) -> NoReturn:
     """Say what a folder or a zip holds in place of a case."""
-    message = f"{where}: holds no case (.raw, .m, .mat, or .json of pandapower, Egret or PGLib-UC)"
+    message = f"{where}: holds no case (.raw, .m, .mat, or .json of {JSON_FORMATS})"
     if below := sorted(Path(where).glob("*/*.[rR][aA][wW]")):
         shown = ", ".join(str(path.parent) for path in below[:SHOWN_FILES])
         raise InputError(f"{message}; name one below it, such as {shown}")
@@ -159,8 +164,8 @@ def _with_companions(chosen: File, siblings: list[File] | None) -> CaseFiles:
     kind = kind_of(chosen)
     if kind is None:
         chosen.text()  # refuses an empty file, a web page and the like by their own causes
-        formats = "MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC or stored case"
-        raise InputError(f"{chosen.label}: not a {formats}")
+        formats = "MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC, UnitCommitment.jl"
+        raise InputError(f"{chosen.label}: not a {formats} or stored case")
     if kind in SELF_CONTAINED:
         return CaseFiles(_stem(chosen), kind, chosen)
     if siblings is None:

@@ -23,7 +23,13 @@ from cppa.readers.pglib_uc import read_pglib_uc
 from cppa.readers.raw import read_raw
 from cppa.readers.raw.units import finish_units
 from cppa.readers.text import is_unicode
+from cppa.readers.unit_commitment_jl import read_unit_commitment_jl
 
+DAY_READERS = {
+    "egret": read_egret,
+    "pglib_uc": read_pglib_uc,
+    "unit_commitment_jl": read_unit_commitment_jl,
+}
 GIVE_BIDS = (
     "give offers and bids as a CSV or .xlsx sheet with the columns bus, id, MW and price "
     "(--bids FILE)"
@@ -34,8 +40,7 @@ def read_network(files: CaseFiles, sheets: SheetFiles, diagnostics: Diagnostics)
     """The network of any file but a stored case. Which `sheets` there are settles what it needs."""
     if files.kind == "raw":
         return _read_scenario(files, sheets, diagnostics)
-    if files.kind in ("egret", "pglib_uc"):
-        read = read_egret if files.kind == "egret" else read_pglib_uc
+    if read := DAY_READERS.get(files.kind):
         return Network(read(files.network.text(), files.name, diagnostics), "its cost curve")
     if files.kind == "pandapower":
         contents = contents_of_json(files.network.text(), diagnostics)

@@ -128,9 +128,9 @@ FORMATS = (
         pattern=r'\A\s*\{[\s\S]*"(?:per_unit|br_status|bus_type|gen_status)"\s*:',
     ),
     Format(
-        "a unit commitment case in the JSON of UnitCommitment.jl or the third GO Competition",
+        "a unit commitment case in the JSON of the third GO Competition",
         "give its network as a MATPOWER case, and its periods as sheets (--series, --bids)",
-        pattern=r'"(?:Parameters|time_series_input|violation_cost)"\s*:\s*\{',
+        pattern=r'"(?:time_series_input|violation_cost)"\s*:\s*\{',
     ),
     Format(
         "an older Excel workbook (.xls), one with a password, or another Office file",

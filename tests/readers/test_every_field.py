@@ -5,7 +5,7 @@ import re
 
 import pytest
 from case_files import DEMO
-from egret_files import egret_day, pglib_day
+from egret_files import egret_day, julia_day, pglib_day
 from raw_files import GRID, raw_text
 
 from cppa import InputError
@@ -16,6 +16,7 @@ from cppa.readers.goc2 import add_market
 from cppa.readers.pglib_uc import read_pglib_uc
 from cppa.readers.raw import read_raw
 from cppa.readers.raw.layout import sections
+from cppa.readers.unit_commitment_jl import read_unit_commitment_jl
 
 UNKNOWN = "derating"
 
@@ -42,7 +43,7 @@ def changes(value, path=""):
         for place, changed in changes(value[0], path) if value else ():
             yield place, [changed, *value[1:]]
     else:
-        yield path, f"{value}x" if isinstance(value, str) else value + 1
+        yield path, f"{value}x" if isinstance(value, str) else (value or 0) + 1
 
 
 def silent_fields(read, document):
@@ -74,6 +75,10 @@ def test_pglib_uc():
     for unit in day["thermal_generators"].values():
         unit["ramp_startup_limit"] = 40  # below the ramp, so that it binds
     assert silent_fields(read_pglib_uc, day) == set()
+
+
+def test_unit_commitment_jl():
+    assert silent_fields(read_unit_commitment_jl, julia_day()) == {"/Parameters/Version"}
 
 
 def test_goc2():

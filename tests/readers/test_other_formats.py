@@ -35,7 +35,7 @@ OTHERS = {
     "case3.py": ("def case3():\n    ppc = {}\n", "PYPOWER", "savemat"),
     "net.p": (pickle.dumps({"bus": []}), "pickle", "to_json"),
     "models.json": ('{"name": "a", "per_unit": true}', "PowerModels", "export_matpower"),
-    "day.json": ('{"Parameters": {"Version": "0.3"}}', "UnitCommitment.jl", "MATPOWER"),
+    "day.json": ('{"time_series_input": {"general": {}}}', "third GO Competition", "MATPOWER"),
     "net.xlsx": (zipped({"xl/workbook.xml": "<workbook/>"}), "workbook", "--bids"),
     "three.tar.gz": (tarred(MATPOWER), "tar archive", "unpack"),
 }
