@@ -1,8 +1,10 @@
 """What can be set in a pricing run. The command, the config and `price` share these names."""
 
+import re
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from cppa.errors import InputError
 
@@ -13,6 +15,7 @@ Method = Literal["newton", "rounds"]
 OWN_SOLVER = ("auto", "interior")  # the values of `solver` that put cppa's own method first
 # $/MWh. Markets' highest are near 1e5. Far beyond that, rounding would swamp the offers' costs.
 HIGHEST_PENALTY = 1e7
+KILOVOLTS = re.compile(r"\s*([0-9]+\.?[0-9]*)\s*(?:kV)?\s*", re.IGNORECASE)
 
 
 class StrictModel(BaseModel):
@@ -79,6 +82,12 @@ class Settings(StrictModel):
     secure_against: Literal["auto", "listed", "all"] = Field(
         "auto", description="the listed outages or all branches; auto takes the listed, if any"
     )
+    monitor: float | tuple[str, ...] | None = Field(
+        None, description="the branches that have a limit after an outage, or their least kV"
+    )
+    emergency_factor: float = Field(
+        1.0, gt=0, description="emergency rating over normal, for a branch with none of its own"
+    )
     method: Literal["auto", "newton", "rounds"] = Field(
         "auto", description="how cp moves its cuts: at every step of one solve, or in rounds"
     )
@@ -93,8 +102,26 @@ class Settings(StrictModel):
     threads: int = Field(1, ge=1, description="most cores that a solver or a sweep may use")
     cuts: CutSettings = CutSettings()
 
+    @field_validator("monitor", mode="before")
+    @classmethod
+    def _voltage_or_names(cls, given: Any) -> Any:
+        """One number, such as 230 or "230 kV", is a voltage. No branch has such a name."""
+        if given is None:
+            return None
+        items = (
+            list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        )
+        voltages = [KILOVOLTS.fullmatch(str(item)) for item in items]
+        if len(items) == 1 and voltages[0]:
+            return float(voltages[0][1])
+        if not items or any(voltages) or not all(isinstance(item, str) for item in items):
+            raise ValueError("give one voltage in kV, or the names of one or more branches")
+        return tuple(items)
+
     @model_validator(mode="after")
     def _options_fit_the_model(self) -> Self:
+        if not self.secure and (self.monitor is not None or self.emergency_factor != 1):
+            raise ValueError("monitor and emergency_factor apply only with secure")
         for option in ("loops", "i2"):
             if getattr(self, option) and self.model not in ("cp", "soc"):
                 raise ValueError(f"{option} applies to the cp and soc models, not to {self.model}")

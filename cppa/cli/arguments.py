@@ -18,8 +18,8 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 CASE_HELP = (
     "a MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC, UnitCommitment.jl or stored case, "
-    "a folder that holds one "
-    "with its sheets, or a PGLib name such as case118_ieee or rts_gmlc/2020-07-06"
+    "a folder that holds one with its sheets, or a PGLib name such as case118_ieee or "
+    "rts_gmlc/2020-07-06"
 )
 BIDS_HELP = "a sheet of offers, bids, unit limits and fuels for the case's network, as CSV or .xlsx"
 DAY_SHEETS = {
@@ -45,7 +45,10 @@ PLACEHOLDERS = {
     "overload_price": "PRICE",
     "co2_price": "PRICE",
     "co2_cap": "TONNES",
+    "monitor": "KV_OR_BRANCH",
+    "emergency_factor": "FACTOR",
 }
+LISTS = ("monitor",)  # the settings whose flag takes several values
 
 
 def add_command(commands: Commands, name: str, about: str) -> argparse.ArgumentParser:
@@ -130,7 +133,8 @@ def _add_fields(group: argparse._ArgumentGroup, model: type[BaseModel], prefix: 
             group.add_argument(flag, choices=choices, type=str.lower, help=about)
         else:
             placeholder = PLACEHOLDERS.get(name, "N" if field.annotation is int else "X")
-            group.add_argument(flag, metavar=placeholder, help=about)
+            several: dict[str, Any] = {"nargs": "+", "action": "extend"} if name in LISTS else {}
+            group.add_argument(flag, metavar=placeholder, help=about, **several)
 
 
 def _given(options: argparse.Namespace, names: list[str], prefix: str) -> dict[str, Any]:

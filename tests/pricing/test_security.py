@@ -244,3 +244,65 @@ def test_egrets_relaxed_day_of_24_buses_has_its_cost_and_its_prices():
     assert -result.welfare == pytest.approx(solved["system"]["total_cost"], rel=1e-7)
     theirs = [solved["elements"]["bus"][name]["lmp"]["values"] for name in case.buses["name"]]
     assert result.prices["price_p"].to_numpy() == pytest.approx(np.ravel(theirs, "F"), abs=1e-3)
+
+
+def three_voltages():
+    """Two pairs of lines in a row, at 400 kV and then down to 110 kV, with a unit at each bus."""
+    ends = {"from_bus": [1, 1, 2, 2], "to_bus": [2, 2, 3, 3], "circuit": ["1", "2", "1", "2"]}
+    return cppa.make_case(
+        buses={"bus": [1, 2, 3], "kv": [400, 400, 110]},
+        branches=ends | {"x": 0.1, "rating": 80, "emergency_rating": [90, 90, None, None]},
+        generators={"bus": [1, 2, 3], "p_max": 300, "cost_p": [10, 20, 30]},
+        loads=[{"bus": 3, "p": 200}],
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "outputs"),
+    [
+        ({}, [80, 0, 120]),
+        ({"emergency_factor": 1.5}, [90, 30, 80]),  # the lines of 400 kV keep their own 90 MW
+        ({"monitor": 110}, [80, 0, 120]),
+        ({"monitor": "230 kV"}, [90, 70, 40]),  # the normal ratings still hold
+        ({"monitor": 500}, [160, 0, 40]),
+        ({"monitor": ["3 2 1"], "emergency_factor": 1.5}, [120, 0, 80]),
+    ],
+)
+def test_monitored_branches_and_the_emergency_factor(settings, outputs):
+    result = secure(three_voltages(), **settings)
+    dispatch = result.tables["dispatch"].filter(kind="generator")
+    assert dispatch["p"].to_list() == pytest.approx(outputs, abs=1e-3)
+    is_partial = settings.get("monitor") not in (None, 110)
+    assert any("are monitored" in each for each in result.summary["warnings"]) == is_partial
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"monitor": 230}, "no bus has a voltage"),
+        ({"monitor": ["1-2-1", "1-9-1"]}, "monitor: .*1-9-1"),
+        ({"monitor": ["gen-1-1"]}, "monitor: .*gen-1-1"),
+        ({"monitor": [230, "1-2-1"]}, "one voltage in kV, or the names"),
+        ({"monitor": []}, "one voltage in kV, or the names"),
+        ({"monitor": -5}, "one voltage in kV, or the names"),
+        ({"emergency_factor": 0}, "emergency_factor"),
+        ({"emergency_factor": 1.2, "secure": False}, "only with secure"),
+    ],
+)
+def test_a_monitor_or_a_factor_that_cannot_be_meant_is_refused(settings, message):
+    with pytest.raises(cppa.InputError, match=message):
+        cppa.price(two_lines(), **{"model": "dc", "secure": True} | settings)
+
+
+def test_a_stored_result_keeps_what_was_monitored(tmp_path):
+    case = three_voltages()
+    cppa.save_case(case, tmp_path / "case.parquet")
+    flags = ["--model", "dc", "--rule", "ip", "--secure", "--emergency-factor", "1.5"]
+    flags += ["--monitor", "2-3-1", "2-3-2", "--out", str(tmp_path / "out")]
+    assert main(["price", str(tmp_path / "case.parquet"), *flags]) == 0
+    stored = cppa.load_result(tmp_path / "out")
+    assert stored.welfare == pytest.approx(-(120 * 10 + 80 * 30))
+    same = secure(case, monitor=["2-3-1", "2-3-2"], emergency_factor=1.5)
+    assert cppa.settle(case, [stored, same]).summary["status"] == "optimal"
+    with pytest.raises(cppa.InputError, match="monitor"):
+        cppa.settle(case, [stored, secure(case, monitor=230, emergency_factor=1.5)])

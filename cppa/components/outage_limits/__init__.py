@@ -1,6 +1,7 @@
 """Preventive N-1 security: limits on flows after an outage, added as they are violated.
 
 outages, graph, topology   which outages apply in each period
+monitored                  which branches have a limit after them
 factors, inverse, search   where their flows go, and which branches they overload
 rows, separator            the rows, and those found so far
 """

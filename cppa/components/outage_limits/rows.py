@@ -14,10 +14,7 @@ from scipy.sparse import csr_array
 
 from cppa.components.outage_limits.search import Flows
 from cppa.market.coupling import Terms
-from cppa.market.grid import Grid
-from cppa.market.keys import element_keys
 from cppa.program.arrays import Floats
-from cppa.program.keys import find
 
 
 def terms_after(pairs: pl.DataFrame, factors: csr_array) -> dict[str, Terms]:
@@ -39,15 +36,3 @@ def flows_after(flows: Flows, pairs: pl.DataFrame, factors: csr_array) -> Floats
     terms = terms_after(pairs, factors).values()
     at_from, at_to = (each.total(end, pairs.height) for each, end in zip(terms, flows, strict=True))
     return at_from + at_to
-
-
-def emergency_ratings(grid: Grid) -> Floats:
-    """What each of the grid's branches is held to after an outage, in per unit."""
-    case = grid.case
-    if case.emergency_ratings.is_empty():
-        return grid.rating
-    has_own, row = find(element_keys(case.branches), element_keys(case.emergency_ratings))
-    given = np.full(grid.branches.positions.shape, np.nan)
-    given[:, has_own] = grid.timeline.values["emergency_ratings", "rating"][:, row]
-    rating = grid.scale.without_vast("rating", given.ravel()[grid.branches.rows])
-    return np.where(np.isnan(rating), grid.rating, rating / grid.base)

@@ -8,8 +8,9 @@ import polars as pl
 from polars import col
 from scipy.sparse import csr_array, vstack
 
+from cppa.components.outage_limits.monitored import emergency_ratings, monitored
 from cppa.components.outage_limits.outages import list_events
-from cppa.components.outage_limits.rows import emergency_ratings, flows_after
+from cppa.components.outage_limits.rows import flows_after
 from cppa.components.outage_limits.search import PAIRS, Flows
 from cppa.components.outage_limits.topology import find_topologies
 from cppa.market.component import Change, Tables
@@ -33,7 +34,11 @@ class SecuritySeparator:
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
         self.grid = grid
-        self.rating = emergency_ratings(grid)
+        rating = emergency_ratings(grid, settings.emergency_factor)
+        self.rating = np.where(
+            monitored(grid.case, settings.monitor)[grid.branches.row], rating, np.inf
+        )
+        self._rated = len(np.unique(grid.branches.row[np.isfinite(rating)]))
         events = list_events(grid.case, settings.secure_against, np.unique(grid.branches.row))
         self.names = events.select("outage", "name").unique(maintain_order=True)
         self.topologies = find_topologies(grid, self.rating, events)
@@ -68,14 +73,9 @@ class SecuritySeparator:
     def add_rows(self, last_round: bool) -> Change:
         """Add the rows that the flows measured last violate or nearly so."""
         flows, near, modelled = self._measured
-        self._add(near)
         violated = near.filter(col("excess") > 0)
-        for topology in self._active:
-            if len(topology.periods) > 1:
-                twins, factors = topology.with_factors(topology.in_every_period(violated))
-                limit = NEAR_ELSEWHERE * self.rating[twins["branch"]]
-                is_near = flows_after(flows, twins, factors) > limit
-                self._keep(twins.filter(is_near), factors[is_near])
+        twins = [topology.in_every_period(violated) for topology in self._active if violated.height]
+        self._add(pl.concat([near.select(ROW), *twins]), flows)
         # A model that lacks rows which were found for another must be built again too.
         return Change.ADDED if self.pairs.height == modelled else Change.REWRITTEN
 
@@ -100,9 +100,15 @@ class SecuritySeparator:
         warnings = []
         if skipped.height:
             warnings.append(_skip_warning(skipped, self.names.height))
+        watched = len(np.unique(self.grid.branches.row[np.isfinite(self.rating)]))
+        if watched < self._rated:
+            warnings.append(
+                f"{watched:,} of {self._rated:,} rated branches are monitored, and an outage may "
+                "overload the others"
+            )
         if not secured:
             warnings.append("there is no outage to secure against")
-        elif not np.isfinite(self.rating).any():
+        elif not self._rated:
             warnings.append("no branch has a rating, so no outage can overload one")
         elif reactive:
             warnings.append(
@@ -116,15 +122,18 @@ class SecuritySeparator:
             "warnings": warnings,
         }
 
-    def _add(self, pairs: pl.DataFrame) -> None:
-        new = pairs.select(ROW).join(self.pairs, ROW, "anti", maintain_order="left")
-        for topology in self._active:
-            self._keep(*topology.with_factors(new))
-
-    def _keep(self, pairs: pl.DataFrame, factors: csr_array) -> None:
-        new = pairs.with_row_index().join(self.pairs, ROW, "anti", maintain_order="left")
-        self.pairs = pl.concat([self.pairs, new.select(ROW)])
-        self.factors = vstack([self.factors, factors[new["index"].to_numpy()]], "csr")
+    def _add(self, pairs: pl.DataFrame, flows: Flows | None = None) -> None:
+        """Add those that are new and apply, and that any `flows` load above NEAR_ELSEWHERE."""
+        new = pairs.select(ROW).unique(maintain_order=True)
+        new = new.join(self.pairs, ROW, "anti", maintain_order="left")
+        for topology in self._active if new.height else ():
+            own, factors = topology.with_factors(new)
+            if flows is not None:
+                limit = NEAR_ELSEWHERE * self.rating[own["branch"]]
+                is_near = flows_after(flows, own, factors) > limit
+                own, factors = own.filter(is_near), factors[is_near]
+            self.pairs = pl.concat([self.pairs, own])
+            self.factors = vstack([self.factors, factors], "csr")
 
     def skipped(self) -> pl.DataFrame:
         """Each skipped `outage`, the `reason`, and the `periods` if it is not skipped in all."""
