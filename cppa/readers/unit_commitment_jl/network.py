@@ -43,11 +43,10 @@ def refuse_candidate(element: Entry) -> None:
 
 
 def read_bus(bus: Entry, numbers: BusNumbers, has_lines: bool) -> None:
-    """Add a bus and its load. The first bus is the reference."""
+    """Add a bus and its load."""
     draft = bus.draft
-    is_first = not draft.rows["buses"]
-    if has_lines or is_first:
-        draft.add("buses", bus=numbers[bus.name], name=bus.name, reference=is_first)
+    if has_lines or not draft.rows["buses"]:
+        draft.add("buses", bus=numbers[bus.name], name=bus.name)
     load = bus.series("Load (MW)")
     if load.any():
         draft.add("loads", bus=numbers[bus.name], id=plain_id(bus.name), p=load)

@@ -23,7 +23,7 @@ IDLE = 1e-3  # MW, up to which a unit may have been off
 def read_unit(unit: Entry, numbers: BusNumbers, reserves: Reserves) -> tuple[str, str]:
     """Add a generator. Return its name in the file and its name in the case."""
     key = _key(unit, numbers)
-    kind = unit.text("Type", "Thermal")
+    kind = unit.text("Type", "Thermal").strip()
     if kind.lower() == "thermal":
         _read_thermal(unit, key, reserves)
     elif kind.lower() == "profiled":

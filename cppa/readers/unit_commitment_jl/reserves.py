@@ -39,7 +39,7 @@ class Reserves:
         self._require(section, OLD_PRODUCT, section.series(OLD_AMOUNT, 0.0, least=0), penalty, None)
 
     def _read_product(self, product: Entry) -> None:
-        kind = self.types[product.name] = product.text("Type").lower()
+        kind = self.types[product.name] = product.text("Type").strip().lower()
         amount = product.series("Amount (MW)", least=0)
         penalty = product.series("Shortfall penalty ($/MW)", -1.0)
         parent = product.text("Parent", None)
