@@ -9,6 +9,7 @@ Costs are in units of the Program's `cost_scale`, and quantities in per unit.
 """
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
@@ -19,7 +20,7 @@ from cppa.commitment.master import Boxes, Schedules, solve_master
 from cppa.components.generators import Generators
 from cppa.market.assembly import build_market
 from cppa.market.market import Market
-from cppa.program.arrays import Floats, Ints, Mask, sum_into
+from cppa.program.arrays import Floats, Ints, Keys, Mask, sum_into
 from cppa.program.keys import find, mix
 from cppa.solvers.deadline import seconds_left
 from cppa.solvers.solution import Restart
@@ -34,6 +35,12 @@ ROW_MISS = 1e-4  # per unit, within which the mixture meets a row
 NEARLY_THERE = 1e-3  # the share of the cost from which the flows are worth checking
 RUNAWAY_PRICE = 1e7  # of a typical one. Prices pass it only if no mixture can meet the rows
 FIRST_PRICES = 10.0  # the most typical prices at which the search begins
+# An inequality with this much room, in per unit, for so many passes, sleeps until it has less.
+ROOM_TO_SLEEP = 0.02
+SLACK_PASSES = 2
+import os
+DEBUG = os.environ.get("DEBUG")
+MOST_STIFFNESS = 100.0
 SERIOUS = 0.05  # the share of the rise that the model promised, for which the centre moves
 
 
@@ -57,6 +64,17 @@ class Columns:
             *(vstack(p, "csr") if isinstance(p[0], csr_array) else np.concatenate(p) for p in pairs)
         )
         return both[np.argsort(both.unit, kind="stable")]
+
+
+class State(NamedTuple):
+    """A bundle at one time."""
+
+    held: Floats
+    columns: Columns
+    keys: Keys
+    centre: Floats
+    slack_passes: Ints
+    rho: float
 
 
 class Bundle:
@@ -156,6 +174,7 @@ class Bundle:
             loop.surrogate.guess_losses(self.reduced.market["bus.p"].at(self.point()))
             self.renew_rows()
         self.climb(gap)
+        if DEBUG: import time; print("   lp passes", self.passes, round(time.process_time(),2))
         seconds_left()
         return (
             bool(np.abs(self._miss).max() < 100 * ROW_MISS and np.isfinite(self.value))
@@ -177,6 +196,7 @@ class Bundle:
             size = max(abs(self.value), 1.0)
             prices, model = self._mix(max(gap * size, min(rise, size / 1000) / 30) / 30, count)
             rise = model - self.value
+            if DEBUG == "2": print(self.passes, f"{self.bound:.1f} rise {rise/size:.1e} miss {np.abs(self._miss).max():.1e} rho {self.rho:.1e} rows {len(self._keys)} {(self._slack_passes<2).sum()} cols {len(self.columns.unit)} boxes {self._in_play.sum()}")
             is_met = np.abs(self._miss).max() < ROW_MISS
             is_near = rise < NEARLY_THERE * size and (is_met or count % 3 == 0)
             if is_near and self._add_broken_limits():
@@ -197,15 +217,30 @@ class Bundle:
             self.loop.report("prices", bound=self.bound if self._is_true_bound else -np.inf)
         return False
 
-    def renew_rows(self) -> None:
-        """Take up what the surrogate and the components have learnt, at the same prices."""
-        keys, centre = self._keys, self.centre
-        self._lay_out()
+    def state(self) -> State:
+        """What `go_back` needs."""
+        return State(self.held, self.columns, self._keys, self.centre, self._slack_passes, self.rho)
+
+    def go_back(self, state: State) -> None:
+        """Stand as at an earlier time, but with the rows that are known now."""
+        self.held, self.columns, keys, centre, passes, self.rho = state
         known, place = find(self._keys, keys)
         self.centre = np.zeros(len(self._keys))
         self.centre[known] = centre[place]
+        self.centre = self.centre.clip(self._least, self._most)
+        first = len(self._keys) - len(self._slack_passes)
+        known, place = find(self._keys[first:], keys[len(keys) - len(passes) :])
+        self._slack_passes = np.zeros(len(known), np.int64)
+        self._slack_passes[known] = passes[place]
         rows = (self.columns.values @ self._by_quantity).toarray()
         self.columns = replace(self.columns, rows=rows)
+        self.value = -np.inf
+
+    def renew_rows(self) -> None:
+        """Take up what the surrogate and the components have learnt, at the same prices."""
+        state = self.state()
+        self._lay_out()
+        self.go_back(state)
         self.value = self._evaluate(self.centre)
 
     def _add_broken_limits(self) -> bool:
@@ -272,6 +307,20 @@ class Bundle:
         self._in_play = (self._curvature > 0) | (self._top >= reach)
         self._boost = np.ones(len(self._keys))
         self._miss = np.zeros(len(self._keys))
+        # A row that few units can move needs a larger change of its price to move them.
+        reached = self._by_quantity.power(2).sum(axis=0)
+        self._stiffness = (reached.max() / np.maximum(reached, 1e-9)).clip(1, MOST_STIFFNESS)
+        self._slack_passes = np.zeros(len(inequalities), np.int64)
+        # A box without an end that is in one row alone is a bound on that row's price.
+        self._least, self._most = np.full((2, len(self._keys)), [[-np.inf], [np.inf]])
+        alone = np.flatnonzero((np.diff(self._box_rows.indptr) == 1) & (self._curvature == 0))
+        row, weight = (each[self._box_rows.indptr[alone]] for each in (self._box_rows.indices, self._box_rows.data))
+        for is_endless, sign in ((self._lower + self._top >= reach, 1), (self._lower <= -reach, -1)):
+            chosen = is_endless[alone]
+            price = -self._cost[alone[chosen]] / weight[chosen]
+            is_floor = sign * weight[chosen] > 0
+            np.maximum.at(self._least, row[chosen][is_floor], price[is_floor])
+            np.minimum.at(self._most, row[chosen][~is_floor], price[~is_floor])
 
     def _merit_order_prices(self) -> Floats:
         """In each period, the mean cost at full output of the unit that would meet the demand."""
@@ -290,7 +339,7 @@ class Bundle:
         prices = np.array(by_period)[grid.buses.period[grid.references]] * grid.base / self.scale
         centre = np.zeros(len(self._keys))
         centre[self.reduced.program.equalities.blocks["balance"]] = prices + 0.01
-        return centre
+        return centre.clip(self._least, self._most)
 
     def _evaluate(self, y: Floats, held: Floats | None = None) -> float:
         """L at these prices. Each schedule that cuts the model by much is kept."""
@@ -344,25 +393,29 @@ class Bundle:
         columns = self.columns
         several = np.bincount(columns.unit)[columns.unit] > 1
         z = self._z = self._best_boxes(self._cost + self._box_rows @ self.centre)
-        in_play = np.flatnonzero(self._in_play & (self._top > 0))
-        z[in_play] = 0
-        rho = self.rho * self._boost
+        first_inequality = len(self._keys) - len(self._slack_passes)
+        is_awake = np.append(np.ones(first_inequality, bool), self._slack_passes < SLACK_PASSES)
+        awake = np.flatnonzero(is_awake)
+        box_rows = self._box_rows[:, awake]
+        in_play = np.flatnonzero(self._in_play & (self._top > 0) & (np.diff(box_rows.indptr) > 0))
+        z[in_play] = z[len(self._boxed) :] = 0
+        rho = self.rho * self._boost * self._stiffness
         found = solve_master(
-            Schedules(columns.cost[several], columns.rows[several], columns.unit[several]),
-            Boxes(
-                self._cost[in_play],
-                self._curvature[in_play],
-                self._box_rows[in_play].toarray(),
-                self._top[in_play],
-            ),
-            self._constant + z @ self._box_rows + ~several @ columns.rows,
-            self.centre,
-            rho,
+            Schedules(columns.cost[several], columns.rows[np.ix_(several, awake)], columns.unit[several]),
+            Boxes(self._cost[in_play], self._curvature[in_play], box_rows[in_play].toarray(), self._top[in_play]),
+            (self._constant + z @ self._box_rows + ~several @ columns.rows)[awake],
+            self.centre[awake],
+            rho[awake],
             gap,
         )
         weight = np.ones(len(several))
         weight[several], z[in_play] = found.weights, found.boxes
-        miss = (found.prices - self.centre) / rho
+        prices = np.zeros(len(is_awake))
+        prices[awake] = found.prices
+        miss = self._constant + z @ self._box_rows + weight @ columns.rows
+        room = (z[len(self._boxed) :] - miss[first_inequality:])
+        self._slack_passes = np.where(room > ROOM_TO_SLEEP, self._slack_passes + 1, 0)
+        miss = np.where(is_awake, (prices - self.centre) / rho, miss.clip(0))
         # A row that is missed by the same amount again has a price with far to go.
         is_stuck = (np.abs(miss) > ROW_MISS) & (np.abs(miss - self._miss) < np.abs(miss) / 100)
         self._boost = np.where(is_stuck, 4 * self._boost, np.maximum(self._boost / 4, 1))
@@ -372,4 +425,4 @@ class Bundle:
         patience = 3 if count < 30 else 15  # with too little, the last passes go round in circles
         is_kept = (idle < patience) | (weight > (1e-5 if np.abs(miss).max() < 0.01 else 1e-3))
         self.columns = replace(columns, idle=idle, weight=weight)[np.flatnonzero(is_kept)]
-        return found.prices, float(cost + found.prices @ miss)
+        return prices.clip(self._least, self._most), float(cost + prices @ miss)

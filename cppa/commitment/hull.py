@@ -30,6 +30,7 @@ from cppa.program.arrays import Floats, Mask, sum_into
 from cppa.solvers.check import TOLERANCE
 from cppa.solvers.deadline import OutOfTime
 from cppa.solvers.outcomes import Unsolved
+from cppa.solvers.solution import Restart
 
 # The search has converged if it ends within TOLERANCE, which the check allows each solve. Prices
 # settle later than the cost, so a small market goes on to AIM for as long as it makes progress.
@@ -49,7 +50,7 @@ MOST_CHOICES = 3  # among prices that are not unique. Each that proves wrong cos
 ROUNDINGS = (WHOLE, 0.25, 0.5, 0.75, 1 - WHOLE)  # the first patterns of a fractional owner
 # Typical prices that make an owner forget its costs, to follow a pattern or to mend a shortfall.
 OVERWHELMING = 1e5
-LEAST_SHARE = 1e-4  # of a unit in the bundle's mixture, for a pattern to count as used
+LEAST_SHARE = 1e-5  # of a unit in the bundle's mixture, for a pattern to count as used
 NOT_UNIQUE = "some convex hull prices may not be unique; those given are one valid set"
 
 Better = list[tuple[Values, Mask]]  # for each participant: a schedule, and who would gain by it
@@ -113,6 +114,7 @@ class _Search:
         self.upper = np.inf
         self.gaps = [np.inf] * PATIENCE  # after each solve
         self.choices = 0
+        self.guess: Restart | None = None  # a bundle's duals, which are better than any solve's
         self.in_doubt = False  # whether the last solve had more than one set of prices
 
     def gap(self, candidate: _Candidate) -> float:
@@ -173,7 +175,7 @@ class _Search:
             owners = np.isin(np.arange(len(is_split)), columns.unit[left[first]])
             self._add_nearest(mixture, patterns[left[first]].sum(axis=0), owners, prices)
             left = np.delete(left, first)
-        self.loop.guess = bundle.duals()
+        self.guess = bundle.duals()
 
     def _solve(self) -> CommitmentResult:
         """Where the patterns cannot meet the rows, add those that go furthest against the proof.
@@ -181,6 +183,7 @@ class _Search:
         If none is new, the proof holds for the whole hull.
         """
         while True:
+            self.loop.guess = self.guess or self.loop.guess
             held = {}
             for mixture in self.mixtures:
                 each = mixture.participant
@@ -291,6 +294,8 @@ class _Search:
             undercharge = sum(mixture.costs(x)[1] for mixture in self.mixtures)
             self.upper = min(self.upper, cleared.cost + undercharge)
         gap = min(map(self.gap, self.candidates))
+        import os
+        if os.environ.get("DEBUG"): print("   lp hull", gap, [m.is_mixed.sum() for m in self.mixtures])
         self.loop.report("hull", self.upper, max(each.lower for each in self.candidates))
         if self.candidates[0].preferred and self.gap(self.candidates[0]) <= NEAR:
             return False

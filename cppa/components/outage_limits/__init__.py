@@ -16,7 +16,7 @@ import polars as pl
 from cppa.components.outage_limits.rows import terms_after
 from cppa.components.outage_limits.search import Flows
 from cppa.components.outage_limits.separator import KIND, SecuritySeparator
-from cppa.market.component import Change, Component, Separator, TableMakers, Tables
+from cppa.market.component import Component, Separator, TableMakers, Tables
 from cppa.market.coupling import Coupling
 from cppa.market.keys import text_keys
 from cppa.market.market import Market
@@ -50,9 +50,7 @@ class OutageLimits(Component):
         """Those after an outage."""
         found = self.found
         excess = found.measure(Flows(flows, -flows), found.pairs.height)
-        return (
-            excess > self.settings.cuts.tolerance / 10 and found.add_rows(False) is Change.REWRITTEN
-        )
+        return excess > self.settings.cuts.tolerance / 10 and found.add_worst()
 
     def warm(self, tables: Tables) -> None:
         """Begin with the rows that were near their limits."""

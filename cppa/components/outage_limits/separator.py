@@ -27,6 +27,7 @@ ROW = ["branch", "outage", "sign"]  # the columns that say which row a pair is
 OUTAGES_PER_BRANCH = 3
 NEAR = 0.9
 NEAR_ELSEWHERE = 0.7
+WORST_IN_A_PERIOD = 4  # and more, once there are many rows
 
 
 class SecuritySeparator:
@@ -78,6 +79,20 @@ class SecuritySeparator:
         self._add(pl.concat([near.select(ROW), *twins]), flows)
         # A model that lacks rows which were found for another must be built again too.
         return Change.ADDED if self.pairs.height == modelled else Change.REWRITTEN
+
+    def add_worst(self) -> bool:
+        """Add only the few rows that those flows violate most, and say if any is new.
+
+        That suits a model in which each row is a dense one of shift factors.
+        """
+        _, near, _ = self._measured
+        count = self.pairs.height
+        violated = near.filter(col("excess") > 0).sort("excess", descending=True, maintain_order=True)
+        worst = violated.unique("branch", keep="first", maintain_order=True)
+        period = pl.Series(self.grid.branches.period[worst["branch"].to_numpy()])
+        most = WORST_IN_A_PERIOD + count // (2 * len(self.grid.timeline))
+        self._add(worst.with_columns(period=period).filter(pl.int_range(pl.len()).over("period") < most))
+        return self.pairs.height > count
 
     def warm(self, tables: Tables) -> None:
         """Begin with the rows that were near their limits in an earlier result, if they apply."""
