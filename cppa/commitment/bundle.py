@@ -86,6 +86,8 @@ class Bundle:
         self.scale = loop.cost_scale
         self.held = np.full(len(units.elements), np.nan)
         self.passes = 0
+        self.share_of_time = 0.5  # of any time limit, after which it stops, to leave time to solve
+        self.expected_cost = np.inf  # of the latest mixture in $/h, if that meets the rows
         self._participants = self._with_open_quantities()
         self._lay_out()
         empty = np.empty(0)
@@ -120,6 +122,12 @@ class Bundle:
     def bound(self) -> float:
         """L at the centre, in $/h."""
         return self.value * self.scale
+
+    @property
+    def is_late(self) -> bool:
+        """Whether it has had its share of the time limit."""
+        limit = self.loop.settings.time_limit
+        return limit is not None and self.loop.seconds_left() < (1 - self.share_of_time) * limit
 
     @property
     def share_on(self) -> Floats:
@@ -178,7 +186,7 @@ class Bundle:
         seconds_left()
         return (
             bool(np.abs(self._miss).max() < 100 * ROW_MISS and np.isfinite(self.value))
-            or loop.seconds_left() <= 0
+            or self.is_late
         )
 
     @property
@@ -204,7 +212,7 @@ class Bundle:
                 continue
             if rise < gap * size and is_met:
                 return True
-            if self.loop.seconds_left() <= 0:
+            if self.is_late:
                 return False
             value = self._evaluate(prices)
             gained = (value - self.value) / max(rise, 1e-12)
@@ -421,6 +429,8 @@ class Bundle:
         self._boost = np.where(is_stuck, 4 * self._boost, np.maximum(self._boost / 4, 1))
         self._miss = miss
         cost = self._offset + columns.cost @ weight + (self._cost + self._curvature * z / 2) @ z
+        is_met = np.abs(miss).max() < 100 * ROW_MISS
+        self.expected_cost = (cost + prices @ miss) * self.scale if is_met else np.inf
         idle = np.where(weight > 0.02, 0, columns.idle + 1)
         patience = 3 if count < 30 else 15  # with too little, the last passes go round in circles
         is_kept = (idle < patience) | (weight > (1e-5 if np.abs(miss).max() < 0.01 else 1e-3))

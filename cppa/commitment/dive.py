@@ -63,10 +63,10 @@ def dive(bundle: Bundle, careful_steps: int = 0, most_jump: float = np.inf) -> F
             is_there = step_to(np.where(is_held, 1, bundle.held), PASSES if len(mixed) else LAST_PASSES)
         share = bundle.share_on
         is_whole = np.abs(share - share.round()).max() <= WHOLE
-        if (is_whole and (is_there or not len(mixed))) or bundle.loop.seconds_left() <= 0:
+        if (is_whole and (is_there or not len(mixed))) or bundle.is_late:
             break
     lower, _ = bundle.units.fleet.commitment_range
-    return np.where(bundle.is_priced[row], _likeliest_patterns(bundle), lower)
+    return np.where(bundle.is_priced[row], bundle.share_on > WHOLE, lower)
 
 
 def _likeliest_patterns(bundle: Bundle) -> Floats:

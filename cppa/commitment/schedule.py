@@ -36,6 +36,8 @@ from cppa.solvers.outcomes import Unsolved
 # Unless a gap is given it gets LARGE_DAY_GAP, which is what day-ahead markets commonly accept.
 LARGE_DAY = 500
 LARGE_DAY_GAP = 1e-3
+CAREFUL_STEPS = (0, 15)  # of each dive
+DIVING_TIME = 0.7  # the share of a time limit after which the first schedule is tried
 MOST_TRIES = 50  # each costs a solve, and a gap that so many leave open closes slowly
 FIRST_FREE = 200  # commitments. With no more, branch and bound on them all is quick
 GROWTH = 3  # of their number in each step
@@ -159,6 +161,8 @@ class _Search:
                 loop.surrogate.stop_guiding()
             problem = self.proposals.build(held)
             found = self._solve(problem, is_whole)
+            import os,time
+            if os.environ.get("DEBUG"): print("  milp", problem.program.size, int(problem.program.integer.sum()), is_whole, found.x is not None and problem.program.objective(found.x)/self.base-1, found.bound/self.base-1, beyond/self.base-1, self.trials.cost/self.base-1, round(time.process_time(),1))
             if not (loop.surrogate.is_guided and (loop.network.convex or not is_whole)):
                 self.bound = max(self.bound, min(found.bound, beyond))
             if self.closed():
@@ -209,8 +213,7 @@ class _Search:
             if not self.closed() and (on := self.units.commitments_in(loop.earlier)) is not None:
                 self._attempt_nearest(on)
             return
-        loop.guess = start.duals()
-        self._attempt_nearest(dive(start))
+        self._attempt_nearest(self._best_dive(start))
         if self.trials.best and loop.surrogate.lossy:
             cleared = self.trials.best.cleared
             loop.surrogate.guide_by(cleared)
@@ -220,6 +223,22 @@ class _Search:
                 if not cleared.exact or not loop.network.convex
                 else -np.inf
             )
+
+    def _best_dive(self, bundle: Bundle) -> Floats:
+        """Dive more carefully each time, until the bundle expects the gap to be closed."""
+        top, bound = bundle.state(), bundle.bound
+        bundle.share_of_time = DIVING_TIME
+        ends = []
+        for careful_steps in CAREFUL_STEPS:
+            if ends:
+                bundle.go_back(top)
+                bundle.climb(1.0, 1)
+            on = dive(bundle, careful_steps, self.allowed / 10)
+            ends.append((bundle.expected_cost, bundle.duals(), on))
+            if ends[-1][0] < bound + self.allowed or bundle.is_late:
+                break
+        _, self.loop.guess, on = min(ends, key=lambda end: end[0])
+        return on
 
     def _attempt_nearest(self, commitment: Floats) -> None:
         """Try the commitments that the units can follow, and that are most like these."""

@@ -12,8 +12,9 @@ from cppa.commitment.schedule import find_schedule
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
 
-# How near a bundle brings the prices to the hull's, as a share of the cost. A schedule needs less.
-BUNDLE_GAPS = {"ch": 1e-7, "ip": 1e-5}
+# How near a bundle brings the prices to the hull's, as a share of the cost. A schedule needs less,
+# and so does the relaxation, for which they are only a start.
+BUNDLE_GAPS = {"ch": 1e-7, "ip": 1e-5, "elmp": 1e-5}
 
 
 def clear(loop: RoundLoop) -> CommitmentResult:
@@ -33,10 +34,11 @@ def clear(loop: RoundLoop) -> CommitmentResult:
 
 def _apply_rule(loop: RoundLoop) -> CommitmentResult:
     rule = loop.settings.rule
-    search = find_schedule if rule == "ip" else convex_hull
-    if rule != "elmp" and (bundle := Bundle.for_large_day(loop)):
+    if (rule != "elmp" or not loop.network.lossy) and (bundle := Bundle.for_large_day(loop)):
         if bundle.find_prices(BUNDLE_GAPS[rule]):
-            return search(loop, bundle)
+            if rule != "elmp":
+                return find_schedule(loop, bundle) if rule == "ip" else convex_hull(loop, bundle)
+            loop.guess = bundle.duals()
         loop.surrogate.stop_guiding()  # and the relaxation says why no mixture meets the rows
 
     relaxed = loop.clear(reduce=True)
