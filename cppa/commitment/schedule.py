@@ -36,7 +36,8 @@ from cppa.solvers.outcomes import Unsolved
 # Unless a gap is given it gets LARGE_DAY_GAP, which is what day-ahead markets commonly accept.
 LARGE_DAY = 500
 LARGE_DAY_GAP = 1e-3
-CAREFUL_STEPS = (0, 15)  # of each dive
+ROUNDED_UP = 1e-3
+CAREFUL_STEPS = (0, 15, 40)  # of each dive
 DIVING_TIME = 0.7  # the share of a time limit after which the first schedule is tried
 MOST_TRIES = 50  # each costs a solve, and a gap that so many leave open closes slowly
 FIRST_FREE = 200  # commitments. With no more, branch and bound on them all is quick
@@ -209,7 +210,9 @@ class _Search:
             self.trials.learn(start.cleared)
             if not loop.network.convex and len(loop.grid.timeline) > 1:
                 loop.surrogate.guide_by(start.cleared)
-            self._attempt_nearest(start.cleared["generator.on"])
+            # A day that is rounded down is nearly sure to be short in some period.
+            least = ROUNDED_UP if len(loop.grid.timeline) > 1 else 0.5
+            self._attempt_nearest((start.cleared["generator.on"] > least).astype(float))
             if not self.closed() and (on := self.units.commitments_in(loop.earlier)) is not None:
                 self._attempt_nearest(on)
             return
