@@ -38,8 +38,6 @@ FIRST_PRICES = 10.0  # the most typical prices at which the search begins
 # An inequality with this much room, in per unit, for so many passes, sleeps until it has less.
 ROOM_TO_SLEEP = 0.02
 SLACK_PASSES = 2
-import os
-DEBUG = os.environ.get("DEBUG")
 MOST_STIFFNESS = 100.0
 SERIOUS = 0.05  # the share of the rise that the model promised, for which the centre moves
 
@@ -182,7 +180,6 @@ class Bundle:
             loop.surrogate.guess_losses(self.reduced.market["bus.p"].at(self.point()))
             self.renew_rows()
         self.climb(gap)
-        if DEBUG: import time; print("   lp passes", self.passes, round(time.process_time(),2))
         seconds_left()
         return (
             bool(np.abs(self._miss).max() < 100 * ROW_MISS and np.isfinite(self.value))
@@ -204,7 +201,6 @@ class Bundle:
             size = max(abs(self.value), 1.0)
             prices, model = self._mix(max(gap * size, min(rise, size / 1000) / 30) / 30, count)
             rise = model - self.value
-            if DEBUG == "2": print(self.passes, f"{self.bound:.1f} rise {rise/size:.1e} miss {np.abs(self._miss).max():.1e} rho {self.rho:.1e} rows {len(self._keys)} {(self._slack_passes<2).sum()} cols {len(self.columns.unit)} boxes {self._in_play.sum()}")
             is_met = np.abs(self._miss).max() < ROW_MISS
             is_near = rise < NEARLY_THERE * size and (is_met or count % 3 == 0)
             if is_near and self._add_broken_limits():
@@ -322,8 +318,14 @@ class Bundle:
         # A box without an end that is in one row alone is a bound on that row's price.
         self._least, self._most = np.full((2, len(self._keys)), [[-np.inf], [np.inf]])
         alone = np.flatnonzero((np.diff(self._box_rows.indptr) == 1) & (self._curvature == 0))
-        row, weight = (each[self._box_rows.indptr[alone]] for each in (self._box_rows.indices, self._box_rows.data))
-        for is_endless, sign in ((self._lower + self._top >= reach, 1), (self._lower <= -reach, -1)):
+        row, weight = (
+            each[self._box_rows.indptr[alone]]
+            for each in (self._box_rows.indices, self._box_rows.data)
+        )
+        for is_endless, sign in (
+            (self._lower + self._top >= reach, 1),
+            (self._lower <= -reach, -1),
+        ):
             chosen = is_endless[alone]
             price = -self._cost[alone[chosen]] / weight[chosen]
             is_floor = sign * weight[chosen] > 0
@@ -409,8 +411,15 @@ class Bundle:
         z[in_play] = z[len(self._boxed) :] = 0
         rho = self.rho * self._boost * self._stiffness
         found = solve_master(
-            Schedules(columns.cost[several], columns.rows[np.ix_(several, awake)], columns.unit[several]),
-            Boxes(self._cost[in_play], self._curvature[in_play], box_rows[in_play].toarray(), self._top[in_play]),
+            Schedules(
+                columns.cost[several], columns.rows[np.ix_(several, awake)], columns.unit[several]
+            ),
+            Boxes(
+                self._cost[in_play],
+                self._curvature[in_play],
+                box_rows[in_play].toarray(),
+                self._top[in_play],
+            ),
             (self._constant + z @ self._box_rows + ~several @ columns.rows)[awake],
             self.centre[awake],
             rho[awake],
@@ -421,7 +430,7 @@ class Bundle:
         prices = np.zeros(len(is_awake))
         prices[awake] = found.prices
         miss = self._constant + z @ self._box_rows + weight @ columns.rows
-        room = (z[len(self._boxed) :] - miss[first_inequality:])
+        room = z[len(self._boxed) :] - miss[first_inequality:]
         self._slack_passes = np.where(room > ROOM_TO_SLEEP, self._slack_passes + 1, 0)
         miss = np.where(is_awake, (prices - self.centre) / rho, miss.clip(0))
         # A row that is missed by the same amount again has a price with far to go.

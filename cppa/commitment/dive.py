@@ -45,7 +45,9 @@ def dive(bundle: Bundle, careful_steps: int = 0, most_jump: float = np.inf) -> F
         number = max(1, int(SHARE_OF_MIXED * len(mixed)))
         if step < careful_steps and len(mixed):
             stake = sum_into(size * np.minimum(share, 1 - share), row, count)
-            chosen: Mask = is_mixed & np.isin(row, mixed[np.argsort(-stake[mixed])][: max(1, number // 3)])
+            chosen: Mask = is_mixed & np.isin(
+                row, mixed[np.argsort(-stake[mixed])][: max(1, number // 3)]
+            )
             before, bound = bundle.state(), bundle.bound
             nearest = _likeliest_patterns(bundle)
             is_there = step_to(np.where(chosen, nearest, bundle.held))
@@ -60,7 +62,9 @@ def dive(bundle: Bundle, careful_steps: int = 0, most_jump: float = np.inf) -> F
             chosen = np.isin(row, mixed[np.argsort(-most[mixed])][:number])
             is_next = chosen & is_mixed & (share > np.minimum(most[row] - WHOLE, 0.5))
             is_held = ((share >= 1 - WHOLE) | is_next) & bundle.is_priced[row]
-            is_there = step_to(np.where(is_held, 1, bundle.held), PASSES if len(mixed) else LAST_PASSES)
+            is_there = step_to(
+                np.where(is_held, 1, bundle.held), PASSES if len(mixed) else LAST_PASSES
+            )
         share = bundle.share_on
         is_whole = np.abs(share - share.round()).max() <= WHOLE
         if (is_whole and (is_there or not len(mixed))) or bundle.is_late:

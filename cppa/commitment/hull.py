@@ -294,8 +294,6 @@ class _Search:
             undercharge = sum(mixture.costs(x)[1] for mixture in self.mixtures)
             self.upper = min(self.upper, cleared.cost + undercharge)
         gap = min(map(self.gap, self.candidates))
-        import os
-        if os.environ.get("DEBUG"): print("   lp hull", gap, [m.is_mixed.sum() for m in self.mixtures])
         self.loop.report("hull", self.upper, max(each.lower for each in self.candidates))
         if self.candidates[0].preferred and self.gap(self.candidates[0]) <= NEAR:
             return False

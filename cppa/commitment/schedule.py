@@ -162,8 +162,6 @@ class _Search:
                 loop.surrogate.stop_guiding()
             problem = self.proposals.build(held)
             found = self._solve(problem, is_whole)
-            import os,time
-            if os.environ.get("DEBUG"): print("  milp", problem.program.size, int(problem.program.integer.sum()), is_whole, found.x is not None and problem.program.objective(found.x)/self.base-1, found.bound/self.base-1, beyond/self.base-1, self.trials.cost/self.base-1, round(time.process_time(),1))
             if not (loop.surrogate.is_guided and (loop.network.convex or not is_whole)):
                 self.bound = max(self.bound, min(found.bound, beyond))
             if self.closed():

@@ -83,10 +83,7 @@ class NearSolve:
 
     def _run(self) -> bool:
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds_left())
-        import time; t=time.process_time()
         run(self._highs)
-        import os
-        if os.environ.get("DEBUG"): print("   lp", self._highs.getNumCol(), self._highs.getNumRow(), len(self._added), self._highs.getInfo().simplex_iteration_count, self._highs.getModelStatus(), round(time.process_time()-t,2))
         return self._highs.getModelStatus() == Status.kOptimal
 
     def _solution(self, x: Floats, row_duals: Floats) -> Solution:

@@ -87,11 +87,15 @@ class SecuritySeparator:
         """
         _, near, _ = self._measured
         count = self.pairs.height
-        violated = near.filter(col("excess") > 0).sort("excess", descending=True, maintain_order=True)
+        violated = near.filter(col("excess") > 0).sort(
+            "excess", descending=True, maintain_order=True
+        )
         worst = violated.unique("branch", keep="first", maintain_order=True)
         period = pl.Series(self.grid.branches.period[worst["branch"].to_numpy()])
         most = WORST_IN_A_PERIOD + count // (2 * len(self.grid.timeline))
-        self._add(worst.with_columns(period=period).filter(pl.int_range(pl.len()).over("period") < most))
+        self._add(
+            worst.with_columns(period=period).filter(pl.int_range(pl.len()).over("period") < most)
+        )
         return self.pairs.height > count
 
     def warm(self, tables: Tables) -> None:
