@@ -28,7 +28,7 @@ INTERFACE = {"1-3-1": 1, "3-2-1": -0.5}
 GAS = {"gen-2-gas": 1}
 
 
-def limited(day, interface=100.0, budget=0.0, **more):
+def limited(day, interface=96.0, budget=0.0, **more):
     """An interface, a nomogram on the link and a unit, and a least energy for gas."""
     terms = {"1-4-1": 1, "gen-1-coal": 0.1} | ({"storage-3-1": 0.2} if day else {})
     return constrained(
@@ -53,7 +53,7 @@ def test_they_hold_and_their_shadow_prices_are_slopes_of_welfare(day, model, rul
     case = limited(day)
     result = priced(case, **settings)
     rows = result.tables["constraints"]
-    assert interface_flow(result).max() == approx(100, abs=1e-3)
+    assert interface_flow(result).max() == approx(96, abs=1e-3)
     assert rows.filter(element="east")["value"].to_numpy() == approx(interface_flow(result))
     burnt = result.dispatch.filter(id="gas")["p"].to_numpy() @ hours
     assert rows.filter(element="take").select("value", "min").row(0) == approx([burnt] * 2)
@@ -66,7 +66,7 @@ def test_they_hold_and_their_shadow_prices_are_slopes_of_welfare(day, model, rul
     take = limits.filter(element="take")["shadow_price"][0]
     load = in_period(result.prices, 1).filter(bus=3)["price_p"].item() * hours[0]
     up, down = (
-        priced(limited(day, 100 + step, -2 * step, more=-step), **settings).welfare
+        priced(limited(day, 96 + step, -2 * step, more=-step), **settings).welfare
         for step in (0.2, -0.2)
     )
     assert (up - down) / 0.4 == approx(east + 2 * take + load, rel=5e-3)
@@ -88,7 +88,7 @@ def test_a_redispatch_keeps_them(day):
     case = limited(day)
     outcome = cppa.redispatch(case, priced(case, model="dc", rule="ip"))
     assert outcome.summary["status"] == "optimal"
-    assert interface_flow(cppa.Result({}, outcome.tables)).max() < 100 + 1e-3
+    assert interface_flow(cppa.Result({}, outcome.tables)).max() < 96 + 1e-3
     own = outcome.participants.select(pl.sum("utility") - pl.sum("payment")).item()
     assert own == approx(outcome.summary["welfare"], rel=1e-6)
 
