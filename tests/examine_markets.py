@@ -2,7 +2,7 @@
 
     python tests/examine_markets.py FIRST_SEED LAST_SEED [--quick]
 
-prints each finding, and then the counts. docs/background/checks.md says what each mode checks.
+prints each finding, and then the counts. docs/background/accuracy.md says what each mode checks.
 """
 
 import argparse

@@ -23,6 +23,7 @@ import polars as pl
 import pytest
 from ac_cases import DEMO
 from markdown import markdown
+from policies import constrained, market
 
 import cppa
 from cppa.cli import COMMANDS, main
@@ -170,7 +171,7 @@ def test_the_site_tells_formulas_from_money(text, formulas):
 
 
 def test_the_api_the_commands_the_settings_and_the_formats_are_documented():
-    drawn = re.findall(r"^::: cppa\.(\w+)", PAGES["docs/reference/api.md"], re.M)
+    drawn = re.findall(r"^::: cppa\.(\w+)", PAGES["docs/reference/python.md"], re.M)
     assert sorted(drawn) == sorted(cppa.__all__)
     assert not unnamed(cppa.__all__, "reference/python.md")
     assert all(f"cppa {name}" in PAGES["docs/reference/commands.md"] for name in COMMANDS)
@@ -183,8 +184,11 @@ def test_every_output_is_documented():
     priced = cppa.price(case, loops=True)
     refused = cppa.price(case, outages=["1-2-1", "1-3-1", "1-3-2", "gen-8-1"])
     assert refused.status == "infeasible"
-    tables = priced.tables | refused.tables
-    assert not unnamed([*priced.summary, *tables], "reference/outputs.md")
+    soft = constrained(market(False), east=({"1-3-1": 1}, {"max": 60, "penalty": 8}))
+    capped = cppa.price(soft, model="dc", co2_cap=70)
+    tables = capped.tables | priced.tables | refused.tables
+    del tables["margins"]  # which has a page of its own
+    assert not unnamed([*priced.summary, *capped.summary, *tables], "reference/outputs.md")
     del tables["sensitivity"]  # whose columns are not for users
     for name, table in tables.items():
         explained = name in ("limits", "price_parts")

@@ -1,4 +1,4 @@
-# Each job of the workflow as a SLURM job; see docs/how-to/cluster.md.
+# Each job of the workflow as a SLURM job; see docs/how-to/study.md.
 # The rules work out memory and run time from the size of the grid, and double them on a retry.
 executor: slurm
 jobs: 100

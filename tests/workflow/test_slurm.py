@@ -63,7 +63,7 @@ class Cluster:
 @pytest.fixture
 def cluster(tmp_path):
     if not os.environ.get("CPPA_TEST_SLURM"):
-        pytest.skip("set CPPA_TEST_SLURM=1 to start a one-node SLURM (see docs/how-to/cluster.md)")
+        pytest.skip("set CPPA_TEST_SLURM=1 to start a one-node SLURM (see docs/how-to/study.md)")
     script = Path(__file__).with_name("with_slurm.sh")
     until_input_ends = ["bash", "-c", "echo ready; cat"]
     with subprocess.Popen(

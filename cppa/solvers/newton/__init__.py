@@ -1,6 +1,6 @@
 """cppa's own solver: an interior-point Newton method, and its linear algebra.
 
-Begin with `interior.py`, which has the loop. docs/background/solver.md derives the method.
+Begin with `interior.py`, which has the loop. docs/background/algorithm.md derives the method.
 
     form, curved              the program as one list of smooth rows
     iterate, starts           a point, and where the first one comes from

@@ -110,7 +110,7 @@ def test_refusals(cause, refuse_ring):
 @pytest.fixture
 def public(goc2_data):
     if not (goc2_data / "raw").is_dir():
-        pytest.skip("CPPA_TEST_DATA has no folder `raw` (see docs/reference/raw.md)")
+        pytest.skip("CPPA_TEST_DATA has no folder `raw` (see docs/reference/cases.md)")
     return goc2_data / "raw"
 
 
