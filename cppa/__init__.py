@@ -25,6 +25,8 @@ if TYPE_CHECKING:
         redispatch,
         settle,
     )
+    from cppa.simulation.outcome import Simulation, load_simulation
+    from cppa.simulation.run import simulate
 
 __all__ = [
     "Case",
@@ -34,12 +36,14 @@ __all__ = [
     "Result",
     "Screen",
     "Settlement",
+    "Simulation",
     "compare",
     "distance",
     "load_redispatch",
     "load_result",
     "load_screen",
     "load_settlement",
+    "load_simulation",
     "make_case",
     "price",
     "read_case",
@@ -47,6 +51,7 @@ __all__ = [
     "save_case",
     "screen",
     "settle",
+    "simulate",
     "sweep",
 ]
 
@@ -64,6 +69,8 @@ _NAMES_IN = {
         *("Redispatch", "load_redispatch", "redispatch"),
         *("Settlement", "load_settlement", "settle"),
     ),
+    "simulation.outcome": ("Simulation", "load_simulation"),
+    "simulation.run": ("simulate",),
 }
 _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

@@ -16,6 +16,11 @@ OWN_SOLVER = ("auto", "interior")  # the values of `solver` that put cppa's own 
 # $/MWh. Markets' highest are near 1e5. Far beyond that, rounding would swamp the offers' costs.
 HIGHEST_PENALTY = 1e7
 KILOVOLTS = re.compile(r"\s*([0-9]+\.?[0-9]*)\s*(?:kV)?\s*", re.IGNORECASE)
+# What `simulate` sets unless told otherwise. With the penalties, one bad hour does not end a year.
+SIMULATION_DEFAULTS: dict[str, Any] = {
+    **{"model": "dc", "rule": "ip", "mip_gap": 0.01},
+    **{"shortage_price": 5000, "surplus_price": 500, "overload_price": 2000},
+}
 
 
 class StrictModel(BaseModel):

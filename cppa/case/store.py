@@ -55,8 +55,12 @@ def save_case(case: Case, path: str | Path) -> None:
     >>> cppa.read_case("peak.parquet").assumptions[-1]
     'edit: load scaled by 1.1 for the whole grid: 7 loads, from 410 to 451 MW'
     """
-    case = check_case(case)
-    row = pl.DataFrame(
+    write_table(case_row(check_case(case)), Path(path).expanduser(), "case")
+
+
+def case_row(case: Case) -> pl.DataFrame:
+    """Return a checked case as the one row that is stored."""
+    return pl.DataFrame(
         {
             "name": [case.name],
             "base_mva": [float(case.base_mva)],
@@ -65,7 +69,6 @@ def save_case(case: Case, path: str | Path) -> None:
             **{table: getattr(case, table).to_struct().implode() for table in SCHEMA},
         }
     )
-    write_table(row, Path(path).expanduser(), "case")
 
 
 def load_case(path: str | Path) -> public.Case:

@@ -87,10 +87,15 @@ def period_starts(case: tables.Case) -> pl.Series | None:
 
     An hour is there twice where the clocks go back.
     """
-    parts = period_table(case)["label"].str.extract_groups(DATED).struct.unnest()
-    text = pl.format("{} {}{}", "1", col("2").fill_null("00:00"), col("3").fill_null(":00"))
-    starts = parts.select(time=text.str.to_datetime("%F %T", time_unit="us", strict=False))["time"]
+    starts = label_times(period_table(case)["label"])
     return None if starts.has_nulls() else starts
+
+
+def label_times(labels: pl.Series) -> pl.Series:
+    """Return the time with which each label begins, or null."""
+    parts = labels.str.extract_groups(DATED).struct.unnest()
+    text = pl.format("{} {}{}", "1", col("2").fill_null("00:00"), col("3").fill_null(":00"))
+    return parts.select(time=text.str.to_datetime("%F %T", time_unit="us", strict=False))["time"]
 
 
 def first_period(case: tables.Case, start: int | str | date | None) -> int:

@@ -17,6 +17,7 @@ from cppa.errors import BAD_INPUT, InputError
 
 COMMANDS = (
     "price",
+    "simulate",
     "screen",
     "compare",
     "explain",

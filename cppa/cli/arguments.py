@@ -94,10 +94,10 @@ def scaled_case(options: argparse.Namespace) -> tuple[Case, list[dict[str, float
     return (apply_edits(case, edits) if edits else case), edits
 
 
-def add_settings(parser: argparse.ArgumentParser) -> None:
+def add_settings(parser: argparse.ArgumentParser, defaults: dict[str, Any] | None = None) -> None:
     """Add a flag for each pricing setting, so that the flags always follow `Settings`."""
-    _add_fields(parser.add_argument_group("pricing settings"), Settings, prefix="")
-    _add_fields(parser.add_argument_group("cut management"), CutSettings, prefix="cut-")
+    _add_fields(parser.add_argument_group("pricing settings"), Settings, "", defaults or {})
+    _add_fields(parser.add_argument_group("cut management"), CutSettings, "cut-", {})
 
 
 def given_settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -116,7 +116,9 @@ def output_folder(options: argparse.Namespace, kind: str) -> Path:
     return folder
 
 
-def _add_fields(group: argparse._ArgumentGroup, model: type[BaseModel], prefix: str) -> None:
+def _add_fields(
+    group: argparse._ArgumentGroup, model: type[BaseModel], prefix: str, defaults: dict[str, Any]
+) -> None:
     """Values stay text here, since Pydantic converts them and has the better messages."""
     for name, field in model.model_fields.items():
         if field.annotation is CutSettings:
@@ -126,8 +128,8 @@ def _add_fields(group: argparse._ArgumentGroup, model: type[BaseModel], prefix: 
         if field.annotation is bool:
             group.add_argument(flag, action="store_true", help=about)
             continue
-        if field.default is not None:
-            about += f" (default: {field.default})"
+        if (default := defaults.get(name, field.default)) is not None:
+            about += f" (default: {default})"
         choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
         if choices:
             group.add_argument(flag, choices=choices, type=str.lower, help=about)

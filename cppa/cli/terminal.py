@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -20,6 +23,24 @@ def say(text: str) -> None:
 def note(text: str) -> None:
     """Print to standard error, which is for progress, warnings and refusals."""
     _write(text, sys.stderr)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """A way to print progress: over the last line on a terminal, and line by line to a log."""
+    if not sys.stderr.isatty():
+        yield note
+        return
+
+    def overwrite(text: str) -> None:
+        width = shutil.get_terminal_size().columns - 1
+        print(f"\r{_harmless(text)[:width]:{width}}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield overwrite
+    finally:
+        overwrite("")
+        print("\r", end="", file=sys.stderr)
 
 
 def show(overview: Overview, folder: Path) -> None:

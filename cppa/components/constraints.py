@@ -7,16 +7,17 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.case.series import ELEMENT_NAMES
+from cppa.case.series import ELEMENT_NAMES, period_table
 from cppa.case.tables import Case
 from cppa.components.branch_limits import Branches
 from cppa.components.generators import Generators
 from cppa.components.links import Links
 from cppa.components.storage import Storage
-from cppa.market.component import Component, Tables
+from cppa.market.component import Component, Plan, Tables
 from cppa.market.coupling import HORIZON, Coupling, Terms
-from cppa.market.market import Market
+from cppa.market.market import Market, Values
 from cppa.program.arrays import Floats, Ints
+from cppa.settings import Settings
 
 KIND = "constraint"
 VAST_BOUND = 1e12  # files write such numbers for no bound
@@ -32,6 +33,13 @@ QUANTITIES = (
     ("links", ELEMENT_NAMES["links"], "link.{}_from"),
     ("links", BACKWARDS, "link.{}_to"),
 )
+
+
+def with_share_of_budgets(case: Case, share: float) -> Case:
+    """The case with this share of each limit that is over the horizon."""
+    bounds = col("min", "max")
+    shared = pl.when(over="horizon").then(bounds * share).otherwise(bounds)
+    return replace(case, constraints=case.constraints.with_columns(shared))
 
 
 class Constraints(Component):
@@ -70,19 +78,60 @@ class Constraints(Component):
     def end_state(self, tables: Tables, period: int, following: Case) -> Case:
         """A budget over the horizon keeps what is left of it."""
         table = self.grid.case.constraints
-        hours = self.grid.timeline.hours
-        row_of = np.arange(len(hours) * table.height).reshape(len(hours), -1)
+        if "horizon" not in table["over"]:
+            return following
         schedule: dict[str, Floats] = {}
         for owner in (kind(self.grid, self.settings) for kind in OWNERS):
             schedule |= owner.read(tables) if owner.is_present else {}
-        sums = np.zeros(row_of.size)
-        for name, terms in self._terms(row_of).items():
-            sums += terms.total(schedule[name], len(sums))
-        amounts = hours[:period] @ sums.reshape(row_of.shape)[:period]
+        amounts = self._used(schedule)[period]
         used = col("constraint").replace_strict(table["constraint"], amounts, default=0.0)
         left = (col("min", "max") - used).round(LEFT_DECIMALS)
         budgets = pl.when(over="horizon").then(left).otherwise(col("min", "max"))
         return replace(following, constraints=following.constraints.with_columns(budgets))
+
+    @staticmethod
+    def for_rolling(case: Case, settings: Settings, first: int) -> Case:
+        """The periods before the first have had their share of each budget, by hours."""
+        hours = period_table(case)["hours"].to_numpy()
+        return with_share_of_budgets(case, hours[first - 1 :].sum() / hours.sum())
+
+    def follow(self, plan: Plan, step: Case) -> Case:
+        """A budget allows what the plan has used by then, and a share of what it leaves."""
+        return self._paced(plan, step, plan.edges[-1])
+
+    def let_go(self, plan: Plan, step: Case) -> Case:
+        """All that the day ahead had of a budget may be used at once."""
+        if "horizon" not in step.constraints["over"]:
+            return step
+        whole = self._paced(plan, step, np.inf).constraints["max"]
+        return replace(step, constraints=step.constraints.with_columns(whole))
+
+    def _paced(self, plan: Plan, step: Case, hours: float) -> Case:
+        """The day-ahead budgets up to this time of the day, less what real time has used."""
+        table = self.grid.case.constraints
+        if "horizon" not in table["over"]:
+            return step
+        times = np.append(0, np.cumsum(self.grid.timeline.hours))
+        used = self._used(plan.schedule)
+        planned = np.array([np.interp(hours, times, each) for each in used.T])
+        bounds = {}
+        for side in ("min", "max"):
+            allowed = planned + (table[side].to_numpy() - used[-1]) * min(hours / times[-1], 1)
+            spent = plan.opening.constraints[side] - plan.state.constraints[side]
+            own = col("constraint").replace_strict(table["constraint"], allowed, default=None)
+            left = pl.coalesce(own - spent.fill_nan(0.0), side)
+            bounds[side] = pl.when(over="horizon").then(left).otherwise(side)
+        return replace(step, constraints=step.constraints.with_columns(**bounds))
+
+    def _used(self, schedule: Values) -> Floats:
+        """Each constraint's MWh after no period, after one, and so on."""
+        hours = self.grid.timeline.hours
+        row_of = np.arange(len(hours) * self.grid.case.constraints.height).reshape(len(hours), -1)
+        sums = np.zeros(row_of.size)
+        for name, terms in self._terms(row_of).items():
+            sums += terms.total(schedule[name], len(sums))
+        amounts = np.cumsum(sums.reshape(row_of.shape) * hours[:, None], axis=0)
+        return np.vstack([0 * amounts[0], amounts])
 
     def _terms(self, row_of: Ints) -> dict[str, Terms]:
         """`row_of` has the coupling's row for each period and constraint, or −1."""

@@ -1,13 +1,18 @@
 """Fuel and CO₂: a price and a cap on emissions, totals, and each bus's marginal emission rate."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import polars as pl
+from polars import col
 
+from cppa.case.outages import GENERATOR_NAME
+from cppa.case.schema import complete_table
 from cppa.case.series import rows_in
+from cppa.case.tables import Case
 from cppa.errors import InputError
 from cppa.market.component import Component, TableMakers
 from cppa.market.coupling import HORIZON, Coupling, Terms
@@ -18,6 +23,7 @@ from cppa.market.solution import ClearingSolution
 from cppa.market.tables import bus_table
 from cppa.program.arrays import Floats
 from cppa.results.horizon import by_fuel
+from cppa.settings import Settings
 from cppa.solvers.sensitivity import dual_slopes
 
 KIND = "co2"
@@ -48,11 +54,7 @@ class Emissions(Component):
         """One row, on which the price is charged and the cap holds."""
         if not self._is_limited:
             return
-        if not (self.grid.case.fuels["co2"] != 0).any():
-            raise InputError(
-                f"{self.grid.case.name}: co2_price and co2_cap need emission rates, and no unit "
-                "has one; give the units a column `co2 (t/MWh)`"
-            )
+        _need_rates(self.grid.case)
         emitting = np.flatnonzero(self.rate)
         cap = self.settings.co2_cap
         yield Coupling(
@@ -83,6 +85,25 @@ class Emissions(Component):
             makers["emission_rates"] = partial(self._marginal_rates, cleared)
         return makers
 
+    @staticmethod
+    def for_rolling(case: Case, settings: Settings, first: int) -> Case:
+        """The cap becomes a budget of the case, so that what is left of it is carried."""
+        if settings.co2_price is not None or settings.co2_cap is not None:
+            _need_rates(case)
+        if settings.co2_cap is None:
+            return case
+        cap = {"constraint": ["co2_cap"], "max": [settings.co2_cap], "over": ["horizon"]}
+        terms = case.fuels.filter(col("co2") != 0).select(
+            constraint=pl.lit("co2_cap"), element=GENERATOR_NAME, weight="co2"
+        )
+        return replace(
+            case,
+            constraints=pl.concat([case.constraints, complete_table("constraints", cap)]),
+            constraint_terms=pl.concat(
+                [case.constraint_terms, complete_table("constraint_terms", terms)]
+            ),
+        )
+
     @property
     def _is_limited(self) -> bool:
         return self.settings.co2_price is not None or self.settings.co2_cap is not None
@@ -107,3 +128,11 @@ class Emissions(Component):
             return None
         rates = slopes[program.equalities.blocks["balance_p"]] / grid.buses.weight
         return bus_table(grid, co2=np.where(cleared.priced, rates.round(9) + 0.0, np.nan))
+
+
+def _need_rates(case: Case) -> None:
+    if not (case.fuels["co2"] != 0).any():
+        raise InputError(
+            f"{case.name}: co2_price and co2_cap need emission rates, and no unit has one; give "
+            "the units a column `co2 (t/MWh)`"
+        )

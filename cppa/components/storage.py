@@ -17,10 +17,10 @@ import numpy as np
 import polars as pl
 
 from cppa.case.diagnostics import first_few
-from cppa.case.series import rows_in
+from cppa.case.series import PeriodValues, rows_in
 from cppa.case.tables import Case
 from cppa.components.reserves.awards import Awards
-from cppa.market.component import Participant, TableMakers, Tables
+from cppa.market.component import Participant, Plan, TableMakers, Tables
 from cppa.market.limits import RowLimits
 from cppa.market.market import Market, Values
 from cppa.market.multipliers import (
@@ -37,6 +37,7 @@ from cppa.program.arrays import Floats, Ints, Mask, sum_into
 from cppa.program.keys import mix
 from cppa.results.horizon import in_periods
 from cppa.results.schemas import STORAGE, conform
+from cppa.settings import Settings
 
 ONE_WAY = 1e-5  # per unit. Less than this in both directions is within the solver's tolerance
 BOTH_WAYS = 1e-3  # and from this much on it is worth a warning
@@ -58,6 +59,7 @@ class Storage(Participant[dict[str, Ints]]):
     kind = "storage"
     table = "storage"
     is_tied = True
+    is_made_whole_by_day = False
     decision = "storage.charging"
     is_held_on_demand = True  # an idle unit that is held to one direction could not set the price
 
@@ -289,6 +291,46 @@ class Storage(Participant[dict[str, Ints]]):
             energy_final=final, energy_initial=level.clip("energy_min", "energy_max")
         )
         return replace(following, storage=storage, cyclic_storage=following.cyclic_storage.clear())
+
+    @staticmethod
+    def for_rolling(case: Case, settings: Settings, first: int) -> Case:
+        """No window may choose the level at which it begins."""
+        if case.cyclic_storage.is_empty():
+            return case
+        note = "cyclic storage begins a simulation at its initial level, like any other"
+        assumptions = (*case.assumptions, note)
+        return replace(case, cyclic_storage=case.cyclic_storage.clear(), assumptions=assumptions)
+
+    def follow(self, plan: Plan, step: Case) -> Case:
+        """It ends the window with at least its day-ahead level, or as near as it can come."""
+        units = self.elements
+        timeline = self.grid.timeline
+        levels = np.append(plan.schedule["storage.level"], np.nan)[units.positions]
+        levels = np.vstack([units.table["energy_initial"], levels])
+        times = np.append(0, np.cumsum(timeline.hours))
+        planned = [np.interp(plan.edges[-1], times, each) for each in levels.T]
+        values = PeriodValues(step)
+        reach = values["storage", "energy_initial"][0]
+        for t, hours in enumerate(np.diff(plan.edges)):
+            gain = values["storage", "charge_max"][t] * values["storage", "charge_efficiency"][t]
+            reach = reach * (1 - values["storage", "self_discharge"][t]) ** hours + gain * hours
+            reach = np.minimum(reach, values["storage", "energy_max"][t])
+        final = pl.lit(pl.Series(np.minimum(np.nan_to_num(planned), reach))).clip(0, "energy_max")
+        return replace(step, storage=step.storage.with_columns(energy_final=final))
+
+    def let_go(self, plan: Plan, step: Case) -> Case:
+        """It may end lower, and offers its energy at the highest value that it had day ahead."""
+        units = self.elements
+        rows = units.read(plan.tables["storage"], "bus", "id")
+        value = np.zeros(units.table.height)
+        np.maximum.at(value, units.row, rows["energy_value"].fill_null(0.0).to_numpy())
+        cost = pl.col("discharge_cost") + pl.Series(value) / pl.col("discharge_efficiency")
+        storage = step.storage.with_columns(energy_final=0.0, discharge_cost=cost)
+        return replace(step, storage=storage)
+
+    def reserve_rows(self, schedule: Values, prices: Values) -> pl.DataFrame | None:
+        """Those of its awards."""
+        return None if self.awards is None else self.awards.rows(schedule, prices, self.kind)
 
     @cached_property
     def _has_two_ways(self) -> Mask:

@@ -21,6 +21,7 @@ VERSIONS = {
     "settlement": 1,
     "study": 1,
     "screen": 1,
+    "simulation": 1,
 }
 # Repeats pack so well that a small file could fill the memory. A case of 80,000 buses has about
 # 3 million values.

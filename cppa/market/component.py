@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
-from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -38,6 +38,16 @@ class Separator(Protocol):
 
     def add_rows(self, last_round: bool) -> Change:
         """Cut off the solution that was measured last. `last_round` if only one more follows."""
+
+
+class Plan(NamedTuple):
+    """A day-ahead result, as one window of real time sees it."""
+
+    tables: Tables
+    schedule: Values  # what the components read in those
+    edges: Floats  # the hours into the day at which the window's periods begin, and the last ends
+    opening: Case  # the state in which real time began the day
+    state: Case  # and that in which it begins the window
 
 
 class Component:
@@ -133,6 +143,19 @@ class Component:
         """The `following` case, begun as a result leaves things after so many periods."""
         return following
 
+    @staticmethod
+    def for_rolling(case: Case, settings: Settings, first: int) -> Case:
+        """A long case, made fit to be cleared one window after another from period `first`."""
+        return case
+
+    def follow(self, plan: Plan, step: Case) -> Case:
+        """A window of real time, held to what this component of the day-ahead market planned."""
+        return step
+
+    def let_go(self, plan: Plan, step: Case) -> Case:
+        """The same window, held less firmly because load would be shed. Else `step` itself."""
+        return step
+
 
 class Participant(Component, Generic[Built]):
     """A kind that buys and sells at buses, and so has accounts.
@@ -143,6 +166,7 @@ class Participant(Component, Generic[Built]):
     kind: ClassVar[str]  # of its rows in tables, and the beginning of its quantities' names
     table: ClassVar[str]  # of the Case
     sells: ClassVar[bool] = True  # whether tables count its power as output, and not as demand
+    is_made_whole_by_day: ClassVar[bool] = True  # not if one day's loss buys the next one's gain
 
     held_while_mixed: ClassVar[float] = np.nan  # its decision, where `stand_in` will follow
 
@@ -217,6 +241,14 @@ class Participant(Component, Generic[Built]):
     def deficit(self, schedule: Values, revenue: Floats, cost: Floats) -> Floats:
         """What a make-whole payment would cover, in each period, if its sum is above zero."""
         return cost - revenue
+
+    def operation(self, schedule: Values) -> pl.DataFrame | None:
+        """Its rows of a simulation's `units`: what each made, curtailed and emitted."""
+        return None
+
+    def reserve_rows(self, schedule: Values, prices: Values) -> pl.DataFrame | None:
+        """Its rows of `reserves`, for a schedule at any prices of reserve."""
+        return None
 
     def outsiders(self) -> tuple[Elements, Floats, Floats] | None:
         """Its elements that are outside the grid but have accounts, with their price and cost."""

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from cppa.case.series import PeriodValues
 from cppa.case.tables import Case
-from cppa.case.unit_rules import UnitRules
-from cppa.program.arrays import Floats
+from cppa.case.unit_rules import SAME_TIME, UnitRules
+from cppa.program.arrays import Floats, Ints
 
 # The columns, of any table, that hold a cost for each hour.
 HOURLY_COSTS = {
@@ -52,6 +52,10 @@ class Timeline:
     def starts(self) -> Floats:
         """The hours from the beginning of the first period to the beginning of each."""
         return np.cumsum(self.hours) - self.hours
+
+    def periods_at(self, hours: Floats) -> Ints:
+        """The period, from 0, that holds each of these times."""
+        return np.searchsorted(self.starts, hours + SAME_TIME) - 1
 
     @cached_property
     def values(self) -> PeriodValues:

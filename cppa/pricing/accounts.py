@@ -10,9 +10,9 @@ active and reactive power separately. A bus without a price counts as having a p
 what is dumped is not sold.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,7 @@ from cppa.case.outages import BRANCH_NAME
 from cppa.market.assembly import ACCOUNTS
 from cppa.market.component import Participant
 from cppa.market.ledger import Ledger
+from cppa.market.market import Values
 from cppa.market.solution import ClearingSolution
 from cppa.market.tables import published_prices
 from cppa.program.arrays import Floats
@@ -34,30 +35,29 @@ PERIOD = {"period": pl.Int64}
 
 @dataclass(frozen=True)
 class Accounts:
-    """The ledger of one solution, as tables and totals. The tables given have a `period`."""
+    """The ledger of one schedule, as tables and totals. The tables given have a `period`."""
 
-    cleared: ClearingSolution
+    ledger: Ledger
+    schedule: Values
     participants: Sequence[Participant]
+    prices: Callable[[str], Floats]  # of a product, by period and bus
 
-    @cached_property
-    def ledger(self) -> Ledger:
-        """At the solution's own prices."""
-        return Ledger.of(self.cleared)
-
-    @cached_property
-    def schedule(self) -> dict[str, Floats]:
-        """What everybody does."""
-        return self.cleared.market.schedule(self.cleared.solution.x)
+    @staticmethod
+    def of(cleared: ClearingSolution, participants: Sequence[Participant]) -> "Accounts":
+        """What everybody does in a solution, at its own prices."""
+        schedule = cleared.market.schedule(cleared.solution.x)
+        prices = partial(published_prices, cleared)
+        return Accounts(Ledger.of(cleared), schedule, participants, prices)
 
     @property
     def products(self) -> str:
         """Active power, and reactive power if the model has it."""
-        return "pq" if self.cleared.market.reactive else "p"
+        return "pq" if self.ledger.market.reactive else "p"
 
     def totals(self) -> dict[str, float | None]:
         """The summary's TOTALS, in $ for the horizon. None of them is a remainder."""
         totals: dict[str, float | None] = dict.fromkeys(TOTALS)
-        hours = self.cleared.grid.timeline.mean_hours
+        hours = self.ledger.market.grid.timeline.mean_hours
         sides = {each.kind: "sellers" if each.sells else "buyers" for each in self.participants}
         for product in self.products:
             earned = dict.fromkeys(("sellers", "buyers", "shunt", "network"), 0.0)
@@ -77,7 +77,7 @@ class Accounts:
 
     def payments(self, dispatch: pl.DataFrame) -> pl.DataFrame:
         """What each row of `dispatch` receives, which is negative for a load."""
-        hours = self.cleared.grid.timeline.mean_hours
+        hours = self.ledger.market.grid.timeline.mean_hours
         columns = {}
         for product in self.products:
             received = []
@@ -130,15 +130,15 @@ class Accounts:
         demand = dispatch.filter(kind="load").group_by("period", "bus").agg(demand=col("p").sum())
         nodes = prices.join(demand, ["period", "bus"], "left")
         sums = nodes.group_by("period").agg(col("demand").sum(), price_p=load_weighted_price())
-        periods = self.cleared.grid.case.periods
+        periods = self.ledger.market.grid.case.periods
         return conform(periods.join(sums, "period", "left", maintain_order="left"), PERIODS)
 
     def _hours(self, table: pl.DataFrame) -> Floats:
-        return self.cleared.grid.timeline.hours[table["period"].to_numpy() - 1]
+        return self.ledger.market.grid.timeline.hours[table["period"].to_numpy() - 1]
 
     def _prices_at(self, table: pl.DataFrame, column: str, product: str) -> Floats:
-        rows = bus_rows(self.cleared.grid.case, table[column].to_numpy())
-        return published_prices(self.cleared, product)[table["period"].to_numpy() - 1, rows]
+        rows = bus_rows(self.ledger.market.grid.case, table[column].to_numpy())
+        return self.prices(product)[table["period"].to_numpy() - 1, rows]
 
 
 def _binding_capacities(limits: pl.DataFrame) -> pl.DataFrame:

@@ -38,7 +38,7 @@ def priced_result(
     summary = run_summary(loop, "limit" if outcome.stopped else "optimal")  # `seconds` ends here
     loop.solvers.symbolic.release()
 
-    accounts = Accounts(cleared, loop.participants)
+    accounts = Accounts.of(cleared, loop.participants)
     violations = Violations(cleared)
     for figures in (
         priced_figures(outcome, loop),

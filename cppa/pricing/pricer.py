@@ -1,7 +1,7 @@
 """One case with its settings and its warm start, priced under any outages."""
 
 from collections import ChainMap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -66,6 +66,12 @@ class Pricer:
 
     def price(self, outages: Outages, progress: Progress, complete: bool) -> Result:
         """Price with these outages. Only a `complete` result explains itself and leaves a start."""
+        return self.price_with_components(outages, progress, complete)[0]
+
+    def price_with_components(
+        self, outages: Outages, progress: Progress, complete: bool
+    ) -> tuple[Result, Sequence[Component]]:
+        """The same, with the components that can read the result and carry its state on."""
         if self._may_compile:
             # Loading code is no part of `seconds`.
             runs_compiled(self.case.buses.height * period_count(self.case))
@@ -81,7 +87,7 @@ class Pricer:
         result.summary["warnings"] += notes + self.warnings
         if not complete:
             result.tables.keys()  # which makes them, and lets go of the solution
-        return result
+        return result, loop.components
 
     @property
     def _may_compile(self) -> bool:

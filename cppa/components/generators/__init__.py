@@ -6,6 +6,7 @@ output, ramps, reserves      what they make and hold back
 response                     what they would do at given prices
 row_duals, margins           why they make it
 obstacles, state             what of theirs is in the way, and how they end
+following, operation         what they do in real time, and the sums of a day
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +19,7 @@ from polars import col
 from cppa.case.tables import Case
 from cppa.components.generators.commitment import add_commitment
 from cppa.components.generators.fleet import Fleet
+from cppa.components.generators.following import with_commitments, with_stated_commitments
 from cppa.components.generators.margins import UnitMargins
 from cppa.components.generators.obstacles import (
     RANGE_KINDS,
@@ -25,6 +27,7 @@ from cppa.components.generators.obstacles import (
     blameless,
     minimum_times,
 )
+from cppa.components.generators.operation import operation_table
 from cppa.components.generators.output import (
     add_output,
     add_reactive_output,
@@ -39,7 +42,7 @@ from cppa.components.generators.starts import add_commitment_costs, commitment_c
 from cppa.components.generators.state import with_state
 from cppa.components.reserves.awards import Awards
 from cppa.errors import InputError
-from cppa.market.component import Participant, TableMakers, Tables
+from cppa.market.component import Participant, Plan, TableMakers, Tables
 from cppa.market.grid import Grid
 from cppa.market.market import Market, Values
 from cppa.market.rows import is_surely, outside
@@ -264,6 +267,23 @@ class Generators(Participant[UnitParts]):
     def end_state(self, tables: Tables, period: int, following: Case) -> Case:
         """On or off, for how long, and at what output."""
         return with_state(following, self.fleet, self.read(tables), period)
+
+    @staticmethod
+    def for_rolling(case: Case, settings: Settings, first: int) -> Case:
+        """A unit that is told when to run carries its state like any other."""
+        return with_stated_commitments(case)
+
+    def follow(self, plan: Plan, step: Case) -> Case:
+        """They keep their commitments, and fast ones may start."""
+        return with_commitments(step, self.fleet, plan)
+
+    def operation(self, schedule: Values) -> pl.DataFrame:
+        """What is curtailed was offered for nothing or less and not taken, or was dumped."""
+        return operation_table(self.fleet, schedule)
+
+    def reserve_rows(self, schedule: Values, prices: Values) -> pl.DataFrame | None:
+        """Those of its awards."""
+        return None if self.awards is None else self.awards.rows(schedule, prices, self.kind)
 
     def _running_cost(self, schedule: Values) -> Floats:
         on = schedule["generator.on"] > 0.5

@@ -10,6 +10,8 @@ from cppa.case.tables import Case
 from cppa.components.generators.fleet import Fleet
 from cppa.market.market import Values
 
+ROUNDING = 1e-4  # MW by which a solver may miss a limit
+
 
 def with_state(following: Case, fleet: Fleet, schedule: Values, periods: int) -> Case:
     """A case with the same units, which begins where these many periods of a schedule end."""
@@ -22,6 +24,8 @@ def with_state(following: Case, fleet: Fleet, schedule: Values, periods: int) ->
         hours_in_state = np.where(now == was_on, hours_in_state, 0) + hours
         was_on = now
     output = np.append(schedule["generator.p"], 0)[positions[-1]]
+    stop_limit = rules.limit("stop")[periods - 1]  # a hair above it, a unit could not stop
+    output = np.where(np.abs(output - stop_limit) <= ROUNDING, stop_limit, output)
     last = (rules[end][periods - 1] for end in ("p_min", "p_max"))
     generators = following.generators
     state = generators.select(

@@ -16,7 +16,7 @@ from cppa.market.coupling import Terms
 from cppa.market.elements import Elements
 from cppa.market.grid import Grid
 from cppa.market.keys import text_keys
-from cppa.market.market import Market
+from cppa.market.market import Market, Values
 from cppa.market.solution import ClearingSolution
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Ints, Keys, Mask
@@ -140,16 +140,24 @@ class Awards:
     def table(self, cleared: ClearingSolution, kind: str) -> pl.DataFrame:
         """The rows of the table `reserves`. They have a `kind` if storage too makes offers."""
         name = f"{kind}.reserve"
-        held = cleared[name] if len(self) else np.empty(0)
-        chosen = np.flatnonzero(held > LEAST_AWARD * cleared.grid.base)
+        if not len(self):
+            return self.rows({}, {}, kind)
+        return self.rows({name: cleared[name]}, {name: cleared.paid(name, KIND)}, kind)
+
+    def rows(self, schedule: Values, prices: Values, kind: str) -> pl.DataFrame:
+        """The same for any schedule, at any weighted prices."""
+        held, paid = (
+            each.get(f"{kind}.reserve", np.zeros(len(self))) for each in (schedule, prices)
+        )
+        chosen = np.flatnonzero(held > LEAST_AWARD * self.sellers.scale.base)
         seller = self.seller[chosen]
-        price = np.maximum(cleared.paid(name, KIND), 0)[chosen] if len(self) else held
+        price = np.maximum(paid, 0)[chosen]
         price = price / self.sellers.weight[seller]
         table = self._names(chosen).with_columns(
             mw=held[chosen], price=price, payment=held[chosen] * price * self.sellers.hours[seller]
         )
         table = conform(table, RESERVES).sort("period", maintain_order=True)
-        is_mixed = cleared.grid.case.storage_offers.height
+        is_mixed = self.sellers.timeline.case.storage_offers.height
         return table.with_columns(kind=pl.lit(kind)) if is_mixed else table
 
     def read(self, tables: Tables, kind: str) -> Floats:
