@@ -88,6 +88,7 @@ nav:
       - reference/unit-commitment-jl.md
       - reference/config.md
       - reference/outputs.md
+      - reference/simulation.md
   - Background:
       - background/model.md
       - background/day.md

@@ -36,15 +36,20 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
 
 def run(options: argparse.Namespace) -> int:
     """Simulate the days that the folder lacks, and print the overview of them all."""
+    from cppa.readers import read_actuals
     from cppa.results.result import EXIT_CODES
+    from cppa.simulation.inputs import MINUTES_PER_HOUR
     from cppa.simulation.overview import simulation_overview
     from cppa.simulation.store import KIND, STOPPED
 
     folder = arguments.output_folder(options, KIND)
-    case, _ = arguments.scaled_case(options)
+    case, edits = arguments.scaled_case(options)
     actuals = options.actuals
     if actuals is None and options.real_time is not None and Path(options.case).is_dir():
         actuals = options.case
+    elif actuals and edits:  # which are made to the sheets of actuals too
+        minutes = options.real_time or round(case.interval_hours * MINUTES_PER_HOUR)
+        actuals = read_actuals(actuals, case, minutes, unedited=arguments.given_case(options))
     with terminal.status_line() as show:
         simulation = cppa.simulate(
             case,
