@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,7 +17,8 @@ from cppa.program.arrays import Floats
 HOURS_A_DAY = 24
 
 
-class Span(NamedTuple):
+@dataclass(frozen=True)
+class Span:
     """`count` periods from period `first`. The first `kept` count, and the rest look ahead."""
 
     first: int

@@ -133,7 +133,7 @@ def _run(inputs: Inputs, folder: Path, progress: Progress) -> None:
         day = simulate_day(inputs, number, states, warm, progress and meter.meanwhile)
         store.write_day(folder, number, day)
         gap = day.summary["day_ahead"]["mip_gap"]
-        notes = (day.summary["date"], gap is not None and f"gap {gap:.2%}")
+        notes = (day.summary["date"], None if gap is None else f"gap {gap:.2%}")
         meter.show(number, ", ".join(filter(None, notes)))
 
 

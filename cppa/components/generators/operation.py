@@ -20,7 +20,7 @@ def operation_table(fleet: Fleet, schedule: Values) -> pl.DataFrame:
     offers = fleet.offers("p")
     is_free = offers.cost(capacity) <= offers.cost(p)
     unused = (capacity - p) * (is_free & (capacity > p + ROUNDING))
-    hourly = {"energy": p, "curtailed": unused + schedule["generator.dumped"], "hours_on": on}
+    hourly = {"energy": p, "curtailed": unused + schedule["generator.dumped"], "hours_on": on * 1.0}
     count = units.table.height
     table = units.table.select("bus", "id").with_columns(
         **{name: sum_into(mw * units.hours, units.row, count) for name, mw in hourly.items()},
