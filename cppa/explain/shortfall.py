@@ -41,8 +41,9 @@ def diagnose_ac(failure: NoAcPoint, loop: RoundLoop) -> Diagnosis:
     """Explain the least shortfall at which an AC point was found."""
     cleared = failure.elastic_solution()
     found = explain_shortfall(cleared, failure.elastic, loop.components)
+    sought = "AC solution" if loop.network.reactive else "solution with true losses"
     message = (
-        f"no AC solution was found. The least shortfall found is {found.message}. "
+        f"no {sought} was found. The least shortfall found is {found.message}. "
         "This is no proof that there is none: the relaxation has one, and the search is local"
     )
     return Diagnosis(message, found.tables)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from cppa.case.series import rows_in
 from cppa.market.elements import Elements
@@ -39,21 +40,17 @@ class Blocks:
     def listed(self) -> tuple[Ints, Floats, Floats]:
         """Each block's owner, or −1 if that takes no part, and its MW and weighted $/MWh."""
         timeline = self.owners.timeline
-        standing, by_period = map(
-            self._of_kind, (timeline.case.blocks, timeline.case.period_blocks)
-        )
+        case = timeline.case
         count = len(timeline)
-        row = np.tile(self._rows(standing), count)
-        period = np.repeat(np.arange(count), standing.height)
-        width, price = (np.tile(standing[name].to_numpy(), count) for name in ("width", "price"))
-        if by_period.height:
-            given = by_period["period"].to_numpy() - 1, self._rows(by_period)
+        row, width, price = (np.tile(each, count) for each in self._columns(case.blocks))
+        period = np.repeat(np.arange(count), len(row) // count)
+        if case.period_blocks.height:
+            rows, widths, prices, periods = self._columns(case.period_blocks, "period")
             stands = np.ones(self.owners.positions.shape, bool)
-            stands[given] = False
+            stands[periods - 1, rows] = False
             kept = stands[period, row]
-            period, row = np.append(period[kept], given[0]), np.append(row[kept], given[1])
-            width = np.append(width[kept], by_period["width"].to_numpy())
-            price = np.append(price[kept], by_period["price"].to_numpy())
+            period, row = np.append(period[kept], periods - 1), np.append(row[kept], rows)
+            width, price = np.append(width[kept], widths), np.append(price[kept], prices)
         return self.owners.positions[period, row], width, price * timeline.weights[period]
 
     @cached_property
@@ -108,14 +105,12 @@ class Blocks:
         blocks = replace(blocks, rank=np.arange(len(first)) - first)
         return Offers(lower, upper, linear, square, origin, blocks)
 
-    def _of_kind(self, table: pl.DataFrame) -> pl.DataFrame:
-        """A query would take ten times as long on a small table."""
-        return (
-            table[np.flatnonzero(table["kind"].to_numpy() == self.kind)] if table.height else table
-        )
-
-    def _rows(self, blocks: pl.DataFrame) -> Ints:
-        return rows_in(self.owners.table, blocks) if blocks.height else np.empty(0, np.int64)
+    def _columns(self, blocks: pl.DataFrame, *more: str) -> list[NDArray]:
+        """The owner's row, the width and the price of each block of this kind."""
+        chosen = blocks["kind"].to_numpy() == self.kind
+        rows = rows_in(self.owners.table, blocks) if chosen.any() else np.zeros(len(chosen), int)
+        columns = (blocks[name].to_numpy() for name in ("width", "price", *more))
+        return [values[chosen] for values in (rows, *columns)]
 
 
 @dataclass(frozen=True)
@@ -145,13 +140,8 @@ class Offers:
         reached = first | (blocks.start < quantity[blocks.owner])
         return self._total(rises * reached) + self.linear + 2 * self.square * quantity
 
-    def best_profit(self, income: Floats) -> Floats:
-        """The greatest income·quantity − cost within the range."""
-        best = self.best(income)
-        return income * best - self.cost(best)
-
     def best(self, income: Floats) -> Floats:
-        """The quantity that has it."""
+        """The quantity within the range that has the greatest income·quantity − cost."""
         blocks = self.blocks
         margin = income - self.linear
         stepped = self.origin + self._total(blocks.width * (blocks.price < margin[blocks.owner]))

@@ -69,7 +69,7 @@ def priced_result(
 
 def for_users(table: pl.DataFrame, has_periods: bool) -> pl.DataFrame:
     """A single interval's tables have no column `period`."""
-    return table if has_periods else table.drop("period", strict=False)
+    return table if has_periods else pl.DataFrame([each for each in table if each.name != "period"])
 
 
 class _Tables:

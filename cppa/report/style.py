@@ -24,6 +24,7 @@ PLAIN_COLOURS = {"cp": "#1f6fb2", "soc": "#3d444d", "dc": "#e08214", "ac": "#8e4
 COLOURS_WITH_LOOPS = {"cp": "#1a9e77", "soc": "#8a9a1b"}
 COLOURS_WITH_I2 = {"cp": "#56b4e9", "soc": "#a6761d"}
 COLOUR_IN_ROUNDS = "#c2185b"
+COLOUR_WITH_LOSSES = "#8c510a"
 
 STYLE: Any = {
     "text.parse_math": False,  # a $ in a unit or a name is only a $
@@ -59,6 +60,8 @@ def model_colour(model: str) -> str:
     network = model.partition("+")[0]
     if model == "cp+rounds":
         return COLOUR_IN_ROUNDS
+    if model == "dc+losses":
+        return COLOUR_WITH_LOSSES
     if "+loops" in model:
         return COLOURS_WITH_LOOPS[network]
     if "+i2" in model:

@@ -1,5 +1,7 @@
 """DC with marginal losses, and prices split about the load."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from ac_cases import pglib_case
@@ -92,3 +94,12 @@ def test_about_the_load_energy_is_the_weighted_price_of_each_island(day, model):
     assert nodes["congestion"].abs().max() > 0.1
     for part in ("loss", "congestion", "voltage"):
         assert np.average(nodes[part], weights=nodes["demand"]) == approx(0, abs=1e-3)
+
+
+def test_invented_losses_are_no_way_to_be_feasible():
+    """The unit cannot go below 110 MW, and the load and the line's true losses take 104."""
+    case = line(20)
+    case = replace(case, generators=case.generators.head(1).with_columns(p_min=110.0))
+    result = cppa.price(case, **LOSSES)
+    assert result.status == "failed"
+    assert result.summary["message"].startswith("no solution with true losses was found")
