@@ -8,9 +8,9 @@ import cppa
 
 
 def test_a_study_prices_as_the_function_does(tmp_path):
-    case = constrained(market(False), east=({"1-3-1": 1}, {"max": 90}))
+    case = constrained(market(False), east=({"1-3-1": 1}, {"max": 80}))
     cppa.save_case(case, tmp_path / "towns.parquet")
-    settings = {"co2_price": 5, "co2_cap": 90, "reference": "load"}
+    settings = {"co2_price": 5, "co2_cap": 95, "reference": "load"}
     outages = {"outages": "1-2-1", "models": "dc+losses"}
     config = {"cases": [{"path": "towns.parquet", "contingencies": outages}], "settings": settings}
     summary = summarise(tmp_path, config | {"models": ["dc", "dc+losses"], "rules": "elmp"})
