@@ -1,6 +1,8 @@
 """What the tests of the report share: a small market, a study's summary, and a page's reader."""
 
+import base64
 import json
+import zlib
 from html.parser import HTMLParser
 
 import numpy as np
@@ -155,7 +157,7 @@ class Page(HTMLParser):
         self.addresses = []
         self.maps = []
         self.tables = {}
-        self._grid = []
+        self._name = None
         self._piece = ""
         self._inside = None
         self.feed(path.read_text("utf-8"))
@@ -167,30 +169,27 @@ class Page(HTMLParser):
     def handle_starttag(self, tag, attributes):
         attributes = dict(attributes)
         self.addresses += [attributes[name] for name in ("src", "href") if name in attributes]
-        if "data-name" in attributes:
-            self._grid = []
-            self.tables.setdefault(attributes["data-name"], self._grid)
-        if tag == "tr":
-            self._grid.append([])
-        if tag in ("td", "th", "h2", "h3"):
+        self._name = attributes.get("data-name", self._name)
+        if tag in ("h2", "h3"):
             self._piece = ""
-        if tag == "small" and self._inside == "th":
-            self._grid[-1].append(self._piece)
-        self._inside = attributes.get("type", tag) if tag in ("script", "style") else self._inside
-        self._inside = "th" if tag == "th" else self._inside
+        if tag in ("script", "style"):
+            self._inside = attributes.get("type", tag)
 
     def handle_endtag(self, tag):
-        if tag == "td":
-            self._grid[-1].append(self._piece)
         if tag in ("h2", "h3"):
             self.headings.append(self._piece)
-        if tag in ("script", "style", "th"):
+        if tag in ("script", "style"):
             self._inside = None
 
     def handle_data(self, data):
         if self._inside == "application/json":
             self.maps.append(json.loads(data))
-        elif self._inside not in ("script", "style"):
+        elif self._inside == "application/octet-stream" and self._name:
+            columns = json.loads(zlib.decompress(base64.b64decode(data)))["columns"]
+            rows = zip(*([column["title"], *column["cells"]] for column in columns), strict=True)
+            self.tables.setdefault(self._name, list(map(list, rows)))
+            self._name = None
+        elif self._inside is None:
             self.text += data
             self._piece += data
 

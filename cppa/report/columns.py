@@ -7,6 +7,12 @@ from typing import Any
 
 PRICE = "$/MWh"
 REACTIVE = "$/MVArh"
+ALIKE = "All buses alike"
+
+
+def are_alike(lowest: float, highest: float) -> bool:
+    """Whether prices are the same to the cent, or differ only as a solver's errors would."""
+    return round(float(lowest), 2) == round(float(highest), 2) or highest - lowest < 1e-3
 
 
 def fixed(decimals: int) -> Callable[[float], str]:

@@ -6,7 +6,13 @@ import polars as pl
 from polars import col
 
 from cppa.report.columns import COLUMNS, PRICE, Column, fixed, in_mwh
-from cppa.report.run_tables import ON_LIMITS, SHOWN_PRICE, with_bus_names, without_zero_columns
+from cppa.report.run_tables import (
+    ON_LIMITS,
+    SHOWN_PRICE,
+    SITE,
+    with_bus_names,
+    without_zero_columns,
+)
 from cppa.report.runs import Run
 from cppa.report.table import Table
 from cppa.results.horizon import (
@@ -20,9 +26,8 @@ from cppa.results.horizon import (
 from cppa.results.limits import grid_limits
 from cppa.results.schemas import PRICE_PARTS
 
-# A table with a column for each period is left out beyond this many, and has this many cells.
+# A table with a column for each period is left out beyond this many.
 MOST_PERIOD_COLUMNS = 100
-MOST_CELLS = 60_000
 LOAD_WEIGHTED = Column("Load-weighted price", PRICE, fixed(2))
 
 
@@ -45,7 +50,7 @@ def bus_prices(run: Run) -> Table:
     price = col("price_p")
     frame = (
         run.with_hours("nodes")
-        .group_by("bus", "name", "area", "zone", "kv", maintain_order=True)
+        .group_by("bus", "name", *SITE, maintain_order=True)
         .agg(
             means[0],
             price.min().alias("price_min"),
@@ -53,6 +58,7 @@ def bus_prices(run: Run) -> Table:
             *means[1:],
             *(time_sum(name) for name in ("demand", "shed", "output")),
         )
+        .select(pl.exclude(SITE), *SITE)
         .sort(SHOWN_PRICE, descending=True, nulls_last=True, maintain_order=True)
     )
     columns = in_mwh("demand", "shed", "output") | {"price_p": COLUMNS["mean_price"]}
@@ -158,4 +164,4 @@ def _by_period(run: Run, table: Table, index: list[str], values: str, decimals: 
     names = [str(period) for period in range(1, count + 1)]
     wide = table.frame.pivot("period", index=index, values=values).select(*index, *names)
     columns = {name: Column(name, "", fixed(decimals)) for name in names}
-    return replace(table, frame=wide, columns=columns).first(MOST_CELLS // count)
+    return replace(table, frame=wide, columns=columns)

@@ -112,7 +112,9 @@ def delta_by_round(summary: Summary) -> Figure | None:
     figure, all_axes = panels(len(groups))
     for axes, ((case, rule), own) in zip(all_axes, groups.items(), strict=True):
         distances = own["delta_soc"].clip(SMALLEST_DISTANCE)
-        axes.plot(own["round"], distances, "o-", color=model_colour("cp"), ms=3, lw=1.4, label="cp")
+        model = own["model"][0]
+        colour = model_colour(model)
+        axes.plot(own["round"], distances, "o-", color=colour, ms=3, lw=1.4, label=model)
         dc_runs = summary.runs.filter(case=case, rule=rule, model="dc")
         for distance in dc_runs["delta_soc"].drop_nulls().clip(SMALLEST_DISTANCE):
             axes.axhline(distance, color=model_colour("dc"), ls="--", label="dc")

@@ -11,6 +11,15 @@ from cppa.report.summary import PRICED, Summary
 from cppa.report.table import Table
 from cppa.study.tables import RUN_KEYS
 
+HELD_TO_SOC = ("cp", "cp+rounds", "dc")  # the models whose distance to soc the overview gives
+
+
+class Median(NamedTuple):
+    """The median of a model's figures, and how many it has."""
+
+    value: float
+    runs: int
+
 
 class Headline(NamedTuple):
     """A figure, the words that follow it, and what to hold it against."""
@@ -26,10 +35,9 @@ def headlines(summary: Summary) -> Iterator[Headline]:
     """The count of runs, then the medians of what the study measured."""
     yield from _counts(summary.runs, "runs on intact grids")
     yield from _counts(summary.outages, "outage runs")
-    plain_models = summary.runs.filter(col("model").is_in(["ac", "cp", "dc", "soc"]))
-    yield from _distances(plain_models, "ac")
-    yield from _distances(plain_models.filter(col("model") != "ac"), "soc")
-    yield from _warm_distance(summary.outages.filter(col("model").is_in(["cp", "soc"])))
+    yield from _distances(summary.runs, "ac")
+    yield from _distances(summary.runs.filter(col("model").is_in(["soc", *HELD_TO_SOC])), "soc")
+    yield from _warm_distances(summary.outages.filter(PRICED))
     yield from _redispatch_costs(summary)
 
 
@@ -55,14 +63,14 @@ def overview(summary: Summary) -> Table:
     columns = {}
     for reference in ("ac", "soc"):
         for (model,), runs in summary.runs.partition_by("model", as_dict=True).items():
-            if reference == "ac" or model in ("cp", "dc"):
+            if reference == "ac" or model in HELD_TO_SOC:
                 name = f"{model} to {reference}"
                 columns[name] = Column(name, f"δ, {PRICE}", significant)
                 distances = runs.select("case", "rule", col(f"delta_{reference}").alias(name))
                 frame = frame.join(distances, ["case", "rule"], "left", maintain_order="left")
     note = (
         "δ is the mean absolute difference between two models' prices. The figures above are "
-        "medians, and a percentage there is δ over the mean price."
+        "medians over all of a model's runs, and a percentage there is δ over the mean price."
     )
     if frame["model"].n_unique() == 1:
         note = f"Prices are from {frame['model'][0]}. {note}"
@@ -84,30 +92,44 @@ def _distances(runs: pl.DataFrame, reference: str) -> Iterator[Headline]:
     return _lowest(shares, _percent, f"from {{}} to {reference} prices")
 
 
-def _warm_distance(outages: pl.DataFrame) -> Iterator[Headline]:
-    """How near to soc a warm cp run comes, against keeping the prices from before the outage."""
-    priced = outages.filter(PRICED)
-    warm = _shares(priced, "soc", "delta_soc")
-    stale = _shares(priced, "soc", "stale_delta_soc")
-    if "cp" in warm and "cp" in stale:
-        meaning = "from warm cp to soc after an outage"
-        yield Headline(_percent(warm["cp"]), meaning, f"stale prices {_percent(stale['cp'])}")
+def _warm_distances(outages: pl.DataFrame) -> Iterator[Headline]:
+    """How near to soc a warm run comes, against keeping the prices from before the outage."""
+    warm = _shares(outages, "soc", "delta_soc")
+    stale = _shares(outages, "soc", "stale_delta_soc")
+    for model in ("cp", "cp+rounds"):
+        if model in warm:
+            meaning = f"from warm {model} to soc, {_over(warm[model], 'outage')}"
+            against = f"stale prices {_percent(stale[model].value)}" if model in stale else ""
+            yield Headline(_percent(warm[model].value), meaning, against)
 
 
 def _redispatch_costs(summary: Summary) -> Iterator[Headline]:
-    costs = _medians(summary.settlements, "rdc_fixed_payments")
+    """Dollars grow with the case, so these are over only the problems that all models settled."""
+    settled = summary.settlements.drop_nulls("rdc_fixed_payments")
+    by_all = pl.len().over(_problem_keys(settled)) == col("model").n_unique()
+    costs = _medians(settled.filter(by_all), "rdc_fixed_payments")
     return _lowest(costs, dollars, "to redispatch {}, at fixed payments")
 
 
 def _lowest(
-    figures: dict[str, float], written: Callable[[float], str], meaning: str
+    figures: dict[str, Median], written: Callable[[float], str], meaning: str
 ) -> Iterator[Headline]:
-    """The model with the lowest figure, against the others."""
+    """The model with the lowest figure, against the others. Not all need have the same runs."""
     if not figures:
         return
-    best, *others = sorted(figures, key=lambda model: figures[model])
-    against = ", ".join(f"{model}\N{NO-BREAK SPACE}{written(figures[model])}" for model in others)
-    yield Headline(written(figures[best]), meaning.format(best), against)
+    (best, lowest), *others = sorted(figures.items(), key=lambda entry: entry[1].value)
+    against = ", ".join(
+        f"{model}\N{NO-BREAK SPACE}{written(median.value)}"
+        + (f" {_over(median, 'run')}" if median.runs != lowest.runs else "")
+        for model, median in others
+    )
+    yield Headline(
+        written(lowest.value), f"{meaning.format(best)}, {_over(lowest, 'run')}", against
+    )
+
+
+def _over(median: Median, noun: str) -> str:
+    return f"over {median.runs:,} {noun}{'s' * (median.runs > 1)}"
 
 
 def _warnings(summary: Summary) -> pl.DataFrame:
@@ -130,7 +152,7 @@ def _failed_redispatches(summary: Summary) -> pl.DataFrame:
     return failed.select(*RUN_KEYS, text=text, kind=pl.lit("redispatch"))
 
 
-def _shares(runs: pl.DataFrame, reference: str, distance: str) -> dict[str, float]:
+def _shares(runs: pl.DataFrame, reference: str, distance: str) -> dict[str, Median]:
     """Each model's median distance, as a share of the reference's mean price."""
     keys = _problem_keys(runs)
     levels = runs.filter(col("mean_price") != 0, model=reference).select(*keys, level="mean_price")
@@ -138,12 +160,10 @@ def _shares(runs: pl.DataFrame, reference: str, distance: str) -> dict[str, floa
     return _medians(shares, "share")
 
 
-def _medians(runs: pl.DataFrame, figure: str) -> dict[str, float]:
-    """Each model's median, over only the problems for which all models have the figure."""
-    solved_by_all = pl.len().over(_problem_keys(runs)) == col("model").n_unique()
-    shared = runs.drop_nulls(figure).filter(solved_by_all)
-    medians = shared.group_by("model").agg(col(figure).median()).sort("model")
-    return dict(medians.iter_rows())
+def _medians(runs: pl.DataFrame, figure: str) -> dict[str, Median]:
+    """Each model's median, over all its runs that have the figure."""
+    medians = runs.drop_nulls(figure).group_by("model").agg(col(figure).median(), pl.len())
+    return {model: Median(value, count) for model, value, count in medians.sort("model").rows()}
 
 
 def _problem_keys(runs: pl.DataFrame) -> list[str]:

@@ -35,7 +35,7 @@ def outages(run: Run) -> Table:
         "excess_p": Column("Too much", "MW", significant),
         "imbalance_q": Column("Reactive imbalance", "MVAr", significant),
     }
-    return Table("screen", "Ranking", _on_model(run, screen) + note, frame, columns)
+    return Table("screen", "Ranking", _on_model(run, screen) + note, frame, columns, unmoved=True)
 
 
 def scenarios(run: Run) -> Table:
@@ -48,9 +48,8 @@ def scenarios(run: Run) -> Table:
         "scenario", "description", "status", "mean_price", _effects(), "remark"
     )
     frame = without_zero_columns(frame, "surplus", "overload")
-    return Table(
-        "scenarios", "Against the base case", _on_model(run, named) + note, frame, _over_time(run)
-    )
+    note = _on_model(run, named) + note
+    return Table("scenarios", "Against the base case", note, frame, _over_time(run), unmoved=True)
 
 
 def scenario_moves(run: Run) -> Table:
@@ -64,7 +63,7 @@ def scenario_moves(run: Run) -> Table:
         scenarios = moves.drop_nulls("move").group_by("scenario", maintain_order=True)
         moves = scenarios.agg(by_size.head(LARGEST_MOVES)).explode(cs.exclude("scenario"))
     note = f"These are the {LARGEST_MOVES} largest of each scenario."
-    return Table("scenario_prices", "Largest price moves", note, moves)
+    return Table("scenario_prices", "Largest price moves", note, moves, unmoved=True)
 
 
 def _effects() -> pl.Expr:

@@ -14,14 +14,13 @@ from cppa.report.runs import Run
 from cppa.report.table import Table
 from cppa.results.listings import PERIOD_IF_ANY
 
-MOST_ROWS = 2000  # of a table that grows with the periods
 TONNES = Column("CO₂", "t", fixed(1))
 
 
 def storage(run: Run) -> Table:
     """What each storage unit does, and what a MWh in it is worth."""
     note = "The level is that at the end of the period."
-    return Table("storage", _title(run, "Storage"), note, run.table("storage")).first(MOST_ROWS)
+    return Table("storage", _title(run, "Storage"), note, run.table("storage"))
 
 
 def reserve_prices(run: Run) -> Table:
@@ -33,7 +32,7 @@ def reserve_prices(run: Run) -> Table:
     frame = run.table("reserve_prices")
     columns = {"shadow_price": Column("Shadow price", PRICE, fixed(2))}
     title = _title(run, "Reserve prices")
-    return Table("reserve_prices", title, note, frame, columns).first(MOST_ROWS)
+    return Table("reserve_prices", title, note, frame, columns)
 
 
 def reserve_awards(run: Run) -> Table:
@@ -42,7 +41,7 @@ def reserve_awards(run: Run) -> Table:
     if frame.height:
         frame = frame.sort(col("payment").round(2), "mw", descending=True, maintain_order=True)
     columns = {"payment": replace(COLUMNS["active"], title="Earns")}
-    return Table("reserves", "Reserves held by each unit", "", frame, columns).first(MOST_ROWS)
+    return Table("reserves", "Reserves held by each unit", "", frame, columns)
 
 
 def security(run: Run) -> Table:
@@ -71,7 +70,7 @@ def security(run: Run) -> Table:
         "These flows came near their emergency ratings, so the market was made to watch them. "
         "One with a shadow price moves the dispatch and the prices."
     )
-    return Table("security", "Flows after an outage", note, frame, columns).first(MOST_ROWS)
+    return Table("security", "Flows after an outage", note, frame, columns)
 
 
 def skipped_outages(run: Run) -> Table:
@@ -95,7 +94,7 @@ def constraints(run: Run) -> Table:
         },
     }
     note = "The price is paid for each MWh or tonne of a sum, and is negative at an upper limit."
-    return Table("constraints", "Sums and their prices", note, frame, columns).first(MOST_ROWS)
+    return Table("constraints", "Sums and their prices", note, frame, columns)
 
 
 def fuels(run: Run) -> Table:
@@ -108,7 +107,7 @@ def emission_rates(run: Run) -> Table:
     """What one more MWh at each bus would emit."""
     columns = {"co2": Column("Marginal rate", "t/MWh", fixed(3))}
     frame = run.table("emission_rates")
-    return Table("emission_rates", "Marginal emission rates", "", frame, columns).first(MOST_ROWS)
+    return Table("emission_rates", "Marginal emission rates", "", frame, columns)
 
 
 def _title(run: Run, subject: str) -> str:

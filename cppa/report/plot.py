@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cppa.report.maps.by_period import zoomable_map
+from cppa.report.maps.by_period import add_slider, zoomable_map
 from cppa.report.maps.price_map import map_of_run
 from cppa.report.runs import run_of_result
 from cppa.report.screen_style import plain
@@ -74,6 +74,8 @@ def plot_prices(result: Result, *, static: bool = False, period: int | None = No
     from plotly.graph_objects import Figure
 
     figure, note = zoomable_map(run, price_map)
+    if run.is_day:
+        add_slider(figure)
     return Figure(figure).update_layout(
         title={"text": plain(title), "subtitle": {"text": note}},
         height=HEIGHT,

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from cppa.report.columns import PRICE, dollars
+from cppa.report.columns import ALIKE, PRICE, are_alike, dollars
 from cppa.report.headlines import Headline
 from cppa.report.runs import Run
 from cppa.report.summary import PRICED
@@ -62,13 +62,31 @@ def _prices(run: Run) -> Iterator[Headline]:
     else:
         yield Headline(f"{weighted:z,.2f}", "load-weighted price", f"plain mean {mean}", PRICE)
 
-    shown = col("price_p").round(2)  # so that of equal prices the first is named
-    for price, extreme in ((shown.max(), "highest"), (shown.min(), "lowest")):
-        node = nodes.filter(shown == price).row(0, named=True)
-        place = f"bus {node['bus']}, {node['name']}" if node["name"] else f"bus {node['bus']}"
-        if run.is_day:
-            place = f"period {node['period']}" + (f", {place}" if run.has_map else "")
-        yield Headline(f"{node['price_p']:z,.2f}", f"{extreme} price", place, PRICE)
+    prices = nodes["price_p"].to_numpy()
+    if are_alike(prices.min(), prices.max()):
+        if run.summary["buses"] > 1:
+            when = "in every period" if run.is_day else ""
+            yield Headline(f"{prices[0]:z,.2f}", ALIKE.lower(), when, PRICE)
+        return
+    for price, extreme in ((prices.max(), "highest"), (prices.min(), "lowest")):
+        yield Headline(f"{price:z,.2f}", f"{extreme} price", _place_of(price, nodes, run), PRICE)
+
+
+def _place_of(price: float, nodes: pl.DataFrame, run: Run) -> str:
+    """The first period in which a price occurs, and the buses that have it then."""
+    near = nodes.filter((col("price_p") - price).abs() < 0.01)
+    sharing = near.filter(pl.Series([are_alike(*sorted((price, p))) for p in near["price_p"]]))
+    first = sharing.row(0, named=True)
+    parts = []
+    if run.is_day:
+        nodes, sharing = (table.filter(period=first["period"]) for table in (nodes, sharing))
+        parts.append(f"period {first['period']}")
+    if sharing.height < nodes.height:
+        bus = f"bus {first['bus']}, {first['name']}" if first["name"] else f"bus {first['bus']}"
+        parts.append(bus + (f" and {sharing.height - 1:,} more" if sharing.height > 1 else ""))
+    elif run.has_map:
+        parts.append(ALIKE.lower())
+    return ", ".join(parts)
 
 
 def _load_weighted_price(run: Run) -> float | None:

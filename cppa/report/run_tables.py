@@ -23,6 +23,7 @@ ACCOUNTS = {
     "unbilled_cost": "Unbilled cost",
 }
 PARTICIPANTS = {"generator": "Generators", "storage": "Storage units", "load": "Loads"}
+SITE = ("area", "zone", "kv")  # these come last, so that a phone has room for the price
 # Rows with the same price as printed keep their order, whatever their rounding errors.
 SHOWN_PRICE = col("price_p").round(2) + 0.0
 
@@ -36,8 +37,8 @@ def bus_prices(run: Run) -> Table:
     """Every bus, from the highest price down."""
     nodes = run.table("nodes", NODES)
     nodes = nodes.sort(SHOWN_PRICE, descending=True, nulls_last=True, maintain_order=True)
-    names = ["bus", "name", "area", "zone", "kv"]
-    frame = nodes.select(*names, "price_p", *PRICE_PARTS, "price_q", "demand", "shed", "output")
+    figures = ("price_p", *PRICE_PARTS, "price_q", "demand", "shed", "output")
+    frame = nodes.select(PERIOD_IF_ANY, "bus", "name", *figures, *SITE)
     note = ""
     if frame["energy"].count():
         note = "Energy, loss, congestion and voltage are the parts of the price, and add up to it."
@@ -52,7 +53,7 @@ def price_ranges(run: Run) -> Table:
 
 def zone_prices(run: Run) -> Table:
     """The areas and zones, unless each of them is the whole system."""
-    zones = run.table("zones", ZONES).filter(pl.len().over("kind") > 1)
+    zones = run.table("zones", ZONES).filter(col("name").n_unique().over("kind") > 1)
     columns = {"price_p": Column("Load-weighted price", PRICE, fixed(2)), "kind": Column("Kind")}
     return Table("zones", "Areas and zones", "", zones, columns)
 
@@ -82,6 +83,7 @@ def branch_rents(run: Run) -> Table:
         "limit_rent", "loading", descending=True, nulls_last=True, maintain_order=True
     )
     frame = with_bus_names(run, branches).select(
+        PERIOD_IF_ANY,
         "element",
         "place",
         "flow",
@@ -133,7 +135,8 @@ def payments(run: Run, kind: str) -> Table:
         run.table("payments", PAYMENTS)
         .filter(kind=kind)
         .join(run.bus_names, "bus", "left", maintain_order="left")
-        .select("bus", "name", "id", "p", "price_p", col("payment", "payment_q") * sign)
+        .with_columns(col("payment", "payment_q") * sign)
+        .select(PERIOD_IF_ANY, "bus", "name", "id", "p", "price_p", "payment", "payment_q")
         .sort("payment", descending=True, maintain_order=True)
     )
     columns = {

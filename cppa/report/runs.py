@@ -20,6 +20,10 @@ from cppa.study.tables import LIMITS_KEPT, RUN_KEYS, leading_runs
 LEFT_OUT_BY_A_SWEEP = {"zones": ZONES, "congestion": CONGESTION, "payments": PAYMENTS}
 # A generator or a storage unit, by the name that an outage would give it.
 UNIT_NAME = pl.when(kind="storage").then(STORAGE_NAME).otherwise(GENERATOR_NAME)
+# A reader may choose among this many periods, with this many prices in all. Each price of a bus in
+# a period adds about 100 bytes to the page, for the map and the tables.
+MOST_CHOICES = 300
+MOST_PRICES = 250_000
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,17 @@ class Run:
     def rating_unit(self) -> str:
         """What a rating limits: active power under dc, and apparent power otherwise."""
         return "MW" if self.summary["model"].startswith("dc") else "MVA"
+
+    def periods_to_choose(self) -> dict[int, str]:
+        """A day's periods with their names, or the dearest of them if they are too many."""
+        most = min(MOST_CHOICES, max(1, MOST_PRICES // self.summary["buses"]))
+        by_price = self.tables["periods"].sort(
+            "price_p", descending=True, nulls_last=True, maintain_order=True
+        )
+        return {
+            period: f"Period {period}" + (f", {label}" if label else "")
+            for period, label in by_price.head(most).sort("period").select("period", "label").rows()
+        }
 
     def units(self, name: str) -> pl.DataFrame:
         """A table's rows of generators and storage, with a `participant` such as gen-6-1, City."""

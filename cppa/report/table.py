@@ -37,56 +37,70 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """A table with its caption. `columns` heads any that `COLUMNS` does not, or differently."""
+    """A table with its caption. `columns` heads any that `COLUMNS` does not, or differently.
+
+    On a page, a chosen period keeps its own rows, and a chosen bus brings its rows to the top,
+    unless the table is `unmoved`. A table of a whole day gives way to `by_period` then.
+    """
 
     name: str
     title: str
     note: str
     frame: pl.DataFrame
     columns: dict[str, Column] = field(default_factory=dict)
+    by_period: "Table | None" = None
+    unmoved: bool = False
 
     def shown(self) -> dict[str, Column]:
         """The columns worth printing: those neither empty nor `optimal` all the way down."""
         return {
-            name: self.columns.get(name) or COLUMNS[name]
+            name: self._column(name)
             for name in self.frame.columns
             if not name.startswith(PAPER)
             and (self._has_content(name) or self._has_content(PAPER + name))
         }
 
+    def texts(self, name: str) -> list[str]:
+        """A column's values as they are printed."""
+        return list(map(self._column(name).text, self.frame[name].to_list()))
+
+    def published(self, name: str) -> list[str] | None:
+        """The paper's figures for a column, if the table has them."""
+        if PAPER + name not in self.frame:
+            return None
+        return list(map(self._column(name).quoted, self.frame[PAPER + name].to_list()))
+
+    def group_starts(self) -> list[int]:
+        """The places of the rows that start a group, other than the first."""
+        keys = [self.frame[name] for name in GROUP_COLUMNS if name in self.frame]
+        changes = {row for key in keys for row in key.ne_missing(key.shift()).arg_true()}
+        return sorted(changes - {0})
+
+    def averages(self) -> list[int]:
+        """The places of the rows that average a network's cases."""
+        if "case" not in self.frame:
+            return []
+        return self.frame["case"].str.ends_with(AVERAGE).arg_true().to_list()
+
     def rows(self) -> Iterator[Row]:
         """The rows as text, with a cell for each column that is shown."""
-        shown = self.shown()
-        above: dict[str, object] = {}
-        for values in self.frame.iter_rows(named=True):
+        columns = {name: (self.texts(name), self.published(name)) for name in self.shown()}
+        starts = set(self.group_starts())
+        averages = set(self.averages())
+        for row in range(self.frame.height):
             cells = []
-            repeats = True
-            for name, column in shown.items():
-                repeats = repeats and name in GROUP_COLUMNS and values[name] == above.get(name)
-                published = column.quoted(values.get(PAPER + name))
-                cells.append(Cell(column.text(values[name]), published, repeats))
-            differs = any(values.get(name) != above.get(name) for name in GROUP_COLUMNS)
-            is_average = values.get("case", "").endswith(AVERAGE)
-            yield Row(cells, differs and bool(above), is_average)
-            above = values
+            repeats = row > 0
+            for name, (texts, published) in columns.items():
+                repeats = repeats and name in GROUP_COLUMNS and texts[row] == texts[row - 1]
+                cells.append(Cell(texts[row], published[row] if published else "", repeats))
+            yield Row(cells, row in starts, row in averages)
 
     def having(self, frame: pl.DataFrame) -> "Table":
         """The same caption over other rows or columns."""
         return replace(self, frame=frame)
 
-    def first(self, rows: int) -> "Table":
-        """The table with at most so many rows, and a note that says where the others are."""
-        if rows >= self.frame.height:
-            return self
-        return self.shortened(self.frame.head(rows), "first")
-
-    def shortened(self, frame: pl.DataFrame, which: str) -> "Table":
-        """The table with only these of its rows. `which` describes them, as "first" would."""
-        note = (
-            f"{self.note} This page has the {which} {frame.height:,} of {self.frame.height:,} "
-            f"rows, and {self.name}.parquet has all."
-        )
-        return replace(self, frame=frame, note=note.strip())
+    def _column(self, name: str) -> Column:
+        return self.columns.get(name) or COLUMNS[name]
 
     def _has_content(self, name: str) -> bool:
         return name in self.frame and not set(self.frame[name].unique()) <= {None, "", "optimal"}

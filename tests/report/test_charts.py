@@ -9,10 +9,9 @@ from pytest import approx
 from reports import trace
 
 import cppa
-from cppa.report import plot_prices
+from cppa.report import plot_prices, runs
 from cppa.report.charts import of_day, of_units
 from cppa.report.charts.shapes import LineChart
-from cppa.report.maps import by_period
 from cppa.report.runs import run_of_result
 
 
@@ -99,5 +98,5 @@ def test_the_map_of_a_day_has_its_mean_and_each_period(day):
 
 
 def test_a_map_too_large_for_all_periods_keeps_the_dearest(day, monkeypatch):
-    monkeypatch.setattr(by_period, "MOST_PRICES", 3)
+    monkeypatch.setattr(runs, "MOST_PRICES", 3)
     assert [frame.name for frame in plot_prices(day).frames] == ["Mean", "Period 2"]

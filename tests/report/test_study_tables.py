@@ -43,7 +43,7 @@ def test_the_headline_is_the_distance_as_a_share_of_the_mean_price(summary):
     assert [headline[:3] for headline in headlines.headlines(summary)] == [
         ("6 of 6", "runs on intact grids priced", ""),
         ("2 of 6", "outage runs priced", "4 infeasible"),
-        ("0.083%", "from cp to soc prices", "dc\xa05%"),
+        ("0.083%", "from cp to soc prices, over 2 runs", "dc\xa05%"),
     ]
 
 
@@ -52,12 +52,16 @@ def test_an_outage_without_prices_has_its_cause(summary):
     assert unpriced(summary).frame.row(0) == row
 
 
-def test_a_headline_compares_models_only_where_all_have_a_figure():
+def test_redispatch_costs_are_compared_only_where_all_have_a_figure():
     settlements = rows(lambda prices, *_: [{"rdc_fixed_payments": prices[0]}], ["cp", "dc"])
     settlements[-1] |= {"status": "failed", "message": "stopped", "rdc_fixed_payments": None}
     summary = make_summary(cases=CASES, runs=rows(run_row), settlements=settlements)
     *_, costs = headlines.headlines(summary)
-    assert costs[:3] == ("$1,140", "to redispatch dc, at fixed payments", "cp\xa0$1,191")
+    assert costs[:3] == (
+        "$1,140",
+        "to redispatch dc, at fixed payments, over 1 run",
+        "cp\xa0$1,191",
+    )
     assert "no redispatch: stopped" in headlines.cautions(summary)["text"]
 
 

@@ -15,7 +15,7 @@ from cppa.report.charts.shapes import (
     LineChart,
     StackChart,
 )
-from cppa.report.screen_style import LAYOUT, Trace, plain
+from cppa.report.screen_style import LAYOUT, Trace, as_shown, plain
 
 DECIMALS = 2
 GRID_COLOUR = "#eaecef"
@@ -37,6 +37,7 @@ def screen_chart(chart: Chart) -> dict[str, Any]:
         band = _band(chart.band) if chart.band else []
         lines = [_line(chart, line, chart.at_ends) for line in chart.lines]
         layout |= {"height": LINE_HEIGHT, "hovermode": "x unified"}
+        layout["meta"] = {"takes_bus": chart.takes_bus}
         return {"data": [*band, *lines], "layout": layout}
     if isinstance(chart, StackChart):
         data = [*(_bars(chart, layer) for layer in chart.layers), _line(chart, chart.line)]
@@ -113,14 +114,15 @@ def _band(band: Band) -> list[Trace]:
 def _bars(chart: StackChart, layer: Layer) -> Trace:
     rows, columns = np.nonzero(layer.values.round(DECIMALS))
     names = [plain(member) for member in layer.members]
-    heights = _numbers(layer.values[rows, columns])
     return {
         "type": "bar",
         "name": plain(layer.name),
         "x": (columns + 1).tolist(),
-        "y": heights,
+        "y": _numbers(layer.values[rows, columns]),
         "base": _numbers(layer.bases[rows, columns]),
-        "customdata": heights,  # on hover, y would be the top of the bar
+        "customdata": _numbers(
+            layer.values[rows, columns], 1
+        ),  # on hover, y would be the top of the bar
         "hovertext": [names[row] for row in rows],
         "hovertemplate": "<b>%{hovertext}</b><br>%{customdata:,.1f} "
         f"{chart.unit} in period %{{x:.0f}}<extra></extra>",
@@ -135,7 +137,7 @@ def _cells(chart: GridChart) -> Trace:
     trace: Trace = {}
     if chart.details is not None:
         figure = f"%{{customdata:,.1f}} MW, %{{z:.0f}}{chart.unit}"
-        trace["customdata"] = _numbers(chart.details)
+        trace["customdata"] = _numbers(chart.details, 1)
     return trace | {
         "type": "heatmap",
         "name": chart.title,
@@ -168,8 +170,7 @@ def _grid_layout(chart: GridChart) -> dict[str, Any]:
     return {"yaxis": rows, "height": height, "margin": margin, "showlegend": False}
 
 
-def _numbers(values: Floats) -> list[Any]:
-    """Rounded, and with None for NaN, which JSON does not have."""
-    rounded = (values.round(DECIMALS) + 0.0).astype(object)
-    rounded[np.isnan(values)] = None
-    return list(rounded.tolist())
+def _numbers(values: Floats, decimals: int = DECIMALS) -> list[Any]:
+    if values.ndim > 1:
+        return [_numbers(row, decimals) for row in values]
+    return as_shown(values.tolist(), decimals)

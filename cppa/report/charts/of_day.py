@@ -15,7 +15,7 @@ from cppa.report.charts.shapes import (
     Line,
     LineChart,
 )
-from cppa.report.columns import PRICE
+from cppa.report.columns import ALIKE, PRICE, are_alike
 from cppa.report.runs import Run
 from cppa.report.screen_style import INK
 from cppa.results.horizon import limits_over_day, period_overview
@@ -47,7 +47,13 @@ def prices(run: Run) -> LineChart:
         if not lines and 1 < regions["name"].n_unique() <= MOST_LINES:
             lines = lines_of(run, regions, f"{kind.title()} " + col("name"), "price_p")
     note = "The band runs from the lowest price of any bus to the highest."
-    return LineChart("Prices by period", note, PRICE, period_labels(run), [*lines, system], band)
+    if all(map(are_alike, band.low, band.high)):
+        note = f"{ALIKE} in every period."
+        lines = []
+    labels = period_labels(run)
+    return LineChart(
+        "Prices by period", note, PRICE, labels, [*lines, system], band, takes_bus=True
+    )
 
 
 def prices_by_run(run: Run) -> LineChart | None:

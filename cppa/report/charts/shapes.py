@@ -89,11 +89,15 @@ class Captioned:
 
 @dataclass(frozen=True)
 class LineChart(Captioned):
-    """Values that hold for a whole period, or else those reached `at_ends` of the periods."""
+    """Values that hold for a whole period, or else those reached `at_ends` of the periods.
+
+    If it `takes_bus`, a page adds the prices of the bus that a reader chooses.
+    """
 
     lines: list[Line]
     band: Band | None = None
     at_ends: bool = False
+    takes_bus: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The map of a day for the screen: its mean prices, and a slider over its periods."""
+"""The map of a day for the screen: its mean prices, and a frame for each period."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,9 +8,6 @@ from cppa.report.maps.price_map import PriceMap, map_of_period
 from cppa.report.runs import Run
 from cppa.report.screen_style import Trace, plain
 
-# Each price of a bus in a period adds about 40 bytes to the page.
-MOST_PRICES = 250_000
-MOST_STEPS = 300
 SLIDER_ROOM = 70  # pixels
 AT_ONCE = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
 
@@ -19,13 +16,10 @@ def zoomable_map(run: Run, price_map: PriceMap) -> tuple[dict[str, Any], str]:
     """The Plotly figure of `map_of_run(run)`, and what a reader must know of it."""
     if not run.is_day:
         return screen_figure(price_map), price_map.note
-    periods = run.tables["periods"]
-    most = min(MOST_STEPS, max(1, MOST_PRICES // price_map.buses.height))
-    dearest = periods.sort("price_p", descending=True, nulls_last=True).head(most).sort("period")
+    periods = run.periods_to_choose()
     frames = {"Mean": map_traces(price_map)}
-    for period, label in dearest.select("period", "label").iter_rows():
-        name = f"Period {period}" + (f", {plain(label)}" if label else "")
-        frames[name] = map_traces(map_of_period(run, period, price_map))
+    for period, name in periods.items():
+        frames[plain(name)] = map_traces(map_of_period(run, period, price_map))
 
     drawn = [
         place for place in range(len(frames["Mean"])) if _ever_has_points(frames.values(), place)
@@ -33,12 +27,16 @@ def zoomable_map(run: Run, price_map: PriceMap) -> tuple[dict[str, Any], str]:
     kept = {name: [traces[place] for place in drawn] for name, traces in frames.items()}
     figure = screen_figure(price_map)
     figure.update(data=kept["Mean"], frames=_changes(kept))
-    figure["layout"]["sliders"] = [_slider(list(kept))]
-    figure["layout"]["margin"]["b"] = SLIDER_ROOM
     note = f"{price_map.note} The slider chooses a period, and each has its own colour scale."
-    if most < periods.height:
-        note += f" It has the {most} dearest periods, and result.plot(period=N) draws any."
+    if len(periods) < run.summary["periods"]:
+        note += f" It has the {len(periods)} dearest periods, and result.plot(period=N) draws any."
     return figure, note
+
+
+def add_slider(figure: dict[str, Any]) -> None:
+    """Give the map of a day a slider of its own. On a page, one slider moves everything."""
+    figure["layout"]["sliders"] = [_slider([frame["name"] for frame in figure["frames"]])]
+    figure["layout"]["margin"]["b"] = SLIDER_ROOM
 
 
 def _ever_has_points(frames: Iterable[list[Trace]], place: int) -> bool:

@@ -44,7 +44,10 @@ def print_figure(maps: Mapping[str, PriceMap]) -> Figure:
         axes.margins(0.06)
         axes.set_axis_off()
     arrows = "both" if scale.clipped else "neither"
-    figure.colorbar(colours, ax=panels, label=PRICE, shrink=0.75, aspect=25, extend=arrows)
+    if scale.alike:
+        figure.supxlabel(scale.alike)
+    else:
+        figure.colorbar(colours, ax=panels, label=PRICE, shrink=0.75, aspect=25, extend=arrows)
     add_legend(figure, "outside lower left")
     return figure
 

@@ -13,15 +13,13 @@ from polars import col
 from cppa.report.columns import COLUMNS, PRICE
 from cppa.report.maps import price_map as look
 from cppa.report.maps.price_map import PriceMap
-from cppa.report.screen_style import LAYOUT, Trace, plain
+from cppa.report.screen_style import LAYOUT, Trace, as_shown, plain
 from cppa.results.schemas import PRICE_PARTS
 
 # Above this many buses, SVG is slow to pan and zoom, so the map is drawn with WebGL.
 MOST_SVG_BUSES = 3000
-# Places keep this many digits of the map's width, and prices this many decimals. More would
-# only make the file larger.
+# Places keep this many digits of the map's width. More would only make the file larger.
 PLACE_DIGITS = 5
-PRICE_DECIMALS = 3
 # In pixels. A labelled bus has room for its number; other buses shrink as they grow in number.
 LABELLED_DIAMETER = 24
 DIAMETER_OF_ONE_BUS = 170
@@ -59,7 +57,10 @@ def _rounded(price_map: PriceMap) -> PriceMap:
     decimals = max(0, PLACE_DIGITS - ceil(log10(width)))
     buses = price_map.buses.with_columns(
         col("x", "y").round(decimals),
-        col("price_p", "price_q", *PRICE_PARTS).round(PRICE_DECIMALS),
+        *(
+            pl.Series(name, as_shown(price_map.buses[name].to_list()), pl.Float64)
+            for name in ("price_p", "price_q", *PRICE_PARTS)
+        ),
     )
     ends = col("from_x", "from_y", "to_x", "to_y")
     branches = price_map.branches.with_columns(ends.round(decimals))
@@ -106,6 +107,7 @@ def _priced_buses(price_map: PriceMap) -> Trace:
     trace["marker"] |= {
         "color": buses["price_p"].to_list(),
         "colorscale": look.PALETTE.capitalize(),
+        "showscale": scale.alike is None,
         "cmin": scale.low,
         "cmax": scale.high,
         "colorbar": {"title": {"text": PRICE}, "thickness": 12, "len": 0.7, "outlinewidth": 0},
@@ -113,7 +115,8 @@ def _priced_buses(price_map: PriceMap) -> Trace:
     if price_map.labelled:
         trace["textfont"]["color"] = ["black" if light else "white" for light in is_light]
     values = [list(row) for row in buses.select(figures).iter_rows()]
-    return trace | {"name": "Buses", "showlegend": False, "customdata": values}
+    legend = {"name": plain(scale.alike or "Buses"), "showlegend": scale.alike is not None}
+    return trace | legend | {"customdata": values}
 
 
 def _hover_line(name: str, place: int) -> str:
@@ -160,7 +163,9 @@ def _layout(price_map: PriceMap) -> dict[str, Any]:
     return LAYOUT | {
         "xaxis": {"visible": False},
         "yaxis": {"visible": False, "scaleanchor": "x", "scaleratio": price_map.layout.aspect},
-        "margin": {"l": 8, "r": 8, "t": 44, "b": 8},
+        # There is room for the legend and the colour bar, which come and go with the period.
+        "margin": {"l": 8, "r": 84, "t": 56, "b": 8},
+        "showlegend": True,
         "dragmode": "pan",
-        "legend": {"orientation": "h", "x": 0.5, "xanchor": "center", "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     }

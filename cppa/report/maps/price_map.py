@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from cppa.report.columns import ALIKE, PRICE, are_alike
 from cppa.report.maps.layout import Layout, place_buses
 from cppa.report.runs import Run, binding_elements
 from cppa.results.horizon import time_mean
@@ -31,11 +32,15 @@ NARROWEST_SCALE = 0.01
 
 @dataclass(frozen=True)
 class ColourScale:
-    """The prices at the two ends of the palette, in $/MWh, and whether some lie beyond them."""
+    """The prices at the two ends of the palette, in $/MWh, and whether some lie beyond them.
+
+    Where all buses have one price, `alike` says so, and takes the place of the colour bar.
+    """
 
     low: float
     high: float
     clipped: bool
+    alike: str | None = None
 
 
 @dataclass(frozen=True)
@@ -117,4 +122,7 @@ def colour_scale(prices: pl.Series) -> ColourScale:
     margin = max(0.0, narrowest - (high - low)) / 2
     low -= margin
     high += margin
-    return ColourScale(float(low), float(high), bool(values.min() < low or values.max() > high))
+    clipped = bool(values.min() < low or values.max() > high)
+    if are_alike(values.min(), values.max()):
+        return ColourScale(float(low), float(high), False, f"{ALIKE}: {values[0]:z,.2f} {PRICE}")
+    return ColourScale(float(low), float(high), clipped)

@@ -9,10 +9,20 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cppa.files.single import atomic_file
+from cppa.report.pages.packing import packed, table_data
 from cppa.report.pages.place import SIGNATURE
 
 TEMPLATES = Path(__file__).with_name("templates")
-SCRIPTS = ("tables.js", "map.js", "chart.js", "page.js")
+SCRIPTS = (
+    "common.js",
+    "chooser.js",
+    "sheet.js",
+    "filter.js",
+    "tables.js",
+    "map.js",
+    "chart.js",
+    "page.js",
+)
 
 
 def render_page(template: str, target: Path, *, with_plotly: bool, **content: Any) -> None:
@@ -28,6 +38,7 @@ def render_page(template: str, target: Path, *, with_plotly: bool, **content: An
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"packed": packed, "table_data": table_data}
     page = environment.get_template(template).render(
         signature=SIGNATURE, policy=_security_policy(scripts), scripts=scripts, **content
     )

@@ -94,7 +94,7 @@ def _write_page_of_run(run: Run, target: Path) -> None:
     summary = run.summary
     price_map = _map_view(run) if run.has_map else None
     day_picture = _day_picture(run) if run.has_prices and run.is_day else None
-    view = view_of_run(run, price_map, summary["buses"], day_picture)
+    view = view_of_run(run, price_map, day_picture)
     view.sections.sort(key=lambda section: section.title != OUTAGES)  # a screen is run for these
     render_page(
         "result.html",

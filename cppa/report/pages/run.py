@@ -1,21 +1,14 @@
 """The part of a page that shows one run. A result's page has one, and a study's one a case."""
 
-from dataclasses import dataclass, replace
-from math import ceil
-
-import polars as pl
+from dataclasses import dataclass
+from typing import Any
 
 from cppa.report.headlines import Headline
+from cppa.report.pages.packing import choices
 from cppa.report.pages.sections import MapView, Section, sections_of_run
 from cppa.report.run_headlines import run_headlines
 from cppa.report.runs import Run
-from cppa.report.table import Table
 from cppa.results.overview import gaps
-
-# A page's tables are whole up to this many buses in all. Beyond that each keeps the same share of
-# its rows, but at least this many, or a study of twenty large grids would not open.
-MOST_BUSES_IN_TABLES = 20_000
-FEWEST_ROWS = 500
 
 MODELS = {
     "ac": "the full AC equations, at a local optimum",
@@ -36,6 +29,7 @@ class RunView:
     """All that the template shows of a run. `failure` says why it has no prices, if so.
 
     `day_picture` holds all the charts of a day, for print or for a browser without scripts.
+    `choices` has the periods and the buses among which a reader may choose.
     """
 
     case: str
@@ -46,23 +40,13 @@ class RunView:
     headlines: list[Headline]
     sections: list[Section]
     day_picture: str | None
+    choices: dict[str, Any] | None = None
 
 
-def view_of_run(
-    run: Run, price_map: MapView | None, buses_on_page: int, day_picture: str | None = None
-) -> RunView:
-    """Lay out a run for a page whose runs have this many buses in all."""
+def view_of_run(run: Run, price_map: MapView | None, day_picture: str | None = None) -> RunView:
+    """Lay out a run for a page."""
     summary = run.summary
-    share = MOST_BUSES_IN_TABLES / max(buses_on_page, 1)
-    sections = [
-        replace(
-            section,
-            tables=[_shortened(table, share) for table in section.tables],
-            folded=[_shortened(table, share) for table in section.folded],
-        )
-        for section in sections_of_run(run, price_map)
-        if not section.is_empty
-    ]
+    sections = [section for section in sections_of_run(run, price_map) if not section.is_empty]
     ending = ENDINGS.get(summary["status"])
     return RunView(
         case=summary["case"],
@@ -73,6 +57,7 @@ def view_of_run(
         headlines=list(run_headlines(run)),
         sections=sections,
         day_picture=day_picture,
+        choices=choices(run),
     )
 
 
@@ -97,16 +82,3 @@ def _description(run: Run) -> str:
         edits = [f"{name} {value}" for edit in summary["edits"] for name, value in edit.items()]
         sentences.append(f"Edits: {', '.join(edits)}.")
     return " ".join(sentences)
-
-
-def _shortened(table: Table, share: float) -> Table:
-    """The table with this share of its rows: its first, or for prices the highest and lowest."""
-    frame = table.frame
-    kept = max(FEWEST_ROWS, ceil(share * frame.height))
-    if kept >= frame.height:
-        return table
-    if table.name != "nodes":
-        return table.first(kept)
-    priced = frame.drop_nulls("price_p")
-    lowest = priced.slice(kept // 2).tail(kept // 2)
-    return table.shortened(pl.concat([priced.head(kept // 2), lowest]), "highest and lowest")

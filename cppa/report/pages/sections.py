@@ -1,7 +1,8 @@
 """The sections of a run's page, in the order in which an analyst asks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -99,13 +100,18 @@ def _of_interval(run: Run, price_map: MapView | None) -> list[Section]:
 
 
 def _of_day(run: Run, price_map: MapView | None) -> list[Section]:
+    both = partial(_with_periods, run)
     has_network = run.branches.height > 0
-    prices = [day_tables.periods(run), day_tables.zone_prices(run)]
+    prices = [
+        day_tables.periods(run),
+        both(day_tables.zone_prices(run), run_tables.zone_prices(run)),
+    ]
     folded = [run_tables.price_ranges(run)]
     if run.summary["buses"] > 1:
-        prices.insert(1, day_tables.bus_prices(run))
+        prices.insert(1, both(day_tables.bus_prices(run), run_tables.bus_prices(run)))
         folded.insert(0, day_tables.prices_by_period(run))
-    limits = day_tables.binding_limits(run)
+    limits = both(day_tables.binding_limits(run), run_tables.binding_limits(run))
+    branches = both(day_tables.branch_rents(run), run_tables.branch_rents(run))
     return [
         Section(
             "Prices",
@@ -116,30 +122,44 @@ def _of_day(run: Run, price_map: MapView | None) -> list[Section]:
         ),
         Section(
             "Units",
-            [day_accounts.units(run)],
+            [both(day_accounts.units(run), run_tables.payments(run, "generator"))],
             [day_tables.output_by_period(run)],
             charts=_views(of_units.dispatch(run), of_units.commitment(run)),
         ),
         Section(
             "Storage",
-            [day_accounts.stores(run)],
+            [both(day_accounts.stores(run), period_tables.storage(run))],
             [period_tables.storage(run)],
             charts=_views(of_day.storage(run)),
         ),
         Section(
             "Reserves",
-            [day_tables.requirements(run)],
+            [both(day_tables.requirements(run), period_tables.reserve_prices(run))],
             [period_tables.reserve_prices(run), period_tables.reserve_awards(run)],
             charts=_views(of_day.reserve_prices(run)),
         ),
         Section(
             "Congestion",
-            [limits, day_tables.branch_rents(run)] if has_network else [],
-            [run_tables.limits_by_period(run).first(period_tables.MOST_ROWS)],
+            [limits, branches] if has_network else [],
+            [run_tables.limits_by_period(run)],
             text=NOTHING_BINDS if has_network and limits.frame.is_empty() else "",
             charts=_views(of_day.congestion(run)),
         ),
     ]
+
+
+def _with_periods(run: Run, whole_day: Table, by_period: Table) -> Table:
+    """The table of a whole day, with the rows that take its place when a period is chosen."""
+    if by_period.frame.is_empty():
+        return whole_day
+    periods = list(run.periods_to_choose())
+    rows = by_period.frame.filter(pl.col("period").is_in(periods)).sort(
+        "period", maintain_order=True
+    )
+    note = by_period.note
+    if len(periods) < run.summary["periods"]:
+        note += f" The download has the {len(periods)} dearest periods, and the run's folder all."
+    return replace(whole_day, by_period=replace(by_period, frame=rows, note=note.strip()))
 
 
 def _views(*charts: Chart | None) -> list[ChartView]:
@@ -170,6 +190,8 @@ def _who_pays(run: Run) -> Section:
         text = "This result was stored without payments. Pricing the case again adds them."
         return Section("Who pays", [], text=text)
     if run.is_day:
-        return Section("Who pays", [run_tables.accounts(run), day_accounts.loads(run)])
+        loads = _with_periods(run, day_accounts.loads(run), run_tables.payments(run, "load"))
+        totals = replace(run_tables.accounts(run), title="Totals over all periods")
+        return Section("Who pays", [totals, loads])
     participants = [run_tables.payments(run, kind) for kind in run_tables.PARTICIPANTS]
     return Section("Who pays", [run_tables.accounts(run), *participants])

@@ -1,11 +1,8 @@
 """The page of a study: each case as an analyst reads it, and then how the models compare."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
-
-from polars import col
 
 from cppa.report import headlines, study_tables
 from cppa.report.maps.by_period import zoomable_map
@@ -22,8 +19,6 @@ from cppa.report.table import Table
 
 # Each bus adds about 150 bytes to the page. Past this many, further cases have only a picture.
 MOST_BUSES_ON_MAPS = 100_000
-# A sweep of a large grid under several models has more rows than a browser sorts at ease.
-MOST_OUTAGE_ROWS = 10_000
 
 CAPTIONS = {
     "price_spread": (
@@ -60,7 +55,6 @@ def write_study_page(summary: Summary, figures: Path, title: str, target: Path) 
     """Write the study's report, with the figures that `draw_figures` left in `figures` in it."""
     runs = runs_of_study(summary)
     maps = list(_map_views(runs, figures))
-    buses = sum(run.summary["buses"] for run in runs)
     tables = {table.name: _for_the_page(table) for table in study_tables.study_tables(summary)}
     render_page(
         "study.html",
@@ -71,7 +65,7 @@ def write_study_page(summary: Summary, figures: Path, title: str, target: Path) 
         cases=summary.cases.drop("ends").to_dicts(),
         all_cases=runs_side_by_side(runs),
         runs=[
-            view_of_run(run, view, buses, _address(figures, figure_name("day", run)))
+            view_of_run(run, view, _address(figures, figure_name("day", run)))
             for run, view in zip(runs, maps, strict=True)
         ],
         headlines=list(headlines.headlines(summary)),
@@ -79,7 +73,7 @@ def write_study_page(summary: Summary, figures: Path, title: str, target: Path) 
         comparisons=[
             headlines.overview(summary),
             study_tables.outage_overview(summary),
-            _shortened(study_tables.unpriced(summary)),
+            study_tables.unpriced(summary),
         ],
         grids=list(_grid_pictures(summary, figures)),
         pictures=list(_pictures(figures)),
@@ -129,24 +123,7 @@ def _address(figures: Path, name: str) -> str | None:
 
 def _for_the_page(table: Table) -> Table:
     """The table without its causes, which the table of runs without prices gives."""
-    return _shortened(table.having(table.frame.drop("message", strict=False)))
-
-
-def _shortened(table: Table) -> Table:
-    """Of a very long table of outages, the rows of those that move prices most."""
-    frame = table.frame
-    if frame.height <= MOST_OUTAGE_ROWS or "outage" not in frame:
-        return table
-    which = "first"
-    if "change" in frame:
-        moved = col("change").max().over("case", "rule", "outage")
-        frame = frame.sort(moved, descending=True, nulls_last=True, maintain_order=True)
-        which = "largest changes, in"
-    note = (
-        f"{table.note} This page has the {which} {MOST_OUTAGE_ROWS:,} of {frame.height:,} rows, "
-        "and the folder tables/ has all."
-    )
-    return replace(table, frame=frame.head(MOST_OUTAGE_ROWS), note=note)
+    return table.having(table.frame.drop("message", strict=False))
 
 
 def _methods(summary: Summary) -> dict[str, str]:

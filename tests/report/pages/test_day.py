@@ -18,7 +18,7 @@ def page(hostile_day_page):
 
 
 def sections(result):
-    view = view_of_run(run_of_result(result), None, 3)
+    view = view_of_run(run_of_result(result), None)
     return {section.title: section for section in view.sections}
 
 

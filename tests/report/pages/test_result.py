@@ -1,5 +1,8 @@
 """The page of one result, read as a file. test_browser.py uses it as a person would."""
 
+from dataclasses import replace
+
+import polars as pl
 import pytest
 from reports import HOSTILE, Page, price_dc, trace, triangle
 from studies import ROOT
@@ -8,6 +11,7 @@ from cppa import InputError
 from cppa.cli import main
 from cppa.report import write_result_page
 from cppa.report.pages import run as run_page
+from cppa.report.run_headlines import run_headlines
 from cppa.report.runs import run_of_result
 from cppa.screening.run import screen
 
@@ -56,7 +60,7 @@ def test_shed_load_follows_the_prices(tmp_path):
     assert Page(write_result_page(screened, tmp_path)).column("screen", "Shed") == ["70.0"]
 
     result = price_dc(triangle(), outages="2-3-1", shortage_price=1000)
-    view = run_page.view_of_run(run_of_result(result), None, 3)
+    view = run_page.view_of_run(run_of_result(result), None)
     section = view.sections[1]
     assert section.title == "Shed load and overloads"
     (row,) = section.tables[0].rows()
@@ -80,12 +84,26 @@ def test_a_result_without_prices_has_a_small_page_that_says_why(tmp_path):
     assert path.stat().st_size < 100_000
 
 
-def test_a_table_too_long_for_the_page_keeps_the_highest_and_lowest_prices(town, monkeypatch):
-    monkeypatch.setattr(run_page, "FEWEST_ROWS", 2)
-    view = run_page.view_of_run(run_of_result(town), None, buses_on_page=10**6)
-    buses = view.sections[0].tables[0]
-    assert buses.frame["name"].to_list() == ["Town", "North"]
-    assert "highest and lowest 2 of 3 rows, and nodes.parquet has all" in buses.note
+def test_the_map_and_the_table_round_a_price_alike(town, tmp_path):
+    """Rounding to three decimals first would give 20.01 or 2.68, and so would NumPy's 2.675."""
+    nodes = town.nodes.with_columns(price_p=pl.Series([20.0049, 2.675, 1.0151]))
+    page = Page(write_result_page(replace(town, tables=town.tables | {"nodes": nodes}), tmp_path))
+    assert page.column("nodes", "Price") == ["20.00", "2.67", "1.02"]
+    on_map = [figures[0] for figures in trace(page.maps[0], "Buses")["customdata"]]
+    assert sorted(on_map) == [1.02, 2.67, 20.0]
+
+
+def test_where_nothing_is_congested_no_bus_is_singled_out(day):
+    def tiles(result):
+        return {tile.meaning: tile.against for tile in run_headlines(run_of_result(result))}
+
+    assert tiles(day)["highest price"] == "period 2, bus 3, Town"
+    assert tiles(day)["lowest price"] == "period 1, all buses alike"
+    calm = day.period(1)
+    assert "all buses alike" in tiles(calm)
+    assert "highest price" not in tiles(calm)
+    figure = calm.plot(static=True)
+    assert (len(figure.axes), figure.get_supxlabel()) == (1, "All buses alike: 20.00 $/MWh")
 
 
 def test_only_an_earlier_page_is_replaced(tmp_path):

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import polars as pl
 import pytest
-from reports import AWKWARD, CASES, HOSTILE, Page, make_summary, rows, run_row, trace
+from reports import AWKWARD, CASES, HOSTILE, Page, make_summary, rows, trace
 from studies import ROOT
 
 from cppa.report.export import write_tables
 from cppa.report.figures import draw_figures
+from cppa.report.headlines import headlines
 from cppa.report.pages import study
 from cppa.report.pages.settings import settings_text
 from cppa.report.summary import load_summary
@@ -100,13 +101,26 @@ def test_a_study_in_which_nothing_was_priced_still_has_a_report(tmp_path):
     assert "there are no prices: bus 3 is short" in text
 
 
-def test_a_long_sweep_is_cut_to_its_largest_changes(tmp_path, monkeypatch):
-    monkeypatch.setattr(study, "MOST_OUTAGE_ROWS", 150)
-    sweep = [{"group": "n-1", "outage": f"7-{n}-1", "change": n} for n in range(200)]
-    summary = make_summary(cases=CASES, runs=rows(run_row), outages=rows(lambda *_: sweep, ["cp"]))
-    page = page_without_figures(summary, tmp_path)
-    assert set(page.column("n_minus_1", "Outage")) == {f"7-{n}-1" for n in range(125, 200)}
-    assert "150 of 400 rows" in page.text
+def test_the_tiles_sum_up_every_run_that_a_model_has():
+    """dc is 1%, 2% and 30% from ac, and cp ran only on the last of those cases."""
+    keys = {"rule": "ip", "status": "optimal", "mean_price": 100.0}
+    distances = {"ac": [None] * 3, "dc": [1, 2, 30]}
+    runs = [
+        keys | {"case": str(case), "model": model, "delta_ac": distance}
+        for model, each in distances.items()
+        for case, distance in enumerate(each)
+    ]
+    runs.append(keys | {"case": "2", "model": "cp", "delta_ac": 0.5})
+    outages = [
+        keys | {"case": "2", "group": "n-1", "outage": "a", "model": model, "delta_soc": distance}
+        for model, distance in (("soc", None), ("cp", 0.1), ("cp+rounds", 4.0))
+    ]
+    tiles = [tile[:3] for tile in headlines(make_summary(runs=runs, outages=outages))]
+    assert tiles[2:] == [
+        ("0.5%", "from cp to ac prices, over 1 run", "dc\N{NO-BREAK SPACE}2% over 3 runs"),
+        ("0.1%", "from warm cp to soc, over 1 outage", ""),
+        ("4%", "from warm cp+rounds to soc, over 1 outage", ""),
+    ]
 
 
 def test_cases_past_the_budget_for_maps_say_how_to_get_one(summary, tmp_path, monkeypatch):

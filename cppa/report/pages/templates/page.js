@@ -1,13 +1,12 @@
-// Brings the page to life. Without scripts it still shows every case, with pictures of its charts.
+// Brings the page to life. Without scripts it still shows every case, with pictures of its charts
+// and the first rows of its tables.
 "use strict";
 
-document.body.classList.add("scripted");
-for (const box of document.querySelectorAll(".table")) new SortableTable(box);
-for (const figure of document.querySelectorAll(".chart")) new Chart(figure);
-
-const maps = [...document.querySelectorAll(".map.zoomable")].map((figure) => new PriceMap(figure));
-const runs = [...document.querySelectorAll(".run")];
-const tabs = [...document.querySelectorAll(".tabs a")];
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+const runs = all(".run");
+const tabs = all(".tabs a");
+let tables = [];
+let maps = [];
 
 /** Show one of a study's cases and hide the others. A result's page has nothing to hide. */
 function showRun(chosen) {
@@ -15,6 +14,7 @@ function showRun(chosen) {
     run.classList.toggle("away", run !== chosen);
     tabs[index]?.setAttribute("aria-current", run === chosen);
   });
+  for (const table of tables) if (!table.rows && !table.box.closest(".away")) table.update();
   for (const map of maps) {
     if (map.figure.closest(".away")) map.clear();
     else map.draw();
@@ -28,22 +28,39 @@ function followAddress() {
   target?.scrollIntoView();
 }
 
-tabs.forEach((tab, index) => {
-  tab.addEventListener("click", (event) => {
-    event.preventDefault(); // or the page would scroll away from the tabs
-    history.replaceState(null, "", tab.hash);
-    showRun(runs[index]);
+async function start() {
+  const choices = new Map();
+  for (const bar of all(".chooser")) choices.set(bar.parentElement, await startChooser(bar));
+  const choiceOf = (part) => choices.get(part.closest("[data-case]")) ?? new Choice();
+
+  const startTable = async (box) =>
+    new TableView(box, await Promise.all(all("script", box).map(unpack)), choiceOf(box));
+  tables = await Promise.all(all(".table").map(startTable));
+  document.body.classList.add("scripted");
+  maps = all(".map.zoomable").map((figure) => new PriceMap(figure, choiceOf(figure)));
+  for (const figure of all(".chart")) new Chart(figure, choiceOf(figure));
+
+  tabs.forEach((tab, index) => {
+    tab.addEventListener("click", (event) => {
+      event.preventDefault(); // or the page would scroll away from the tabs
+      history.replaceState(null, "", tab.hash);
+      showRun(runs[index]);
+    });
   });
-});
-addEventListener("hashchange", followAddress);
-followAddress();
+  addEventListener("hashchange", followAddress);
+  followAddress();
+}
 
 // Paper cannot be unfolded.
 let foldedBeforePrint = [];
 addEventListener("beforeprint", () => {
-  foldedBeforePrint = [...document.querySelectorAll("details:not([open])")];
+  foldedBeforePrint = all("details:not([open])");
   for (const details of foldedBeforePrint) details.open = true;
+  for (const table of tables) table.beforePrint();
 });
 addEventListener("afterprint", () => {
   for (const details of foldedBeforePrint) details.open = false;
+  for (const table of tables) table.afterPrint();
 });
+
+start();

@@ -1,137 +1,181 @@
-// Sorting, filtering and paging of the page's tables.
-//
-// The table libraries are npm packages, which a Python package would have to carry as copies.
-// This code only moves rows that the page already has, so no name is ever read as markup.
+// A table on the page. It follows the chosen period and bus, and sorts, filters, downloads and prints.
 "use strict";
 
 // "Show more" multiplies the rows by this, so three clicks reach the end of 10,000.
 const MORE_ROWS = 10;
-const CONDITION = /^([^<>=]+)(<=|>=|<|>|=)(.+)$/;
-const COMPARISONS = {
-  "<": (order) => order < 0,
-  "<=": (order) => order <= 0,
-  "=": (order) => order === 0,
-  ">=": (order) => order >= 0,
-  ">": (order) => order > 0,
-};
-// With numeric order, the branch 9-10-1 comes before 10-11-1.
-const TEXT_ORDER = new Intl.Collator("en", { numeric: true, sensitivity: "accent" });
+// So many characters fit across a sheet of A4 or Letter, and text wraps in a column of this many.
+const PAPER_WIDTH = 112;
+const WRAPPED_WIDTH = 14;
 
-/** The number that a cell starts with, or null for a dash. */
-function numberIn(text) {
-  const value = parseFloat(text.replaceAll(",", "").replace("inf", "Infinity"));
-  return Number.isNaN(value) ? null : value;
-}
+const counted = (rows) => rows.length.toLocaleString("en");
 
-class Column {
-  constructor(header, index) {
-    this.header = header;
-    this.index = index;
-    this.key = header.querySelector("button").textContent.toLowerCase().replaceAll(" ", "");
-    this.isText = header.classList.contains("text");
-  }
-
-  /** What this text stands for in the column, or null if it is empty. */
-  parse(text) {
-    return this.isText ? text || null : numberIn(text);
-  }
-
-  valueIn(row) {
-    return this.parse(row.cells[this.index].textContent);
-  }
-
-  compare(first, second) {
-    if (first === second) return 0;
-    return this.isText ? TEXT_ORDER.compare(first, second) : first - second;
-  }
-}
-
-class SortableTable {
-  constructor(box) {
+class TableView {
+  /** `texts` has the table's JSON and, for sums over a day, that of the rows of each period. */
+  constructor(box, texts, choice) {
     this.box = box;
-    this.body = box.querySelector("tbody");
-    this.columns = [...box.querySelectorAll("th")].map((th, index) => new Column(th, index));
-    this.rows = [...this.body.rows, ...box.querySelector("template").content.children];
-    this.sorted = this.rows;
-    this.matching = this.rows;
-    this.firstLimit = this.body.rows.length;
+    this.texts = texts;
+    this.sheets = [];
+    this.choice = "unmoved" in box.dataset ? new Choice() : choice;
+    this.firstLimit = Number(box.dataset.shown);
     this.limit = this.firstLimit;
+    this.order = null;
     this.search = box.querySelector("input");
+    this.table = box.querySelector("table");
 
-    for (const column of this.columns) {
-      column.header.addEventListener("click", () => this.sortBy(column));
-    }
-    this.search?.addEventListener("input", () => this.filter());
+    this.search?.addEventListener("input", () => this.update());
+    this.choice.addEventListener("change", () => this.update());
     box.querySelector(".more").addEventListener("click", () => this.show(this.limit * MORE_ROWS));
     box.querySelector(".fewer").addEventListener("click", () => this.show(this.firstLimit));
-    this.show(this.limit);
+    box.querySelector(".download").addEventListener("click", () => this.download());
+    this.table.addEventListener("click", ({ target }) => target.closest(".long")?.classList.toggle("open"));
+  }
+
+  /** It is parsed when it is first needed, so that a study of many large grids opens at once. */
+  get sheet() {
+    const which = this.choice.period === null ? 0 : this.texts.length - 1;
+    return (this.sheets[which] ??= new Sheet(JSON.parse(this.texts[which])));
   }
 
   /** One click sorts upward, the next downward, and the third restores the first order. */
-  sortBy(column) {
-    const next = { none: "ascending", ascending: "descending", descending: "none" };
-    const direction = next[column.header.getAttribute("aria-sort") ?? "none"];
-    for (const other of this.columns) other.header.removeAttribute("aria-sort");
-    column.header.setAttribute("aria-sort", direction);
-    this.body.classList.toggle("sorted", direction !== "none");
+  sortBy({ name }) {
+    const sign = this.order?.name === name ? this.order.sign - 2 : 1;
+    this.order = sign < -1 ? null : { name, sign };
+    this.update();
+    const place = this.columns.findIndex((column) => column.name === name);
+    this.table.querySelectorAll("th button")[place].focus(); // the heading was drawn anew
+  }
 
-    if (direction === "none") {
-      this.sorted = this.rows;
-    } else {
-      const sign = direction === "ascending" ? 1 : -1;
-      const entries = this.rows.map((row) => ({ row, value: column.valueIn(row) }));
-      const filled = entries.filter((entry) => entry.value !== null);
-      const empty = entries.filter((entry) => entry.value === null);
-      filled.sort((first, second) => sign * column.compare(first.value, second.value));
-      this.sorted = [...filled, ...empty].map((entry) => entry.row);
+  /** Keep the period's rows that meet the filter, and put those of the chosen bus first. */
+  update() {
+    const { sheet } = this;
+    const { period, bus } = this.choice;
+    const periods = period === null ? undefined : sheet.column("period");
+    this.inPeriod = periods ? sheet.rows.filter((row) => periods.value(row) === period) : sheet.rows;
+    this.box.querySelector(".when").textContent = periods ? this.choice.periods.get(period) : "";
+    this.box.querySelector(":scope > .note").textContent = sheet.note;
+    this.columns = sheet.columns.filter((column) => column !== periods); // the title names the period
+
+    let rows = this.inPeriod;
+    this.fault = "";
+    try {
+      rows = rows.filter(rowTest(sheet, this.search?.value ?? ""));
+    } catch (error) {
+      if (!(error instanceof FilterError)) throw error;
+      this.fault = error.message;
     }
-    this.filter();
-  }
-
-  /** Keep the rows that meet every term in the search box. */
-  filter() {
-    const typed = (this.search?.value ?? "").toLowerCase();
-    const terms = typed.replace(/\s*(<=|>=|<|>|=)\s*/g, "$1").split(/\s+/).filter(Boolean);
-    const tests = terms.map((term) => this.condition(term) ?? rowsContaining(term));
-    this.matching = this.sorted.filter((row) => tests.every((test) => test(row)));
+    rows = sheet.column(this.order?.name)?.sorted(rows, this.order.sign) ?? rows;
+    this.atBus = new Set(bus ? rows.filter(sheet.isAt(bus)) : []);
+    this.rows = [...this.atBus, ...rows.filter((row) => !this.atBus.has(row))];
     this.show(this.limit);
-  }
-
-  /** The test for a term such as price>50, or null if the term names no column. */
-  condition(term) {
-    const [, name, operator, text] = term.match(CONDITION) ?? [];
-    if (!name) return null;
-    const column =
-      this.columns.find((each) => each.key === name) ??
-      this.columns.find((each) => each.key.startsWith(name));
-    const bound = column?.parse(text) ?? null;
-    if (bound === null) return null;
-    return (row) => {
-      const value = column.valueIn(row);
-      return value !== null && COMPARISONS[operator](column.compare(value, bound));
-    };
   }
 
   show(limit) {
     this.limit = limit;
-    const shown = this.matching.slice(0, limit);
-    this.body.replaceChildren();
-    for (const row of shown) this.body.append(row);
+    const shown = this.rows.slice(0, limit);
+    const { columns } = this;
+    this.table.replaceChildren(...this.drawn(shown, columns));
+    this.table.classList.toggle("sorted", Boolean(this.order) || this.atBus.size > 0);
+    columns.forEach((column, place) => this.enliven(column, place));
 
-    const count = (rows) => rows.length.toLocaleString("en");
-    let status = `${count(shown)} of ${count(this.matching)} rows`;
-    if (this.matching.length < this.rows.length) status += ` that match, of ${count(this.rows)}`;
-    const isWhole = shown.length === this.rows.length;
-    this.box.querySelector("[role=status]").textContent = isWhole ? "" : status;
-    this.box.querySelector(".more").hidden = shown.length === this.matching.length;
+    this.setStatus(shown);
+    this.box.querySelector(".more").hidden = shown.length === this.rows.length;
     this.box.querySelector(".fewer").hidden = shown.length <= this.firstLimit;
+    const all = this.sheet.rows.length > 1 ? `all ${counted(this.sheet.rows)} rows ` : "";
+    this.box.querySelector(".download").textContent = `Download ${all}as CSV`;
+  }
+
+  /** The head and the body of a table with these rows and columns. */
+  drawn(rows, columns) {
+    const head = element("thead");
+    head.insertRow().append(...columns.map((column) => column.header()));
+    const body = element("tbody");
+    for (const row of rows) {
+      body.appendChild(this.sheet.line(row, columns)).classList.toggle("chosen", this.atBus.has(row));
+    }
+    return [head, body];
+  }
+
+  /** Let a heading sort and a bus or a period be chosen, and mark the column of the chosen period. */
+  enliven(column, place) {
+    const [header, ...cells] = [...this.table.rows].map((line) => line.cells[place]);
+    header.addEventListener("click", () => this.sortBy(column));
+    if (this.order?.name === column.name) {
+      header.setAttribute("aria-sort", this.order.sign > 0 ? "ascending" : "descending");
+    }
+    if (column.name === String(this.choice.period)) {
+      for (const cell of [header, ...cells]) cell.classList.add("chosen");
+      const scroller = this.table.parentElement;
+      const overhang = header.offsetLeft + header.offsetWidth - scroller.clientWidth;
+      scroller.scrollLeft = Math.max(0, overhang);
+    }
+    for (const cell of cells) {
+      const text = cell.textContent;
+      const link = (choose) => {
+        cell.replaceChildren(element("button", text));
+        cell.firstChild.addEventListener("click", choose);
+      };
+      if (column.name === "bus" && this.choice.buses.has(text)) link(() => this.choice.setBus(text));
+      if (column.name === "period" && this.choice.periods.has(Number(text))) {
+        link(() => this.choice.setPeriod(Number(text)));
+      }
+    }
+  }
+
+  setStatus(shown) {
+    let status = `${counted(shown)} of ${counted(this.rows)} rows`;
+    if (this.rows.length < this.inPeriod.length) status += ` that match, of ${counted(this.inPeriod)}`;
+    if (shown.length === this.inPeriod.length) status = shown.length ? "" : "None in this period";
+    const line = this.box.querySelector("[role=status]");
+    line.textContent = this.fault || status;
+    line.classList.toggle("bad", Boolean(this.fault));
+  }
+
+  download() {
+    const link = element("a");
+    const byPeriod = this.sheet === this.sheets[1] ? " by period" : "";
+    const owner = this.box.closest("[data-case]")?.dataset.case ?? "";
+    link.download = `${owner} ${this.box.dataset.title}${byPeriod}.csv`.trim();
+    link.href = URL.createObjectURL(new Blob([this.sheet.csv()], { type: "text/csv" }));
+    link.click();
+    URL.revokeObjectURL(link.href);
+  }
+
+  /** Paper has no "Show more" and cannot scroll, so it gets every row, and a wide table in parts. */
+  beforePrint() {
+    this.update();
+    const parts = columnsForPaper(this.columns, this.rows).map((columns) => {
+      const part = element("table", "", this.table.className);
+      part.append(...this.drawn(this.rows, columns));
+      return part;
+    });
+    this.box.querySelector(".scroll").replaceChildren(...parts);
+    this.setStatus(this.rows);
+  }
+
+  afterPrint() {
+    this.box.querySelector(".scroll").replaceChildren(this.table);
+    this.show(this.limit);
   }
 }
 
-/** The test for a plain word. Spaces do not count, since those around < and > were dropped. */
-function rowsContaining(word) {
-  return (row) => {
-    row.searchText ??= [...row.cells].map((cell) => cell.textContent).join("\n");
-    return row.searchText.toLowerCase().replaceAll(" ", "").includes(word);
-  };
+/** The columns in groups that fit across a sheet. Each starts with those that name the row. */
+function columnsForPaper(columns, rows) {
+  const widths = new Map(
+    columns.map((column) => {
+      const length = (row) => column.cells[row].length + (column.published?.[row].length ?? 0);
+      const cells = rows.reduce((most, row) => Math.max(most, length(row)), 0);
+      const heading = [...column.title.split(" "), column.unit].map((word) => word.length);
+      return [column, 1 + Math.max(column.isText ? Math.min(cells, WRAPPED_WIDTH) : cells, ...heading)];
+    }),
+  );
+  const width = (group) => group.reduce((sum, column) => sum + widths.get(column), 0);
+  const isFigure = (column) => !column.isText && !["rank", "period", "bus"].includes(column.name);
+  const names = columns.slice(0, Math.max(1, columns.findIndex(isFigure)));
+  while (width(names) > PAPER_WIDTH / 2 && names.length > 1) names.pop();
+  const groups = [[...names]];
+  for (const column of columns.slice(names.length)) {
+    if (width([...groups.at(-1), column]) > PAPER_WIDTH) groups.push([...names]);
+    groups.at(-1).push(column);
+  }
+  return groups;
 }
