@@ -1,6 +1,6 @@
 """A long case's series as one array each, and as a table that takes little more room than those."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -11,13 +11,14 @@ from polars import col
 
 from cppa.case.schema import complete_table
 from cppa.case.series import ELEMENT_NAMES, period_count
+from cppa.case.series_index import Group, index_of
 from cppa.case.tables import Case
 
 Key = tuple[str, str, str]  # a table, a column and an element, by which series are sorted
 Floats = NDArray[np.float64]
 
 # A series is held in pieces of so many periods, which all share one copy of its names.
-PIECE = 4096
+PIECE = 2200
 
 
 def series_table(arrays: Mapping[Key, Floats]) -> pl.DataFrame:
@@ -25,10 +26,11 @@ def series_table(arrays: Mapping[Key, Floats]) -> pl.DataFrame:
 
     @cache
     def repeated(text: str) -> pl.Series:
-        return pl.repeat(text, longest, dtype=pl.String, eager=True).rechunk()
+        return pl.repeat(text, PIECE, dtype=pl.String, eager=True).rechunk()
 
     count = max(map(len, arrays.values()), default=0)
-    longest = min(count, PIECE)
+    if count < PIECE:
+        return _in_one_piece(arrays)
     every_period = pl.Series(np.arange(1, count + 1))
     pieces = [complete_table("series", {})]
     for key in sorted(arrays):
@@ -43,16 +45,33 @@ def series_table(arrays: Mapping[Key, Floats]) -> pl.DataFrame:
     return pl.concat(pieces, rechunk=False)
 
 
+def _in_one_piece(arrays: Mapping[Key, Floats]) -> pl.DataFrame:
+    if not arrays:
+        return complete_table("series", {})
+    keys = sorted(arrays)
+    values = np.array([arrays[key] for key in keys], float)
+    rows, periods = np.nonzero(~np.isnan(values))
+    names = pl.DataFrame(keys, ["table", "column", "element"], orient="row")[rows]
+    return complete_table(
+        "series", names.with_columns(period=periods + 1, value=values[rows, periods])
+    )
+
+
 def series_arrays(case: Case) -> Iterator[tuple[Key, Floats]]:
     """Yield each series of a checked case, with the table's own value where it has none."""
-    if case.series.is_empty():
-        return
     own = own_values(case)
-    for key, rows in _stretches(case.series).items():
-        values = np.full(period_count(case), own(key))
-        for part in rows:
-            values[part["period"].to_numpy() - 1] = part["value"].to_numpy()
-        yield key, values
+    for group in index_of(case.series).spans:
+        for key, values in _given(case, group):
+            yield key, np.where(np.isnan(values), own(key) or 0.0, values)
+
+
+def _given(case: Case, group: Group) -> Iterator[tuple[Key, Floats]]:
+    index = index_of(case.series)
+    for element in index.spans.get(group, ()):
+        periods, given = index.cells(group, [element])[element]
+        values = np.full(period_count(case), np.nan)
+        values[periods] = given
+        yield (*group, element), values
 
 
 def own_values(case: Case) -> Callable[[Key], float | None]:
@@ -67,19 +86,17 @@ def own_values(case: Case) -> Callable[[Key], float | None]:
     return lambda key: column_of(*key[:2]).get(key[2])
 
 
-def with_arrays(case: Case, arrays: Mapping[Key, Floats]) -> Case:
-    """Return the case with these whole series. A value that is the table's own is left out."""
+def with_matrices(case: Case, name: str, elements: Iterable[str], **columns: Floats) -> Case:
+    """Return the case with new values for these elements, each matrix with a row for each period.
+
+    A value that is the table's own is left out of the series.
+    """
     own = own_values(case)
-    merged = dict(series_arrays(case)) | dict(arrays)
-    differing = {key: np.where(each == own(key), np.nan, each) for key, each in merged.items()}
-    return replace(case, series=series_table(differing))
-
-
-def _stretches(series: pl.DataFrame) -> dict[Key, list[pl.DataFrame]]:
-    """The rows of each series, which are not copied if they lie together."""
-    found: dict[Key, list[pl.DataFrame]] = {}
-    for rows in series.iter_slices(64 * PIECE):
-        parts = rows.partition_by("table", "column", "element", as_dict=True, include_key=False)
-        for key, part in parts.items():
-            found.setdefault(key, []).append(part)
-    return found
+    groups = {}
+    for label, matrix in columns.items():
+        arrays = dict(_given(case, (name, label)))
+        for element, values in zip(elements, matrix.T, strict=True):
+            key = (name, label, element)
+            arrays[key] = np.where(values == own(key), np.nan, values)
+        groups[name, label] = series_table(arrays)
+    return replace(case, series=index_of(case.series).replaced(groups)) if groups else case

@@ -7,12 +7,18 @@ import polars as pl
 from polars import col
 
 from cppa.case.checks import LEAST_DEMAND, MOST_DEMAND, check_case, in_service
-from cppa.case.checks.rows import is_live
 from cppa.case.diagnostics import NAMED_ROWS, counted, figure, first_few, printable
 from cppa.case.islands import find_islands
 from cppa.case.outages import STORAGE_NAME
-from cppa.case.series import ELEMENT_NAMES, by_period, elements_by_period, period_table
+from cppa.case.series import (
+    ELEMENT_NAMES,
+    PeriodValues,
+    by_period,
+    elements_by_period,
+    period_table,
+)
 from cppa.case.tables import Case
+from cppa.case.window import window
 from cppa.errors import InputError
 
 SHOWN_ISLANDS = 10  # a grid in pieces can have thousands, and the largest tell the story
@@ -112,21 +118,20 @@ def _facts(case: Case) -> list[Row]:
 
 
 def _demand_by_period(case: Case) -> pl.DataFrame:
-    loads = by_period(case, "loads")
-    totals = loads.filter(is_live(case, loads)).group_by("period").agg(col("p").sum())
-    periods = period_table(case).join(totals, on="period", how="left", maintain_order="left")
-    return periods.with_columns(col("p").fill_null(0.0))
+    live = replace(case, loads=in_service(case, "loads"))
+    return period_table(case).with_columns(p=PeriodValues(live)["loads", "p"].sum(axis=1))
 
 
 def _in_period(case: Case, period: int) -> Case:
     """Return the case with its loads and units as they stand in one period."""
-    units = by_period(case, "generators").filter(period=period)
+    case = window(case, period, 1)
+    units = by_period(case, "generators")
     is_fixed = col("commitment").is_not_null()
     units = units.with_columns(
         was_on=pl.when(is_fixed).then(col("commitment") == 1).otherwise("was_on"),
         may_switch=col("may_switch") & ~is_fixed,
     )
-    return replace(case, generators=units, loads=by_period(case, "loads").filter(period=period))
+    return replace(case, generators=units, loads=by_period(case, "loads"))
 
 
 def _horizon(case: Case) -> Row:

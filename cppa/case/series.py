@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -12,6 +11,7 @@ from polars import col
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, STORAGE_NAME
 from cppa.case.schema import SCHEMA
+from cppa.case.series_index import index_of
 from cppa.case.tables import Case
 
 # How the table `series` names the elements of each table.
@@ -90,7 +90,7 @@ class PeriodValues:
     def __init__(self, case: Case) -> None:
         self.case = case
         self._arrays: dict[tuple[str, str], NDArray] = {}
-        self._changes: dict[str, dict[str, pl.DataFrame]] = {}
+        self._names: dict[str, list[str]] = {}
 
     def __getitem__(self, key: tuple[str, str]) -> NDArray:
         if key not in self._arrays:
@@ -99,32 +99,32 @@ class PeriodValues:
 
     def varying(self, name: str) -> set[str]:
         """The columns of a table that have a series."""
-        return set(self._changes_of(name))
+        return {
+            label
+            for (table, label), spans in index_of(self.case.series).spans.items()
+            if table == name and not spans.keys().isdisjoint(self._names_in(name))
+        }
 
     def _read(self, name: str, label: str) -> NDArray:
         table: pl.DataFrame = getattr(self.case, name)
         own = np.full(table.height, np.nan) if label == "commitment" else table[label].to_numpy()
         values = own[None].repeat(period_count(self.case), axis=0)
-        if (change := self._changes_of(name).get(label)) is not None:
-            cells = change["period"].to_numpy() - 1, change["row"].to_numpy()
-            given = change["value"].to_numpy()
-            # A series can take an element out of service, but not bring one back.
-            values[cells] = values[cells] & (given != 0) if label == "in_service" else given
+        index = index_of(self.case.series)
+        if (name, label) in index.spans:
+            cells = index.cells((name, label), self._names_in(name))
+            for row, element in enumerate(self._names_in(name)):
+                if element in cells:
+                    periods, given = cells[element]
+                    # A series can take an element out of service, but not bring one back.
+                    is_state = label == "in_service"
+                    values[periods, row] = own[row] & (given != 0) if is_state else given
         return values
 
-    def _changes_of(self, name: str) -> dict[str, pl.DataFrame]:
-        if name not in self._changes:
-            self._changes[name] = {}
-            if name in self._varied_tables:
-                table = getattr(self.case, name)
-                rows = table.select(element=ELEMENT_NAMES[name], row=pl.int_range(pl.len()))
-                changes = self.case.series.filter(table=name).join(rows, on="element")
-                self._changes[name] = {key: part for (key,), part in changes.group_by("column")}
-        return self._changes[name]
-
-    @cached_property
-    def _varied_tables(self) -> set[str]:
-        return set(self.case.series["table"].unique()) if self.case.series.height else set()
+    def _names_in(self, name: str) -> list[str]:
+        if name not in self._names:
+            names = getattr(self.case, name).select(ELEMENT_NAMES[name])
+            self._names[name] = names.to_series().to_list()
+        return self._names[name]
 
 
 def rows_in(owners: pl.DataFrame, table: pl.DataFrame) -> NDArray[np.int64]:
@@ -163,8 +163,8 @@ def by_period(case: Case, name: str) -> pl.DataFrame:
 def elements_by_period(case: Case, name: str, elements: Iterable[str]) -> pl.DataFrame:
     """Return the rows of `by_period` for these elements alone, each with its name as `element`."""
     chosen = getattr(case, name).filter(ELEMENT_NAMES[name].is_in(list(elements)))
-    rows = by_period(replace(case, **{name: chosen}), name)
-    return rows.with_columns(element=ELEMENT_NAMES[name])
+    named = chosen.with_columns(element=ELEMENT_NAMES[name])
+    return by_period(replace(case, **{name: named}), name)
 
 
 def with_values(case: Case, name: str, cells: pl.DataFrame) -> Case:
@@ -177,16 +177,17 @@ def with_values(case: Case, name: str, cells: pl.DataFrame) -> Case:
         return case
     cell = ["element", "period"]
     table: pl.DataFrame = getattr(case, name)
-    parts = [case.series.filter((col("table") != name) | ~col("column").is_in(cells.columns))]
+    index = index_of(case.series)
+    groups = {}
     for label in cells.drop(cell).columns:
         own = col(label).cast(pl.Float64) if label in table.columns else pl.lit(None, pl.Float64)
         owns = table.select(element=ELEMENT_NAMES[name], own=own).unique("element", keep="first")
         given = cells.select(*cell, value=label).unique(cell, keep="first").join(owns, on="element")
         differing = given.drop_nulls("value").filter(col("value").ne_missing(col("own")))
-        kept = case.series.filter(table=name, column=label).join(cells, on=cell, how="anti")
+        kept = index.rows((name, label)).join(cells, on=cell, how="anti")
         added = differing.with_columns(table=pl.lit(name), column=pl.lit(label))
-        parts += [kept, added.select(case.series.columns)]
-    return replace(case, series=pl.concat(parts).sort("table", "column", *cell))
+        groups[name, label] = pl.concat([kept, added.select(case.series.columns)]).sort(cell)
+    return replace(case, series=index.replaced(groups))
 
 
 def refuse_series_of_one_twin(

@@ -8,7 +8,7 @@ are never excused, but for a stop in the first period, which nothing could have 
 docs/background/day.md states the same rules in words.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from cppa.case.tables import Case
 
 SAME_TIME = 1e-6  # hours. Twelve periods of five minutes must count as an hour, despite rounding
 SAME_OUTPUT = 1e-6  # MW
+LONG = 168  # periods
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -110,6 +111,8 @@ class UnitRules:
         """A sentence for each way in which the data were not taken at their word."""
         if self.case.unit_limits.is_empty():
             return []
+        if self.case.periods.height > LONG and (steady := self._steady()):
+            return UnitRules(steady).notes()
         notes = [f"it cannot be priced: {why}" for why in self.conflicts.impossible.values()]
         if excuses := self.conflicts.excuses:
             notes.append(f"a fixed state overrules a unit's own limits: {first_few(excuses)}")
@@ -122,6 +125,15 @@ class UnitRules:
             if raised := self._first_places(too_low & matters & self["in_service"]):
                 notes.append(f"a {event} limit below the least output is raised to it: {raised}")
         return notes
+
+    def _steady(self) -> Case | None:
+        """The first periods alone, which show every conflict if no unit with limits has series."""
+        case = self.case
+        limited = case.generators.join(case.unit_limits, on=["bus", "id"], how="semi")
+        values = PeriodValues(replace(case, generators=limited))
+        if values.varying("generators") or values.varying("unit_limits"):
+            return None
+        return replace(case, generators=limited, periods=case.periods.head(LONG))
 
     def limit(self, event: str) -> Floats:
         """The most MW on "start" or on "stop", which is never below p_min."""

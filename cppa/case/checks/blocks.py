@@ -1,5 +1,6 @@
 """What must hold of the blocks of offers and bids."""
 
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ from polars import col
 
 from cppa.case.checks.rows import ELEMENT, LARGEST, Rule, enforce, in_service, is_live
 from cppa.case.diagnostics import Diagnostics
-from cppa.case.series import by_period
+from cppa.case.series import ELEMENT_NAMES, by_period, elements_by_period
+from cppa.case.series_index import index_of
 from cppa.case.tables import Case
 
 ROUNDING_MW = 1e-6  # blocks may fall this far short of a range, as files round their numbers
@@ -48,8 +50,16 @@ def check_blocks_by_period(case: Case, diagnostics: Diagnostics) -> None:
     """Do the same in each period, for a case whose series are sound."""
     _check_owners(case, "period_blocks", diagnostics)
     owner = ["period", "bus", "id"]
+    varying = {name for spans in index_of(case.series).spans.values() for name in spans}
+    is_bid = col("kind") == "bid"
+    name = pl.when(is_bid).then(ELEMENT_NAMES["loads"]).otherwise(ELEMENT_NAMES["generators"])
+    # Standing blocks of an owner that has no series have been checked already.
+    case = replace(case, blocks=case.blocks.filter(name.is_in(list(varying))))
     for kind, totals in _totals(by_period(case, "blocks"), *owner).items():
-        owners = by_period(case, _BLOCK_KINDS[kind].owners)
+        table = _BLOCK_KINDS[kind].owners
+        owners = elements_by_period(
+            case, table, totals.select(ELEMENT_NAMES[table]).to_series().unique()
+        )
         owners = owners.filter(is_live(case, owners))
         _check_cover(owners.join(totals, on=owner, maintain_order="left"), kind, diagnostics)
 

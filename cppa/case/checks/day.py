@@ -11,6 +11,7 @@ from cppa.case.checks.operation import RULES, check_operation
 from cppa.case.checks.rows import Rule, above_zero, check_values, enforce, is_live, listed_once
 from cppa.case.diagnostics import Diagnostics, counted, nearest_names
 from cppa.case.series import ELEMENT_NAMES, SERIES_COLUMNS, elements_by_period, period_count
+from cppa.case.series_index import ROWS_AT_ONCE, index_of
 from cppa.case.tables import Case
 
 BUS_NUMBERS = 10**12  # the model tells a bus's periods apart by adding multiples of this
@@ -28,8 +29,14 @@ def check_day(case: Case, diagnostics: Diagnostics) -> None:
     # A fault of the standing tables would be reported again for every period.
     if diagnostics.problems or not (case.series.height or case.period_blocks.height):
         return
-    for (name,), series in case.series.group_by("table", maintain_order=True):
-        _check_each_period(case, str(name), series, diagnostics)
+    varying: dict[str, set[str]] = {}
+    for (name, _), spans in index_of(case.series).spans.items():
+        varying.setdefault(name, set()).update(spans)
+    at_once = max(ROWS_AT_ONCE // period_count(case), 1)
+    for name, elements in varying.items():
+        listed = sorted(elements)
+        for first in range(0, len(listed), at_once):
+            _check_each_period(case, name, listed[first : first + at_once], diagnostics)
     if case.blocks.height or case.period_blocks.height:
         check_blocks_by_period(case, diagnostics)
 
@@ -62,8 +69,10 @@ def _check_series(case: Case, diagnostics: Diagnostics) -> None:
     """Refuse values that have no cell to go to, or that go to the same one."""
     is_neither = col("column").is_in(SWITCHES) & ~col("value").is_in([0.0, 1.0])
     rules = [_in_the_day(case), (is_neither, "it is {value:g}, and must be 0 or 1")]
-    enforce(case.series, "series", rules, diagnostics)
-    for (name, label), series in case.series.group_by("table", "column", maintain_order=True):
+    for rows in case.series.iter_slices(ROWS_AT_ONCE):
+        enforce(rows, "series", rules, diagnostics)
+    index = index_of(case.series)
+    for (name, label), spans in index.spans.items():
         if name not in SERIES_COLUMNS:
             hint = nearest_names(str(name), SERIES_COLUMNS)
             diagnostics.refuse(f"series: the table `{name}` cannot vary by period{hint}")
@@ -71,8 +80,10 @@ def _check_series(case: Case, diagnostics: Diagnostics) -> None:
             allowed = ", ".join(SERIES_COLUMNS[name])
             diagnostics.refuse(f"series: `{label}` of {name} cannot vary; these can: {allowed}")
         else:
-            _check_elements(case, name, series["element"], diagnostics)
-            enforce(series, "series", [listed_once("element", "period")], diagnostics)
+            _check_elements(case, name, pl.Series(list(spans)), diagnostics)
+            if index.has_repeats:
+                rules = [listed_once("element", "period")]
+                enforce(index.rows((name, label)), "series", rules, diagnostics)
 
 
 def _check_elements(case: Case, name: str, elements: pl.Series, diagnostics: Diagnostics) -> None:
@@ -84,10 +95,10 @@ def _check_elements(case: Case, name: str, elements: pl.Series, diagnostics: Dia
 
 
 def _check_each_period(
-    case: Case, name: str, series: pl.DataFrame, diagnostics: Diagnostics
+    case: Case, name: str, elements: list[str], diagnostics: Diagnostics
 ) -> None:
     """Hold the elements that vary to their table's rules, as they stand in each period."""
-    table = elements_by_period(case, name, series["element"].unique())
+    table = elements_by_period(case, name, elements)
     check_values(table, name, diagnostics)
     if name in RANGES:
         check_limits(table.filter(is_live(case, table)), name, diagnostics)

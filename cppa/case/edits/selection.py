@@ -7,11 +7,18 @@ from typing import Any
 import polars as pl
 from polars import col
 
+from cppa.case.arrays import with_matrices
 from cppa.case.checks import bus_columns, is_in_service
 from cppa.case.columns import as_bus
 from cppa.case.diagnostics import first_few, nearest_names, printable
 from cppa.case.outages import BRANCH_NAME, GENERATOR_NAME, ElementFinder
-from cppa.case.series import ELEMENT_NAMES, SERIES_COLUMNS, elements_by_period, with_values
+from cppa.case.series import (
+    ELEMENT_NAMES,
+    SERIES_COLUMNS,
+    PeriodValues,
+    elements_by_period,
+    period_count,
+)
 from cppa.case.tables import Case
 from cppa.errors import InputError
 
@@ -142,11 +149,19 @@ def updated(case: Case, name: str, rows: pl.Series, **values: pl.Expr) -> Case:
     table: pl.DataFrame = getattr(case, name)
     changed: dict[str, Any] = {name: update(table, rows, **values)}
     edited = replace(case, **changed)
-    varying = case.series.filter(table=name)["element"].unique().implode()
+    varying = PeriodValues(case).varying(name)
+    changes = {
+        label: value
+        for label, value in values.items()
+        if label in SERIES_COLUMNS[name] and varying & {label, *value.meta.root_names()}
+    }
+    if not changes or not rows.any():
+        return edited
     names = table.filter(rows).select(ELEMENT_NAMES[name]).to_series()
-    periods = elements_by_period(case, name, names.filter(names.is_in(varying)))
-    changes = {label: value for label, value in values.items() if label in SERIES_COLUMNS[name]}
-    return with_values(edited, name, periods.select("element", "period", **changes))
+    periods = elements_by_period(case, name, names).with_columns(**changes)
+    shape = period_count(case), len(names)
+    matrices = {label: periods[label].to_numpy().reshape(shape) for label in changes}
+    return with_matrices(edited, name, names, **matrices)
 
 
 def updated_blocks(case: Case, blocks: pl.Expr, **values: pl.Expr) -> Case:

@@ -12,7 +12,7 @@ from datetime import datetime, timedelta, tzinfo
 import polars as pl
 
 from cppa.case.diagnostics import Diagnostics, counted
-from cppa.case.schema import SCHEMA, complete_table
+from cppa.case.schema import complete_table
 from cppa.case.tables import Case
 from cppa.readers.times.moments import NO_DATE, Moment, Moments, read_moments
 from cppa.readers.times.roles import with_hours_as_periods
@@ -29,7 +29,7 @@ __all__ = [
     "with_periods",
 ]
 
-MOST_ROWS = 20_000_000  # of any table, once it is repeated for each period
+MOST_ROWS = 20_000_000  # of the loads or the units, once they are repeated for each period
 THE_CASE = "the case"
 
 
@@ -48,10 +48,7 @@ def with_periods(
     count = case.periods.height if has_periods else len(longest.distinct)
     if len(longest.distinct) > count:
         longest.diagnostics.stop(f"has {len(longest.distinct)} periods, but the case has {count}")
-    if (
-        count * max(getattr(case, name).height for name in SCHEMA if "period" not in SCHEMA[name])
-        > MOST_ROWS
-    ):
+    if count * max(case.loads.height, case.generators.height) > MOST_ROWS:
         longest.diagnostics.stop(
             f"too large: {count} periods of this case pass the limit of {MOST_ROWS} rows"
         )

@@ -9,13 +9,21 @@ from numpy.typing import NDArray
 from polars import col
 
 from cppa.case import defaults
+from cppa.case.arrays import with_matrices
 from cppa.case.checks import ROUNDING_MW, is_in_service
 from cppa.case.diagnostics import Diagnostics, figure
 from cppa.case.edits.forecast.elements import PLACES
 from cppa.case.edits.forecast.targets import Target
 from cppa.case.edits.selection import CONSUMES
 from cppa.case.schema import complete_table
-from cppa.case.series import ELEMENT_NAMES, by_period, period_count, with_blocks, with_values
+from cppa.case.series import (
+    ELEMENT_NAMES,
+    PeriodValues,
+    by_period,
+    elements_by_period,
+    with_blocks,
+    with_values,
+)
 from cppa.case.tables import Case
 
 Matrix = NDArray[np.float64]  # with a row for each period, and a column for each load
@@ -33,30 +41,32 @@ def with_demand(
     named in `own_bids`, whose bids were given for each period.
     """
     case = _with_missing_loads(case, targets, diagnostics)
-    rows = by_period(case, "loads")
-    shape = (period_count(case), case.loads.height)
-    old_p = rows["p"].to_numpy().reshape(shape)
-    old_q = rows["q"].to_numpy().reshape(shape)
+    values = PeriodValues(case)
+    old_p, old_q = values["loads", "p"], values["loads", "q"]
     own_p = case.loads["p"].to_numpy()
     of_p = [target for target in targets if target.quantity == "load"]
     of_q = [target for target in targets if target.quantity == "q"]
-    new_p = _shared_out(case, old_p, np.broadcast_to(own_p, shape), of_p)
+    new_p = _shared_out(case, old_p, np.broadcast_to(own_p, old_p.shape), of_p)
     from_own = _ratio(new_p, own_p, 1.0) * case.loads["q"].to_numpy()
     new_q = np.where(old_p != 0, _ratio(new_p, old_p, 1.0) * old_q, from_own)
     new_q = _shared_out(case, np.where(new_p == old_p, old_q, new_q), np.abs(new_p), of_q)
-    rows = rows.with_columns(
-        element=ELEMENT_NAMES["loads"],
-        p=new_p.ravel(),
-        q=new_q.ravel(),
-        stretch=_ratio(new_p, old_p, 1.0).ravel(),
-    )
     if any(target.element.kind in PLACES for target in of_p):
         what = "a load that is written as a generator does not follow the series of demand"
         diagnostics.assume_rows(
             case.generators, CONSUMES & col("in_service"), what, "gen-{bus}-{id}"
         )
-    case = with_values(case, "loads", rows.select("element", "period", "p", "q"))
-    return _with_bids_following(case, rows.filter(col("stretch") != 1), own_bids)
+    return with_loads(case, new_p, new_q, own_bids)
+
+
+def with_loads(case: Case, p: Matrix, q: Matrix, own_bids: Collection[str] = ()) -> Case:
+    """Return the case with these MW and MVAr, and with bids stretched as `with_demand` says."""
+    names = case.loads.select(ELEMENT_NAMES["loads"]).to_series()
+    edited = with_matrices(case, "loads", names, p=p, q=q)
+    if not own_bids and "bid" not in pl.concat([case.blocks["kind"], case.period_blocks["kind"]]):
+        return edited
+    stretch = _ratio(p, PeriodValues(case)["loads", "p"], 1.0).ravel()
+    rows = elements_by_period(case, "loads", names).with_columns(stretch=stretch)
+    return _with_bids_following(edited, rows.filter(col("stretch") != 1), own_bids)
 
 
 def _ratio(new: Matrix, old: Matrix, otherwise: float) -> Matrix:
