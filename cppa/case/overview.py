@@ -17,6 +17,7 @@ from cppa.case.series import (
     elements_by_period,
     period_table,
 )
+from cppa.case.series_index import index_of
 from cppa.case.tables import Case
 from cppa.case.window import window
 from cppa.errors import InputError
@@ -144,8 +145,8 @@ def _horizon(case: Case) -> Row:
 
 def _day_facts(case: Case) -> list[Row]:
     """Return a row for each of the day's tables that the case has."""
-    varying = case.series.group_by("table", "column").agg(col("element").n_unique())
-    series = [f"{table}.{column} ({count})" for table, column, count in sorted(varying.rows())]
+    varying = index_of(case.series).spans
+    series = [f"{table}.{column} ({len(spans)})" for (table, column), spans in varying.items()]
     if case.period_blocks.height:
         series.append(f"blocks ({case.period_blocks.n_unique(['kind', 'bus', 'id'])})")
     required = elements_by_period(

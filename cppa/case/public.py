@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from datetime import date
 from typing import Any
 
 from cppa.case import tables
 from cppa.case.overview import describe_as_html
+from cppa.case.window import stretch
 
 Names = int | str | Iterable[int | str] | None
 Bound = float | Sequence[float] | None
@@ -529,6 +531,42 @@ class Case(tables.Case):
         """
         bounds = {"min": min, "max": max, "penalty": penalty, "over": over}
         return self._edit(add_constraint={"name": name, "elements": elements, **bounds})
+
+    def window(
+        self,
+        start: int | str | date | None = None,
+        *,
+        hours: float | None = None,
+        periods: int | None = None,
+    ) -> "Case":
+        """Take a day, or another stretch, out of a longer case.
+
+        It begins in the state that the case does. `simulate` carries the state from day to day.
+
+        Parameters
+        ----------
+        start : str, date or int, optional
+            A date or a time such as "2020-07-06", or the number of a period. By default the first.
+        hours, periods : optional
+            Its length, in one or the other. By default it is a day.
+
+        Returns
+        -------
+        Case
+            The shorter copy, with its periods numbered from 1.
+
+        Raises
+        ------
+        InputError
+            If the case has no such periods.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> cppa.read_case("resources/day").window(17, hours=4).periods.height
+        4
+        """
+        return stretch(self, start, hours, periods)
 
     def _edit(self, **given: Any) -> "Case":
         from cppa.case.edits import apply_edits  # which a run with no edits need not load

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -17,6 +17,9 @@ from cppa.errors import InputError
 
 AnyCase = TypeVar("AnyCase", bound=tables.Case)
 DATED = r"^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d)(:\d\d)?)?"  # an offset from UTC may follow
+LONGEST_HOURS = 31 * 24
+LARGEST_HORIZON = 500_000  # periods times buses, where a unit that may switch counts as several
+BUSES_FOR_A_UNIT = 10
 
 
 class _Runs:
@@ -119,6 +122,45 @@ def first_period(case: tables.Case, start: int | str | date | None) -> int:
         f"start: no period of {case.name} starts at {moment:%F %R}; the first starts at "
         f"{starts[0]:%F %R} and the last at {starts[-1]:%F %R}"
     )
+
+
+def stretch(
+    case: AnyCase, start: int | str | date | None, hours: float | None, periods: int | None
+) -> AnyCase:
+    """Return the window of so many hours or periods, or else of a day, with a note of it."""
+    first = first_period(case, start)
+    ends = period_table(case)["hours"][first - 1 :].cum_sum().round(6)
+    if hours is not None and periods is not None:
+        raise InputError("give a number of hours or of periods, not both")
+    if hours is not None:
+        if (last := ends.index_of(round(float(hours), 6))) is None:
+            raise InputError(
+                f"hours: no period of {case.name} ends {hours:g} h after the start; the first "
+                f"ends after {ends[0]:g} h and the last after {ends[-1]:g}"
+            )
+        periods = last + 1
+    elif periods is None and (starts := period_starts(case)) is not None:
+        periods = int((starts[first - 1 :] < starts[first - 1] + timedelta(days=1)).sum())
+    elif periods is None:
+        periods = max(int((ends <= 24).sum()), 1)
+    part = window(case, first, periods)
+    note = (
+        f"periods {first} to {first + periods - 1} of {period_count(case)} are taken, from the "
+        "case's first state and with the whole of any limit over the horizon"
+    )
+    return part if part is case else replace(part, assumptions=(*case.assumptions, note))
+
+
+def refuse_season(case: tables.Case) -> None:
+    """Refuse to clear months of a sizeable case at once, which would take all of the memory."""
+    hours = float(period_table(case)["hours"].sum())
+    size = case.buses.height + BUSES_FOR_A_UNIT * int(case.generators["may_switch"].sum())
+    if hours > LONGEST_HOURS and period_count(case) * size > LARGEST_HORIZON:
+        raise InputError(
+            f"{case.name}: {period_count(case)} periods ({hours / 24:.0f} days) are too many to "
+            "clear as one horizon. Price a day with --start DATE (`case.window(DATE)`), or run "
+            "them day by day with `cppa simulate`. With a time limit, it is tried whole"
+        )
 
 
 def _moment(start: object) -> datetime:

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 CASE_HELP = (
-    "a MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC, UnitCommitment.jl or stored case, "
-    "a folder that holds one with its sheets, or a PGLib name such as case118_ieee or "
-    "rts_gmlc/2020-07-06"
+    "a MATPOWER, PSS/E RAW, pandapower, Egret, PGLib-UC, UnitCommitment.jl or stored case, a "
+    "folder that holds one with its sheets, RTS-GMLC's folder, or a PGLib name such as "
+    "case118_ieee or rts_gmlc/2020-07-06"
 )
 BIDS_HELP = "a sheet of offers, bids, unit limits and fuels for the case's network, as CSV or .xlsx"
 DAY_SHEETS = {
@@ -62,12 +62,27 @@ def add_case(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bids", metavar="SHEET", help=BIDS_HELP, action="append")
     for kind, about in DAY_SHEETS.items():
         parser.add_argument(f"--{kind}", metavar="SHEET", nargs="+", action="extend", help=about)
+    about = "PSS/E CON files or MATPOWER change tables, in place of the case's own contingencies"
+    parser.add_argument("--contingencies", metavar="FILE", action="append", help=about)
+    about = "read RTS-GMLC's folder as Egret and Prescient do"
+    parser.add_argument("--comparable", action="store_true", help=about)
+
+
+def add_window(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that take a day, or another stretch, out of a longer case."""
+    group = parser.add_argument_group("part of a longer case")
+    about = "a date, a time or the number of a period, from which a day is taken"
+    group.add_argument("--start", metavar="DATE", help=about)
+    group.add_argument("--hours", metavar="N", type=float, help="take so many hours instead")
+    group.add_argument("--periods", metavar="N", type=_count, help="or so many periods")
 
 
 def given_case(options: argparse.Namespace) -> Case:
     """Read the case that `add_case` asked for."""
-    sheets = {kind: getattr(options, kind) for kind in DAY_SHEETS}
-    return cppa.read_case(options.case, options.bids, **sheets)
+    named = {kind: getattr(options, kind) for kind in (*DAY_SHEETS, "contingencies", "comparable")}
+    case = cppa.read_case(options.case, options.bids, **named)
+    part = _given(options, ["start", "hours", "periods"], prefix="")
+    return case.window(**part) if part and "periods" in options else case
 
 
 def add_top(parser: argparse.ArgumentParser) -> None:

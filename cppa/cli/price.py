@@ -11,6 +11,7 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
     parser = arguments.add_command(commands, "price", "price every bus of a case")
     parser.add_argument("--out", metavar="DIR", required=True, help="folder for the results")
     arguments.add_case(parser)
+    arguments.add_window(parser)
     parser.add_argument("--warm", metavar="EARLIER_DIR", help="start from an earlier result")
     parser.add_argument(
         "--outage",

@@ -36,6 +36,7 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
     )
     parser.add_argument("--out", metavar="DIR", required=True, help="folder for the settlement")
     arguments.add_case(parser)
+    arguments.add_window(parser)
     parser.add_argument("--csv", action="store_true", help="write the tables as CSV too")
     return parser
 

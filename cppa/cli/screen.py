@@ -13,6 +13,7 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
         "--out", metavar="DIR", required=True, help="folder for the ranking and the base result"
     )
     arguments.add_case(parser)
+    arguments.add_window(parser)
     parser.add_argument(
         "--outages",
         metavar="WHICH",

@@ -19,6 +19,7 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
     parser = arguments.add_command(commands, "settle", about)
     parser.add_argument("--out", metavar="DIR", required=True, help="folder for the settlement")
     arguments.add_case(parser)
+    arguments.add_window(parser)
     parser.add_argument(
         "--from",
         dest="priced",

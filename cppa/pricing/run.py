@@ -7,6 +7,7 @@ from typing import Any
 from cppa.case.checks import checked_copy, unknown_columns
 from cppa.case.series import period_count
 from cppa.case.tables import Case
+from cppa.case.window import refuse_season
 from cppa.clearing.warm import check_warm
 from cppa.commitment.schedule import LARGE_DAY, LARGE_DAY_GAP
 from cppa.pricing.pricer import Outages, Pricer, Progress
@@ -115,6 +116,8 @@ def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
     notes = unknown_columns(case) + [note for note in case.assumptions if "not modelled" in note]
     case, digest = checked_copy(case)  # it may have been edited
     settings = parse_settings(given)
+    if settings.time_limit is None:
+        refuse_season(case)
     if "mip_gap" not in given and _is_large_day(case):
         settings = settings.model_copy(update={"mip_gap": LARGE_DAY_GAP})
     if isinstance(warm, str | Path):

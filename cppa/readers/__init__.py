@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path, PurePath
 from typing import Any
 
+import polars as pl
 from polars import col
 
 from cppa.case import public
@@ -22,6 +23,7 @@ from cppa.readers.day import Network, add_sheets
 from cppa.readers.folder import KINDS, Paths, SheetFiles, named_sheets, sheets_inside
 from cppa.readers.ids import KEY
 from cppa.readers.locate import CaseFiles, locate
+from cppa.readers.matpower.changes import add_outages, is_change_table, read_changes
 from cppa.readers.networks import read_network, read_pandapower
 from cppa.readers.pandapower.contents import contents_of_object, is_network_object
 from cppa.readers.pglib import resolve_case
@@ -41,6 +43,7 @@ def read_case(
     storage: Paths = None,
     reserves: Paths = None,
     constraints: Paths = None,
+    contingencies: Paths = None,
     comparable: bool = False,
 ) -> public.Case:
     """Read a grid with its offers and bids, for one interval or for a day, and check it.
@@ -69,7 +72,8 @@ def read_case(
         name. A network that has no costs of its own needs it. Further columns give a row's period
         and a unit's ramps, minimum times, start costs, initial state, fuel and CO₂.
     series : str, Path or a list of them, optional
-        Sheets of values by period, such as demand, availability, offers and ratings.
+        Sheets of values by period, such as demand, availability, offers and ratings, or a MATPOWER
+        change table of loads.
     storage : str, Path or a list of them, optional
         Sheets with one row for each storage unit, under the columns `bus`, `MW` and `MWh`.
     reserves : str, Path or a list of them, optional
@@ -77,6 +81,8 @@ def read_case(
     constraints : str, Path or a list of them, optional
         Sheets of your own limits on sums of flows and outputs, under the columns `constraint`,
         `element`, `weight`, `min`, `max`, `penalty` and `over`.
+    contingencies : str, Path or a list of them, optional
+        PSS/E CON files or MATPOWER change tables, whose outages replace any that the case has.
     comparable : bool
         Whether to read RTS-GMLC's folder as Egret and Prescient do, so that results compare.
 
@@ -104,6 +110,15 @@ def read_case(
     """
     day = {"series": series, "storage": storage, "reserves": reserves}
     sheets = named_sheets({"bids": bids, **day, "constraints": constraints})
+    case = _read(path, sheets, comparable)
+    files = named_sheets({"contingencies": contingencies})["contingencies"]
+    return _with_named_contingencies(case, files) if files else case
+
+
+def _read(
+    path: str | Path | Mapping[str, Any], sheets: SheetFiles, comparable: bool
+) -> public.Case:
+    day = ("series", "storage", "reserves")
     if isinstance(path, Mapping) and is_network_object(path):
         name = printable(str(path.get("name") or UNNAMED_NETWORK))
         diagnostics = Diagnostics(name)
@@ -178,6 +193,23 @@ def _with_contingencies(
         return case
     text = text_with_names(events, diagnostics)
     return add_contingencies(case, text, diagnostics.about(events.label))
+
+
+def _with_named_contingencies(case: Case, files: list[File]) -> public.Case:
+    diagnostics = Diagnostics(case.name, assumptions=list(case.assumptions))
+    case = replace(case, contingencies=case.contingencies.clear())
+    for file in files:
+        earlier = case.contingencies
+        if is_change_table(file):
+            case = add_outages(case, read_changes(file, diagnostics))
+        else:
+            text = text_with_names(file, diagnostics)
+            case = add_contingencies(case, text, diagnostics.about(file.label))
+        if twice := sorted(set(earlier["name"]) & set(case.contingencies["name"])):
+            diagnostics.about(file.label).stop(f"an earlier file has the name {twice[0]} too")
+        case = replace(case, contingencies=pl.concat([earlier, case.contingencies]))
+    diagnostics.raise_problems()
+    return public.with_methods(replace(case, assumptions=tuple(diagnostics.assumptions)))
 
 
 def _checked(case: Case, diagnostics: Diagnostics) -> public.Case:

@@ -1,7 +1,7 @@
 """The sheets that make a market of a network: bids, series, storage, reserves and constraints."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cppa.case.checks import find_problems
 from cppa.case.constraints import refuse_unbounded, with_constraints
@@ -18,6 +18,7 @@ from cppa.readers.day.series import read_series
 from cppa.readers.day.series_layout import SERIES
 from cppa.readers.day.storage import STORAGE, add_storage
 from cppa.readers.folder import SheetFiles
+from cppa.readers.matpower.changes import add_loads, is_change_table, read_changes
 from cppa.readers.sheets import Record, Sheet, read_sheets
 from cppa.readers.sheets.titles import LEAVE_OUT
 from cppa.readers.times import TELLING, TIME_TITLES, Moments, read_moments, with_periods
@@ -48,9 +49,13 @@ def add_sheets(network: Network, files: SheetFiles, diagnostics: Diagnostics) ->
         for sheet in read_sheets(file, CONSTRAINTS, diagnostics)
     ]
     others = (BIDS, STORAGE, RESERVES, CONSTRAINTS)
+    tables = [file for file in files["series"] if is_change_table(file)]
+    for file in tables:
+        network = replace(network, case=add_loads(network.case, read_changes(file, diagnostics)))
     series = [
         read_series(sheet)
         for file in files["series"]
+        if file not in tables
         for sheet in read_sheets(file, SERIES, diagnostics, beside=others)
     ]
     is_day = bool(series) or network.case.periods.height > 1 or any(map(_varies, bids + reserves))

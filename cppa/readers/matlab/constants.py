@@ -29,7 +29,17 @@ INDEX_FUNCTIONS = {
     "idx_brch": _numbered("branch", (1, 11), (14, 19), (12, 13), (20, 21)),
     "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2, **_numbered("gencost", (1, 5))},
 }
+# The codes of a change table, each counted from 1: what is changed, how, and which loads.
+CHANGE_CODES = {
+    f"CT_{name}": number
+    for names in (
+        "TBUS TGEN TBRCH TAREABUS TAREAGEN TAREABRCH TLOAD TAREALOAD TGENCOST TAREAGENCOST",
+        "REP REL ADD",
+        "LOAD_ALL_PQ LOAD_FIX_PQ LOAD_DIS_PQ LOAD_ALL_P LOAD_FIX_P LOAD_DIS_P",
+    )
+    for number, name in enumerate(names.split(), 1)
+} | {"CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
 # What `define_constants` defines.
-ALL_CONSTANTS = {
+ALL_CONSTANTS = CHANGE_CODES | {
     name: number for constants in INDEX_FUNCTIONS.values() for name, number in constants.items()
 }
