@@ -76,7 +76,7 @@ def _later(labels: pl.Series, seconds: Seconds) -> pl.Series:
     """The labels that are times, moved on by so many seconds. Any other stays as it is."""
     parts = labels.str.extract_groups(_CLOCK).struct.rename_fields(["day", "time", "rest"])
     text = pl.format("{} {}", col("day").fill_null("2000-01-01"), col("time").fill_null("00:00"))
-    start = text.str.to_datetime("%F %R", strict=False) + pl.duration(seconds=pl.Series(seconds))
+    start = text.str.to_datetime("%F %R", strict=False) + pl.duration(seconds=pl.lit(seconds))
     dated, timed = (start.dt.strftime(form) + col("rest") for form in ("%F %R", "%R"))
     moved = pl.when(col("day").is_not_null()).then(dated).when(col("time").is_not_null())
     return parts.struct.unnest().select(pl.coalesce(moved.then(timed), labels)).to_series()
