@@ -75,6 +75,7 @@ nav:
       - how-to/constraints.md
       - how-to/shortage.md
       - how-to/secure.md
+      - how-to/verify.md
       - how-to/report.md
       - how-to/study.md
       - how-to/paper.md

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from cppa.simulation.outcome import Simulation, load_simulation
     from cppa.simulation.run import simulate
+    from cppa.verification import Verification, load_verification, verify
 
 __all__ = [
     "Case",
@@ -37,6 +38,7 @@ __all__ = [
     "Screen",
     "Settlement",
     "Simulation",
+    "Verification",
     "compare",
     "distance",
     "load_redispatch",
@@ -44,6 +46,7 @@ __all__ = [
     "load_screen",
     "load_settlement",
     "load_simulation",
+    "load_verification",
     "make_case",
     "price",
     "read_case",
@@ -53,6 +56,7 @@ __all__ = [
     "settle",
     "simulate",
     "sweep",
+    "verify",
 ]
 
 _NAMES_IN = {
@@ -71,6 +75,7 @@ _NAMES_IN = {
     ),
     "simulation.outcome": ("Simulation", "load_simulation"),
     "simulation.run": ("simulate",),
+    "verification": ("Verification", "load_verification", "verify"),
 }
 _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

@@ -23,6 +23,7 @@ COMMANDS = (
     "explain",
     "settle",
     "redispatch",
+    "verify",
     "report",
     "check",
     "run",

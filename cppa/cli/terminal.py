@@ -43,9 +43,10 @@ def status_line() -> Iterator[Callable[[str], None]]:
         print("\r", end="", file=sys.stderr)
 
 
-def show(overview: Overview, folder: Path) -> None:
+def show(overview: Overview, folder: Path | None) -> None:
     """Print an overview with the folder that holds the rest, and then its warnings."""
-    say(replace(overview, facts=overview.facts | {"results": str(folder)}).text())
+    where = {"results": str(folder)} if folder else {}
+    say(replace(overview, facts=overview.facts | where).text())
     for warning in overview.warnings:
         note(f"warning: {warning}")
 

@@ -37,9 +37,9 @@ class BlockSystem:
         self._diagonal_slots = (16 * diagonal_blocks + BLOCK_DIAGONAL).ravel()
 
         position_count = 4 * layout.block_count
-        self._blocks = _aligned_zeros(16 * len(self._pattern.rows))
-        self._inverse_pivots = _aligned_zeros(position_count)
-        self._right_side = _aligned_zeros(position_count)
+        self._blocks = aligned_zeros(16 * len(self._pattern.rows))
+        self._inverse_pivots = aligned_zeros(position_count)
+        self._right_side = aligned_zeros(position_count)
         self._diagonal = np.ones(position_count)  # a position that is not in use keeps its 1
 
     def evaluate(self, x: Floats) -> Floats:
@@ -148,7 +148,7 @@ class BlockSystem:
         return slots
 
 
-def _aligned_zeros(size: int) -> Floats:
+def aligned_zeros(size: int) -> Floats:
     """Return zeros that start a cache line, so that no vector of four straddles two."""
     padded = np.zeros(size + CACHE_LINE_BYTES // FLOAT_BYTES)
     bytes_to_next_line = -padded.ctypes.data % CACHE_LINE_BYTES
