@@ -53,8 +53,8 @@ class Elements:
         """The entries of some rows of the Case's table."""
         kept = owners[self.row]
         columns = {name: values[kept] for name, values in self.columns.items()}
-        ends = {"bus": self.bus[kept], "to_bus": self.to_bus[kept]}
-        return replace(self, rows=self.rows[kept], columns=columns, **ends)
+        bus, to_bus = self.bus[kept], self.to_bus[kept]
+        return replace(self, rows=self.rows[kept], columns=columns, bus=bus, to_bus=to_bus)
 
     @property
     def table(self) -> pl.DataFrame:

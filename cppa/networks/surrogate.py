@@ -95,7 +95,9 @@ class Surrogate:
             kind="rating",
             names=pl.Series(dtype=pl.String),
             period=branches.period[branch],
-            terms={"branch.p_from": Terms.of(np.arange(len(branch)), branch, 1.0 - 2 * side)},
+            terms={
+                "branch.p_from": Terms.of(np.arange(len(branch)), branch, np.where(side, -1.0, 1.0))
+            },
             upper=self.rating[branch] * grid.base,
             keys=mix(branches.keys[branch], side),
             branch=branch,
