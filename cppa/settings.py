@@ -99,7 +99,7 @@ class Settings(StrictModel):
     rounds: int | None = Field(
         None, ge=1, description="most rounds; implies the method rounds (default: to convergence)"
     )
-    time_limit: float | None = Field(None, gt=0, description="seconds after which no round starts")
+    time_limit: float | None = Field(None, gt=0, description="seconds after which a search stops")
     mip_gap: float = Field(1e-6, ge=0, description="relative gap at which a commitment is optimal")
     solver: str = Field(
         "auto", description="auto, interior, clarabel, highs, ipopt, or a solver's name in Pyomo"

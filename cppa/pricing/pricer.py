@@ -18,6 +18,7 @@ from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
 from cppa.clearing.rounds import RoundLoop
 from cppa.clearing.warm import start
 from cppa.components import KINDS, make_components
+from cppa.components.generators.response import load_compiled
 from cppa.explain.infeasibility import remedies
 from cppa.explain.shortfall import diagnose, diagnose_ac
 from cppa.market.component import Component, Tables
@@ -72,9 +73,7 @@ class Pricer:
         self, outages: Outages, progress: Progress, complete: bool
     ) -> tuple[Result, Sequence[Component]]:
         """The same, with the components that can read the result and carry its state on."""
-        if self._may_compile:
-            # Loading code is no part of `seconds`.
-            runs_compiled(self.case.buses.height * period_count(self.case))
+        self._load_code()
         with _limited(self.settings.threads):
             started = perf_counter()
             names = resolve_outages(self.case, outages)
@@ -88,6 +87,15 @@ class Pricer:
         if not complete:
             result.tables.keys()  # which makes them, and lets go of the solution
         return result, loop.components
+
+    def _load_code(self) -> None:
+        """Load the compiled code that a run will need, which is no part of `seconds`."""
+        periods = period_count(self.case)
+        if self._may_compile:
+            runs_compiled(self.case.buses.height * periods)
+        units = self.case.generators
+        if units["may_switch"].any() and (periods > 1 or self.settings.rule != "elmp"):
+            load_compiled(units.height * periods)
 
     @property
     def _may_compile(self) -> bool:
