@@ -93,6 +93,7 @@ nav:
   - Background:
       - background/model.md
       - background/day.md
+      - background/commitment.md
       - background/pricing-rules.md
       - background/explain.md
       - background/settlement.md

@@ -51,11 +51,13 @@ class _Highs(SolverFactory.get_class("appsi_highs")):  # type: ignore[misc]
         pass
 
 
-def run_egret(path: str | Path, gap: float = 1e-3, time_limit: float | None = None) -> EgretRun:
-    """Commit and price an Egret JSON file. `time_limit` holds for each call of HiGHS."""
+def run_egret(
+    path: str | Path, gap: float = 1e-3, time_limit: float | None = None, kind: str = "json"
+) -> EgretRun:
+    """Commit and price a file, perhaps of "pglib-uc". `time_limit` is for each call of HiGHS."""
     started = perf_counter()
     cpu_started = process_time()
-    case = ModelData.read(str(path))
+    case = ModelData.read(str(path), kind)
     limit = {} if time_limit is None else {"time_limit": time_limit}
     committed, report = _solve(case, relaxed=False, mip_rel_gap=gap, **limit)
     commitment_seconds = perf_counter() - started
