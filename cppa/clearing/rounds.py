@@ -44,6 +44,12 @@ LARGE_DC_DAY = 2000  # buses times periods, from which shift factors are quicker
 Extension = Callable[[Market], None]
 
 
+def is_large_dc_day(settings: Settings, periods: int, nodes: int) -> bool:
+    """Whether a market with so many buses times periods is solved by shift factors."""
+    is_plain = settings.model == "dc" and not settings.losses and settings.solver == "auto"
+    return is_plain and not settings.rounds and periods > 1 and nodes >= LARGE_DC_DAY
+
+
 class Round(NamedTuple):
     """One line of the history."""
 
@@ -189,10 +195,9 @@ class RoundLoop:
         return clearing
 
     def _is_large_dc_day(self) -> bool:
-        if self.network.lossy or self.settings.solver != "auto" or self.settings.rounds:
-            return False
-        is_large = self.guess is not None or len(self.grid.buses) >= LARGE_DC_DAY
-        return len(self.grid.timeline) > 1 and is_large and self.surrogate.is_exact
+        nodes = len(self.grid.buses) if self.guess is None else LARGE_DC_DAY
+        is_large = is_large_dc_day(self.settings, len(self.grid.timeline), nodes)
+        return is_large and self.surrogate.is_exact
 
     def _solve_as_reduced(self, held: Values | None) -> ClearingSolution | None:
         """Solve with shift factors for the limits that matter, and check that on the DC model.

@@ -86,6 +86,7 @@ class Bundle:
         self.passes = 0
         self.share_of_time = 0.5  # of any time limit, after which it stops, to leave time to solve
         self.expected_cost = np.inf  # of the latest mixture in $/h, if that meets the rows
+        self._true_bound = -np.inf
         self._participants = self._with_open_quantities()
         self._lay_out()
         empty = np.empty(0)
@@ -186,9 +187,11 @@ class Bundle:
             or self.is_late
         )
 
-    @property
-    def _is_true_bound(self) -> bool:
-        return self.loop.surrogate.is_exact and bool(np.isnan(self.held).all())
+    def _report(self) -> None:
+        is_diving = not np.isnan(self.held).all()
+        if self.loop.surrogate.is_exact and not is_diving:
+            self._true_bound = self.bound
+        self.loop.report("dive" if is_diving else "prices", bound=self._true_bound)
 
     def climb(self, gap: float, passes: int = MOST_PASSES) -> bool:
         """Raise L until the mixture meets the rows within `gap` of it. Say whether it got there."""
@@ -218,7 +221,7 @@ class Bundle:
                 self.rho *= 4
             elif not -1 < gained <= 0.5:
                 self.rho *= 2 if gained > 0 else 0.6
-            self.loop.report("prices", bound=self.bound if self._is_true_bound else -np.inf)
+            self._report()
         return False
 
     def state(self) -> State:

@@ -15,7 +15,7 @@ from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
-from cppa.clearing.rounds import RoundLoop
+from cppa.clearing.rounds import RoundLoop, is_large_dc_day
 from cppa.clearing.warm import start
 from cppa.components import KINDS, make_components
 from cppa.components.generators.response import load_compiled
@@ -91,9 +91,11 @@ class Pricer:
     def _load_code(self) -> None:
         """Load the compiled code that a run will need, which is no part of `seconds`."""
         periods = period_count(self.case)
-        if self._may_compile:
-            runs_compiled(self.case.buses.height * periods)
         units = self.case.generators
+        nodes = self.case.buses.height * periods
+        by_simplex = is_large_dc_day(self.settings, periods, nodes) and not units["cost_p2"].max()
+        if self._may_compile and not by_simplex:
+            runs_compiled(nodes)
         if units["may_switch"].any() and (periods > 1 or self.settings.rule != "elmp"):
             load_compiled(units.height * periods)
 
