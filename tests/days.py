@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 import cppa
 
 OFF = {"bus": 1, "was_on": False, "may_switch": True}
+LINE = {"r": 0.02, "x": 0.1}
+REACTIVE = {"q_min": -60, "q_max": 60}
 
 
 def hua_and_baldick():
@@ -152,3 +154,36 @@ def least_cost(day):
         sum(cost for _, cost in chosen) + dispatch_cost(day, [pattern for pattern, _ in chosen])
         for chosen in product(*options)
     )
+
+
+def triangle(seed):
+    """Two periods, a congested line, a phase shift, and a quadratic cost."""
+    rng = np.random.default_rng(seed)
+    units = [
+        OFF | {"bus": bus, "p_min": 15, "p_max": 70, "ramp": 30, "start_limit": 45, **REACTIVE}
+        | {"cost_p": rng.uniform(20, 40), "cost_p2": 0.1 * (bus == 2)}
+        | {"on_cost": rng.uniform(100, 400), "start_cost": rng.uniform(0, 300)}
+        for bus in (2, 3)
+    ]  # fmt: skip
+    return cppa.make_case(
+        periods={"hours": [1, 2]},
+        generators=[{"bus": 1, "p_max": 200, "cost_p": 15, **REACTIVE}, *units],
+        branches=[
+            LINE | {"from_bus": 1, "to_bus": 2, "shift": 0.5},
+            LINE | {"from_bus": 2, "to_bus": 3},
+            LINE | {"from_bus": 1, "to_bus": 3, "rating": 55, "emergency_rating": 90},
+        ],
+        loads=[{"bus": 3, "p": list(rng.uniform(70, 115, 2)), "q": 15}],
+    )
+
+
+def fleet():
+    rng = np.random.default_rng(0)
+    sizes = rng.choice([20, 60, 150], 18)
+    units = [
+        OFF | {"p_min": 0.5 * size, "p_max": size, "min_up": size // 40, "ramp": size / 3}
+        | {"cost_p": rng.uniform(15, 40), "on_cost": 4 * size, "start_cost": 12 * size}
+        for size in sizes
+    ]  # fmt: skip
+    demand = sizes.sum() * (0.5 + 0.3 * np.sin(np.arange(12) / 2))
+    return cppa.make_case(generators=units, loads=[{"bus": 1, "p": list(demand)}])
