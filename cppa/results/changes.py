@@ -39,18 +39,25 @@ def comparison_overview(comparison: Changes, shown: int = SHOWN_ROWS) -> Overvie
     summary = comparison.summary
     periods = f"{summary['periods']} periods and " if is_day(summary) else ""
     title = f"Changes from A to B, over {periods}{summary['buses']:,} buses that are priced in both"
-    moves = comparison.prices.filter(col("move").abs() >= SMALLEST_MOVE)
-    listings = [
-        Listing("Largest price moves, $/MWh", moves.rename({"price_a": "A", "price_b": "B"}), shown)
-    ]
+    listings = [price_moves(comparison.prices, shown)]
     for change, shadow_price in (("began", "shadow_price_b"), ("ceased", "shadow_price_a")):
         limits = _limits(comparison.limits.filter(change=change), shadow_price)
         listings.append(Listing(f"Limits that {change} to bind", limits, shown))
-    return Overview(title, _facts(comparison), listings)
+    facts = changed_totals(summary)
+    if comparison.limits.is_empty():
+        facts["limits"] = "the same ones bind in both"
+    return Overview(title, facts, listings)
 
 
-def _facts(comparison: Changes) -> dict[str, str]:
-    summary = comparison.summary
+def price_moves(prices: pl.DataFrame, shown: int) -> Listing:
+    """Those that would not be shown as zero."""
+    moves = prices.filter(col("move").abs() >= SMALLEST_MOVE)
+    table = moves.rename({"price_a": "A", "price_b": "B"})
+    return Listing("Largest price moves, $/MWh", table, shown)
+
+
+def changed_totals(summary: dict[str, Any]) -> dict[str, str]:
+    """The two runs, and how their totals differ."""
     facts = {"A": summary["a"], "B": summary["b"]}
     if summary["distance"] is not None:
         facts["distance"] = f"{summary['distance']:,.2f} $/MWh, the mean size of a price move"
@@ -62,8 +69,6 @@ def _facts(comparison: Changes) -> dict[str, str]:
         facts["left out"] = "buses priced only in A: {only_a:,}; only in B: {only_b:,}".format(
             **summary
         )
-    if comparison.limits.is_empty():
-        facts["limits"] = "the same ones bind in both"
     return facts
 
 

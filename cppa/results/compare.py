@@ -1,6 +1,8 @@
 """What changed between two results: prices, and the limits that bind."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,9 @@ import polars as pl
 from polars import col
 
 from cppa.errors import InputError
-from cppa.results.changes import COMPARED_KEYS, comparison_overview
+from cppa.files.folders import read_summary
+from cppa.results.changes import COMPARED_KEYS, SHOWN_ROWS, comparison_overview
+from cppa.results.display import Overview
 from cppa.results.horizon import is_day, spans
 from cppa.results.limits import IS_GENERATOR_LIMIT, newly_binding
 from cppa.results.listings import PERIOD_IF_ANY
@@ -56,16 +60,18 @@ class Comparison:
     def __repr__(self) -> str:
         return f"<Comparison of {self.summary['buses']} buses: {self.limits.height} limits changed>"
 
+    def overview(self, shown: int = SHOWN_ROWS) -> Overview:
+        """Return what `cppa compare` prints, with `shown` rows of each list."""
+        return comparison_overview(self, shown)
+
     def __str__(self) -> str:
-        return comparison_overview(self).text()
+        return self.overview().text()
 
     def _repr_html_(self) -> str:
-        return comparison_overview(self).html()
+        return self.overview().html()
 
 
-def compare(
-    a: Result | str | Path, b: Result | str | Path, *, period: int | None = None
-) -> Comparison:
+def compare(a: Any, b: Any, *, period: int | None = None) -> Comparison:
     """Find the largest price moves from A to B, and the limits that began or ceased to bind.
 
     Buses are matched by number and limits by name, so the two results may differ in their model,
@@ -74,7 +80,8 @@ def compare(
     Parameters
     ----------
     a, b
-        The results before and after, or the folders that hold them.
+        The results before and after, or the folders that hold them. Two simulations of the same
+        days give mean prices, `earnings`, and a `verdict` on whether the change is within the gaps.
     period
         Compare only this period of each result that is a day. The other may be a single interval.
 
@@ -99,6 +106,11 @@ def compare(
     >>> changes.limits.filter(change="began", kind="rating")["element"].to_list()
     ['1-3-1', '5-9-1']
     """
+    if _is_simulation(a) or _is_simulation(b):
+        if period is not None:
+            raise InputError("period: simulations are compared whole; take out a day with `day`")
+        # Simulations build on results, so this import runs against the order of the parts.
+        return import_module("cppa.simulation.compare").compare_simulations(a, b)
     before = _priced(a, "A")
     after = _priced(b, "B")
     if period is not None:
@@ -163,6 +175,13 @@ def distance(
     _check_periods(prices, others)
     both = first.join(second, first.drop("first").columns)
     return both.select((col("first") - col("second")).abs().mean()).item()
+
+
+def _is_simulation(source: Any) -> bool:
+    if isinstance(source, str | Path):
+        with suppress(InputError):
+            return bool(read_summary(Path(source).expanduser(), "simulation"))
+    return not isinstance(source, Result | str | Path) and hasattr(type(source), "day_ahead")
 
 
 def _check_periods(first: Result | pl.DataFrame, second: Result | pl.DataFrame) -> None:
