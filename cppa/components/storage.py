@@ -17,7 +17,8 @@ import numpy as np
 import polars as pl
 
 from cppa.case.diagnostics import first_few
-from cppa.case.series import PeriodValues, rows_in
+from cppa.case.outages import STORAGE_NAME
+from cppa.case.series import PeriodValues, period_table, rows_in
 from cppa.case.tables import Case
 from cppa.components.reserves.awards import Awards
 from cppa.market.component import Participant, Plan, TableMakers, Tables
@@ -301,6 +302,19 @@ class Storage(Participant[dict[str, Ints]]):
         assumptions = (*case.assumptions, note)
         return replace(case, cyclic_storage=case.cyclic_storage.clear(), assumptions=assumptions)
 
+    @staticmethod
+    def within_reach(case: Case) -> Case:
+        """A unit that cannot charge to its final level comes as near as it can."""
+        reach = pl.Series(_highest_final_level(case))
+        is_short = (pl.col("energy_final") > reach) & pl.col("in_service")
+        names = case.storage.filter(is_short).select(STORAGE_NAME).to_series()
+        if names.is_empty():
+            return case
+        final = pl.when(is_short).then(reach).otherwise("energy_final")
+        note = f"{first_few(names.to_list())} cannot reach its final level, and ends lower"
+        storage = case.storage.with_columns(energy_final=final)
+        return replace(case, storage=storage, assumptions=(*case.assumptions, note))
+
     def follow(self, plan: Plan, step: Case) -> Case:
         """It ends the window with at least its day-ahead level, or as near as it can come."""
         units = self.elements
@@ -309,12 +323,7 @@ class Storage(Participant[dict[str, Ints]]):
         levels = np.vstack([units.table["energy_initial"], levels])
         times = np.append(0, np.cumsum(timeline.hours))
         planned = [np.interp(plan.edges[-1], times, each) for each in levels.T]
-        values = PeriodValues(step)
-        reach = values["storage", "energy_initial"][0]
-        for t, hours in enumerate(np.diff(plan.edges)):
-            gain = values["storage", "charge_max"][t] * values["storage", "charge_efficiency"][t]
-            reach = reach * (1 - values["storage", "self_discharge"][t]) ** hours + gain * hours
-            reach = np.minimum(reach, values["storage", "energy_max"][t])
+        reach = _highest_final_level(step)
         final = pl.lit(pl.Series(np.minimum(np.nan_to_num(planned), reach))).clip(0, "energy_max")
         return replace(step, storage=step.storage.with_columns(energy_final=final))
 
@@ -392,3 +401,14 @@ class Storage(Participant[dict[str, Ints]]):
         level, value = cleared["storage.level"], self._energy_value(cleared)
         energy = units.tabulate("bus", absent=np.nan, level=level, energy_value=value)
         return conform(power.with_columns(energy.drop("period", "bus")), STORAGE)
+
+
+def _highest_final_level(case: Case) -> Floats:
+    """That of each unit, if it charges all the time."""
+    values = PeriodValues(case)
+    level = values["storage", "energy_initial"][0]
+    for t, hours in enumerate(period_table(case)["hours"]):
+        gain = values["storage", "charge_max"][t] * values["storage", "charge_efficiency"][t]
+        level = level * (1 - values["storage", "self_discharge"][t]) ** hours + gain * hours
+        level = np.minimum(level, values["storage", "energy_max"][t])
+    return level

@@ -37,7 +37,9 @@ class Violations:
         """The costliest first, if the run has any limit that may give way."""
         if not self._amounts:
             return None
-        parts = [self._rows(each, amount, amount > 0) for each, amount in self._amounts]
+        parts = [self._rows(each, mw, mw > 0) for each, mw in self._amounts if mw.any()]
+        if not parts:
+            return pl.DataFrame(schema={"period": pl.Int64, **VIOLATIONS})
         table = pl.concat(parts).with_columns(cost=col("amount") * col("price"))
         table = conform(table, {"period": pl.Int64, **VIOLATIONS})
         return table.sort("cost", descending=True, maintain_order=True)

@@ -148,6 +148,11 @@ class Component:
         """A long case, made fit to be cleared one window after another from period `first`."""
         return case
 
+    @staticmethod
+    def within_reach(case: Case) -> Case:
+        """A window eased, with an assumption to say so, where it asks too much of its state."""
+        return case
+
     def follow(self, plan: Plan, step: Case) -> Case:
         """A window of real time, held to what this component of the day-ahead market planned."""
         return step

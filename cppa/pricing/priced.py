@@ -28,7 +28,7 @@ LEFT_OUT_OF_SWEEPS = ("emission_rates",)  # which take a solve of their own
 
 
 def priced_result(
-    loop: RoundLoop, outcome: CommitmentResult, complete: bool, limits: Limits
+    loop: RoundLoop, outcome: CommitmentResult, complete: bool, limits: Limits, brief: bool = False
 ) -> Result:
     """Only a `complete` result explains its prices, says who pays, and leaves a warm start."""
     choice = outcome.choice or choose_prices(outcome.cleared, loop.solvers.symbolic)
@@ -61,7 +61,8 @@ def priced_result(
     tables.add("round_prices", partial(_round_prices, loop, cleared))
     if len(loop.grid.timeline) > 1:
         tables.add("periods", accounts.periods, "prices", "dispatch")
-    tables.add("limits", partial(limit_table, cleared, loop.components))
+    limited = [each for each in loop.components if not (brief and each in loop.participants)]
+    tables.add("limits", partial(limit_table, cleared, limited))
     if complete:
         _add_explanations(tables, loop, outcome, accounts)
     return Result(summary, tables.lazily(len(loop.grid.timeline) > 1, limits))

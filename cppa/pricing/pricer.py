@@ -56,6 +56,9 @@ class Pricer:
     warnings: list[str]  # about the case, for every result
     symbolic: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
     kinds: tuple[type[Component], ...] = field(default_factory=lambda: tuple(KINDS))
+    # For thousands of small runs: a relaxation that comes out whole is not solved again with its
+    # commitments held, and `limits` leaves out the participants' own.
+    brief: bool = False
 
     def prepare(self) -> None:
         """Order the intact grid's Newton system, whose pattern holds that of every outage."""
@@ -133,7 +136,7 @@ class Pricer:
         try:
             start(loop, warm)
             with ending_at(_deadline(loop)):
-                outcome = clear(loop)
+                outcome = clear(loop, self.brief)
         except OutOfTime:
             return Result(run_summary(loop, "failed", "no schedule within the time limit"), {})
         except InfeasibleClearing as failure:
@@ -145,7 +148,8 @@ class Pricer:
         except Unsolved as failure:
             return Result(run_summary(loop, "failed", str(failure)), {})
         else:
-            return priced_result(loop, outcome, complete, partial(_limited, self.settings.threads))
+            limits = partial(_limited, self.settings.threads)
+            return priced_result(loop, outcome, complete, limits, self.brief)
         finally:
             warm.maps.clear()  # or each result would keep alive all those that it started from
         message = diagnosis.message + remedies(loop.grid.penalties, loop.components)

@@ -15,12 +15,13 @@ from cppa.solvers.outcomes import Unsolved
 # How near a bundle brings the prices to the hull's, as a share of the cost. A schedule needs less,
 # and so does the relaxation, for which they are only a start.
 BUNDLE_GAPS = {"ch": 1e-7, "ip": 1e-5, "elmp": 1e-5}
+WHOLE = 1e-8  # an interior point comes this near to a commitment of 0 or 1
 
 
-def clear(loop: RoundLoop) -> CommitmentResult:
+def clear(loop: RoundLoop, takes_whole: bool = False) -> CommitmentResult:
     """Clear the market, or raise InfeasibleClearing, Unsolved or OutOfTime."""
     try:
-        return _apply_rule(loop)
+        return _apply_rule(loop, takes_whole)
     except (InfeasibleClearing, Unsolved):
         if not loop.network.is_approximate:
             raise
@@ -29,10 +30,10 @@ def clear(loop: RoundLoop) -> CommitmentResult:
     failed = loop.solvers
     loop.solvers = SolverChain("auto", failed.threads, fallbacks=failed.fallbacks + 1)
     loop.use("newton")
-    return _apply_rule(loop)
+    return _apply_rule(loop, takes_whole)
 
 
-def _apply_rule(loop: RoundLoop) -> CommitmentResult:
+def _apply_rule(loop: RoundLoop, takes_whole: bool) -> CommitmentResult:
     rule = loop.settings.rule
     if (rule != "elmp" or not loop.network.lossy) and (bundle := Bundle.for_large_day(loop)):
         if bundle.find_prices(BUNDLE_GAPS[rule]):
@@ -51,7 +52,9 @@ def _apply_rule(loop: RoundLoop) -> CommitmentResult:
             if not each.is_held_on_demand
         )
         decided = (each.decided(cleared.market, cleared.solution.x) for each in deciding)
-        if is_open or any(np.any(values % 1) for values in decided):
+        is_whole = all(np.all(np.abs(values - values.round()) < WHOLE) for values in decided)
+        is_best = takes_whole and loop.network.convex and not relaxed.stopped
+        if not is_whole or (is_open and not is_best):
             return find_schedule(loop, relaxed)
         return replace(relaxed, mip_gap=0.0, mip_gap_model=loop.settings.model)
     if (

@@ -8,6 +8,7 @@ import polars as pl
 
 from cppa.case.tables import Case, case_digest
 from cppa.case.window import window
+from cppa.components import KINDS
 from cppa.market.component import Tables
 from cppa.pricing.pricer import Progress
 from cppa.results.result import Result
@@ -51,7 +52,11 @@ def simulate_day(
     span = inputs.days[number - 1]
     settings = inputs.settings
     case = day_ahead_case(inputs.forecasts, span, states.day_ahead)
-    cleared = clear(case, settings, warm, progress, case_digest(case))
+    if number > 1:  # the first state is the user's own
+        for kind in KINDS:
+            case = kind.within_reach(case)
+    eased = case.assumptions[len(states.day_ahead.assumptions) :]
+    cleared = clear(case, settings, warm, progress)
     result = _day_ahead_result(cleared, inputs)
     ahead = DayBooks(window(case, 1, span.kept), settings, cleared.kept(STEP_TABLES, span.kept))
     books = {"day_ahead": ahead}
@@ -85,7 +90,8 @@ def simulate_day(
         each.units.select(pl.lit(name).alias("market"), pl.all()) for name, each in books.items()
     )
     tables = {"statement": statement(ahead, books.get("real_time")), "units": pl.concat(units)}
-    summary["notes"] = [note for each in cleared.components for note in each.notes()]
+    summary["notes"] = [f"from the state that the last day left, {note}" for note in eased]
+    summary["notes"] += [note for each in cleared.components for note in each.notes()]
     summary["seconds"] = perf_counter() - started
     return Day(summary, tables, markets, dict(changed))
 

@@ -1,6 +1,6 @@
 """A day in real time: one short window after another on the actuals, following the day ahead."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -65,14 +65,19 @@ def follow_day(
             raise Stopped(stop.case, stop.status, f"in real time at {when}: {stop}") from None
         tables = cleared.kept(STEP_TABLES, kept)
         state = end_state(cleared.components, cleared.scheduled.tables, kept, state)
-        steps.append((first - 1, tables))
+        # The day's case keeps the limits that had to be eased, or it would have no schedule.
+        series = cleared.case.series.filter(col("period") <= kept, col("column") != "commitment")
+        steps.append((first - 1, tables | {"series": series}))
         gaps.append(cleared.gap)
         limits_hit += cleared.limits_hit
         warm = _warm(cleared)
         first += kept
     gap = max((each for each in gaps if each is not None), default=None)
+    tables = _joined(steps)
     case = begun(calendar.case, 1, day.kept, opening)
-    return RealTime(case, _joined(steps), state, gap, list(dict.fromkeys(limits_hit)))
+    told = case.series.filter(column="commitment")
+    case = replace(case, series=pl.concat([tables.pop("series"), told]))
+    return RealTime(case, tables, state, gap, list(dict.fromkeys(limits_hit)))
 
 
 def planned_periods(day_ahead: Case, real_time: Case) -> pl.DataFrame:
@@ -94,7 +99,7 @@ def _clear_step(
         case = component.follow(plan, case)
     stop = None
     try:
-        cleared = clear(case, settings, warm, progress)
+        cleared = clear(case, settings, warm, progress, brief=True)
         if not cleared.scheduled.summary["shed_load"]:
             return cleared
     except Stopped as stopped:
@@ -103,7 +108,7 @@ def _clear_step(
     for component in components:
         freer = component.let_go(plan, freer)
     if freer is not case:
-        return clear(freer, settings, warm, progress)
+        return clear(freer, settings, warm, progress, brief=True)
     if stop:
         raise stop
     return cleared

@@ -9,7 +9,7 @@ from polars import col
 
 from cppa.case.schema import SCHEMA
 from cppa.case.series import period_count
-from cppa.case.tables import Case
+from cppa.case.tables import Case, case_digest
 from cppa.case.window import window
 from cppa.components.constraints import with_share_of_budgets
 from cppa.errors import InputError
@@ -106,12 +106,15 @@ def changed_tables(state: Case, first: Case) -> dict[str, pl.DataFrame]:
 
 
 def clear(
-    case: Case, settings: Settings, warm: Tables | None, progress: Progress, digest: str = ""
+    case: Case, settings: Settings, warm: Tables | None, progress: Progress, brief: bool = False
 ) -> Cleared:
     """Find the schedule and the prices, or raise Stopped."""
+    digest = "" if brief else case_digest(case)
     runs = []
     for rule in dict.fromkeys(("ip", settings.rule)):
-        pricer = Pricer(case, digest, settings.model_copy(update={"rule": rule}), warm, [])
+        pricer = Pricer(
+            case, digest, settings.model_copy(update={"rule": rule}), warm, [], brief=brief
+        )
         try:
             result, components = pricer.price_with_components((), progress, complete=True)
         except InputError as error:  # as when a unit cannot get from its state to its next range

@@ -73,10 +73,10 @@ def test_another_rule_prices_the_schedule_of_ip():
     lumpy = {"p_min": 50, "p_max": 100, "cost_p": 10, "on_cost": 1000} | OFF
     case = one_bus({"lumpy": lumpy, "dear": DEAR}, [60] * 4, hours=12)
     run = cppa.simulate(case, rule="ch", actuals=case)
-    for market in (run.day_ahead, run.real_time):
+    for market, price in ((run.day_ahead, 20), (run.real_time, 10)):  # by then it is committed
         assert output(market, "lumpy", "commitment").tolist() == [1] * 4
-        assert market.prices["price_p"].to_list() == approx([20] * 4, abs=1e-3)
-        assert market.payments.filter(id="lumpy")["payment"].sum() == approx(48 * 60 * 20, abs=1)
+        assert market.prices["price_p"].to_list() == approx([price] * 4, abs=1e-3)
+        assert market.payments.filter(id="lumpy")["payment"].sum() == approx(2880 * price, abs=1)
     assert run.earnings.filter(id="lumpy")["make_whole"].item() == approx(48 * 400, abs=1)
 
 

@@ -38,7 +38,10 @@ def test_the_statement_is_what_the_tables_give_to_the_cent(run):
 
     def positions(market):
         rows = market.dispatch.join(market.prices, ["period", "bus"])
-        sold = pl.when(kind="load").then(-col("p")).otherwise("p")
+        dumped = market.violations.filter(kind="surplus").select("period", "element", "amount")
+        rows = rows.with_columns(element=pl.format("gen-{}-{}", "bus", "id"))
+        rows = rows.join(dumped, ["period", "element"], "left")
+        sold = pl.when(kind="load").then(-col("p")).otherwise(col("p") - col("amount").fill_null(0))
         return rows.select("period", *names, "price_p", sold=sold, day=col("time").dt.day())
 
     real = positions(run.real_time).with_columns(period=(col("period") + 1) // 2)
@@ -101,6 +104,19 @@ def test_a_unit_trips_and_rests_and_pays_for_what_it_did_not_deliver():
     assert row["make_whole"] == 0
 
 
+def test_a_day_can_begin_from_whatever_real_time_has_left():
+    slow = {"p_max": [100, 100, 20, 20], "cost_p": 10, "ramp": 1, "p_initial": 20}
+    store = {"bus": 1, "discharge_max": 5, "charge_max": 0.1, "energy_max": 60}
+    store |= {"energy_initial": 60, "charge_efficiency": 1}
+    forecast = one_bus({"slow": slow, "dear": DEAR}, [20] * 4, 12, storage=store)
+    units = {"slow": slow | {"p_max": 100}, "dear": DEAR}
+    run = cppa.simulate(forecast, actuals=one_bus(units, [50, 249, 50, 50], 12, storage=store))
+    assert output(run.real_time, "slow")[1] == approx(44, abs=1e-3)
+    assert output(run.day_ahead, "slow")[2] == approx(20, abs=1e-3)
+    assert run.day_ahead.storage["level"][3] == approx(2.4, abs=1e-3)
+    assert "day 2: from the state that the last day left" in " ".join(run.summary["warnings"])
+
+
 def test_real_time_sees_nothing_beyond_its_look_ahead():
     units = {"slow": {"p_max": 200, "cost_p": 120, "ramp": 10, "p_initial": 0}, "dear": DEAR}
     forecast = one_bus(units, [100] * 5)
@@ -120,7 +136,7 @@ def test_storage_keeps_to_its_day_ahead_level_unless_load_would_be_shed():
         return run.real_time.storage["level"].to_numpy()
 
     assert levels([50] * 5) == approx([20, 20, 20, 20, 0], abs=1e-4)
-    assert levels([50, 115, 100, 50, 50]) == approx([20, 5, 5, 20, 0], abs=1e-4)
+    assert levels([50, 115, 100, 50, 50]) == approx([15, 0, 0, 20, 0], abs=1e-4)
 
 
 @pytest.mark.parametrize(

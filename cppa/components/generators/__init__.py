@@ -19,7 +19,11 @@ from polars import col
 from cppa.case.tables import Case
 from cppa.components.generators.commitment import add_commitment
 from cppa.components.generators.fleet import Fleet
-from cppa.components.generators.following import with_commitments, with_stated_commitments
+from cppa.components.generators.following import (
+    with_commitments,
+    with_stated_commitments,
+    with_trips,
+)
 from cppa.components.generators.margins import UnitMargins
 from cppa.components.generators.obstacles import (
     RANGE_KINDS,
@@ -266,12 +270,19 @@ class Generators(Participant[UnitParts]):
 
     def end_state(self, tables: Tables, period: int, following: Case) -> Case:
         """On or off, for how long, and at what output."""
-        return with_state(following, self.fleet, self.read(tables), period)
+        rows = self.elements.read(tables["dispatch"].filter(kind=self.kind), "bus", "id")
+        on, p = (rows[name].to_numpy() for name in ("commitment", "p"))
+        return with_state(following, self.fleet, {"generator.on": on, "generator.p": p}, period)
 
     @staticmethod
     def for_rolling(case: Case, settings: Settings, first: int) -> Case:
         """A unit that is told when to run carries its state like any other."""
         return with_stated_commitments(case)
+
+    @staticmethod
+    def within_reach(case: Case) -> Case:
+        """A unit that cannot ramp to its next range trips."""
+        return with_trips(case)
 
     def follow(self, plan: Plan, step: Case) -> Case:
         """They keep their commitments, and fast ones may start."""

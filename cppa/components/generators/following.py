@@ -12,7 +12,7 @@ import polars as pl
 from polars import col
 
 from cppa.case.outages import GENERATOR_NAME
-from cppa.case.series import PeriodValues
+from cppa.case.series import PeriodValues, period_table
 from cppa.case.tables import Case
 from cppa.case.unit_rules import SAME_TIME, UnitRules
 from cppa.components.generators.fleet import Fleet
@@ -51,6 +51,20 @@ def with_commitments(step: Case, fleet: Fleet, plan: Plan) -> Case:
         cells["generators", "p_max"] = np.full(on.shape, np.nan)
         cells["generators", "p_max"][-1, binds] = ceiling[binds]
     return _with_cells(step, cells)
+
+
+def with_trips(case: Case) -> Case:
+    """Ease the ramps and stop limits of the units that would otherwise have no schedule."""
+    rules = UnitRules(case)
+    impossible = rules.conflicts.impossible
+    if not impossible:
+        return case
+    with np.errstate(invalid="ignore"):
+        *_, eased = _path(rules, rules["was_on"], period_table(case)["hours"].to_numpy())
+    is_stuck = np.isin(np.arange(case.generators.height), list(impossible))
+    cells = {("unit_limits", name): np.where(is_stuck, mw, np.nan) for name, mw in eased.items()}
+    notes = (f"{why}, so it trips" for why in impossible.values())
+    return replace(_with_cells(case, cells), assumptions=(*case.assumptions, *notes))
 
 
 def with_stated_commitments(case: Case) -> Case:

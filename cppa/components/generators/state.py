@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from cppa.case.schema import complete_table
+from cppa.case.series import rows_in
 from cppa.case.tables import Case
 from cppa.components.generators.fleet import Fleet
 from cppa.market.market import Values
@@ -27,28 +28,20 @@ def with_state(following: Case, fleet: Fleet, schedule: Values, periods: int) ->
     stop_limit = rules.limit("stop")[periods - 1]  # a hair above it, a unit could not stop
     output = np.where(np.abs(output - stop_limit) <= ROUNDING, stop_limit, output)
     last = (rules[end][periods - 1] for end in ("p_min", "p_max"))
+    output = np.where(was_on, np.clip(output, *last), 0)  # which takes off solvers' rounding
     generators = following.generators
-    state = generators.select(
-        "bus",
-        "id",
-        hours_in_state=hours_in_state,
-        p_initial=np.where(was_on, np.clip(output, *last), 0),  # which takes off solvers' rounding
-    )
     # A unit that may not switch goes back to its own state once an outage is over.
-    carried = pl.when("may_switch").then(pl.Series(was_on)).otherwise("was_on")
-    generators = generators.with_columns(was_on=carried)
-    is_carried = generators["was_on"] == pl.Series(was_on)
-    state = state.with_columns(pl.when(is_carried).then(pl.col("hours_in_state", "p_initial")))
+    carried = np.where(generators["may_switch"], was_on, generators["was_on"])
+    is_carried = carried == was_on
+    limits = following.unit_limits
     stepped = following.start_costs.select("bus", "id")
-    limited = pl.concat([following.unit_limits.select("bus", "id"), stepped])
-    limits = (
-        limited.unique(maintain_order=True)
-        .join(following.unit_limits, ["bus", "id"], "left", maintain_order="left")
-        .drop("hours_in_state", "p_initial")
-        .join(state, ["bus", "id"], maintain_order="left")
+    if (unlisted := rows_in(limits, stepped) < 0).any():  # their hours off must be kept too
+        added = complete_table("unit_limits", stepped.filter(unlisted).unique(maintain_order=True))
+        limits = pl.concat([limits, added])
+    unit = rows_in(generators, limits)
+    limits = limits.with_columns(
+        pl.Series("hours_in_state", np.where(is_carried, hours_in_state, np.inf)[unit]),
+        pl.Series("p_initial", np.where(is_carried, output, np.nan)[unit], nan_to_null=True),
     )
-    defaults = complete_table("unit_limits", {"bus": [0]}).drop("bus", "id", "p_initial")
-    limits = limits.with_columns(pl.col(each.name).fill_null(each[0]) for each in defaults)
-    return replace(
-        following, generators=generators, unit_limits=complete_table("unit_limits", limits)
-    )
+    generators = generators.with_columns(pl.Series("was_on", carried))
+    return replace(following, generators=generators, unit_limits=limits)
