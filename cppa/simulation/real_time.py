@@ -127,6 +127,8 @@ def _joined(steps: list[tuple[int, dict[str, pl.DataFrame]]]) -> dict[str, pl.Da
         for name, table in tables.items():
             parts.setdefault(name, []).append(table.with_columns(table["period"] + before))
     tables = {name: pl.concat(each, how="diagonal", rechunk=True) for name, each in parts.items()}
+    kinds = tables["dispatch"].partition_by("kind", maintain_order=True)
+    tables["dispatch"] = pl.concat(kinds)  # one kind after another, as the accounts expect
     if "constraints" in tables:  # a row of the horizon is there once, at the steps' mean price
         row = ("period", "kind", "element")
         once = tables["constraints"].with_columns(col("price").mean().over(row))

@@ -56,10 +56,12 @@ def test_the_statement_is_what_the_tables_give_to_the_cent(run):
     assert rows["real_time_energy"].to_list() == approx(rows["real"].to_list(), abs=0.0051)
 
     cents = run.statement.with_columns((col(*PAYMENTS, "total") * 100).round().cast(int))
-    assert not cents.group_by("day").sum().select(*PAYMENTS, "total").to_numpy().any()
+    assert not cents.group_by("day").agg(pl.sum(*PAYMENTS, "total")).drop("day").to_numpy().any()
     assert cents.select(pl.sum_horizontal(PAYMENTS)).to_series().equals(cents["total"])
     operator = run.earnings.filter(kind="operator").row(0, named=True)
     assert operator["day_ahead_energy"] == approx(run.day_ahead.congestion["rent"].sum(), abs=0.07)
+    paid = run.real_time.payments.filter(kind="load")
+    assert paid["payment"].to_list() == approx((-1.5 * paid["p"] * paid["price_p"]).to_list())
     reserves = run.day_ahead.reserves["payment"].sum()
     assert -operator["day_ahead_reserve"] == approx(reserves, abs=0.05)
     assert operator["uplift_charge"] == -operator["make_whole"] > 0
