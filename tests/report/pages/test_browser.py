@@ -208,8 +208,8 @@ def test_a_day_is_searched_filtered_downloaded_printed_and_narrowed(visit, conge
     page.emulate_media(media="print")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     expect(table_of(page, "Buses").locator("tbody tr")).to_have_count(20)
-    wide = table_of(page, "Price of each bus in each period").locator("th button")
-    assert set(map(str, range(1, PERIODS + 1))) < set(wide.all_inner_texts())
+    wide = table_of(page, "Price of each bus in each period").locator("th")
+    assert set(map(str, range(1, PERIODS + 1))) < {text.strip() for text in wide.all_inner_texts()}
     assert page.evaluate("document.documentElement.scrollWidth") <= 688
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     page.emulate_media(media="screen")
@@ -222,6 +222,9 @@ def test_a_day_is_searched_filtered_downloaded_printed_and_narrowed(visit, conge
         plot = figure_of(page, title)
         page.wait_for_function("plot => plot.layout.width < 380", arg=plot.element_handle())
         assert plot.locator(".nsewdrag").bounding_box()["width"] > 220
+    area = page.locator(".map .nsewdrag").bounding_box()
+    assert 300 < area["width"] < 380
+    assert area["height"] > 300
 
 
 def test_a_ranking_has_no_blank_rows_on_a_phone_and_downloads_its_numbers(visit, tmp_path):

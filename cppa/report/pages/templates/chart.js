@@ -54,6 +54,8 @@ class Chart {
     if (layout.width < NARROW) fitPhone(data, layout);
     this.plot.style.height = `${layout.height}px`;
 
+    // Plotly would keep the room that a colour bar had at another width.
+    if (this.plot.layout && this.plot.layout.width !== layout.width) Plotly.purge(this.plot);
     const isFirst = !this.plot.data;
     Plotly.react(this.plot, data, layout, CHART_CONFIG);
     if (!isFirst) return;

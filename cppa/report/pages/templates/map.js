@@ -37,7 +37,7 @@ class PriceMap {
       if (event.timeStamp - lastPageScroll < SCROLL_PAUSE) event.stopPropagation();
     };
     figure.addEventListener("wheel", keepPageScrolling, { capture: true, passive: true });
-    onNewWidth(this.plot, () => this.update());
+    onNewWidth(this.plot, () => this.fitWidth());
     choice.addEventListener("change", () => this.update());
     choice.addEventListener("seek", () => this.goToBus());
   }
@@ -51,6 +51,7 @@ class PriceMap {
     this.firstSize = this.source.data.find(hasBuses).marker.size;
     this.size = this.firstSize;
     this.figure.classList.add("drawn");
+    this.drawnAt = this.plot.clientWidth;
     this.update();
 
     this.whole = { x: [...this.plot.layout.xaxis.range], y: [...this.plot.layout.yaxis.range] };
@@ -58,6 +59,7 @@ class PriceMap {
     this.plot.on("plotly_click", ({ points: [point] }) => {
       if (hasBuses(point.data)) this.choice.setBus(busNumber(point.hovertext), false);
     });
+    this.goToBus();
   }
 
   /** Draw the chosen period, with a label on the chosen bus. The zoom stays as it is. */
@@ -86,6 +88,13 @@ class PriceMap {
     }, PLOT_CONFIG);
   }
 
+  /** Draw it all again, or Plotly would keep the room that the colour bar had at the old width. */
+  fitWidth() {
+    if (!this.isDrawn || this.plot.clientWidth === this.drawnAt) return;
+    this.clear();
+    this.draw();
+  }
+
   /** Free the map's memory. A browser allows only a few WebGL drawings at a time. */
   clear() {
     if (this.isDrawn) Plotly.purge(this.plot);
@@ -108,8 +117,9 @@ class PriceMap {
     const price = trace.customdata?.[point][0].toLocaleString("en", { minimumFractionDigits: 2 });
     const meaning = this.source.frames && this.choice.period === null ? "Mean price" : "Price";
     const detail = price === undefined ? trace.name : `${meaning} <b>${price}</b> &#36;/MWh`;
+    const ay = 2 * y > this.whole?.y[0] + this.whole?.y[1] ? 48 : -48; // away from the edge
     const box = { bgcolor: "white", bordercolor: CHOSEN_COLOUR, borderpad: 4 };
-    const arrow = { arrowcolor: CHOSEN_COLOUR, arrowwidth: 2, standoff: this.size / 2, ax: 0, ay: -48 };
+    const arrow = { arrowcolor: CHOSEN_COLOUR, arrowwidth: 2, standoff: this.size / 2, ax: 0, ay };
     return [{ x, y, text: `<b>${trace.hovertext[point]}</b><br>${detail}`, ...box, ...arrow }];
   }
 

@@ -8,6 +8,7 @@ const NO_NUMBER = "–";
 const BAD_STATUSES = ["infeasible", "failed", "not converged"];
 // Text longer than this wraps, so that one long name does not push the figures out of sight.
 const LONGEST_LINE = 32;
+const LONGEST_ON_PAPER = 14;
 // A spreadsheet evaluates a cell that begins so, even after blanks.
 const FORMULA_START = /^(?:\s*[=+\-@]|[\t\r])/;
 // With numeric order, the branch 9-10-1 comes before 10-11-1.
@@ -54,9 +55,9 @@ class Column {
   }
 
   header() {
-    const header = element("th", "", this.isText ? "text" : "");
+    const header = element("th", this.title, this.isText ? "text" : "");
     header.scope = "col";
-    header.append(element("button", this.title), element("small", this.unit));
+    header.append(element("small", this.unit));
     return header;
   }
 
@@ -64,6 +65,7 @@ class Column {
     const text = this.cells[row];
     const cell = element("td", text, this.isText ? "text" : "");
     if (this.isText && text.length > LONGEST_LINE) cell.classList.add("long");
+    if (this.isText && text.length > LONGEST_ON_PAPER) cell.classList.add("long-on-paper");
     if (this.name === "status" && BAD_STATUSES.includes(text)) cell.classList.add("bad");
     if (this.published?.[row]) cell.append(" ", element("span", `(${this.published[row]})`));
     return cell;

@@ -3,9 +3,8 @@
 
 // "Show more" multiplies the rows by this, so three clicks reach the end of 10,000.
 const MORE_ROWS = 10;
-// So many characters fit across a sheet of A4 or Letter, and text wraps in a column of this many.
+// So many characters fit across a sheet of A4 or Letter.
 const PAPER_WIDTH = 112;
-const WRAPPED_WIDTH = 14;
 
 const counted = (rows) => rows.length.toLocaleString("en");
 
@@ -80,8 +79,9 @@ class TableView {
     this.setStatus(shown);
     this.box.querySelector(".more").hidden = shown.length === this.rows.length;
     this.box.querySelector(".fewer").hidden = shown.length <= this.firstLimit;
-    const all = this.sheet.rows.length > 1 ? `all ${counted(this.sheet.rows)} rows ` : "";
-    this.box.querySelector(".download").textContent = `Download ${all}as CSV`;
+    const all = this.sheet.rows.length > 1 ? `the ${counted(this.sheet.rows)} rows ` : "";
+    const scope = columns.length < this.sheet.columns.length ? "of all periods " : "";
+    this.box.querySelector(".download").textContent = `Download ${all}${scope}as CSV`;
   }
 
   /** The head and the body of a table with these rows and columns. */
@@ -98,6 +98,7 @@ class TableView {
   /** Let a heading sort and a bus or a period be chosen, and mark the column of the chosen period. */
   enliven(column, place) {
     const [header, ...cells] = [...this.table.rows].map((line) => line.cells[place]);
+    header.firstChild.replaceWith(element("button", column.title));
     header.addEventListener("click", () => this.sortBy(column));
     if (this.order?.name === column.name) {
       header.setAttribute("aria-sort", this.order.sign > 0 ? "ascending" : "descending");
@@ -165,7 +166,7 @@ function columnsForPaper(columns, rows) {
       const length = (row) => column.cells[row].length + (column.published?.[row].length ?? 0);
       const cells = rows.reduce((most, row) => Math.max(most, length(row)), 0);
       const heading = [...column.title.split(" "), column.unit].map((word) => word.length);
-      return [column, 1 + Math.max(column.isText ? Math.min(cells, WRAPPED_WIDTH) : cells, ...heading)];
+      return [column, 1 + Math.max(column.isText ? Math.min(cells, LONGEST_ON_PAPER) : cells, ...heading)];
     }),
   );
   const width = (group) => group.reduce((sum, column) => sum + widths.get(column), 0);
