@@ -20,12 +20,14 @@ LARGEST_MOVES = 20
 def outages(run: Run) -> Table:
     """The ranked outages."""
     screen = run.table("screen")
-    note = (
-        "Outages without prices come first, by the MW that are short, and then those that add "
-        "most cost. The largest move is that of the price at the bus beside it."
-    )
     if screen.is_empty():
-        return Table("screen", "Ranking", note, screen)
+        return Table("screen", "Ranking", "", screen)
+    # Earlier releases stored no imbalances, and left these outages in the order of the case.
+    order = ", by the MW that are short" if screen["short_p"].count() else ""
+    note = (
+        f"Outages without prices come first{order}, and then those that add most cost. The "
+        "largest move is that of the price at the bus beside it."
+    )
     frame = _in_words(screen).select(
         "rank", "outage", "status", *IMBALANCES, _effects(), "unpriced_buses", "remark"
     )
