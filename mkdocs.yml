@@ -71,6 +71,7 @@ nav:
   - How to:
       - how-to/own-case.md
       - how-to/day-ahead.md
+      - how-to/simulate.md
       - how-to/what-if.md
       - how-to/constraints.md
       - how-to/shortage.md

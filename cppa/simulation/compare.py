@@ -150,12 +150,9 @@ def _earnings(before: Simulation, after: Simulation) -> pl.DataFrame:
     `noise` is the half width of Student's interval for the change, from its scatter over the days.
     """
     days = before.summary["days"]
-    rows = pl.concat(
-        [
-            before.statement.select("day", *NAMES, profit_a="profit", profit_b=pl.lit(0.0)),
-            after.statement.select("day", *NAMES, profit_a=pl.lit(0.0), profit_b="profit"),
-        ]
-    )
+    old = before.statement.select("day", *NAMES, profit_a="profit", profit_b=pl.lit(0.0))
+    new = after.statement.select("day", *NAMES, profit_a=pl.lit(0.0), profit_b="profit")
+    rows = pl.concat([_at_new_buses(old, new), new])
     kinds = rows.with_columns(bus=pl.lit(None, pl.Int64), id=pl.lit(None, pl.String))
     daily = pl.concat([rows.drop_nulls("bus"), kinds]).group_by("day", *NAMES).sum()
     change = col("profit_b") - col("profit_a")
@@ -166,3 +163,15 @@ def _earnings(before: Simulation, after: Simulation) -> pl.DataFrame:
     table = table.with_columns(col(pl.Float64).round(2))
     table = table.with_columns(clear=col("change").abs() > col("noise"))
     return table.sort(-col("change").abs(), *NAMES)
+
+
+def _at_new_buses(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """A participant has moved if each run has just one of its kind and id that the other lacks."""
+
+    def only_in(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+        names = rows.select(NAMES).unique().join(others, NAMES, "anti")
+        return names.filter(pl.len().over("kind", "id") == 1)
+
+    moves = only_in(old, new).join(only_in(new, old), ["kind", "id"], suffix="_new")
+    moved = old.join(moves, NAMES, "left").with_columns(bus=pl.coalesce("bus_new", "bus"))
+    return moved.drop("bus_new")

@@ -158,6 +158,18 @@ def test_a_comparison_says_whether_a_change_is_within_the_gaps():
         cppa.compare(tight, run([60] * 2))
 
 
+def test_a_battery_that_moves_is_compared_with_itself():
+    case = cppa.make_case(
+        periods={"hours": [12, 12]},
+        generators=[{"bus": 1, "p_max": 99, "cost_p": 10}, {"bus": 2} | DEAR],
+        branches={"from_bus": 1, "to_bus": 2, "x": 0.1, "rating": 50},
+        loads=[{"bus": 2, "p": [20, 80]}],
+    )
+    runs = (cppa.simulate(case.add_storage(bus, 1, 12, id="new")) for bus in (1, 2))
+    row = cppa.compare(*runs).earnings.filter(id="new").row(0, named=True)
+    assert (row["bus"], row["profit_a"], row["change"], row["clear"]) == (2, 0, 12 * 90, None)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
