@@ -276,7 +276,7 @@ class Storage(Participant[dict[str, Ints]]):
     def end_state(self, tables: Tables, period: int, following: Case) -> Case:
         """The level. That at the end must be what it was, or for a cyclic unit what was chosen."""
         units = self.elements
-        levels = self.read(tables)["storage.level"]
+        levels = self.read(tables)["storage.level"].clip(units["energy_min"], units["energy_max"])
 
         def after(period: int, values: Floats) -> pl.Series:
             return pl.Series(
@@ -288,9 +288,7 @@ class Storage(Participant[dict[str, Ints]]):
             pl.lit(chosen).clip("energy_min", "energy_max"), "energy_final", "energy_initial"
         )
         level = pl.coalesce(after(period, levels), "energy_initial")
-        storage = following.storage.with_columns(
-            energy_final=final, energy_initial=level.clip("energy_min", "energy_max")
-        )
+        storage = following.storage.with_columns(energy_final=final, energy_initial=level)
         return replace(following, storage=storage, cyclic_storage=following.cyclic_storage.clear())
 
     @staticmethod

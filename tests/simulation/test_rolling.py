@@ -1,5 +1,7 @@
 """Day ahead: the state is carried rightly, and the summaries say what the tables do."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -100,6 +102,15 @@ def test_budgets_and_caps_hold_over_the_run(real_time):
     run = cppa.simulate(case([60, 90, 60, 90, 60, 90]), co2_cap=2000, actuals=actuals)
     used = (run.real_time if real_time else run.day_ahead).units
     assert used["energy"][:2].to_list() == approx([1200, 2000], abs=0.01)
+
+
+def test_a_level_is_carried_whole_where_a_series_widens_its_range():
+    store = {"bus": 1, "discharge_max": 5, "energy_max": 10, "charge_efficiency": 1}
+    case = one_bus({"gas": DEAR | {"cost_p": [9, 9, 50, 50]}}, [60] * 4, 12, storage=store)
+    cell = {"table": "storage", "element": "storage-1-1", "column": "energy_max"}
+    wider = pl.DataFrame([cell | {"period": period, "value": 40.0} for period in (2, 3)])
+    run = cppa.simulate(replace(case, series=pl.concat([case.series, wider])))
+    assert run.day(2)[0].storage["energy_initial"].item() == approx(40)
 
 
 def test_a_shortage_is_flagged_and_wind_is_curtailed():

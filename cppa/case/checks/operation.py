@@ -97,7 +97,10 @@ def _check_start_costs(start_costs: pl.DataFrame, diagnostics: Diagnostics) -> N
 
 
 def _check_storage_levels(case: Case, diagnostics: Diagnostics) -> None:
+    ranges = case.series.filter(col("column").is_in(["energy_min", "energy_max"]))
     is_outside = ~col("energy_initial").is_between("energy_min", "energy_max")
+    # Where the range varies, the table's own need not be that of the period before the first.
+    is_outside &= ~STORAGE_NAME.is_in(ranges["element"].implode()) | (col("energy_initial") < 0)
     rules = [
         (
             is_outside & (col("energy_min") <= col("energy_max")),
