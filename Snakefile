@@ -15,6 +15,8 @@
 #   redispatch                 redispatch
 #   metrics                    aggregate        rules/report.smk
 #   Tables I to V, the figure  write_tables, draw_figures
+#
+# Simulations of weeks and years are no part of the paper, and are in rules/simulations.smk.
 
 
 from cppa.study import tree
@@ -42,6 +44,9 @@ wildcard_constraints:
     model=r"(cp|soc|dc|ac)(\+\w+)*",
     group="listed|stress|n-1",
     batch=r"\d+",
+    simulation="[^/]+",
+    scenario="[^/.]+",
+    partition=r"\d+",
 
 
 localrules:
@@ -51,13 +56,13 @@ localrules:
 
 rule all:
     input:
-        plan.path(tree.REPORT),
-        plan.path(tree.TABLES),
+        plan.targets(),
 
 
 include: "rules/cases.smk"
 include: "rules/prices.smk"
 include: "rules/report.smk"
+include: "rules/simulations.smk"
 
 
 onstart:

@@ -86,6 +86,7 @@ nav:
       - reference/python.md
       - reference/cases.md
       - reference/day-sheets.md
+      - reference/years.md
       - reference/egret.md
       - reference/unit-commitment-jl.md
       - reference/config.md

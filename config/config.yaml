@@ -44,3 +44,10 @@ cases:
   - pglib: case793_goc
     contingencies:
       stress: {share: 0.01}
+
+# One day after another, each in a partition of its own. A year would take 30 days to a partition.
+simulations:
+  - bundled: week
+    days: 2
+    look_ahead: 4
+    partition_days: 1

@@ -13,4 +13,6 @@ if TYPE_CHECKING:
 with job(snakemake) as task:
     summary = load_summary(Path(snakemake.input.summary))
     figures = Path(snakemake.input.figures)
-    write_study_page(summary, figures, task["title"], Path(snakemake.output[0]))
+    write_study_page(
+        summary, figures, task["title"], Path(snakemake.output[0]), task["simulations"]
+    )

@@ -67,10 +67,16 @@ def script_of(plan, job):
     by_rule = plan.results_by_rule(case, rest) if rule_name == "settle" else []
     log = plan.study.output / tree.LOGS / f"{job.name}.log"
     log.parent.mkdir(parents=True, exist_ok=True)
+    is_join = rule_name == "join_partitions"
+    outputs = {
+        "read_case": Paths(**case_files),
+        "compare_scenarios": Paths(page=job.output, table=plan.path(tree.SIMULATIONS_TABLE)),
+    }
+    inputs = {"results": by_rule, "partitions": plan.partitions(case, rest) if is_join else []}
     snakemake = SimpleNamespace(
         rule=rule_name,
-        input=Paths(**case_files, base=base, result=base, outages=outages, results=by_rule),
-        output=Paths(**case_files) if rule_name == "read_case" else [job.output],
+        input=Paths(**case_files, base=base, result=base, outages=outages, **inputs),
+        output=outputs.get(rule_name, [job.output]),
         log=[log],
         params=SimpleNamespace(task=job.task),
         wildcards=SimpleNamespace(group=rest),

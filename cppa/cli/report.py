@@ -12,7 +12,7 @@ def add_parser(commands: arguments.Commands) -> argparse.ArgumentParser:
     about = "write a page with a result's prices, dispatch, congestion, payments and worst outages"
     parser = arguments.add_command(commands, "report", about)
     parser.add_argument(
-        "folder", metavar="DIR", help="results of `cppa price`, `screen` or `settle`"
+        "folder", metavar="DIR", help="results of `cppa price`, `screen`, `settle` or `simulate`"
     )
     parser.add_argument("--out", metavar="FILE", help="the page (default: DIR/report.html)")
     parser.add_argument(

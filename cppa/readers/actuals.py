@@ -71,7 +71,7 @@ def read_actuals(
         )
     paths = list(path) if isinstance(path, list | tuple) else [path]
     is_one = len(paths) == 1 and isinstance(paths[0], str | PathLike)
-    folder = source_folder(resolve_path(paths[0])) if is_one else None
+    folder = source_folder(resolve_path(str(paths[0]))) if is_one else None
     diagnostics = Diagnostics(str(paths[0]) if is_one else "actuals")
     if folder:
         edges, arrays = _of_rts_gmlc(folder, case, step, diagnostics)

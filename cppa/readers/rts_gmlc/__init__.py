@@ -1,6 +1,7 @@
 """RTS-GMLC's folder of CSV files: its source tables, and the series that they point to."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -12,18 +13,38 @@ from cppa.case.arrays import Floats, Key, series_table
 from cppa.case.diagnostics import Diagnostics
 from cppa.case.schema import complete_table
 from cppa.case.tables import Case, assemble_case
+from cppa.errors import InputError
+from cppa.readers.paths import resolve_path
 from cppa.readers.rts_gmlc import network
 from cppa.readers.rts_gmlc.reserves import read_reserves, reserve_tables
 from cppa.readers.rts_gmlc.series import POINTERS, Pointed, Subjects, multiplied, read_pointed
 from cppa.readers.rts_gmlc.tables import SOURCE, Table, source_folder
 from cppa.readers.rts_gmlc.units import generator_tables, read_storage, read_units
 
-__all__ = ["Folder", "source_folder"]
+__all__ = ["Folder", "files_of", "name_of", "source_folder"]
 
 COMPARABLE = (
     "read as Egret and Prescient read it: no storage, VOM or stop costs, rounded fuel curves, and "
     "reserves from thermal units alone"
 )
+
+
+def name_of(folder: Path) -> str:
+    """What the case of these source tables is called."""
+    folder = folder.resolve()
+    while folder.name in (SOURCE, "RTS_Data"):
+        folder = folder.parent
+    return folder.name or "RTS-GMLC"
+
+
+def files_of(folder: Path) -> list[Path]:
+    """The source tables, and those of the series that they point to which are there."""
+    files = set(folder.glob("*.csv"))
+    if (folder / POINTERS).is_file():
+        for name in Table(folder, POINTERS, Diagnostics("")).texts("Data File").unique():
+            with suppress(InputError):
+                files.add(resolve_path(name, folder).resolve())
+    return sorted(files)
 
 
 class Folder:
@@ -58,10 +79,7 @@ class Folder:
         others = sorted({file.name for file in self.path.glob("*.csv")} - {*self._files, POINTERS})
         if others:
             self.diagnostics.assume(f"these files are not used: {', '.join(others)}")
-        folder = self.path.resolve()
-        while folder.name in (SOURCE, "RTS_Data"):
-            folder = folder.parent
-        case = assemble_case(folder.name or "RTS-GMLC", **self._tables)
+        case = assemble_case(name_of(self.path), **self._tables)
         pointed = list(self.series("DAY_AHEAD")) if self._has(POINTERS) else []
         return self._with_series(case, pointed) if pointed else case
 

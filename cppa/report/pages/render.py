@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Sequence
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -25,9 +26,17 @@ SCRIPTS = (
 )
 
 
-def render_page(template: str, target: Path, *, with_plotly: bool, **content: Any) -> None:
+def render_page(
+    template: str,
+    target: Path,
+    *,
+    with_plotly: bool,
+    more_scripts: Sequence[str] = (),
+    **content: Any,
+) -> None:
     """Fill a template with `content`, all of which is escaped, and write the page whole."""
-    scripts = [(TEMPLATES / name).read_text(encoding="utf-8") for name in SCRIPTS]
+    names = [*SCRIPTS[:-1], *more_scripts, SCRIPTS[-1]]
+    scripts = [(TEMPLATES / name).read_text(encoding="utf-8") for name in names]
     if with_plotly:
         scripts.insert(-1, _plotly_script())  # page.js starts the others, so it comes last
     environment = Environment(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
@@ -20,7 +20,7 @@ from cppa.report.pages.sections import OUTAGES, MapView
 from cppa.report.pages.settings import settings_text
 from cppa.report.pages.settlement import (
     Settled,
-    holds_settlement,
+    holds,
     with_settlement,
     write_settlement_page,
 )
@@ -32,10 +32,11 @@ from cppa.screening.ranking import IMBALANCE_TABLE
 if TYPE_CHECKING:
     from cppa.screening.run import Screen
     from cppa.settlement.outcome import Settlement
+    from cppa.simulation.outcome import Simulation
 
 
 def write_result_page(
-    result: "Result | Screen | Settlement | str | Path",
+    result: "Result | Screen | Settlement | Simulation | str | Path",
     path: str | Path,
     *,
     settlement: "Settlement | str | Path | None" = None,
@@ -48,7 +49,7 @@ def write_result_page(
     Parameters
     ----------
     result
-        A result, a screen of outages, a settlement, or the folder in which one is stored. The page
+        A result, a screen of outages, a settlement, a simulation, or the folder of one. The page
         of a result without prices says why it has none.
     path
         The file to write, or an existing folder in which to write report.html. An earlier page
@@ -76,6 +77,13 @@ def write_result_page(
     >>> write_result_page(result, "demo.html").name
     'demo.html'
     """
+    if simulation := _simulation(result):
+        from cppa.report.pages.simulation.page import write_simulation_page
+
+        if settlement is not None:
+            raise InputError("a settlement can be added only to the page of a result")
+        write_simulation_page(simulation, target := page_path(Path(path).expanduser()))
+        return target
     content = _loaded(result)
     target = page_path(Path(path).expanduser())
     if isinstance(content, Settled):
@@ -110,7 +118,16 @@ def _write_page_of_run(run: Run, target: Path) -> None:
     )
 
 
-def _loaded(source: "Result | Screen | Settlement | str | Path") -> Result | Settled:
+def _simulation(source: Any) -> "Simulation | None":
+    """The simulation that this is, or that this folder holds."""
+    if isinstance(source, str | Path) and holds(Path(source).expanduser(), "simulation"):
+        from cppa.simulation.outcome import load_simulation
+
+        return load_simulation(source)
+    return source if hasattr(type(source), "day_ahead") else None
+
+
+def _loaded(source: Any) -> Result | Settled:
     """What a page is made of. A screen is its base result, with the ranking among the tables."""
     if isinstance(source, Result):
         return source
@@ -129,7 +146,7 @@ def _stored(name: str | Path) -> Result | Settled:
             f"{name}: holds a study, whose {PAGE_NAME} `cppa run` writes; for the page of one "
             "of its runs, give that run's folder, cases/CASE/RULE/MODEL"
         )
-    return Settled.of(name) if holds_settlement(folder) else load_result(name)
+    return Settled.of(name) if holds(folder, "settlement") else load_result(name)
 
 
 def _map_view(run: Run) -> MapView:

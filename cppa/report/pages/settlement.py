@@ -32,10 +32,10 @@ class Settled(NamedTuple):
         return cls(source.summary, source.tables)
 
 
-def holds_settlement(folder: Path) -> bool:
-    """Whether a folder's summary is that of a settlement."""
+def holds(folder: Path, kind: str) -> bool:
+    """Whether a folder's summary is of this kind, such as "settlement"."""
     try:
-        read_summary(folder, "settlement")
+        read_summary(folder, kind)
     except InputError:
         return False
     return True

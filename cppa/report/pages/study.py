@@ -51,7 +51,9 @@ class Picture(NamedTuple):
     address: str
 
 
-def write_study_page(summary: Summary, figures: Path, title: str, target: Path) -> None:
+def write_study_page(
+    summary: Summary, figures: Path, title: str, target: Path, simulations: str | None = None
+) -> None:
     """Write the study's report, with the figures that `draw_figures` left in `figures` in it."""
     runs = runs_of_study(summary)
     maps = list(_map_views(runs, figures))
@@ -61,6 +63,7 @@ def write_study_page(summary: Summary, figures: Path, title: str, target: Path) 
         target,
         with_plotly=any(run.has_prices for run in runs),
         title=title,
+        simulations=simulations,
         models=summary.runs["model"].unique(maintain_order=True).to_list(),
         cases=summary.cases.drop("ends").to_dicts(),
         all_cases=runs_side_by_side(runs),

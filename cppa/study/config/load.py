@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from cppa.errors import InputError
 from cppa.settings import describe_faults
 from cppa.study.config.document import Document, Place, read_document
-from cppa.study.config.schema import CaseEntry, Config, Design
+from cppa.study.config.schema import CaseEntry, Config, ConfigWithSimulations, Design
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,10 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> tuple[Co
     documents = [read_document(path) for path in files]
     origin = Origin(documents, dict(overrides))
     layers = [*(document.data for document in documents), origin.overrides]
+    data = reduce(_amended, layers)
+    schema = ConfigWithSimulations if data.get("simulations") else Config
     try:
-        return Config.model_validate(reduce(_amended, layers)), origin
+        return schema.model_validate(data), origin
     except ValidationError as error:
         raise InputError(*_problems(error, origin)) from None
 
@@ -89,7 +91,9 @@ def _suggestion(place: Place) -> str:
     blocks = dict(_blocks(Config))
     is_in_scenario = "scenarios" in place[:-1]  # The name of a scenario is no key of the schema.
     block = tuple(key for key in place[:-1] if isinstance(key, str))
-    known = blocks[("scenarios",) if is_in_scenario else block]
+    if is_in_scenario:
+        block = ("settings",) if "settings" in block[2:] else ("scenarios",)
+    known = blocks.get(block, blocks["settings",])
     key = str(place[-1]).lower().replace("-", "_")
     homes = [".".join(other) for other, keys in blocks.items() if other and key in keys]
     if homes and key not in known and not is_in_scenario:

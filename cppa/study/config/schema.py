@@ -36,6 +36,7 @@ PER_RUN = {
     "i2": "write it with the model, as in `models: [cp+i2]`",
     "losses": "write it with the model, as in `models: [dc+losses]`",
 }
+BASE = "base"  # the scenario of a simulation that changes nothing
 MOST_BATCHES = 10_000  # Each batch is a job, and a slip of the keyboard must not plan millions.
 
 
@@ -150,11 +151,10 @@ class Design(StrictModel):
         return self
 
 
-class CaseEntry(Design):
-    """One case: where it comes from, and what it does differently from the rest."""
+class SourceEntry(StrictModel):
+    """Where a case comes from."""
 
     name: Text | None = None
-    network: Text | None = None
     path: Text | None = None
     pglib: Text | None = None
     goc2: Goc2Scenario | None = None
@@ -186,6 +186,77 @@ class CaseEntry(Design):
         return self
 
 
+class CaseEntry(SourceEntry, Design):
+    """One case: where it comes from, and what it does differently from the rest."""
+
+    network: Text | None = None
+
+
+class Scenario(StrictModel):
+    """What a simulation's scenario changes. It is written as edits, with `settings` among them."""
+
+    edits: list[Edit] = Field(default=[])
+    settings: Settings = Settings.model_validate({})
+
+    def edits_as_data(self) -> list[dict[str, Any]]:
+        """The edits as plain JSON data."""
+        return [_as_data(edit) for edit in self.edits]
+
+
+def _as_scenario(given: Any) -> Any:
+    if (items := _as_edits(given)) is None:
+        return None
+    scenario: dict[str, Any] = {"edits": []}
+    for item in items if isinstance(items, list) else [items]:
+        if isinstance(item, dict) and "settings" in item:
+            if "settings" in scenario:
+                raise ValueError("give `settings` only once")
+            item = dict(item)
+            scenario["settings"] = item.pop("settings")
+        scenario["edits"] += [item] if item != {} else []
+    return scenario
+
+
+class SimulationEntry(SourceEntry):
+    """One simulation. Its settings are its own, and begin from the defaults of `simulate`."""
+
+    start: Annotated[Text | None, BeforeValidator(lambda given: given and str(given))] = None
+    days: int = Field(ge=1, le=MOST_BATCHES)
+    look_ahead: float = Field(default=12, ge=0)
+    real_time: int | None = Field(default=None, ge=1)
+    real_time_step: float = Field(default=60, gt=0)
+    actuals: Names = Field(default=[])
+    contingencies: Names = Field(default=[])
+    comparable: bool = False
+    partition_days: int = Field(default=30, ge=1)
+    overlap_days: int = Field(default=2, ge=1)
+    settings: Settings = Settings.model_validate({})
+    scenarios: dict[Text, Annotated[Scenario | None, BeforeValidator(_as_scenario)]] = Field(
+        default={}
+    )
+
+    def settings_of(self, scenario: Scenario) -> dict[str, Any]:
+        """The settings that are given for a scenario. Threads change no result."""
+        common, own = (
+            each.model_dump(exclude_unset=True, exclude={"threads"})
+            for each in (self.settings, scenario.settings)
+        )
+        return common | own
+
+    @model_validator(mode="after")
+    def _scenarios_can_be_run(self) -> Self:
+        names = {BASE: BASE}
+        for name in self.scenarios:
+            other = names.setdefault(scenario_folder(name).casefold(), name)
+            if other != name or name == BASE:
+                raise ValueError(f"scenario {name!r} would share the folder of {other!r}")
+        every = [Scenario(), *filter(None, self.scenarios.values())]
+        is_capped = any(self.settings_of(each).get("co2_cap") is not None for each in every)
+        if is_capped and self.days > self.partition_days:
+            raise ValueError("co2_cap ties all days together; set partition_days to `days`")
+        return self
+
+
 class Config(Design):
     """A whole config file."""
 
@@ -195,6 +266,7 @@ class Config(Design):
     goc2: Text = GOC2_ADDRESS
     goc2_sha256: Sha256 | None = None
     cases: Annotated[list[CaseEntry], BeforeValidator(as_list)] = Field(min_length=1)
+    simulations: Annotated[list[SimulationEntry], BeforeValidator(as_list)] = Field(default=[])
 
     @field_validator("version")
     @classmethod
@@ -202,6 +274,12 @@ class Config(Design):
         if version > VERSION:
             raise ValueError(f"{version} is newer than this cppa reads ({VERSION}); upgrade cppa")
         return version
+
+
+class ConfigWithSimulations(Config):
+    """Such a config need have no cases."""
+
+    cases: Annotated[list[CaseEntry], BeforeValidator(as_list)] = Field(default=[])
 
 
 def _as_data(edit: Edit) -> dict[str, Any]:

@@ -106,7 +106,7 @@ def _sha256(text: str) -> str:
 Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Address = Annotated[str, AfterValidator(_address)]
 Goc2Scenario = Annotated[str, AfterValidator(_goc2_scenario)]
-Bundled = Annotated[Literal["demo", "day"], BeforeValidator(_in_lower_case)]
+Bundled = Annotated[Literal["demo", "day", "week"], BeforeValidator(_in_lower_case)]
 Sha256 = Annotated[str, AfterValidator(_sha256)]
 Share = Annotated[float, BeforeValidator(_as_share)]
 Names = Annotated[list[Text], BeforeValidator(as_list)]

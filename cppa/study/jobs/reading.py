@@ -29,7 +29,7 @@ def store_case(source: Source, name: str, target: Path, facts: Path) -> None:
         verify([path], source.path_sha256, source.path)
 
     try:
-        case = _read(source, scratch=target.parent / "source")
+        case = read_source(source, scratch=target.parent / "source")
     except InputError as error:
         if _is_unpinned_download(source) and discard(path):
             note = f"{source.url}: the download may be incomplete, so it has not been kept"
@@ -48,7 +48,7 @@ def is_stored(source: Source, name: str, target: Path, facts: Path) -> bool:
     with TemporaryDirectory() as scratch:
         try:
             verify([Path(source.path)], source.path_sha256, source.path)
-            case = replace(_read(source, Path(scratch)), name=name)
+            case = replace(read_source(source, Path(scratch)), name=name)
             again = Path(scratch, target.name)
             save_case(case, again)
             same_tables = read_table(again, "case").equals(read_table(target, "case"))
@@ -82,10 +82,11 @@ def _is_unpinned_download(source: Source) -> bool:
     return bool(source.url) and not source.path_sha256
 
 
-def _read(source: Source, scratch: Path) -> Case:
+def read_source(source: Source, scratch: Path, comparable: bool = False) -> Case:
+    """Read a case whose files are on disk. A member of an archive is unpacked in `scratch`."""
     path = Path(source.path)
     if source.member:
         unpack_scenario(path, source.member, scratch)
         path = scratch
     verify(case_files(path), source.sha256, str(path))
-    return read_case(path, source.bids, **source.day_sheets)
+    return read_case(path, source.bids, comparable=comparable, **source.day_sheets)

@@ -24,6 +24,9 @@ IP_FACTOR = 4
 # and add memory alone. These grow with the units, since a market of any size may have one bus.
 UNIT_MB = 100
 UNIT_MINUTES = 3.0
+# A partition reads its own case, so its size is not known when it is submitted.
+SIMULATION_MB = 3000
+MINUTES_A_DAY = 5
 
 
 def solve_mb(wildcards: Any, input: Any, attempt: int) -> int:
@@ -71,6 +74,17 @@ def redispatch_minutes(wildcards: Any, input: Any, attempt: int) -> int:
 def settle_minutes(wildcards: Any, input: Any, attempt: int) -> int:
     """The time for a settlement, which may have to clear the market under ip."""
     return _for_attempt(START_MINUTES + _minutes(_model(wildcards), "ip", input), attempt)
+
+
+def simulation_mb(wildcards: Any, attempt: int) -> int:
+    """The memory for a partition, which holds the whole case and clears one day at a time."""
+    return _for_attempt(SIMULATION_MB, attempt)
+
+
+def simulation_minutes(task: dict[str, Any], attempt: int) -> int:
+    """The time for a partition. A retry goes on from the last whole day."""
+    days = task["last"] - task["first"] + 1
+    return _for_attempt(START_MINUTES + days * MINUTES_A_DAY, attempt)
 
 
 def light_mb(wildcards: Any, attempt: int) -> int:

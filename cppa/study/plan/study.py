@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from cppa.errors import InputError
+from cppa.readers.rts_gmlc import source_folder
 from cppa.study.config.load import Origin, design_of, load_config
-from cppa.study.config.schema import CaseEntry, Config, Design
+from cppa.study.config.schema import CaseEntry, Config, Design, SimulationEntry, SourceEntry
+from cppa.study.plan.simulations import StudySimulation
 from cppa.study.sources.find import Finder
 from cppa.study.sources.source import Source
 from cppa.study.tree import DOWNLOADS, case_folder
@@ -31,6 +33,7 @@ class Study:
     title: str
     output: Path
     cases: dict[str, StudyCase]
+    simulations: dict[str, StudySimulation] = field(default_factory=dict)
 
 
 def load_study(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -46,9 +49,16 @@ def load_study(files: Sequence[Path], overrides: Mapping[str, Any] | None = None
             cases[_free_folder(case.name, cases)] = case
         except InputError as error:
             places.setdefault(str(error), origin.of(("cases", index)))
+    simulations: dict[str, StudySimulation] = {}
+    for index, asked in enumerate(config.simulations):
+        try:
+            simulation = _simulation(asked, finder)
+            simulations[_free_folder(simulation.name, simulations)] = simulation
+        except InputError as error:
+            places.setdefault(str(error), origin.of(("simulations", index)))
     if places:
         raise InputError(*(f"{place}: {cause}" for cause, place in places.items()))
-    return Study(config.title, output, cases)
+    return Study(config.title, output, cases, simulations)
 
 
 def _output_folder(config: Config, origin: Origin) -> Path:
@@ -70,7 +80,19 @@ def _study_case(entry: CaseEntry, config: Config, finder: Finder) -> StudyCase:
     return StudyCase(entry.name or source.name, network, source, design_of(entry, config))
 
 
-def _source(entry: CaseEntry, finder: Finder) -> Source:
+def _simulation(entry: SimulationEntry, finder: Finder) -> StudySimulation:
+    source = _source(entry, finder)
+    named = {"actuals": entry.actuals, "contingencies": entry.contingencies}
+    hashed = finder.with_day_sheets(source, named)
+    sheets = source.day_sheets | hashed.day_sheets
+    actuals = sheets.pop("actuals")
+    if entry.real_time and not actuals and not source_folder(Path(source.path)):
+        raise InputError("real_time: it needs `actuals`, the series of what really happened")
+    source = replace(hashed, day_sheets=sheets)
+    return StudySimulation(entry.name or source.name, source, actuals, entry)
+
+
+def _source(entry: SourceEntry, finder: Finder) -> Source:
     if entry.url:
         source = finder.url(entry.url, entry.sha256)
     elif entry.goc2:
@@ -87,7 +109,7 @@ def _source(entry: CaseEntry, finder: Finder) -> Source:
     return replace(source, sha256=entry.sha256)
 
 
-def _free_folder(name: str, taken: Mapping[str, StudyCase]) -> str:
+def _free_folder(name: str, taken: Mapping[str, object]) -> str:
     folder = case_folder(name)
     if folder.casefold() in map(str.casefold, taken):
         raise InputError(f"two cases would share the folder {folder!r}; give each its own `name`")

@@ -74,10 +74,33 @@ class Plan:
         rules = self._design(case).rules
         return [self.path(tree.RESULT, case=case, rule=rule, model=model) for rule in rules]
 
+    def targets(self) -> list[str]:
+        """What a whole run makes."""
+        of_cases = [tree.REPORT, tree.TABLES] if self.study.cases else []
+        of_simulations = [tree.SIMULATIONS_REPORT] if self.study.simulations else []
+        return [self.path(target) for target in (*of_cases, *of_simulations)]
+
+    def simulation_receipts(self, simulation: str, **_: str) -> list[str]:
+        """The download that a simulation waits for, if there is one."""
+        key = self.study.simulations[simulation].source.download_key
+        return [self.path(tree.RECEIPT, key=key)] if key else []
+
+    def partitions(self, simulation: str, scenario: str) -> list[str]:
+        """The folders that are joined into one scenario."""
+        run = {"simulation": simulation, "scenario": scenario}
+        return [self.path(tree.PARTITION, **run, partition=n) for n in self._numbers(simulation)]
+
+    def simulated(self) -> list[str]:
+        """The folder of every scenario of every simulation."""
+        return [self.path(tree.SIMULATION, **run) for run in self._scenarios]
+
     def jobs(self) -> Iterator[Job]:
         """Every job of the study."""
         for key in self._downloads:
             yield Job(f"download/{key}", self.path(tree.RECEIPT, key=key), self.download(key))
+        yield from self._jobs_of_simulations()
+        if not self.study.cases:
+            return
         yield from self._jobs_of_cases
         yield Job("aggregate", self.path(tree.SUMMARY), self.aggregate())
         yield Job("write_tables", self.path(tree.TABLES), self.write_tables())
@@ -142,7 +165,56 @@ class Plan:
         return _task("draw_figures", after=[self.aggregate()])
 
     def write_report(self) -> Task:
-        return _task("write_report", after=[self.aggregate()], title=self.study.title)
+        link = tree.SIMULATIONS_REPORT if self.study.simulations else None
+        content = {"title": self.study.title, "simulations": link}
+        return _task("write_report", [self.aggregate()], **content)
+
+    def simulate(self, simulation: str, scenario: str, partition: str) -> Task:
+        content = self.study.simulations[simulation].content(scenario, int(partition))
+        return _task("simulate", **content)
+
+    def join_partitions(self, simulation: str, scenario: str) -> Task:
+        entry = self.study.simulations[simulation]
+        return _task(
+            "join_partitions",
+            after=[self.simulate(simulation, scenario, n) for n in self._numbers(simulation)],
+            overlaps=[partition.overlap for partition in entry.partitions],
+            title=f"{entry.name}: {entry.scenarios[scenario]}",
+        )
+
+    def compare_scenarios(self) -> Task:
+        runs = [
+            {"simulation": entry.name, "scenario": name}
+            | {"path": self.path(tree.SIMULATION, simulation=simulation, scenario=scenario)}
+            for simulation, entry in self.study.simulations.items()
+            for scenario, name in entry.scenarios.items()
+        ]
+        joined = [self.join_partitions(**run) for run in self._scenarios]
+        return _task("compare_scenarios", after=joined, runs=runs, title=self.study.title)
+
+    def _numbers(self, simulation: str) -> list[str]:
+        return [str(n + 1) for n in range(len(self.study.simulations[simulation].partitions))]
+
+    @cached_property
+    def _scenarios(self) -> list[dict[str, str]]:
+        return [
+            {"simulation": simulation, "scenario": scenario}
+            for simulation, entry in self.study.simulations.items()
+            for scenario in entry.scenarios
+        ]
+
+    def _jobs_of_simulations(self) -> Iterator[Job]:
+        for run in self._scenarios:
+            name = "{simulation}/{scenario}".format_map(run)
+            for number in self._numbers(run["simulation"]):
+                output = self.path(tree.PARTITION, **run, partition=number)
+                task = self.simulate(**run, partition=number)
+                yield Job(f"simulate/{name}-{number}", output, task)
+            output = self.path(tree.SIMULATION, **run)
+            yield Job(f"join_partitions/{name}", output, self.join_partitions(**run))
+        if self._scenarios:
+            output = self.path(tree.SIMULATIONS_REPORT)
+            yield Job("compare_scenarios", output, self.compare_scenarios())
 
     def _tables(self, case: str) -> Task:
         """What stands for a case's tables in the tasks that read them."""
@@ -153,7 +225,8 @@ class Plan:
 
     @cached_property
     def _downloads(self) -> dict[str, Source]:
-        sources = (case.source for case in self.study.cases.values())
+        sources = [case.source for case in self.study.cases.values()]
+        sources += [simulation.source for simulation in self.study.simulations.values()]
         return {source.download_key: source for source in sources if source.download_key}
 
     @cached_property

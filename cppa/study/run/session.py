@@ -94,9 +94,10 @@ class Session:
         """Release the lock, and say where the report is."""
         slurm.forget_jobs(self.output)
         self.lock.release()
-        report = self.output / tree.REPORT
-        if report.is_file():
-            print(f"Report: {report}", file=sys.stderr)
+        pages = {"write_report": tree.REPORT, "compare_scenarios": tree.SIMULATIONS_REPORT}
+        for job, page in reversed(pages.items()):
+            if job in self.tasks and (self.output / page).is_file():
+                print(f"Report: {self.output / page}", file=sys.stderr)
 
     def fail(self) -> None:
         """End the jobs, release the lock, and repeat what was wrong with the input.
@@ -115,7 +116,8 @@ class Session:
         return not job.source_changed and self.records.vouch_for(job.name, job.task, stamp_of)
 
     def _refuse_files_of_others(self) -> None:
-        for name in tree.REPLACED:
+        simulations = [tree.SIMULATIONS] if "compare_scenarios" in self.tasks else []
+        for name in (*tree.REPLACED, *simulations):
             if os.path.lexists(self.output / name):
                 _refuse(
                     f"{self.output / name}: cppa did not write this and will not replace it; "

@@ -14,6 +14,7 @@ from cppa.readers.folder import sheet_paths
 from cppa.readers.locate import locate
 from cppa.readers.paths import resolve_path
 from cppa.readers.pglib import pglib_name, pglib_path, resolve_case
+from cppa.readers.rts_gmlc import name_of, source_folder
 from cppa.study.packaged import EXAMPLES
 from cppa.study.sources.archive import scenario_folder
 from cppa.study.sources.names import GOC2_ADDRESS, GOC2_SHA256, goc2_scenario_in, is_address
@@ -103,6 +104,8 @@ class Finder:
 
 
 def _local(path: Path) -> Source:
+    if folder := source_folder(path):
+        return Source(name_of(folder), str(path), content=(digest(case_files(path)),))
     with locate(path) as files:
         name = _goc2_name(str(path)) or files.name
     if path.is_dir() and name.lower() == "network":  # `read_case` names it so too.

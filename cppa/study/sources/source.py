@@ -8,6 +8,7 @@ from pathlib import Path
 from cppa.errors import InputError
 from cppa.readers.folder import sheet_paths
 from cppa.readers.locate import locate
+from cppa.readers.rts_gmlc import files_of, source_folder
 from cppa.study.sources.names import goc2_scenario_in
 
 CHUNK_BYTES = 2**20  # An archive of several gigabytes is hashed in pieces of this size.
@@ -63,6 +64,8 @@ class Source:
 
 def case_files(path: Path) -> list[Path]:
     """The files on disk that make up the case at `path`, in the order of their names."""
+    if folder := source_folder(path):
+        return files_of(folder)
     with locate(path) as files:
         parts = (files.network, files.market, files.contingencies)
         labels = [Path(part.label) for part in parts if part]

@@ -38,7 +38,7 @@ async function start() {
   tables = await Promise.all(all(".table").map(startTable));
   document.body.classList.add("scripted");
   maps = all(".map.zoomable").map((figure) => new PriceMap(figure, choiceOf(figure)));
-  for (const figure of all(".chart")) new Chart(figure, choiceOf(figure));
+  for (const figure of all(".chart:not(.long)")) new Chart(figure, choiceOf(figure));
 
   tabs.forEach((tab, index) => {
     tab.addEventListener("click", (event) => {

@@ -1,0 +1,56 @@
+"""What the charts need of a market, gathered one day at a time."""
+
+import polars as pl
+from polars import col
+
+from cppa.simulation.market import MarketDay, MarketRun
+
+HOURS = col("hours")
+STORAGE, CHARGING, UNNAMED = "Storage", "Charging", "No fuel given"
+MOST_HOURLY_DAYS = 31  # a longer run is drawn by day
+
+
+def time_mean(name: str) -> pl.Expr:
+    """The mean over those hours in which a column has a value."""
+    return ((col(name) * HOURS).sum() / HOURS.filter(col(name).is_not_null()).sum()).fill_nan(None)
+
+
+def periods_of(market: MarketRun) -> pl.DataFrame:
+    """Each period's `day`, `hour` and `slot`, with the system's demand and its range of prices.
+
+    A slot is the start of the hour, or in a long run of the day, that a chart has one point for.
+    Without dates it is counted in days.
+    """
+    rows = pl.concat(
+        day.read("zones")
+        .filter(kind="system")
+        .select("period", "time", "demand", "price_p", "price_min", "price_max")
+        .join(day.clock.select("period", "hours"), "period", maintain_order="left")
+        .with_columns(day=number)
+        for number, day in enumerate(market.days, 1)
+    )
+    is_long = len(market.days) > MOST_HOURLY_DAYS
+    if rows["time"].has_nulls():
+        hour = (HOURS.cum_sum() - HOURS).over("day").round(6).floor().cast(pl.Int8)
+        slot = col("day") + (0 if is_long else hour / 24)
+        return rows.with_columns(hour=hour, slot=slot, date="day")
+    slot = col("time").dt.truncate("1d" if is_long else "1h").dt.strftime("%F %R")
+    date = col("time").first().over("day").dt.strftime("%F")
+    return rows.with_columns(hour=col("time").dt.hour(), slot=slot, date=date)
+
+
+def output_by_fuel(market: MarketRun, periods: pl.DataFrame) -> pl.DataFrame:
+    """The mean MW of each `fuel` in each `slot`. What storage takes is below zero."""
+    fuels = market.units.select("bus", "id", col("fuel").fill_null(UNNAMED))
+    clock = periods.select("period", "slot", "hours")
+    stored = pl.when(col("p") < 0).then(pl.lit(CHARGING)).otherwise(pl.lit(STORAGE))
+    fuel = pl.when(kind="storage").then(stored).otherwise(col("fuel").fill_null(UNNAMED))
+
+    def of_day(day: MarketDay) -> pl.DataFrame:
+        rows = day.read("dispatch").lazy().filter(col("kind") != "load")
+        rows = rows.join(fuels.lazy(), ["bus", "id"], "left").join(clock.lazy(), "period")
+        return rows.group_by("slot", fuel=fuel).agg(energy=(col("p") * HOURS).sum()).collect()
+
+    energy = pl.concat(map(of_day, market.days)).group_by("slot", "fuel").agg(pl.sum("energy"))
+    hours = clock.group_by("slot").agg(HOURS.sum())
+    return energy.join(hours, "slot").select("slot", "fuel", p=col("energy") / HOURS)
