@@ -87,6 +87,7 @@ class Settings(StrictModel):
     secure_against: Literal["auto", "listed", "all"] = Field(
         "auto", description="the listed outages or all branches; auto takes the listed, if any"
     )
+    secure_units: bool = Field(False, description="with secure, cover the loss of each unit too")
     monitor: float | tuple[str, ...] | None = Field(
         None, description="the branches that have a limit after an outage, or their least kV"
     )
@@ -127,6 +128,8 @@ class Settings(StrictModel):
     def _options_fit_the_model(self) -> Self:
         if not self.secure and (self.monitor is not None or self.emergency_factor != 1):
             raise ValueError("monitor and emergency_factor apply only with secure")
+        if self.secure_units and not self.secure:
+            raise ValueError("secure_units applies only with secure")
         for option in ("loops", "i2"):
             if getattr(self, option) and self.model not in ("cp", "soc"):
                 raise ValueError(f"{option} applies to the cp and soc models, not to {self.model}")

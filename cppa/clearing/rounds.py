@@ -181,6 +181,23 @@ class RoundLoop:
             if Change.REWRITTEN in changes:
                 clearing = self.build(held)
 
+    def conceding(self, outcome: CommitmentResult) -> CommitmentResult:
+        """Clear the same commitments again, for as long as components give up limits."""
+        while outcome.stopped != "time limit" and len(self.history) != self.most_rounds:
+            if not sum(each.concede(outcome.cleared) for each in self.components):
+                return outcome
+            again = self.clear(outcome.cleared.market.held, reduce=True)
+            outcome = replace(
+                outcome,
+                cleared=again.cleared,
+                round=again.round,
+                stopped=again.stopped,
+                choice=None,
+            )
+        if not outcome.stopped and any(each.concede(outcome.cleared) for each in self.components):
+            return replace(outcome, stopped="round limit")
+        return outcome
+
     def _participants(self, held: Values | None) -> Market:
         market = build_market(self.grid, self.components, self.network.reactive, held)
         for extend in self.extensions:
@@ -195,6 +212,8 @@ class RoundLoop:
         return clearing
 
     def _is_large_dc_day(self) -> bool:
+        if self.settings.secure_units:  # whose rows only the rounds find
+            return False
         nodes = len(self.grid.buses) if self.guess is None else LARGE_DC_DAY
         is_large = is_large_dc_day(self.settings, len(self.grid.timeline), nodes)
         return is_large and self.surrogate.is_exact

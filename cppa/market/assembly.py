@@ -62,6 +62,8 @@ def publish_flows(market: Market, network: Network) -> None:
             market.inject(product, f"branch.{product}_{end}", flow, branches, -1, bus)
         drawn = getattr(network, f"shunt_{product}")
         market.inject(product, f"shunt.{product}", drawn, grid.buses, -1)
+    if network.reactive:
+        market.publish("voltage.squared", network.w, grid.buses, scale=1)
     market.buyers.append(grid.shunts.bus[grid.shunts["g"] > 0])
     if grid.penalties.overload is not None:
         market.may_give_way("overload", network.overload, branches, grid.penalties.overload)

@@ -85,6 +85,10 @@ class Component:
         """Add the couplings that these DC flows in per unit break, and say if there are any."""
         return False
 
+    def concede(self, cleared: ClearingSolution) -> bool:
+        """Give up any of its limits that a solution shows cannot be met, and say if it has."""
+        return False
+
     def decided(self, market: Market, x: Floats) -> Floats:
         """Its `decision` at a point, which is whole wherever the point could be followed."""
         return market[self.decision].at(x)

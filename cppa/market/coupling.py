@@ -91,6 +91,8 @@ class Coupling:
     branch
         For limits on flows: the branch whose one overload each row may use. Such rows have only an
         upper limit, and belong to the network.
+    offset
+        A constant in the sum of a row of one period, such as that of a tangent.
     """
 
     kind: str
@@ -108,6 +110,7 @@ class Coupling:
     violation_kind: str = ""
     keys: Keys | None = None
     branch: Ints | None = None
+    offset: Floats | float = 0.0
 
     def __len__(self) -> int:
         return len(self.period)

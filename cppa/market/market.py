@@ -186,7 +186,7 @@ class Market:
                 quantity = self.quantities[name]
                 by_period = quantity.elements.weight[quantity.owner[entry]]
                 terms[name] = Terms(row, entry, weight * np.where(horizon[row], by_period, 1))
-        level = self.total(terms, len(coupling))
+        level = self.total(terms, len(coupling)) + coupling.offset / self.grid.base
         largest = np.ones(len(coupling))
         if coupling.listed and coupling.branch is None:  # its weights may be of any size
             largest = level.largest_weights()

@@ -52,7 +52,7 @@ def benders_cuts(cleared: ClearingSolution, name: str, misses: Floats | None = N
             prices[BALANCES[kind]] = duals, injected, grid.buses.period
             continue
         for each, terms in rows.terms.items():
-            if not each.startswith("branch."):
+            if not each.startswith(("branch.", "shunt.", "voltage.")):
                 _, _, elements, owner = market.quantities[each]
                 price = terms.price(duals, len(owner)) + prices.get(each, [0.0])[0]
                 prices[each] = price, cleared[each], elements.period[owner]

@@ -21,7 +21,7 @@ WHOLE = 1e-8  # an interior point comes this near to a commitment of 0 or 1
 def clear(loop: RoundLoop, takes_whole: bool = False) -> CommitmentResult:
     """Clear the market, or raise InfeasibleClearing, Unsolved or OutOfTime."""
     try:
-        return _apply_rule(loop, takes_whole)
+        return loop.conceding(_apply_rule(loop, takes_whole))
     except (InfeasibleClearing, Unsolved):
         if not loop.network.is_approximate:
             raise
@@ -42,7 +42,7 @@ def _apply_rule(loop: RoundLoop, takes_whole: bool) -> CommitmentResult:
             loop.guess = bundle.duals()
         loop.surrogate.stop_guiding()  # and the relaxation says why no mixture meets the rows
 
-    relaxed = loop.clear(reduce=True)
+    relaxed = loop.conceding(loop.clear(reduce=True))
     cleared = relaxed.cleared
     deciding = [each for each in loop.participants if each.decision]
     if rule == "ip":

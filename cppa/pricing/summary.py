@@ -44,6 +44,7 @@ def run_summary(loop: RoundLoop, status: str, message: str = "") -> dict[str, An
         **dict.fromkeys(TOTALS),
         **dict.fromkeys(("shed_load", "surplus", "overload")),
         **dict.fromkeys(("outages_secured", "outages_skipped", "security_rows")),
+        "outage_overloads": None,
         "warnings": [],
         "settings": settings.model_dump(),
         "versions": dict(_versions()),

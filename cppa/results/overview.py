@@ -107,7 +107,11 @@ def _security(result: Outcome) -> dict[str, str]:
     summary = result.summary
     if summary.get("outages_secured") is None:
         return {}
-    parts = [f"outages secured {summary['outages_secured']:,} (MW on DC flows, not voltages)"]
+    overloads = summary.get("outage_overloads")
+    checked = "MW on DC flows" if overloads is None else "MVA on AC flows"
+    parts = [f"outages secured {summary['outages_secured']:,} ({checked}, not voltages)"]
+    if overloads:
+        parts.append(f"overloads that remain {overloads:,}")
     if summary["outages_skipped"]:
         parts.append(f"skipped {summary['outages_skipped']:,}")
     binding = result.limits.filter(kind="emergency_rating")["element"].n_unique()

@@ -22,7 +22,7 @@ RULES = ("ip", "elmp", "ch")
 # The settings that make a market what it is. The others only say how it is solved.
 MARKET_SETTINGS = (
     *("model", "switched_shunts", "loops", "i2", "secure", "secure_against"),
-    *("monitor", "emergency_factor"),
+    *("secure_units", "monitor", "emergency_factor"),
     *("shortage_price", "surplus_price", "overload_price", "losses", "co2_price", "co2_cap"),
 )
 REVENUES = col("^revenue_.*$")

@@ -3,7 +3,10 @@
 outages, graph, topology   which outages apply in each period
 monitored                  which branches have a limit after them
 factors, inverse, search   where their flows go, and which branches they overload
-rows, separator            the rows, and those found so far
+rows, separator            the DC rows, and those found so far
+unit_loss                  the same after the loss of a unit
+in_mva, findings           under ac: tangents to the AC flows, and the limits that those break
+security                   all the rows together
 """
 
 from collections.abc import Iterable
@@ -12,19 +15,26 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from polars import col
 
-from cppa.components.outage_limits.rows import terms_after
+from cppa.components.outage_limits.findings import outage_warnings
+from cppa.components.outage_limits.in_mva import Sweep
 from cppa.components.outage_limits.search import Flows
+from cppa.components.outage_limits.security import PAIR, Security, levels, modelled
 from cppa.components.outage_limits.separator import KIND, SecuritySeparator
 from cppa.market.component import Component, Separator, TableMakers, Tables
 from cppa.market.coupling import Coupling
-from cppa.market.keys import text_keys
 from cppa.market.market import Market
 from cppa.market.multipliers import coupling_multipliers
 from cppa.market.solution import ClearingSolution
 from cppa.program.arrays import Floats
-from cppa.program.keys import distinct, mix
 from cppa.results.schemas import SECURITY, conform
+
+CONCEDED = (
+    "no dispatch was found that removes some overloads in MVA, so those flows are limited in MW "
+    "only; with an overload price the market would lessen them, and price what is left"
+)
+UNCHECKED = "the time ran out before the AC flows after all outages were checked"
 
 
 class OutageLimits(Component):
@@ -38,13 +48,18 @@ class OutageLimits(Component):
         return self.settings.secure
 
     @cached_property
-    def found(self) -> SecuritySeparator:
+    def security(self) -> Security:
         """The rows so far."""
-        return SecuritySeparator(self.grid, self.settings)
+        return Security(self.grid, self.settings)
+
+    @property
+    def found(self) -> SecuritySeparator:
+        """The DC rows after outages of branches."""
+        return self.security.branches
 
     def separators(self) -> Iterable[Separator]:
         """What finds the rows."""
-        return [self.found]
+        return [self.security]
 
     def add_broken_limits(self, flows: Floats) -> bool:
         """Those after an outage."""
@@ -61,53 +76,73 @@ class OutageLimits(Component):
         return {"overload"} if np.isfinite(self.found.rating).any() else set()
 
     def couplings(self, market: Market) -> Iterable[Coupling]:
-        """The rows so far, on the flows of any network."""
-        pairs = self._named_pairs()
-        if pairs.is_empty():
-            return
-        branches = self.grid.branches
-        branch = pairs["branch"].to_numpy()
-        keys = mix(branches.keys[branch], text_keys(pairs["name"]), pairs["sign"].to_numpy())
-        yield Coupling(
-            kind=KIND,
-            names=branches.names.gather(branch) + " after " + pairs["name"],
-            period=branches.period[branch],
-            terms=terms_after(pairs, self.found.factors),
-            upper=self.found.rating[branch] * self.grid.base,
-            limit_kind="emergency_rating",
-            keys=distinct(keys),
-            branch=branch,
-        )
+        """The rows so far."""
+        coupling = self.security.coupling(market)
+        return [] if coupling is None else [coupling]
+
+    def concede(self, cleared: ClearingSolution) -> bool:
+        """Limits in MVA that no dispatch meets."""
+        mva = self.security.mva
+        return mva is not None and mva.concede(cleared)
 
     def tables(self, cleared: ClearingSolution) -> TableMakers:
-        """`security`, with the rows of a solution's model, and `skipped_outages`."""
-        return {"security": partial(self._table, cleared), "skipped_outages": self.found.skipped}
+        """`security` with the rows of a solution's model, `skipped_outages`, and what ac finds."""
+        sweep = self._sweep(cleared)
+        return {
+            "security": partial(self._table, cleared, sweep),
+            "skipped_outages": self.found.skipped,
+        } | ({"outage_violations": lambda: sweep.findings.tables()["violations"]} if sweep else {})
 
     def summary(self, cleared: ClearingSolution) -> dict[str, Any]:
-        """How many outages and rows there are, and what was left out."""
-        return self.found.summary(cleared.market.reactive)
+        """How many outages and rows there are, what was left out, and what is still broken."""
+        units, mva = self.security.units, self.security.mva
+        summary = self.found.summary(
+            cleared.market.reactive and not mva, units.count if units else 0
+        )
+        if units or mva:
+            summary["security_rows"] = len(modelled(cleared) or ())
+        if sweep := self._sweep(cleared):
+            tables = sweep.findings.tables()
+            summary["outage_overloads"] = tables["violations"].filter(kind="overload").height
+            summary["warnings"] += outage_warnings(tables)
+            if mva and mva.conceded:
+                summary["warnings"].append(CONCEDED)
+        elif mva:
+            summary["warnings"].append(UNCHECKED)
+        elif units:
+            summary["warnings"] += units.warnings(cleared)
+        return summary
 
-    def _named_pairs(self) -> pl.DataFrame:
-        return self.found.pairs.join(self.found.names, "outage", "left", maintain_order="left")
+    def _sweep(self, cleared: ClearingSolution) -> Sweep | None:
+        mva = self.security.mva
+        return mva.checked(cleared, levels(cleared)) if mva else None
 
-    def _table(self, cleared: ClearingSolution) -> pl.DataFrame:
+    def _table(self, cleared: ClearingSolution, sweep: Sweep | None) -> pl.DataFrame:
         """The flow after each outage that has a row, the highest loading first."""
-        rows = cleared.market.couplings.get(KIND)
-        if rows is None:
+        if not (coupling := modelled(cleared)):
             return pl.DataFrame(schema=SECURITY)
-        pairs = self._named_pairs()[: len(rows.coupling)]
-        branch = pairs["branch"].to_numpy()
-        branches = self.grid.branches
-        entering = cleared.level(KIND)
+        rows = cleared.market.couplings[KIND]
         duals = coupling_multipliers(cleared, rows)
-        table = branches.select("from_bus", "to_bus", "circuit", chosen=branch).with_columns(
-            element=branches.names.gather(branch),
-            outage=pairs["name"],
-            flow=pairs["sign"].to_numpy() * entering,
-            rating=rows.coupling.upper,
-            loading=entering / rows.coupling.upper,
+        pairs = coupling.labels.with_columns(
+            entering=cleared.level(KIND),
+            rating=coupling.upper,
             shadow_price=duals.shadow_price * duals.binding / rows.weight,
         )
         # Where the flow has turned round since its row was added, the row says nothing.
-        table = table.filter(entering > 0).sort("loading", descending=True, maintain_order=True)
-        return conform(table, SECURITY)
+        pairs = pairs.filter(col("entering") > 0).group_by(PAIR, maintain_order=True)
+        table = pairs.agg(
+            col("sign", "entering", "rating").get(col("entering").arg_max()), pl.sum("shadow_price")
+        )
+        if sweep:
+            known = [sweep.flows.get(row[:2], row[2]) for row in table[*PAIR, "entering"].rows()]
+            table = table.with_columns(entering=pl.Series(known, dtype=pl.Float64))
+        branch = table["branch"].to_numpy()
+        branches = self.grid.branches
+        table = table.hstack(branches.select("from_bus", "to_bus", "circuit", chosen=branch))
+        table = table.with_columns(
+            element=branches.names.gather(branch),
+            outage="name",
+            flow=col("sign") * col("entering"),
+            loading=col("entering") / col("rating"),
+        )
+        return conform(table.sort("loading", descending=True, maintain_order=True), SECURITY)

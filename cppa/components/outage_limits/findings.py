@@ -17,6 +17,7 @@ KINDS = ("overload", "voltage_min", "voltage_max")
 # A violation of the intact grid comes again after most outages. The least are left out beyond this
 # many rows, so that a large day fits in memory.
 MOST_VIOLATIONS = 1_000_000
+NAMED = 10  # in a warning
 FIGURES = ("solved", "violations", "loading", "voltage_min", "voltage_max")
 POWERS = ("imbalance", "lost_load", "lost_output")
 
@@ -116,3 +117,38 @@ class Findings:
         broken = np.hstack(self._broken)
         order = np.argsort(-np.abs(broken[3] / broken[4] - 1), kind="stable")
         return broken[:, order[:MOST_VIOLATIONS]]
+
+
+def outage_warnings(tables: dict[str, pl.DataFrame]) -> list[str]:
+    """What a secure run must say of its `Findings`, with each element at its worst."""
+    worst = tables["violations"].unique(["kind", "element"], keep="first", maintain_order=True)
+    is_overload = col("kind") == "overload"
+    overloads = [
+        f"{row['element']} at {row['value'] / row['limit']:.1%} after {row['outage']}"
+        for row in worst.filter(is_overload).iter_rows(named=True)
+    ]
+    voltages = [
+        "{element} at {value:.3f} p.u. after {outage}".format_map(row)
+        for row in worst.filter(~is_overload).iter_rows(named=True)
+    ]
+    failed = tables["outages"].filter(status="no solution")["outage"].unique(maintain_order=True)
+    listed = "; outage_violations lists them"
+    warnings = []
+    if overloads:
+        warnings.append(f"overloads remain after outages: {_named(overloads)}{listed}")
+    if voltages:
+        warnings.append(
+            f"voltages after outages are not enforced, and leave their limits: "
+            f"{_named(voltages)}{listed}"
+        )
+    if len(failed):
+        warnings.append(
+            f"the AC power flow has no solution after {_named(failed.to_list())}, so the "
+            "voltage may collapse, and only DC flows are limited there"
+        )
+    return warnings
+
+
+def _named(items: list[str]) -> str:
+    more = f" and {len(items) - NAMED:,} more" if len(items) > NAMED else ""
+    return ", ".join(items[:NAMED]) + more

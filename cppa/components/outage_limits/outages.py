@@ -15,6 +15,8 @@ from cppa.errors import InputError
 from cppa.program.arrays import Ints, Mask, expand
 
 SPLITS = "it splits the grid"
+OF_A_UNIT = "it takes out a unit"
+ALONE = "no other unit in its island could make up for it"
 ALREADY_OUT = "its branches are out of service already"
 
 
@@ -87,7 +89,7 @@ def list_events(case: Case, against: str, rows: Ints) -> pl.DataFrame:
         pl.when(col("event").str.starts_with(UNREAD))
         .then(pl.format("it could not be read: {}", col("event").str.strip_prefix(UNREAD)))
         .when(col("event").str.starts_with("gen-"))
-        .then(pl.lit("it takes out a unit"))
+        .then(pl.lit(OF_A_UNIT))
         .when(col("row").is_null())
         .then(pl.lit("it takes out a DC link"))
     )

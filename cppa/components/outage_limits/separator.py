@@ -9,13 +9,12 @@ from polars import col
 from scipy.sparse import csr_array, vstack
 
 from cppa.components.outage_limits.monitored import emergency_ratings, monitored
-from cppa.components.outage_limits.outages import list_events
+from cppa.components.outage_limits.outages import ALONE, OF_A_UNIT, list_events
 from cppa.components.outage_limits.rows import flows_after
 from cppa.components.outage_limits.search import PAIRS, Flows
 from cppa.components.outage_limits.topology import find_topologies
 from cppa.market.component import Change, Tables
 from cppa.market.grid import Grid
-from cppa.market.solution import ClearingSolution
 from cppa.program.arrays import Floats
 from cppa.settings import Settings
 
@@ -46,16 +45,14 @@ class SecuritySeparator:
         self._active = [topology for topology in self.topologies if len(topology.outages)]
         self.pairs = pl.DataFrame(schema=PAIRS).select(ROW)
         self.factors = csr_array((0, len(grid.branches)))
+        # Where the loss of each unit is covered, a contingency that is just that is not skipped.
+        of_a_unit = (pl.len().over("outage") == 1) & (col("reason") == OF_A_UNIT)
+        self._covered = set(events.filter(of_a_unit)["outage"]) if settings.secure_units else set()
+        self.skipped_units: dict[str, list[int]] = {}  # the periods of each that is not covered
         self._measured: tuple[Flows, pl.DataFrame, int]
 
-    def violation(self, cleared: ClearingSolution) -> float:
-        """The worst overload after any outage that is not paid for, as a share of the rating."""
-        flows = Flows(*(cleared[f"branch.p_{end}"] / self.grid.base for end in ("from", "to")))
-        modelled = cleared.market.couplings.get(KIND)
-        return self.measure(flows, len(modelled.coupling) if modelled else 0)
-
     def measure(self, flows: Flows, modelled: int) -> float:
-        """The same for any flows, of a model that had the first so many rows.
+        """The worst unpaid overload as a share of the rating, where so many rows were modelled.
 
         A rating under one per unit counts as that much, as in the check of a solver's answer.
         """
@@ -112,30 +109,32 @@ class SecuritySeparator:
         pairs = pairs.with_columns(sign=col("flow").sign().cast(pl.Int64))
         self._add(pairs.filter(np.isfinite(self.rating[pairs["branch"]])).sort(ROW))
 
-    def summary(self, reactive: bool) -> dict[str, Any]:
+    def summary(self, ignores_reactive: bool, units: int) -> dict[str, Any]:
         """How many outages and rows there are, and `warnings` about what was left out."""
         skipped = self.skipped()
         secured = {number for part in self._active for number in part.outages.numbers.tolist()}
+        total = self.names.height - len(self._covered) + units + len(self.skipped_units)
         warnings = []
         if skipped.height:
-            warnings.append(_skip_warning(skipped, self.names.height))
+            warnings.append(_skip_warning(skipped, total))
         watched = len(np.unique(self.grid.branches.row[np.isfinite(self.rating)]))
         if watched < self._rated:
             warnings.append(
                 f"{watched:,} of {self._rated:,} rated branches are monitored, and an outage may "
                 "overload the others"
             )
-        if not secured:
+        if not secured and not units:
             warnings.append("there is no outage to secure against")
         elif not self._rated:
             warnings.append("no branch has a rating, so no outage can overload one")
-        elif reactive:
+        elif ignores_reactive:
             warnings.append(
                 "outages are checked on DC flows alone: after one, reactive flows and voltages "
-                "are not checked, and a branch may be above its rating in MVA"
+                "are not checked, and a branch may be above its rating in MVA; the model ac and "
+                "cppa verify check them"
             )
         return {
-            "outages_secured": len(secured),
+            "outages_secured": len(secured) + units,
             "outages_skipped": skipped["outage"].n_unique(),
             "security_rows": self.pairs.height,
             "warnings": warnings,
@@ -163,9 +162,15 @@ class SecuritySeparator:
                 periods.setdefault(outage_and_reason, []).extend(numbers)
         names = self.names["name"].to_list()
         day = len(self.grid.timeline)
-        rows = [
-            (names[outage], reason, ", ".join(map(str, sorted(when))) if len(when) < day else None)
+        found = [
+            (names[outage], reason, when)
             for (outage, reason), when in sorted(periods.items())
+            if outage not in self._covered
+        ]
+        found += [(name, ALONE, when) for name, when in self.skipped_units.items()]
+        rows = [
+            (name, reason, ", ".join(map(str, sorted(when))) if len(when) < day else None)
+            for name, reason, when in found
         ]
         schema = dict.fromkeys(("outage", "reason", "periods"), pl.String)
         return pl.DataFrame(rows, schema, orient="row")
