@@ -77,6 +77,7 @@ nav:
       - how-to/shortage.md
       - how-to/secure.md
       - how-to/verify.md
+      - how-to/trade.md
       - how-to/report.md
       - how-to/study.md
       - how-to/paper.md

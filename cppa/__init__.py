@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from cppa.simulation.outcome import Simulation, load_simulation
     from cppa.simulation.run import simulate
+    from cppa.trading import hub_prices, right_values
     from cppa.verification import Verification, load_verification, verify
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "Verification",
     "compare",
     "distance",
+    "hub_prices",
     "load_redispatch",
     "load_result",
     "load_screen",
@@ -51,6 +53,7 @@ __all__ = [
     "price",
     "read_case",
     "redispatch",
+    "right_values",
     "save_case",
     "screen",
     "settle",
@@ -75,6 +78,7 @@ _NAMES_IN = {
     ),
     "simulation.outcome": ("Simulation", "load_simulation"),
     "simulation.run": ("simulate",),
+    "trading": ("hub_prices", "right_values"),
     "verification": ("Verification", "load_verification", "verify"),
 }
 _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}

@@ -24,6 +24,7 @@ COMMANDS = (
     "settle",
     "redispatch",
     "verify",
+    "trade",
     "report",
     "check",
     "run",

@@ -9,6 +9,8 @@ from polars import col
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
+from cppa.case.edits.selection import find_buses
+from cppa.case.tables import assemble_case
 from cppa.errors import InputError
 from cppa.explain.sensitivity import contributions
 from cppa.results.limits import IS_GENERATOR_LIMIT
@@ -44,9 +46,9 @@ class Explanation:
         return self.parts is not None and self.parts["reference"] is None
 
 
-def explain_bus(result: Result, bus: int, period: int | None = None) -> Explanation:
+def explain_bus(result: Result, bus: int | str, period: int | None = None) -> Explanation:
     """Explain one bus of a priced result. A day's `period` is by default the dearest there."""
-    _require_bus(result, bus)
+    bus = _number_of(result, bus)
     if period is None:
         period = (result.prices.filter(bus=bus)["price_p"].arg_max() or 0) + 1
     interval = result.period(period)
@@ -95,14 +97,18 @@ def prices_by_period(result: Result, bus: int) -> pl.DataFrame:
     return table
 
 
-def _require_bus(result: Result, bus: int) -> None:
+def _number_of(result: Result, bus: int | str) -> int:
     if "limits" not in result.tables:
         status = result.status
         raise InputError(f"the run ended {status} with no prices to explain")
+    if isinstance(bus, str):
+        named = result.nodes.select("bus", col("name").fill_null("")).unique(maintain_order=True)
+        return find_buses(assemble_case("buses", buses=named), [bus])[0]
     numbers = result.prices["bus"]
     if bus not in numbers.unique().to_list():
         nearest = sorted(sorted(set(numbers), key=lambda number: abs(number - bus))[:3])
         raise InputError(f"no bus {bus}; the nearest numbers are {', '.join(map(str, nearest))}")
+    return bus
 
 
 def _setters(margins: pl.DataFrame, price: float | None) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from cppa.case.islands import components
 from cppa.explain.stationarity import Push, Stationarity
 from cppa.market.grid import Grid
 from cppa.market.solution import ClearingSolution
-from cppa.program.arrays import Floats
+from cppa.program.arrays import Floats, Ints
 from cppa.solvers.check import TOLERANCE
 
 
@@ -49,9 +49,7 @@ def contributions(sensitivity: pl.DataFrame, bus: int) -> pl.DataFrame:
     """
     entries = sensitivity.drop_nulls("dual")
     sources = sensitivity.drop_nulls("kind")
-    equations, row = np.unique(entries["equation"].to_numpy(), return_inverse=True)
-    duals, column = np.unique(entries["dual"].to_numpy(), return_inverse=True)
-    matrix = csr_array((entries["weight"].to_numpy(), (row, column)))
+    matrix, equations, duals = stored_matrix(sensitivity)
     wanted = 1.0 * (duals == entries.filter(bus=bus)["dual"][0])
     derivative = factorise(matrix).solve(wanted)[np.searchsorted(equations, sources["equation"])]
     return (
@@ -60,6 +58,14 @@ def contributions(sensitivity: pl.DataFrame, bus: int) -> pl.DataFrame:
         .agg(pl.sum("contribution"))
         .sort(col("contribution").abs(), descending=True, maintain_order=True)
     )
+
+
+def stored_matrix(sensitivity: pl.DataFrame) -> tuple[csr_array, Ints, Ints]:
+    """The matrix of one period, with the `equation` of each row and the `dual` of each column."""
+    entries = sensitivity.drop_nulls("dual")
+    equations, row = np.unique(entries["equation"].to_numpy(), return_inverse=True)
+    duals, column = np.unique(entries["dual"].to_numpy(), return_inverse=True)
+    return csr_array((entries["weight"].to_numpy(), (row, column))), equations, duals
 
 
 def factorise(matrix: csr_array) -> SuperLU:

@@ -23,6 +23,7 @@ VERSIONS = {
     "screen": 1,
     "simulation": 1,
     "verification": 1,
+    "trade": 1,
 }
 # Repeats pack so well that a small file could fill the memory. A case of 80,000 buses has about
 # 3 million values.

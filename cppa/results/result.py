@@ -105,6 +105,46 @@ class Result(Outcome):
                 summary |= {"co2": tables["emissions"]["co2"].sum()} if "co2" in summary else {}
         return Result(summary | {"period": period}, tables)
 
+    @property
+    def shift_factors(self) -> pl.DataFrame:
+        """How much of each binding limit on flows one more MW of demand at each bus would use.
+
+        Times the limits' shadow prices, a bus's shift factors sum to its congestion part.
+        """
+        return import_module("cppa.explain.shift_factors").shift_factor_table(self)
+
+    def explain(self, bus: int | str, period: int | None = None) -> Any:
+        """Say why one bus has the price that it has, as `cppa explain` does.
+
+        Parameters
+        ----------
+        bus
+            Its number or its name.
+        period
+            The period of a day, counted from 1. By default it is the dearest at that bus.
+
+        Returns
+        -------
+        Explanation
+            It has the `period`, and the bus's `prices` and their `parts` as dicts. Its tables are
+            `network`, with each binding limit's `contribution`; `own`, the limits of units at the
+            bus; `constraints`; `violations`; and, if the result has margins, `margins` of the units
+            at the bus and the price `setters`.
+
+        Raises
+        ------
+        InputError
+            If the run has no prices, or no such bus or period.
+
+        Examples
+        --------
+        >>> import cppa
+        >>> result = cppa.price(cppa.read_case("resources/demo"), model="dc", secure=True)
+        >>> round(result.explain(8).parts["congestion"], 2)
+        89.0
+        """
+        return import_module("cppa.explain.bus").explain_bus(self, bus, period)
+
     def plot(self, *, static: bool = False, period: int | None = None) -> Any:
         """Draw the grid as a map, with each bus coloured by its price.
 
@@ -133,7 +173,7 @@ class Result(Outcome):
         >>> result = cppa.price(cppa.read_case("resources/demo"), model="dc")
         >>> result.plot().write_html("prices.html")
         """
-        # Drawing builds on results, so this one import runs against the order of the parts.
+        # Drawing and explaining build on results, so their imports go against the order.
         return import_module("cppa.report").plot_prices(self, static=static, period=period)
 
     def save(self, folder: str | Path, csv: bool = False) -> None:
