@@ -99,7 +99,7 @@ def right_values(
 
 def _checked(right: Any) -> tuple[Any, Any, float]:
     try:
-        source, sink, mw = () if isinstance(right, str) else right
+        source, sink, mw = right.split() if isinstance(right, str) else right
         if isfinite(size := float(mw)) and size > 0:
             return source, sink, size
     except (TypeError, ValueError):

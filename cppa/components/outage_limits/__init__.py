@@ -91,7 +91,8 @@ class OutageLimits(Component):
         return {
             "security": partial(self._table, cleared, sweep),
             "skipped_outages": self.found.skipped,
-        } | ({"outage_violations": lambda: sweep.findings.tables()["violations"]} if sweep else {})
+            "outage_violations": lambda: sweep.findings.tables()["violations"] if sweep else None,
+        }
 
     def summary(self, cleared: ClearingSolution) -> dict[str, Any]:
         """How many outages and rows there are, what was left out, and what is still broken."""
@@ -129,8 +130,8 @@ class OutageLimits(Component):
             shadow_price=duals.shadow_price * duals.binding / rows.weight,
         )
         # Where the flow has turned round since its row was added, the row says nothing.
-        pairs = pairs.filter(col("entering") > 0).group_by(PAIR, maintain_order=True)
-        table = pairs.agg(
+        by_pair = pairs.filter(col("entering") > 0).group_by(PAIR, maintain_order=True)
+        table = by_pair.agg(
             col("sign", "entering", "rating").get(col("entering").arg_max()), pl.sum("shadow_price")
         )
         if sweep:

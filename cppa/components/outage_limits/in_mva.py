@@ -105,9 +105,9 @@ class MvaLimits:
             sweep = self._sweep(cleared, levels, paid, is_whole)
             if sweep is None:
                 return UNCHECKED
-            if sweep.error > enough:
+            if (error := sweep.error) > enough:
                 break
-        return sweep.error * ERROR_WEIGHT * self._tolerance / enough
+        return error * ERROR_WEIGHT * self._tolerance / enough
 
     def add_rows(self) -> bool:
         """Take up the tangents of the point measured last, and say if there are any."""
@@ -281,7 +281,7 @@ class MvaLimits:
             sources = circuit.sources
             for at in np.flatnonzero(sources.kind == 0):
                 if self._units.covered[sources.entry[at]]:
-                    losses[sources.name[at]] = Loss((), [at])
+                    losses[sources.name[at]] = Loss((), [int(at)])
         return losses
 
 
@@ -299,5 +299,5 @@ def _circuits(cleared: ClearingSolution, schedule: Values) -> Iterator[Circuit]:
     x = cleared.solution.x
     assert network.angle is not None
     magnitude = network.magnitude(x)
-    shunt = (network.shunt_p.at(x) + 1j * network.shunt_q.at(x)) / magnitude**2
+    shunt = np.asarray(network.shunt_p.at(x) + 1j * network.shunt_q.at(x), complex) / magnitude**2
     return circuits(cleared.grid, schedule, magnitude * np.exp(1j * network.angle.at(x)), shunt)

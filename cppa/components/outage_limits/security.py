@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from polars import col
 
 from cppa.components.outage_limits.in_mva import UNMET, MvaLimits, Pair
 from cppa.components.outage_limits.rows import terms_after
@@ -154,7 +153,7 @@ def _without(rows: Rows, pairs: pl.DataFrame) -> Rows:
         name: Terms._make(array[place[row] >= 0] for array in (place[row], entry, weight))
         for name, (row, entry, weight) in rows.terms.items()
     }
-    return Rows(kept.drop(col("index")), terms, rows.offset[place >= 0])
+    return Rows(kept.drop("index"), terms, rows.offset[place >= 0])
 
 
 def _stacked(parts: list[Rows]) -> Rows:

@@ -53,9 +53,8 @@ class UnitLosses:
         at_risk = self.covered & (np.abs(output) > RUNNING)
         for row in np.unique(self.units.row[at_risk]):  # one solve serves all its periods
             entries = np.flatnonzero(at_risk & (self.units.row == row))
-            own = (
-                self._factors.flows(-1.0 * np.bincount(self.units.bus[entries], None, size)) - idle
-            )
+            injected = sum_into(np.ones(len(entries)), self.units.bus[entries], size)
+            own = self._factors.flows(-injected) - idle
             unit = np.full(len(grid.references), -1)
             unit[self._island[entries]] = entries
             branch = np.flatnonzero(unit[of_branch] >= 0)
