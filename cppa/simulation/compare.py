@@ -79,7 +79,7 @@ def compare_simulations(a: Any, b: Any) -> SimulationComparison:
         "only_b": prices["price_b"].count() - compared,
         "congestion_rent": None,
         **{key: _change(old.summary[key], new.summary[key]) for key in CHANGED},
-        **_verdict(before, after),
+        **judge_change(before, after),
     }
     return SimulationComparison(summary, prices, _limits(old, new), _earnings(before, after))
 
@@ -97,7 +97,7 @@ def _change(old: float | None, new: float | None) -> float | None:
     return None if old is None or new is None else new - old
 
 
-def _verdict(before: Simulation, after: Simulation) -> dict[str, Any]:
+def judge_change(before: Simulation, after: Simulation) -> dict[str, Any]:
     """The gaps are those of the day-ahead schedules, so that is the welfare which they bound."""
     old, new = (run.day_ahead.summary["welfare"] for run in (before, after))
     worse, label = (before, "A") if new > old else (after, "B")

@@ -40,6 +40,8 @@ def test_partitions_are_joined_without_their_overlap(tmp_path):
     table = pl.read_csv(out / "scenarios.csv")
     energy = 72 * 50 + 24 * 100
     assert table["cost"].to_list() == pytest.approx([20 * energy, 40 * energy])
+    assert table["welfare_change"][1] == pytest.approx(-20 * energy + 24 * 30 * (5000 - 300))
+    assert table["within_gaps"].to_list() == [None, False]
     assert table["seams_apart"].to_list() == [0, 0]
     assert 'href="grid/dear/report.html"' in (out / "report.html").read_text()
 

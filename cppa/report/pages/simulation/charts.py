@@ -11,7 +11,6 @@ from polars import col
 from cppa.report.charts.for_screen import GRID_COLOUR
 from cppa.report.charts.shapes import LINE_COLOURS, Floats
 from cppa.report.columns import PRICE
-from cppa.report.maps.price_map import colour_scale
 from cppa.report.pages.sections import ChartView
 from cppa.report.pages.simulation.history import CHARGING, STORAGE, time_mean
 from cppa.report.screen_style import INK, LAYOUT, Trace, as_shown, plain
@@ -21,8 +20,7 @@ Markets = Mapping[str, pl.DataFrame]  # the periods of each, by its title
 HEIGHT = 340  # pixels
 # Shares of the time, which lie closest at the ends, where a duration curve is steepest.
 SHARES = (1 - np.cos(np.linspace(0, np.pi, 500))) / 2
-TAIL = 0.005  # the share of the time at each end that does not stretch an axis
-SPIKE = 3  # an axis is cut only if the tails would make it so many times as long
+TAIL = 0.05  # the share of the prices at each end that may be spikes
 MOST_BARS = 12
 MOST_FUELS = 12
 SPREAD_BINS = 60
@@ -57,7 +55,7 @@ def duration_curves(markets: Markets) -> ChartView:
     values = np.array([trace["y"] for trace in data], float)
     figure = _figure(data, "Share of the time for which the price is at least so high, %", PRICE)
     figure["layout"]["xaxis"]["hoverformat"] = ".1f"
-    cut = _cut_spikes(figure, values, values[:, (SHARES > TAIL) & (SHARES < 1 - TAIL)])
+    cut = _cut_spikes(figure, values, periods["price_p"].to_numpy())
     return ChartView("Price duration curves", f"The system's price is load-weighted.{cut}", figure)
 
 
@@ -67,8 +65,8 @@ def heat_maps(markets: Markets) -> list[ChartView]:
         name: periods.group_by("day", "date", "hour").agg(price=time_mean("price_p"))
         for name, periods in markets.items()
     }
-    scale = colour_scale(pl.concat(cells["price"] for cells in means.values()))
-    note = "The colours leave out the highest and lowest 1%." if scale.clipped else ""
+    values = pl.concat(cells["price"] for cells in means.values()).to_numpy()
+    low, high, note = _without_spikes(values, values)
     views = []
     for name, cells in means.items():
         dates = cells.unique("day").sort("day")["date"].to_list()
@@ -78,16 +76,16 @@ def heat_maps(markets: Markets) -> list[ChartView]:
         trace = {
             "type": "heatmap",
             "x": dates,
-            "y": [hour + 0.5 for hour in range(24)],
+            "y": list(range(24)),
             "z": [as_shown(row) for row in prices],
-            "zmin": scale.low,
-            "zmax": scale.high,
+            "zmin": low,
+            "zmax": high,
             "colorscale": "Viridis",
             "colorbar": {"thickness": 10, "outlinewidth": 0, "title": {"text": plain(PRICE)}},
-            "hovertemplate": f"%{{x}}, hour %{{y}}: %{{z:,.2f}} {plain(PRICE)}<extra></extra>",
+            "hovertemplate": f"%{{x}}, from %{{y}}:00: %{{z:,.2f}} {plain(PRICE)}<extra></extra>",
         }
         figure = _figure([trace], _time_title(cells["date"]), "Hour of the day")
-        figure["layout"]["yaxis"] |= {"dtick": 6, "range": [0, 24]}
+        figure["layout"]["yaxis"] |= {"dtick": 6, "range": [-0.5, 23.5], "zeroline": False}
         figure["layout"] |= {"hovermode": "closest", "showlegend": False}
         if len(dates) <= MOST_BARS:
             figure["layout"]["xaxis"]["type"] = "category"
@@ -133,7 +131,7 @@ def both_markets(markets: Markets) -> list[ChartView]:
         data.append(_line(name, slots["slot"], slots["price_p"].to_numpy(), colour))
     figure = _figure(data, _time_title(slots["slot"]), PRICE)
     values = np.array([value for trace in data for value in trace["y"]], float)
-    cut = _cut_spikes(figure, values, np.nanquantile(values, [4 * TAIL, 1 - 4 * TAIL]))
+    cut = _cut_spikes(figure, values, values)
     views = [ChartView("The system's price over time", _means_note(periods) + cut, figure)]
     if len(markets) > 1:
         ahead, real = (
@@ -190,17 +188,24 @@ def _exceeded(periods: pl.DataFrame, column: str, shares: Floats) -> Floats:
     return rows[column].to_numpy()[np.searchsorted(hours / hours[-1], shares)]
 
 
-def _cut_spikes(figure: dict[str, Any], values: Floats, usual: Floats) -> str:
-    """Fit the axis to the usual values if a few would flatten them, and say so."""
-    low, high = min(np.nanmin(usual), 0), np.nanmax(usual)
-    least, most = np.nanmin(values), np.nanmax(values)
-    if high <= low or most - least < SPIKE * (high - low):
-        return ""
-    margin = (high - low) / 10
-    figure["layout"]["yaxis"]["range"] = [float(low - margin), float(high + margin)]
-    return (
-        f" The axis leaves out the extremes, {least:z,.0f} and {most:,.0f}. Double-click for all."
-    )
+def _without_spikes(values: Floats, typical: Floats) -> tuple[float, float, str]:
+    """The range of the values, less any that would flatten the typical ones, and a note of that."""
+    least, most = float(np.nanmin(values)), float(np.nanmax(values))
+    low, high = np.nanquantile(typical, [TAIL, 1 - TAIL])
+    reach = max(high - low, abs(high), 1.0)
+    if low - 2 * reach <= least and most <= high + 2 * reach:
+        return least, max(most, least + 0.01), ""
+    note = f" The scale leaves out spikes: prices run from {least:z,.0f} to {most:z,.0f} {PRICE}."
+    return float(max(least, low - reach / 2)), float(min(most, high + reach / 2)), note
+
+
+def _cut_spikes(figure: dict[str, Any], values: Floats, typical: Floats) -> str:
+    """Fit the axis to the typical values, and return what a reader must know of it."""
+    low, high, note = _without_spikes(values, typical)
+    if note:
+        margin = (high - low) / 20
+        figure["layout"]["yaxis"]["range"] = [low - margin, high + margin]
+    return note and f"{note} Double-click to see them."
 
 
 def _means_note(periods: pl.DataFrame) -> str:

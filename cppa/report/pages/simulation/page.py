@@ -156,7 +156,11 @@ def _earnings(rows: pl.DataFrame) -> Section:
             table("storage", "Storage", own.filter(rows["kind"] == "storage").drop("fuel")),
             table("earnings", "By participant", own),
         ],
-        charts=charts.bars("Profit by fuel", "It is after both settlements.", profits),
+        charts=charts.bars(
+            "Profit by fuel",
+            "Profit is all that a participant receives, less its offered cost.",
+            profits,
+        ),
     )
 
 

@@ -11,20 +11,24 @@ from polars import col
 from cppa.files.single import atomic_file, write_csv
 from cppa.report.pages.place import PAGE_NAME
 from cppa.report.pages.render import render_page
+from cppa.report.pages.settings import settings_text
 from cppa.report.pages.simulation.tables import seams_of, table
-from cppa.simulation.outcome import load_simulation
+from cppa.simulation.compare import judge_change
+from cppa.simulation.outcome import Simulation, load_simulation
 from cppa.study.jobs.joining import IS_APART
 
-FIGURES = ("cost", "gap_cost", "mean_price", "co2", "curtailed", "penalty_hours")
+FIGURES = ("cost", "mean_price", "co2", "curtailed", "penalty_hours")
 SCHEMA = {
     **dict.fromkeys(("simulation", "scenario", "status"), pl.String),
     "days": pl.Int64,
-    **dict.fromkeys((*FIGURES, "storage_profit"), pl.Float64),
+    **dict.fromkeys((*FIGURES, "storage_profit", "welfare_change", "gap_cost"), pl.Float64),
+    "within_gaps": pl.Boolean,
     "seams_apart": pl.Int64,
 }
 NOTE = (
-    "Gaps is the most that better day-ahead schedules could save. A change in cost that is within "
-    "the gaps of either run may come of the search and not of the scenario."
+    "The change is that of day-ahead welfare against the base, and the gaps are those of the run "
+    "that looks worse. A change within them may come of the search and not of the scenario. "
+    "`cppa compare` on two of the folders says whose earnings have changed."
 )
 
 
@@ -32,21 +36,13 @@ def write_scenarios_page(
     runs: Sequence[Mapping[str, str]], title: str, page: Path, csv: Path
 ) -> None:
     """Each run has a `simulation`, a `scenario` and a `path`. A simulation's first is its base."""
-    frame = pl.DataFrame([_row(run) for run in runs], SCHEMA)
-
-    def base(name: str) -> pl.Expr:
-        return col(name).first().over("simulation")
-
-    is_comparable = ~col("simulation").is_first_distinct() & (col("days") == base("days"))
-    change = pl.when(is_comparable).then(col("cost") - base("cost"))
-    gaps = pl.when(change > 0).then("gap_cost").otherwise(base("gap_cost"))
-    verdict = pl.when(change.abs() <= gaps).then(pl.lit("within the gaps"))
-    verdict_or_not = verdict.when(change.abs() > gaps).then(pl.lit("beyond the gaps"))
-    names = list(SCHEMA)
-    place = names.index("cost") + 1
-    frame = frame.select(
-        *names[:place], change.alias("change"), verdict_or_not.alias("verdict"), *names[place:]
-    )
+    bases: dict[str, Simulation] = {}
+    rows = []
+    for run in runs:
+        simulation = load_simulation(run["path"])
+        base = bases.setdefault(run["simulation"], simulation)
+        rows.append(_figures(simulation, base) | dict(run))
+    frame = pl.DataFrame(rows, SCHEMA)
     with atomic_file(csv) as draft:
         write_csv(frame, draft)
     links = {
@@ -55,16 +51,20 @@ def write_scenarios_page(
         )
         for run in runs
     }
-    scenarios = table("scenarios", "Scenarios", frame, NOTE)
-    content: dict[str, Any] = {"scenarios": scenarios, "links": links, "facts": {}}
+    in_words = col("within_gaps").replace_strict({True: "yes", False: "no"}, default=None)
+    scenarios = table("scenarios", "Scenarios", frame.with_columns(in_words), NOTE)
+    facts = {name: settings_text([base.summary["settings"]]) for name, base in bases.items()}
+    content: dict[str, Any] = {"scenarios": scenarios, "links": links, "facts": facts}
     render_page("scenarios.html", page, with_plotly=False, title=title, **content)
 
 
-def _row(run: Mapping[str, str]) -> dict[str, Any]:
-    simulation = load_simulation(run["path"])
+def _figures(simulation: Simulation, base: Simulation) -> dict[str, Any]:
     row = {key: simulation.summary[key] for key in ("status", "days", *FIGURES)}
     if row["days"] and (stores := simulation.earnings.filter(kind="storage")).height:
         row["storage_profit"] = stores["profit"].sum()
     if (seams := seams_of(simulation.folder)).height:
         row["seams_apart"] = seams.filter(IS_APART).height
-    return row | {"simulation": run["simulation"], "scenario": run["scenario"]}
+    if simulation is not base and row["days"] == base.summary["days"] > 0:
+        old, new = (each.day_ahead.summary["welfare"] for each in (base, simulation))
+        row |= judge_change(base, simulation) | {"welfare_change": new - old}
+    return row

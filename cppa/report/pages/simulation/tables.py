@@ -12,7 +12,7 @@ from cppa.report.table import Table
 from cppa.simulation.store import KIND
 
 _WHOLE, _TENTHS, _CENTS = fixed(0), fixed(1), fixed(2)
-_TEXTS = "bus name month kind limit fuel participant date market status simulation scenario verdict"
+_TEXTS = "bus name month kind limit fuel participant date market status simulation scenario"
 COLUMNS = {name: Column(name.capitalize()) for name in _TEXTS.split()} | {
     "day": Column("Day", "", _WHOLE),
     "days": Column("Days", "", _WHOLE),
@@ -22,8 +22,8 @@ COLUMNS = {name: Column(name.capitalize()) for name in _TEXTS.split()} | {
     "price_max": Column("Highest", PRICE, _CENTS),
     "hours": Column("Binding", "h", _TENTHS),
     "rent": Column("Rent", "$", _WHOLE),
-    "mean_shadow_price": Column("Mean shadow price", "$/h a unit", _CENTS),
-    "max_shadow_price": Column("Highest", "$/h a unit", _CENTS),
+    "mean_shadow_price": Column("Mean shadow price", "", _CENTS),
+    "max_shadow_price": Column("Highest", "", _CENTS),
     "unit": Column("Unit"),
     "energy": Column("Energy", "MWh", _WHOLE),
     "curtailed": Column("Curtailed", "MWh", _WHOLE),
@@ -42,7 +42,8 @@ COLUMNS = {name: Column(name.capitalize()) for name in _TEXTS.split()} | {
     "commitments": Column("Units in another state", "", _WHOLE),
     "output": Column("Output apart", "MW", _TENTHS),
     "stored_energy": Column("Storage apart", "MWh", _TENTHS),
-    "change": Column("Against base", "$", "{:+z,.0f}".format),
+    "welfare_change": Column("Change", "$", "{:+z,.0f}".format),
+    "within_gaps": Column("Within the gaps"),
     "gap_cost": Column("Gaps", "$", _WHOLE),
     "storage_profit": Column("Storage's profit", "$", _WHOLE),
     "seams_apart": Column("Seams with a jump", "", _WHOLE),
@@ -61,7 +62,7 @@ def earnings_by_participant(earnings: pl.DataFrame, units: pl.DataFrame) -> pl.D
     rows = earnings.join(fuels, ["kind", "bus", "id"], "left").select(
         "kind",
         participant=pl.coalesce(name, "kind"),
-        fuel=pl.coalesce("fuel", "kind"),
+        fuel=pl.coalesce("fuel", col("kind").str.to_titlecase()),
         day_ahead_energy="day_ahead_energy",
         real_time_energy="real_time_energy",
         reserve=col("day_ahead_reserve") + col("real_time_reserve"),
