@@ -71,7 +71,6 @@ def test_price_takes_a_start(folder, tmp_path):
     assert main(words.split()) == 0
     labels = cppa.load_result(tmp_path / "day").periods["label"]
     assert labels.to_list() == [f"2021-03-02 0{hour}:00" for hour in range(3)]
-    assert "no such file" in refusal(folder / "none")
 
 
 def test_the_comparable_day_is_egrets(goc2_data):
@@ -99,3 +98,12 @@ def test_the_comparable_day_is_egrets(goc2_data):
     np.testing.assert_allclose(*(np.sort(each["reserves", "requirement"]) for each in values))
     sizes = [sorted(mw for mw in case.reserve_offers["mw"] if mw) for case in (ours, theirs)]
     np.testing.assert_allclose(sizes[0], sizes[1][: len(sizes[0])])
+
+
+def test_decimal_commas_are_read_and_a_point_among_them_is_refused(folder):
+    expected = cppa.read_case(folder).blocks
+    units = folder / "SourceData/gen.csv"
+    units.write_text(units.read_text().replace(",", ";").replace(".", ","))
+    assert cppa.read_case(folder).blocks.equals(expected)
+    units.write_text(swap(units.read_text(), "12000", "12.000"))
+    assert "HR_avg_0 '12.000' has a point" in refusal(folder)

@@ -1,6 +1,7 @@
 """RTS-GMLC's CSV files as typed tables, with a record of the columns that were asked for."""
 
 import io
+import re
 from pathlib import Path
 
 import polars as pl
@@ -8,24 +9,21 @@ from polars import col
 
 from cppa.case.diagnostics import Diagnostics, printable
 from cppa.readers.paths import resolve_path
-from cppa.readers.text import File
+from cppa.readers.text import File, to_text
 
 SOURCE = "SourceData"
 TELLING = ("gen.csv", "bus.csv")  # the files by which a folder is known
 ABSENT = ("", "NA")
+_UNIT_ID = re.compile("GEN.?UID", re.IGNORECASE)
 
 
 def source_folder(path: Path) -> Path | None:
     """The folder of source tables that `path` is or holds, if it is laid out as RTS-GMLC is."""
     for folder in (path, path / SOURCE, path / "RTS_Data" / SOURCE):
         units, buses = (folder / name for name in TELLING)
-        if units.is_file() and buses.is_file() and b"GEN UID" in _opening(units):
+        if units.is_file() and buses.is_file() and _UNIT_ID.search(to_text(File.at(units).head())):
             return folder
     return None
-
-
-def _opening(path: Path) -> bytes:
-    return File.at(path).head().replace(b"\0", b"")  # which UTF-16 has between its letters
 
 
 class Table:
@@ -39,12 +37,14 @@ class Table:
         text = file.text().lstrip()
         header = text.partition("\n")[0]
         separator = max(",;\t", key=header.count)
-        self._has_decimal_commas = separator == ";"
+        self._has_decimal_commas = separator == ";" and bool(
+            re.search(r";-?\d+,\d+(;|$)", text, re.M)
+        )
         try:
             rows = pl.read_csv(io.BytesIO(text.encode()), separator=separator, infer_schema=False)
         except pl.exceptions.PolarsError as error:
             self.diagnostics.stop(f"not CSV: {str(error).splitlines()[0]}")
-        if twice := [title for title in rows.columns if "_duplicated_" in title]:
+        if twice := [title for title in rows.columns if title.find("_duplicated_") > 0]:
             self.diagnostics.stop(
                 f"the column '{twice[0].partition('_duplicated_')[0]}' is there twice"
             )
@@ -68,7 +68,11 @@ class Table:
         if title not in self.titles and default is not None:
             return pl.repeat(default, len(self), dtype=pl.Float64, eager=True)
         texts = self.texts(title)
-        written = texts.str.replace(",", ".") if self._has_decimal_commas else texts
+        written = texts
+        if self._has_decimal_commas:
+            fault = "has a point, among numbers with decimal commas"
+            self.require(~texts.str.contains(".", literal=True), title, fault)
+            written = texts.str.replace(",", ".")
         values = written.cast(pl.Float64, strict=False)
         is_faulty = ~values.is_finite().fill_null(False)
         if default is not None:
