@@ -2,9 +2,9 @@
 
     python benchmarks/verify.py [CASE] [--every N]
 
-All three begin from the intact solution of the same AC dispatch, on one thread, and take the
-outages that do not split the grid. The other two get the easier task: one slack bus and no reactive
-limits, as lightsim2grid's contingency analysis has none. Install lightsim2grid to have its line.
+All three begin from the intact solution of the same AC dispatch, on one thread. The other two get
+an easier task: one slack bus, no reactive limits, and no outage that splits the grid. Install
+lightsim2grid to have its line. With --every, cppa's time includes looking up each outage's name.
 """
 
 import argparse
@@ -45,10 +45,11 @@ def main() -> None:
     names = branches["name"].gather(chosen).to_list()
     cppa.verify(case, result, "none")  # which loads the compiled code
 
-    def own(outages: Any) -> Callable[[], int]:
-        return lambda: cppa.verify(case, result, outages).outages.filter(status="solved").height - 1
+    def own() -> int:
+        found = cppa.verify(case, result, "branches" if options.every == 1 else names)
+        return found.outages.drop_nulls("outage").filter(status="solved").height
 
-    report("cppa", len(names), own("branches" if options.every == 1 else names))
+    report("cppa", branches.height if options.every == 1 else len(names), own)
     net = as_pandapower(case, result, branches)
     lookup = net._from_ppc_lookups["branch"].iloc[chosen]
     elements = list(zip(lookup["element_type"], lookup["element"].astype(int), strict=True))
@@ -64,7 +65,6 @@ def report(tool: str, count: int, run: Callable[[], int]) -> None:
         started = process_time()
         solved = run()
         seconds = process_time() - started
-    count = max(count, solved)
     print(f"{tool:14}{solved:6,} of {count:,} solved, {1000 * seconds / count:7.2f} ms each")
 
 

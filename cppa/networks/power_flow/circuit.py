@@ -116,8 +116,10 @@ class Circuit:
         def at_buses(values: Floats) -> Floats:
             return row_sums(np.where(running, values, 0), sources.bus, size)
 
-        own = self.shunt + row_sums(self.ff * closed, self.start, size)
-        own += row_sums(self.tt * closed, self.end, size)
+        own = np.tile(self._own, (len(losses), 1))
+        rows, opened = np.nonzero(~closed)
+        np.subtract.at(own, (rows, self.start[opened]), self.ff[opened])
+        np.subtract.at(own, (rows, self.end[opened]), self.tt[opened])
         share = at_buses(sources.capacity)
         share = np.divide(share, total, out=np.zeros_like(share), where=total > 0)
         reference = np.column_stack([buses[live[:, buses].argmax(1)] for buses in self._members])
@@ -156,6 +158,11 @@ class Circuit:
                 for flow, bus in ends
             ]
         )
+
+    @cached_property
+    def _own(self) -> Phasors:
+        ends = np.append(self.start, self.end)
+        return self.shunt + row_sums(np.append(self.ff, self.tt)[None], ends, len(self.buses))[0]
 
     @cached_property
     def _members(self) -> list[Ints]:

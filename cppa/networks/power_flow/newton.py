@@ -10,8 +10,9 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from cppa.networks.power_flow.circuit import Circuit, Loss, Remains, row_sums
+from cppa.networks.power_flow.circuit import Circuit, Loss, Remains
 from cppa.networks.power_flow.jacobian import VAST, Derivatives, Solve, SparseJacobian
 from cppa.program.arrays import Floats, Ints, Mask, Phasors
 from cppa.solvers.newton.symbolic import COMPILED_FROM
@@ -52,6 +53,7 @@ class PowerFlow:
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
+        self._summers: dict[int, list[csr_array]] = {}
         self.sparse = SparseJacobian(circuit)
         self._quick: Jacobian = self.sparse
         if len(circuit.buses) >= COMPILED_FROM:
@@ -98,9 +100,20 @@ class PowerFlow:
         circuit = self.circuit
         at_from, at_to = circuit.transfers(voltage, remains.closed)
         own = remains.own * (voltage.real**2 + voltage.imag**2)
-        size = len(circuit.buses)
-        others = row_sums(at_from, circuit.start, size) + row_sums(at_to, circuit.end, size)
-        return at_from, at_to, own, others
+        starts, ends = self._sums(len(voltage))
+        others = starts @ at_from.ravel() + ends @ at_to.ravel()
+        return at_from, at_to, own, others.reshape(own.shape)
+
+    def _sums(self, count: int) -> list[csr_array]:
+        """What sums the terms at the from ends, and at the to ends, into so many flows' buses."""
+        if count not in self._summers:
+            size = len(self.circuit.buses)
+            self._summers[count] = []
+            for bus in (self.circuit.start, self.circuit.end):
+                rows = (bus + size * np.arange(count)[:, None]).ravel()
+                entries = np.ones(len(rows), complex), (rows, np.arange(len(rows)))
+                self._summers[count].append(csr_array(entries, (size * count, len(rows))))
+        return self._summers[count]
 
     def _iterate(self, remains: Remains, start: State, jacobian: Jacobian, near: float) -> State:
         island = self.circuit.island
@@ -113,6 +126,7 @@ class PowerFlow:
         side = np.where(remains.q_min < remains.q_max, found.side, 1)
         returns = np.zeros_like(side)
         solve: Solve | None = None
+        per_imbalance: Phasors | None = None
 
         def mismatch() -> tuple[tuple[Phasors, ...], Floats, Phasors]:
             powers = self._powers(remains, voltage)
@@ -128,14 +142,14 @@ class PowerFlow:
             worst = np.abs(missing.view(float)).max(1)
             magnitude = np.abs(voltage)
             may_switch = (worst < near)[:, None] & (remains.q_min < remains.q_max)
-            beyond = 1 * (reactive > remains.q_max + SWITCH_TOLERANCE)
-            beyond -= reactive < remains.q_min - SWITCH_TOLERANCE
-            leaves = may_switch & (side == 0) & (beyond != 0)
+            is_above = reactive > remains.q_max + SWITCH_TOLERANCE
+            is_beyond = is_above | (reactive < remains.q_min - SWITCH_TOLERANCE)
+            leaves = may_switch & (side == 0) & is_beyond
             comes_back = may_switch & (side * (magnitude - held) > SWITCH_TOLERANCE)
             comes_back &= returns < MOST_RETURNS
             switches = (leaves | comes_back).any(1)
             if switches.any():
-                side = np.where(leaves, beyond, side * ~comes_back)
+                side = np.where(leaves, 2 * is_above - 1, side * ~comes_back)
                 returns += comes_back
                 limit = np.where(side > 0, remains.q_max, remains.q_min)
                 missing.imag = np.where(side == 0, 0, limit - reactive)
@@ -154,11 +168,14 @@ class PowerFlow:
                 )
                 powers = tuple(array[goes_on] for array in powers)
                 remains = remains.only(goes_on)
+                per_imbalance = None if per_imbalance is None else per_imbalance[goes_on]
                 solve = None
 
             if solve is None:
                 solve = jacobian.factorise(_derivatives(remains, side, *powers))
-                per_imbalance = solve(remains.share.astype(complex))
+                if per_imbalance is None or near == CAREFUL:  # it changes little, and counts less
+                    per_imbalance = solve(remains.share.astype(complex))
+            assert per_imbalance is not None
             step = solve(missing)
             # The imbalance is what leaves nothing for the vast entry at the reference to take up.
             at_reference = np.arange(len(left))[:, None], remains.reference
