@@ -78,6 +78,10 @@ class State(NamedTuple):
 class Bundle:
     """The cuts so far, and the best prices, which are the `centre`."""
 
+    _least: Floats  # the bounds on each row's price
+    _most: Floats
+    _slack_passes: Ints  # for each inequality, the passes since it last had little room
+
     def __init__(self, loop: RoundLoop, units: Generators) -> None:
         self.loop = loop
         self.units = units

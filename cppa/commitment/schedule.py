@@ -31,6 +31,7 @@ from cppa.solvers.deadline import OutOfTime
 from cppa.solvers.elastic import LEAST_PROVEN_SHORTFALL, SHORTFALL_GAP, make_elastic
 from cppa.solvers.integer import Incumbent
 from cppa.solvers.outcomes import Unsolved
+from cppa.solvers.solution import Restart
 
 # A day with more commitments to decide than this would take hours to reach the usual `mip_gap`.
 # Unless a gap is given it gets LARGE_DAY_GAP, which is what day-ahead markets commonly accept.
@@ -229,7 +230,7 @@ class _Search:
         """Dive more carefully each time, until the bundle expects the gap to be closed."""
         top, bound = bundle.state(), bundle.bound
         bundle.share_of_time = DIVING_TIME
-        ends = []
+        ends: list[tuple[float, Restart, Floats]] = []
         for careful_steps in CAREFUL_STEPS:
             if ends:
                 bundle.go_back(top)

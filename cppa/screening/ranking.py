@@ -11,7 +11,7 @@ from cppa.results.limits import DESCRIPTION, grid_limits, newly_binding
 from cppa.results.listings import PERIOD_IF_ANY
 from cppa.results.outcome import PRICED_STATUSES
 from cppa.results.result import Result
-from cppa.results.schemas import Schema, conform
+from cppa.results.schemas import Schema
 
 # An outage on a large grid can move hundreds of voltage limits, which would swamp its row.
 NAMED_LIMITS = 10
@@ -86,7 +86,7 @@ def rank_outages(rows: Iterable[dict[str, Any]] | pl.DataFrame) -> pl.DataFrame:
 def with_imbalances(table: pl.DataFrame, imbalances: pl.DataFrame | None) -> pl.DataFrame:
     """Join the two tables that a ranking is stored as. Earlier releases stored only the first."""
     if imbalances is None or imbalances.is_empty():
-        return conform(table, dict(table.schema) | IMBALANCE_SCHEMA)
+        return table.with_columns(pl.lit(None, pl.Float64).alias(name) for name in IMBALANCES)
     keys = [name for name in imbalances.columns if name not in IMBALANCES]
     return table.join(imbalances, keys, "left", maintain_order="left")
 

@@ -13,6 +13,7 @@ from cppa.errors import InputError
 from cppa.pricing.run import price, sweep
 from cppa.results.horizon import is_day
 from cppa.results.result import Result, load_result, save_result
+from cppa.results.schemas import Schema
 from cppa.screening.choice import Choice, choose_outages
 from cppa.screening.overview import screen_overview
 from cppa.screening.ranking import (
@@ -25,7 +26,7 @@ from cppa.screening.ranking import (
 )
 
 TABLE = "screen"  # the ranking's name among the tables of a folder, and that of its stored format
-IMBALANCE_COLUMNS = {"rank": pl.Int64, **IMBALANCE_SCHEMA}
+IMBALANCE_COLUMNS: Schema = {"rank": pl.Int64, **IMBALANCE_SCHEMA}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,7 +19,6 @@ from cppa.solvers.elastic import (
     LEAST_PROVEN_SHORTFALL,
     SHORTFALL_GAP,
     Elastic,
-    least_excess,
     make_elastic,
 )
 from cppa.solvers.highs import solve_highs
@@ -38,9 +37,6 @@ LOOK_AHEAD_BARRIER = 5e-6
 OTHER_ROWS_WEIGHT = 100.0
 # The simplex method gets this long as a last resort. On a large grid it would not end in a day.
 SIMPLEX_SECONDS = 120.0
-# The absolute gap of an integer proof of infeasibility. It is small beside the least shortfall that
-# counts as proved, so that the solver's lower bound can rise above that.
-INTEGER_PROOF_GAP = LEAST_PROVEN_SHORTFALL / 10
 
 
 @dataclass
@@ -133,11 +129,6 @@ class SolverChain:
             search = partial(solve_pyomo_integer, name=self.first)
         limits: dict[str, Any] = {"gap": gap, "seconds": seconds, "threads": self.threads}
         return search(program, start=start, progress=progress, options=options, **limits)
-
-    def proves_integer_infeasible(self, program: Program) -> bool:
-        """Whether no whole-numbered point comes near to meeting a linear program's inequalities."""
-        least = self.solve_integer(least_excess(program), INTEGER_PROOF_GAP, np.inf)
-        return least.bound > LEAST_PROVEN_SHORTFALL
 
     def without_collapsed_cones(self, program: Program) -> Program | None:
         """Return the program with no flow in its collapsed cones, or None if none are found."""

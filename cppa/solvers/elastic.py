@@ -67,12 +67,6 @@ def make_elastic(program: Program, weights: Floats) -> Elastic:
     return Elastic(with_slacks(program, keys, cost, in_equalities=entries), weights)
 
 
-def least_excess(program: Program) -> Program:
-    """Return the program: minimise t ≥ 0 subject to inequalities(x) ≤ t, and all else as it was."""
-    entries = csr_array(np.full((len(program.inequalities), 1), -1.0))
-    return with_slacks(program, mix("excess"), np.ones(1), in_inequalities=entries)
-
-
 def with_slacks(
     program: Program,
     keys: Keys,

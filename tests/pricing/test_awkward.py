@@ -217,8 +217,7 @@ def test_a_gap_is_given_only_for_converged_costs():
     assert cppa.price(case, rule="ip", method="rounds").summary["mip_gap"] <= 1e-6
 
 
-def test_no_commitment_is_proved_without_trusting_the_integer_solver(monkeypatch):
-    monkeypatch.delattr(SolverChain, "proves_integer_infeasible")
+def test_a_market_that_only_fractions_could_serve_has_a_hull_and_no_schedule():
     case = one_bus(30.0, id=["1", "2"], p_min=50.0, p_max=90.0, may_switch=True, cost_p=10.0)
     assert [cppa.price(case, rule=rule).status for rule in ("ch", "ip")] == [
         "optimal",
