@@ -86,7 +86,8 @@ def rank_outages(rows: Iterable[dict[str, Any]] | pl.DataFrame) -> pl.DataFrame:
 def with_imbalances(table: pl.DataFrame, imbalances: pl.DataFrame | None) -> pl.DataFrame:
     """Join the two tables that a ranking is stored as. Earlier releases stored only the first."""
     if imbalances is None or imbalances.is_empty():
-        return table.with_columns(pl.lit(None, pl.Float64).alias(name) for name in IMBALANCES)
+        absent = (name for name in IMBALANCES if name not in table.columns)
+        return table.with_columns(pl.lit(None, pl.Float64).alias(name) for name in absent)
     keys = [name for name in imbalances.columns if name not in IMBALANCES]
     return table.join(imbalances, keys, "left", maintain_order="left")
 
