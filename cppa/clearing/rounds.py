@@ -38,7 +38,7 @@ from cppa.solvers.solution import Restart
 MOST_ROUNDS = 60
 # The violation must fall below this share of its least so far to count as progress.
 PROGRESS = 0.8
-LARGE_DC_DAY = 2000  # buses times periods, from which shift factors are quicker than angles
+LARGE_DC_DAY = 1000  # buses times periods, from which shift factors are quicker than angles
 
 # Adds rows or variables of its own to every model, once the participants stand.
 Extension = Callable[[Market], None]

@@ -31,6 +31,7 @@ LEAST_DECISIONS = 1000
 MOST_ROWS = 1500
 MOST_PERIODS = 200
 MOST_PASSES = 400
+ROUGH_GAP = 1e-5  # of the cost
 ROW_MISS = 1e-4  # per unit, within which the mixture meets a row
 NEARLY_THERE = 1e-3  # the share of the cost from which the flows are worth checking
 RUNAWAY_PRICE = 1e7  # of a typical one. Prices pass it only if no mixture can meet the rows
@@ -125,6 +126,11 @@ class Bundle:
     def bound(self) -> float:
         """L at the centre, in $/h."""
         return self.value * self.scale
+
+    @property
+    def rough_gap(self) -> float:
+        """How near to the best its prices must come where they are only a start."""
+        return max(ROUGH_GAP, self.loop.settings.mip_gap / 100)
 
     @property
     def is_late(self) -> bool:
@@ -424,7 +430,7 @@ class Bundle:
             Boxes(
                 self._cost[in_play],
                 self._curvature[in_play],
-                box_rows[in_play].toarray(),
+                box_rows[in_play],
                 self._top[in_play],
             ),
             (self._constant + z @ self._box_rows + ~several @ columns.rows)[awake],

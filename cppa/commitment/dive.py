@@ -14,7 +14,6 @@ MOST_STEPS = 60
 SHARE_OF_MIXED = 0.3  # that are held in one step
 PASSES = 3  # of the bundle after each step
 LAST_PASSES = 20
-GAP = 1e-5
 
 
 def dive(bundle: Bundle, careful_steps: int = 0, most_jump: float = np.inf) -> Floats:
@@ -34,7 +33,7 @@ def dive(bundle: Bundle, careful_steps: int = 0, most_jump: float = np.inf) -> F
     def step_to(held: Floats, passes: int = PASSES) -> bool:
         bundle.hold(held)
         bundle.rho = min(bundle.rho, loose)
-        return bundle.climb(GAP, passes)
+        return bundle.climb(bundle.rough_gap, passes)
 
     for step in range(MOST_STEPS):
         share = bundle.share_on
@@ -57,7 +56,7 @@ def dive(bundle: Bundle, careful_steps: int = 0, most_jump: float = np.inf) -> F
                 is_there = step_to(np.where(chosen, 1, bundle.held))
                 if bundle.bound > jumped:
                     bundle.go_back(after)
-                    is_there = bundle.climb(GAP, 1)
+                    is_there = bundle.climb(bundle.rough_gap, 1)
         else:
             chosen = np.isin(row, mixed[np.argsort(-most[mixed])][:number])
             is_next = chosen & is_mixed & (share > np.minimum(most[row] - WHOLE, 0.5))

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from scipy.sparse import csr_array
 
-from cppa.program.arrays import Floats, Ints
+from cppa.program.arrays import Floats, Ints, expand
 
 MOST_STEPS = 50
 TO_BOUNDARY = 0.995
@@ -32,7 +33,7 @@ class Boxes(NamedTuple):
 
     cost: Floats
     curvature: Floats
-    rows: Floats
+    rows: csr_array
     top: Floats
 
 
@@ -54,16 +55,24 @@ def solve_master(
     count, box_count = len(unit), len(boxes.top)
     # Measured from its unit's first, a schedule's row is small beside the demand.
     constant = constant + schedules.rows[first].sum(axis=0)
-    rows = np.vstack([schedules.rows - schedules.rows[first][unit], boxes.rows])
+    rows = schedules.rows - schedules.rows[first][unit]
+    box_columns = csr_array(boxes.rows.T)
+    places, box_products = _outer_products(boxes.rows)
     cost = np.append(schedules.cost - schedules.cost[first][unit], boxes.cost)
     curvature = np.append(np.zeros(count), boxes.curvature)
 
     def by_unit(values: Floats) -> Floats:
         return np.add.reduceat(values, first) if count else values
 
+    def paid(prices: Floats) -> Floats:
+        return np.append(rows @ prices, boxes.rows @ prices)
+
+    def added(amounts: Floats) -> Floats:
+        return amounts[:count] @ rows + box_columns @ amounts[count:]
+
     # x is λ, z and top − z, and `dual` has the dual of each one's bound at zero.
     y = centre.copy()
-    slope = cost + rows @ y
+    slope = cost + paid(y)
     least = np.minimum.reduceat(slope[:count], first) if count else np.empty(0)
     spread = max(float(np.mean(slope[:count] - least[unit])) if count else 0.0, 0.1)
     level = least - spread
@@ -73,25 +82,28 @@ def solve_master(
     dual = np.concatenate([slope[:count] - level[unit], box_slope.clip(0), (-box_slope).clip(0)])
     dual[count:] += spread / 2 / np.maximum(x[count:], 1e-3)
     size = count + box_count
-    scaled = np.empty_like(rows)
+    members = csr_array(
+        (np.ones(count), np.arange(count), np.append(first, count)), (len(first), count)
+    )
 
     for _ in range(MOST_STEPS):
-        residual = x[:size] @ rows + constant - (y - centre) / rho
+        residual = added(x[:size]) + constant - (y - centre) / rho
         products = x * dual
         if products.sum() < gap and np.abs(residual).max(initial=0) < ROW_ERROR:
             break
-        gradient = cost + curvature * x[:size] + rows @ y
+        gradient = cost + curvature * x[:size] + paid(y)
         gradient[:count] -= level[unit]
         stiffness = dual / x
         give = 1 / (stiffness[:size] + curvature + np.append(np.zeros(count), stiffness[size:]))
         unit_give = by_unit(give[:count])
-        mean = by_unit(rows[:count] * give[:count, None]) / unit_give[:, None]
-        scaled[:] = rows
-        scaled[:count] -= mean[unit]
-        scaled *= np.sqrt(give)[:, None]
-        matrix = blas.dsyrk(1.0, scaled.T) if size else np.zeros((len(y), len(y)))
-        matrix[np.diag_indices_from(matrix)] += 1 / rho + 1e-13 * matrix.diagonal()
-        factor, failed = lapack.dpotrf(matrix, overwrite_a=True)
+        members.data = give[:count] / unit_give[unit]
+        mean = members @ rows
+        scaled = (rows - mean[unit]) * np.sqrt(give[:count, None])
+        matrix = blas.dsyrk(1.0, scaled.T) if count else np.zeros((len(y), len(y)), order="F")
+        flat = matrix.ravel("F")
+        flat[places] += box_products @ give[count:]
+        flat[:: len(y) + 1] += 1 / rho + 1e-13 * flat[:: len(y) + 1]
+        factor, failed = lapack.dpotrf(matrix, clean=False, overwrite_a=True)
         if failed:
             break
 
@@ -102,9 +114,9 @@ def solve_master(
             push[count:] -= pull[size:]
             shift = (1 - by_unit(x[:count] + give[:count] * push[:count])) / unit_give
             push[:count] += shift[unit]
-            dy = lapack.dpotrs(factor, residual + (give * push) @ rows)[0]
+            dy = lapack.dpotrs(factor, residual + added(give * push))[0]
             turned = mean @ dy
-            push -= rows @ dy
+            push -= paid(dy)
             push[:count] += turned[unit]
             dx = give * push
             dx = np.append(dx, -dx[count:])
@@ -119,3 +131,15 @@ def solve_master(
         x += length * dx
         dual += length * ddual
     return Mix(x[:count], x[count:size], y)
+
+
+def _outer_products(rows: csr_array) -> tuple[Ints, csr_array]:
+    """The places in the upper triangle that some row's bᵀ·b reaches, and each row's entry there."""
+    rows.sort_indices()
+    row, within = expand(np.diff(rows.indptr))
+    later, step = expand(within + 1)
+    earlier = later - step
+    place = rows.indices[later].astype(np.int64) * rows.shape[1] + rows.indices[earlier]
+    places, number = np.unique(place, return_inverse=True)
+    entries = rows.data[later] * rows.data[earlier]
+    return places, csr_array((entries, (number, row[later])), (len(places), rows.shape[0]))

@@ -215,7 +215,7 @@ class _Search:
             if not self.closed() and (on := self.units.commitments_in(loop.earlier)) is not None:
                 self._attempt_nearest(on)
             return
-        self._attempt_nearest(self._best_dive(start))
+        self._try_dives(start)
         if self.trials.best and loop.surrogate.lossy:
             cleared = self.trials.best.cleared
             loop.surrogate.guide_by(cleared)
@@ -226,21 +226,30 @@ class _Search:
                 else -np.inf
             )
 
-    def _best_dive(self, bundle: Bundle) -> Floats:
-        """Dive more carefully each time, until the bundle expects the gap to be closed."""
+    def _try_dives(self, bundle: Bundle) -> None:
+        """Dive more carefully each time. Try those that may close the gap, or else the best."""
         top, bound = bundle.state(), bundle.bound
         bundle.share_of_time = DIVING_TIME
-        ends: list[tuple[float, Restart, Floats]] = []
+        untried: list[tuple[float, Restart, Floats]] = []
         for careful_steps in CAREFUL_STEPS:
-            if ends:
+            if careful_steps:
                 bundle.go_back(top)
                 bundle.climb(1.0, 1)
             on = dive(bundle, careful_steps, self.allowed / 10)
-            ends.append((bundle.expected_cost, bundle.duals(), on))
-            if ends[-1][0] < bound + self.allowed or bundle.is_late:
+            expected = bundle.expected_cost
+            if (expected if np.isfinite(expected) else bundle.bound) < bound + self.allowed:
+                self.loop.guess = bundle.duals()
+                self._attempt_nearest(on)
+                if self.closed() or not self.loop.surrogate.is_exact:
+                    return
+            else:
+                untried.append((expected, bundle.duals(), on))
+            if bundle.is_late:
                 break
-        _, self.loop.guess, on = min(ends, key=lambda end: end[0])
-        return on
+        if untried:
+            expected, self.loop.guess, on = min(untried, key=lambda end: end[0])
+            if expected <= self.trials.cost:
+                self._attempt_nearest(on)
 
     def _attempt_nearest(self, commitment: Floats) -> None:
         """Try the commitments that the units can follow, and that are most like these."""

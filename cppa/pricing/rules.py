@@ -12,10 +12,7 @@ from cppa.commitment.schedule import find_schedule
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
 
-# How near a bundle brings the prices to the hull's, as a share of the cost. A schedule needs less,
-# and so does the relaxation, for which they are only a start.
-BUNDLE_GAPS = {"ch": 1e-7, "ip": 1e-5, "elmp": 1e-5}
-WHOLE = 1e-8  # an interior point comes this near to a commitment of 0 or 1
+HULL_GAP = 1e-7  # how near a bundle brings the prices to the hull's, as a share of the cost
 
 
 def clear(loop: RoundLoop, takes_whole: bool = False) -> CommitmentResult:
@@ -36,7 +33,7 @@ def clear(loop: RoundLoop, takes_whole: bool = False) -> CommitmentResult:
 def _apply_rule(loop: RoundLoop, takes_whole: bool) -> CommitmentResult:
     rule = loop.settings.rule
     if (rule != "elmp" or not loop.network.lossy) and (bundle := Bundle.for_large_day(loop)):
-        if bundle.find_prices(BUNDLE_GAPS[rule]):
+        if bundle.find_prices(HULL_GAP if rule == "ch" else bundle.rough_gap):
             if rule != "elmp":
                 return find_schedule(loop, bundle) if rule == "ip" else convex_hull(loop, bundle)
             loop.guess = bundle.duals()
