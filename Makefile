@@ -19,7 +19,8 @@ run: $(VENV)/.pglib
 	"$(BIN)/snakemake" --cores $(CORES) $(ARGS)
 
 test: $(VENV)/.dev
-	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	"$(BIN)/pytest" --numprocesses auto --maxprocesses 4 --dist loadfile \
+		--no-loadscope-reorder $(ARGS)
 
 # It takes two steps, because the SLURM plugin asks for a newer NumPy than cppa does.
 test-oldest:

@@ -3,6 +3,13 @@ from pathlib import Path
 
 import pytest
 
+LONGEST = ("tests/workflow/", "tests/release/", "tests/test_docs.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
+
 
 @pytest.fixture(scope="session")
 def goc2_data():

@@ -13,6 +13,7 @@ from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
 
 HULL_GAP = 1e-7  # how near a bundle brings the prices to the hull's, as a share of the cost
+WHOLE = 1e-8  # an interior point comes this near to a commitment of 0 or 1
 
 
 def clear(loop: RoundLoop, takes_whole: bool = False) -> CommitmentResult:

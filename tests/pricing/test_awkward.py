@@ -22,7 +22,7 @@ def faults(seed):
     return [(checked, found) for checked, found in examine(seed)[1] if found not in NO_FAULTS]
 
 
-@pytest.mark.parametrize("first", range(0, 42, 14))
+@pytest.mark.parametrize("first", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (14, 28))])
 def test_generated_markets_hold_every_property(first):
     for seed in range(first, first + 14):
         assert faults(seed) == [], f"seed {seed}"

@@ -125,7 +125,7 @@ def test_newtons_pool_starts_rounds():
 
 @pytest.mark.parametrize("settings", [{}, {"model": "soc"}, {"model": "ac"}, {"loops": True}])
 def test_a_result_of_the_first_release_starts_a_run(settings):
-    stored = cppa.load_result(Path(__file__).parents[1] / "storage" / "samples" / "result_v1")
+    stored = cppa.load_result(Path(__file__).parents[1] / "files" / "samples" / "result_v1")
     case = cppa.read_case(DEMO)
     cold, warm = (cppa.price(case, warm=start, **settings) for start in (None, stored))
     assert_same_prices(warm, cold)

@@ -137,6 +137,7 @@ def test_ordinary_prices_have_no_range(model):
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "interior"])
+@pytest.mark.slow
 def test_a_whole_large_grid_at_a_step(solver):
     grid = pglib_case("case2000_goc")
     demand = grid.loads["p"].sum() + grid.shunts["g"].sum()

@@ -97,7 +97,7 @@ def test_a_stored_case(tmp_path, monkeypatch):
     [
         ("sheets.sources.MOST_CELLS", 9, "limit of 9 cells"),
         ("times.timeline.MOST_PERIODS", 3, "more periods than the limit of 3"),
-        ("times.MOST_ROWS", 11, "limit of 11 rows"),
+        ("times.MOST_ROWS", 7, "limit of 7 rows"),
         ("day.series.MOST_CELLS", 7, "more values than the limit of 7"),
     ],
 )

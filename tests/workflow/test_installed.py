@@ -31,6 +31,7 @@ def test_a_wheel_runs_the_bundled_study(project, tmp_path):
     assert "cppa[pglib]" in cppa("run", "--configfile", "config/pglib-large.yaml", code=2)
 
 
+@pytest.mark.slow
 def test_an_install_from_git_runs_the_config_that_it_writes(project, tmp_path):
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Start"]):

@@ -46,6 +46,7 @@ def test_results_follow_their_inputs_without_snakemakes_memory(study):
     assert "rule price" in price_from(study / "elsewhere", study)[0]
 
 
+@pytest.mark.slow
 def test_a_job_that_starts_after_an_edit_refuses_and_leaves_nothing_stale(tmp_path):
     """This stands in for a queue: it edits the config, runs the job, and puts the config back."""
     config = write_config(tmp_path, DC_ONLY)

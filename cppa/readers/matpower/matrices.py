@@ -45,11 +45,10 @@ def find_fields(variables: dict[str, Any], diagnostics: Diagnostics) -> Fields:
         diagnostics.stop(f"holds several cases ({', '.join(cases)}); keep one, or name it mpc")
     loose = {name: value for name, value in variables.items() if name in KNOWN + UNUSED}
     fields = cases.get("mpc", next(iter(cases.values()), loose))
-    if not fields and _is_change_table(variables):
+    if fields.keys().isdisjoint(REQUIRED) and _is_change_table(variables):
         diagnostics.stop(
             "is a MATPOWER change table, which lists outages or scenarios for a case and is none "
-            "itself; give the case's own file, with outages in a CON file or values by period in "
-            "a sheet of series"
+            "itself; give the case's own file, and this one as its contingencies or its series"
         )
     if missing := [name for name in REQUIRED if name not in fields]:
         lacks = f"it has no {', '.join(missing)}"

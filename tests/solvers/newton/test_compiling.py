@@ -22,6 +22,7 @@ assert not {{"numba", "pyomo", "loky"}} & set(sys.modules)
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_compile_once_and_write_nothing_into_the_install(tmp_path):
     install, cache = copy_project(tmp_path / "install"), tmp_path / "cache"
     before = set(install.rglob("*"))
