@@ -84,7 +84,8 @@ def main() -> None:
         for path in (path for day in options.days for path in paths_of(day, Path(folder))):
             for rule in options.rules:
                 settings = {"model": "dc", "rule": rule, "mip_gap": 1e-3} | given
-                row = {"day": f"{path.parent.name}/{path.stem}", "rule": rule}
+                name = f"{path.parent.name}/{path.stem}".removeprefix(f"{Path(folder).name}/")
+                row = {"day": name, "rule": rule}
                 row |= pool.apply(by_cppa, (path, settings))
                 if options.egret and rule == "ip":
                     row |= pool.apply(by_egret, (path, settings))

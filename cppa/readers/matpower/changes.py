@@ -19,10 +19,10 @@ from cppa.case.tables import Case
 from cppa.readers.matlab import evaluate
 from cppa.readers.matlab.binary import read_mat
 from cppa.readers.matlab.constants import ALL_CONSTANTS as NAMED
+from cppa.readers.matpower.matrices import CHANGE_COLUMNS
 from cppa.readers.text import File, to_text
 from cppa.readers.times import MOST_ROWS
 
-COLUMNS = ("label", "probability", "table", "row", "column", "change", "value")
 WITH_REACTIVE = [NAMED["CT_LOAD_ALL_PQ"], NAMED["CT_LOAD_FIX_PQ"]]
 REAL_ONLY = [NAMED["CT_LOAD_ALL_P"], NAMED["CT_LOAD_FIX_P"]]
 
@@ -67,12 +67,15 @@ def read_changes(file: File, diagnostics: Diagnostics) -> Changes:
     tables = [
         value
         for value in variables.values()
-        if isinstance(value, np.ndarray) and value.shape[1:] == (len(COLUMNS),) and value.size
+        if isinstance(value, np.ndarray)
+        and value.shape[1:] == (len(CHANGE_COLUMNS),)
+        and value.size
     ]
     if len(tables) != 1:
-        diagnostics.stop(f"is not a change table: one matrix with the columns {', '.join(COLUMNS)}")
+        columns = ", ".join(CHANGE_COLUMNS)
+        diagnostics.stop(f"is not a change table: one matrix with the columns {columns}")
     changes = Changes(
-        pl.DataFrame(tables[0].astype(float), COLUMNS, orient="row"), year, diagnostics
+        pl.DataFrame(tables[0].astype(float), CHANGE_COLUMNS, orient="row"), year, diagnostics
     )
     whole = col("label", "table", "row", "column", "change")
     changes.require(pl.all_horizontal(whole % 1 == 0, whole.abs() < 2**53), "a code is not whole")

@@ -1,6 +1,5 @@
 """The MATPOWER case among a file's variables, and its matrices as tables with named columns."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -29,6 +28,7 @@ UNMODELLED = {
 WHOLE_NUMBERS = ("BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS")
 
 # Version 1 of the format has fewer columns of data, and a solved case's results follow them.
+CHANGE_COLUMNS = ("label", "probability", "table", "row", "column", "change", "value")
 VERSION_1_COLUMNS = {"gen": 10, "branch": 11}
 SOLVED_VERSION_1_COLUMNS = {"gen": (10, 14), "branch": (15, 17)}
 VERSION_2_BRANCH_COLUMNS = 13
@@ -58,10 +58,10 @@ def find_fields(variables: dict[str, Any], diagnostics: Diagnostics) -> Fields:
 
 
 def _is_change_table(variables: dict[str, Any]) -> bool:
-    """Whether a variable has the usual name of such a table, or uses the constants of `idx_ct`."""
-    causes = [value.cause for value in variables.values() if isinstance(value, Unknown)]
+    """Whether a variable has the usual name of such a table, or its columns."""
     return "chgtab" in variables or any(
-        re.search(r"\b(?:CT_[A-Z]|idx_ct)", each) for each in causes
+        isinstance(value, np.ndarray) and value.shape[1:] == (len(CHANGE_COLUMNS),)
+        for value in variables.values()
     )
 
 
