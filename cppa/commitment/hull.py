@@ -311,8 +311,10 @@ class _Search:
             chosen = self._choose(result)
         if chosen:
             may_gain |= self._improve(*chosen)
+        # Whole steps that gain little may be swinging between two points.
+        step = 1.0 if gap < PROGRESS * self.gaps[-2] else 0.5
         for mixture in self.mixtures:
-            mixture.recentre(x)
+            mixture.recentre(x, step)
         return may_gain
 
     def _choose(self, result: CommitmentResult) -> tuple[ClearingSolution, Better] | None:

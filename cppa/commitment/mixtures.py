@@ -125,16 +125,20 @@ class Mixture:
             more += float(squares @ (1 / np.maximum(weight, LEAST_WEIGHT) - 1 / layer.expansion))
         return charged, more
 
-    def recentre(self, x: Floats) -> None:
-        """Expand the squares about a solution of the latest model."""
+    def recentre(self, x: Floats, step: float) -> None:
+        """Expand the squares about a point that is this share of the way to the latest solution."""
         for layer in self.layers:
             if layer.built:
                 program = layer.parts.program
                 z, weight = (values.at(x) for values in layer.built)
                 moves = (program.curvature > 0) & (weight > 100 * LEAST_WEIGHT)
-                moved = layer.centre + np.divide(z, weight, out=np.zeros(len(z)), where=moves)
+                moved = layer.centre + step * np.divide(
+                    z, weight, out=np.zeros(len(z)), where=moves
+                )
                 layer.centre = np.where(moves, moved.clip(program.lower, program.upper), moved)
-                layer.expansion = np.maximum(weight, LEAST_EXPANSION_WEIGHT)
+                layer.expansion += step * (
+                    np.maximum(weight, LEAST_EXPANSION_WEIGHT) - layer.expansion
+                )
 
     def _layer(self, schedule: Values, decisions: Floats, stretch: Ints, owners: Mask) -> Layer:
         participant = self.participant.only(owners)

@@ -16,6 +16,10 @@ def test_generated_days_agree_with_the_manual(seed):
     assert examine(*awkward_day(seed), thorough=seed % THOROUGH_EVERY == 0)[1] == []
 
 
+def test_a_hull_with_a_square_cost_does_not_swing_between_two_points():
+    assert examine(*awkward_day(2272)) == ("optimal", [])
+
+
 def priced(tables, model="dc", **settings):
     return cppa.price(cppa.make_case(**tables), model=model, rule="ip", **settings)
 
