@@ -13,7 +13,7 @@ from cppa.market.market import Market
 from cppa.networks.benders import network_penalties
 from cppa.networks.dc import DcNetwork
 from cppa.networks.surrogate import Surrogate, flow_weights, is_on_flows
-from cppa.program.arrays import Floats, Keys
+from cppa.program.arrays import Floats, Keys, Mask
 from cppa.program.keys import find, mix
 from cppa.program.program import Program
 from cppa.solvers.clarabel import solve_clarabel
@@ -40,7 +40,7 @@ class Reduced:
         buses = market.grid.buses
         for product in "pq" if market.reactive else "p":
             market.publish(f"bus.{product}", participants.injection(product), buses)
-        others = (coupling for each in components for coupling in each.couplings(market))
+        others = [coupling for each in components for coupling in each.couplings(market)]
         for coupling in (*surrogate.couplings(), *others):
             if surrogate.has_flows or not is_on_flows(coupling):
                 market.couple(surrogate.on_injections(coupling))
@@ -51,9 +51,7 @@ class Reduced:
             market.builder.minimise(more)
             cost = network_penalties(market) + more
             may_pay = any(each.kind == "overload" for each in market.violations) or any(
-                np.isfinite(coupling.penalty).any() and is_on_flows(coupling)
-                for each in components
-                for coupling in each.couplings(market)
+                np.isfinite(coupling.penalty).any() and is_on_flows(coupling) for coupling in others
             )
             may_pay |= market.grid.penalties.overload is not None
             market.publish("network.cost", cost * float(may_pay), buses, 0 * periods, scale=1)
@@ -81,14 +79,14 @@ class Reduced:
             found = solve_clarabel(self.program, threads=threads)
             return ReducedSolve(self, found if isinstance(found, Solution) else None, "clarabel")
         with suppress(Refused):
-            simplex = NearSolve(
-                self.program,
-                self.stacked(dict.fromkeys(self.market.couplings, 1.0)) > 0,
-                guess,
-                threads,
-            )
+            simplex = NearSolve(self.program, self.joining, guess, threads)
             return ReducedSolve(self, simplex.solve(), "highs", simplex)
         return ReducedSolve(self, None, "highs")
+
+    @property
+    def joining(self) -> Mask:
+        """Which rows are those of couplings, in the order of `stacked`."""
+        return self.stacked(dict.fromkeys(self.market.couplings, 1.0)) > 0
 
     def stacked(self, values: Mapping[str, Floats | float]) -> Floats:
         """Values for the rows of some couplings, among all equalities and then all inequalities."""
@@ -129,9 +127,7 @@ class ReducedSolve:
             for kind, rows in market.couplings.items()
             if "bus.p" in rows.terms
         }
-        change = self.reduced.stacked(changes)[
-            self.reduced.stacked(dict.fromkeys(market.couplings, 1.0)) > 0
-        ]
+        change = self.reduced.stacked(changes)[self.reduced.joining]
         below, above = self.simplex.moved(-change), self.simplex.moved(change)
         if below is None or above is None:
             return self.solution, None
