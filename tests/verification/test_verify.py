@@ -14,7 +14,7 @@ import cppa
 from cppa.case.outages import branch_names
 from cppa.cli import main
 from cppa.components.outage_limits import findings
-from cppa.networks.power_flow import newton
+from cppa.networks.power_flow.compiled import KERNELS, factor
 
 
 @cache
@@ -96,15 +96,30 @@ def test_a_dispatch_that_the_intact_grid_cannot_carry_says_so():
     assert "intact   no solution" in str(found)
 
 
-def test_the_block_factorisation_gives_what_superlu_does(monkeypatch):
-    case, result = priced("ac")
-    expected = cppa.verify(case, result).outages
-    monkeypatch.setattr(newton, "COMPILED_FROM", 0)
-    monkeypatch.setitem(newton.MOST_STEPS, newton.CAREFUL, 0)  # no second try, by SuperLU
-    found = cppa.verify(case, result).outages
-    assert found["status"].equals(expected["status"])
-    figures = "loading", "voltage_min", "imbalance"
-    assert np.allclose(found.select(figures), expected.select(figures), atol=1e-5, equal_nan=True)
+def test_the_factor_solves_with_a_matrix_and_its_transpose_despite_a_singular_pivot():
+    KERNELS.compile()
+    rng = np.random.default_rng(0)
+    size = 12
+    start = np.append(np.arange(size), rng.integers(size, size=12))
+    end = (start + np.append(np.ones(size, int), rng.integers(1, size, size=12))) % size
+    pattern = factor.pattern_of(size, start, end)
+    blocks = np.zeros((size + 2 * len(pattern.rows), 2, 2))
+    dense = np.zeros((size, 2, size, 2))
+    rank = pattern.rank
+    for at, row, column in (
+        *((each, each, each) for each in range(1, size)),  # the first pivot stays zero
+        *zip(pattern.from_block, rank[start], rank[end], strict=True),
+        *zip(pattern.to_block, rank[end], rank[start], strict=True),
+    ):
+        block = rng.normal(size=(2, 2)) + 5 * np.eye(2) * (row == column)
+        dense[row, :, column] += block
+        blocks[at] += block.T
+    dense, blocks = dense.reshape(2 * size, -1), blocks.ravel()
+    for matrix, own in ((dense.T, factor.transposed(blocks, size)), (dense, blocks)):
+        x = np.ones(size, complex)
+        factor.factorise(pattern, own)
+        factor.substitute(pattern, own, x)
+        assert matrix @ x.view(float) == pytest.approx([1, 0] * size, abs=1e-4)
 
 
 def test_only_the_worst_of_too_many_violations_are_kept(monkeypatch):

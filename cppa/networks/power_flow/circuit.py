@@ -62,9 +62,9 @@ class Remains(NamedTuple):
     share: Floats  # of its island's imbalance
     reference: Ints  # a live bus of each island
 
-    def only(self, chosen: Ints | Mask) -> "Remains":
-        """The rows of some of the outages."""
-        return Remains._make(array[chosen] for array in self)
+    def row(self, at: int) -> "Remains":
+        """That of one outage, as the kernels take it."""
+        return Remains._make([np.ascontiguousarray(array[at]) for array in self])
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cppa.networks.power_flow.circuit import SOURCES, Remains, row_sums
-from cppa.networks.power_flow.jacobian import VAST
+from cppa.networks.power_flow.circuit import SOURCES, Remains
 from cppa.networks.power_flow.newton import PowerFlow, State
 from cppa.program.arrays import Floats, Ints, Phasors, sum_into
 
@@ -55,7 +54,7 @@ def tangents(
     is_lost = ~remains.running[0]
     is_replaced = is_lost | (sources.q_min < sources.q_max)
     for (_, branch), slopes, multiplier in zip(
-        ends, own, _multipliers(flow, remains, state, gradients), strict=True
+        ends, own, flow.multipliers(remains, state, gradients), strict=True
     ):
         by_from, by_to, by_angle = _slopes(before - after, multiplier[start], multiplier[end])
         for total, slope in zip((by_from, by_to, by_angle), slopes, strict=True):
@@ -101,15 +100,3 @@ def _slopes(terms: Phasors, at_from: Phasors, at_to: Phasors) -> Floats:
     both = (sent + received).real
     by_from = 2 * (np.conj(at_from) * own_from).real + both
     return np.array([by_from, 2 * (np.conj(at_to) * own_to).real + both, (received - sent).imag])
-
-
-def _multipliers(flow: PowerFlow, remains: Remains, state: State, gradients: Phasors) -> Phasors:
-    """What one more unit of P + jQ at each bus adds to each flow, once the units make up for it."""
-    circuit = flow.circuit
-    of_references = np.zeros((1, len(circuit.buses)), complex)
-    of_references[0, remains.reference[0]] = VAST
-    derivatives = flow.derivatives(remains, state.voltage, state.side)
-    solved = flow.sparse.adjoints(derivatives, np.vstack([gradients, of_references]))
-    shared = row_sums(solved.real * remains.share, circuit.island, circuit.island_count)
-    ratio = np.divide(shared[:-1], shared[-1], out=0 * shared[:-1], where=shared[-1] != 0)
-    return solved[:-1] - ratio[:, circuit.island] * solved[-1]
