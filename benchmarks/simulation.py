@@ -1,10 +1,12 @@
 """What a simulated day of RTS-GMLC takes, and whether memory grows with the days.
 
-    python benchmarks/simulation.py RTS_DATA [--start DATE] [--days N] [--memory SHORT LONG]
+    python benchmarks/simulation.py RTS_DATA [--start DATE] [--days N] [--prescient ENVIRONMENT]
+                                             [--memory SHORT LONG]
 
 RTS_DATA holds SourceData and timeseries_data_files, with the real-time series. Each run has a
 process and one thread of its own. Its time is the processor's, reading and writing included.
-If Prescient and CBC are installed, it runs on the same days, and cppa reads the comparable model.
+ENVIRONMENT is a folder whose bin has cbc, and a python with gridx-prescient. Prescient then runs
+on the same days, and cppa reads the comparable model.
 """
 
 import argparse
@@ -14,7 +16,6 @@ import subprocess
 import sys
 import tempfile
 from datetime import date
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -45,10 +46,11 @@ PRESCIENT = {
 }
 
 
-def measured(arguments: list[str], days: int) -> Row:
-    """Run Python with these arguments, and return its time for each day and its peak memory."""
+def measured(python: Path, arguments: list[str], days: int) -> Row:
+    """Run a Python with these arguments, and return its time for each day and its peak memory."""
     environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
-    process = subprocess.Popen([sys.executable, *arguments], env=environment, stdout=sys.stderr)
+    environment["PATH"] = f"{python.parent}{os.pathsep}{environment['PATH']}"
+    process = subprocess.Popen([python, *arguments], env=environment, stdout=sys.stderr)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -62,14 +64,15 @@ def ours(data: Path, start: date, days: int, flags: list[str]) -> Row:
     """One run of `cppa simulate`."""
     with tempfile.TemporaryDirectory() as out:
         span = ["--start", str(start), "--days", str(days)]
-        row = measured(["-m", "cppa", "simulate", str(data), *span, *flags, "--out", out], days)
+        command = ["-m", "cppa", "simulate", str(data), *span, *flags, "--out", out]
+        row = measured(Path(sys.executable), command, days)
         simulation = cppa.load_simulation(out)
         summary = simulation.summary
         row |= {"cost": summary["cost"], "mean price": summary["mean_price"]}
         return row | {"widest gap, %": 100 * simulation.day_ahead.summary["mip_gap"]}
 
 
-def prescient(data: Path, start: date, days: int) -> Row:
+def prescient(environment: Path, data: Path, start: date, days: int) -> Row:
     """One run of Prescient, with hourly real time."""
     with tempfile.TemporaryDirectory() as scratch:
         options = PRESCIENT | {
@@ -79,7 +82,7 @@ def prescient(data: Path, start: date, days: int) -> Row:
             "num_days": days,
         }
         code = f"from prescient.simulator import Prescient; Prescient().simulate(**{options!r})"
-        row = measured(["-c", code], days)
+        row = measured(environment.absolute() / "bin/python", ["-c", code], days)
         daily = pl.read_csv(f"{scratch}/out/daily_summary.csv")
         return row | {"cost": (daily["Generation costs"] + daily["Fixed costs"]).sum()}
 
@@ -104,11 +107,11 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--markets", nargs="+", choices=MARKETS, default=list(MARKETS))
     parser.add_argument("--memory", nargs=2, type=int, metavar="DAYS", help="such as 30 300")
+    parser.add_argument("--prescient", type=Path, metavar="ENVIRONMENT")
     parser.add_argument("--comparable", action="store_true", help="even without Prescient")
     options = parser.parse_args()
     data, start = options.data, options.start
-    has_prescient = bool(find_spec("prescient") and shutil.which("cbc")) and not options.memory
-    model = ["--comparable"] * (has_prescient or options.comparable)
+    model = ["--comparable"] * bool(options.prescient or options.comparable)
     if options.memory:
         runs = [("hourly", days) for days in options.memory]
     else:
@@ -117,8 +120,9 @@ def main() -> None:
         {"run": f"cppa, {name}", **ours(data, start, days, MARKETS[name] + model)}
         for name, days in runs
     ]
-    if has_prescient:
-        rows.append({"run": "Prescient, hourly", **prescient(data, start, options.days)})
+    if options.prescient:
+        theirs = prescient(options.prescient, data, start, options.days)
+        rows.append({"run": "Prescient, hourly", **theirs})
     print(markdown(pl.DataFrame(rows)))
 
 

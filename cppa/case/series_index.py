@@ -2,11 +2,11 @@
 
 import weakref
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from polars import col
 
 KEY = ("table", "column", "element")
 ROWS_AT_ONCE = 2**18  # which bounds the memory that work on a long case takes
@@ -72,14 +72,15 @@ def _starts(series: pl.DataFrame, is_sorted: bool = False) -> list[tuple] | None
     for first in range(0, series.height, ROWS_AT_ONCE):
         before = min(first, 1)
         rows = series.slice(first - before, ROWS_AT_ONCE + before)
-        is_same = (col(name).eq_missing(col(name).shift()) for name in KEY)
-        goes_on = rows.select(pl.all_horizontal(*is_same, col("period").diff() > 0)).to_series()
-        starts = np.flatnonzero(~goes_on.fill_null(False).to_numpy()[before:])
-        keys = (rows[name].gather(starts + before).to_list() for name in KEY)
-        known = max(len(found), 1)
-        found += zip((starts + first).tolist(), *keys, strict=True)
-        if not is_sorted and any(
-            found[at - 1][1:] >= found[at][1:] for at in range(known, len(found))
-        ):
+        keys = rows[list(KEY)]
+        goes_on = np.diff(rows["period"].to_numpy()) > 0
+        for column in keys:
+            named = column.fill_null("") if column.has_nulls() else column
+            goes_on &= (named.slice(1) == named.head(-1)).to_numpy()
+        starts = np.flatnonzero(np.append(True, ~goes_on)[before:])
+        known = max(len(found) - 1, 0)
+        names = (column.to_list() for column in keys[starts + before])
+        found += zip((starts + first).tolist(), *names, strict=True)
+        if not is_sorted and any(a[1:] >= b[1:] for a, b in pairwise(found[known:])):
             return None
     return found

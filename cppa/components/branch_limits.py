@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from cppa.components.links import flow_rows, read_flows
+from cppa.market.columns import with_arrays
 from cppa.market.component import Component, TableMakers, Tables
 from cppa.market.limits import NETWORK_KINDS
 from cppa.market.multipliers import limit_multipliers, limit_rows
@@ -36,8 +37,10 @@ class Branches(Component):
     def limits(self, cleared: ClearingSolution) -> Iterator[pl.DataFrame]:
         """Ratings, and limits on angles, currents, voltages and shunts."""
         network = cleared.clearing.network
-        for limits in network.limits(self.grid, cleared.solution.x):
-            block = limit_multipliers(cleared, limits)
+        blocks = network.limits(self.grid, cleared.solution.x)
+        multipliers = [limit_multipliers(cleared, limits) for limits in blocks]
+        # Where nothing binds, one block gives the table its columns.
+        for block in [each for each in multipliers if each.binding.any()] or multipliers[:1]:
             table, column, unit = NETWORK_KINDS[block.kind]
             elements = self.grid.elements(table)
             chosen = block.owner[block.binding]
@@ -71,10 +74,8 @@ class Branches(Component):
         loading = cleared.clearing.network.loading(grid, cleared.solution.x)
         table = flow_rows(cleared, "branch", grid.branches, rating=grid.rating, loading=loading)
         rating = grid.scale.without_vast("rating", grid.timeline.stacked("branches", "rating"))
-        table = table.with_columns(rating=rating)
-        return table.with_columns(
-            pl.when(pl.col("rating").is_finite()).then(pl.col("rating", "loading"))
-        )
+        rating = np.where(np.isfinite(rating), rating, np.nan)
+        return with_arrays(table, rating=rating, loading=table["loading"].to_numpy() + 0 * rating)
 
     def _voltages(self, cleared: ClearingSolution) -> pl.DataFrame:
         """Magnitudes in per unit and angles in degrees, which are null where the model has none."""

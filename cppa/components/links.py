@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from cppa.market.columns import constant
 from cppa.market.component import Component, TableMakers, Tables
 from cppa.market.elements import Elements
 from cppa.market.limits import SIDES
@@ -119,10 +120,10 @@ def flow_rows(
     known = {
         end: cleared[f"{kind}.{end}"] for end in ENDS if cleared.market.reactive or "p_" in end
     }
-    names = pl.lit(kind).alias("kind"), "from_bus", "to_bus", "circuit"
-    table = elements.tabulate(*names, **known, **more)
-    unknown = (pl.lit(None, pl.Float64).alias(end) for end in ENDS if end not in known)
-    return table.with_columns(unknown).select("period", "kind", *names[1:], *ENDS, *more)
+    table = elements.tabulate("from_bus", "to_bus", "circuit", **known, **more)
+    table.insert_column(1, constant("kind", kind, table.height))
+    unknown = [constant(end, None, table.height, pl.Float64) for end in ENDS if end not in known]
+    return table.hstack(unknown)[[*table.columns[:5], *ENDS, *more]]
 
 
 def read_flows(tables: Tables, kind: str, elements: Elements) -> dict[str, Floats]:

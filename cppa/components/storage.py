@@ -276,7 +276,8 @@ class Storage(Participant[dict[str, Ints]]):
     def end_state(self, tables: Tables, period: int, following: Case) -> Case:
         """The level. That at the end must be what it was, or for a cyclic unit what was chosen."""
         units = self.elements
-        levels = self.read(tables)["storage.level"].clip(units["energy_min"], units["energy_max"])
+        levels = units.read(tables["storage"], "bus", "id")["level"].to_numpy()
+        levels = levels.clip(units["energy_min"], units["energy_max"])
 
         def after(period: int, values: Floats) -> pl.Series:
             return pl.Series(
@@ -398,7 +399,7 @@ class Storage(Participant[dict[str, Ints]]):
         power = units.tabulate("bus", "id", charge=charge - both, discharge=discharge - both)
         level, value = cleared["storage.level"], self._energy_value(cleared)
         energy = units.tabulate("bus", absent=np.nan, level=level, energy_value=value)
-        return conform(power.with_columns(energy.drop("period", "bus")), STORAGE)
+        return conform(power.hstack(energy[["level", "energy_value"]]), STORAGE)
 
 
 def _highest_final_level(case: Case) -> Floats:

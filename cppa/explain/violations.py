@@ -54,15 +54,28 @@ class Violations:
             totals[key] = totals.get(key, 0.0) + float(amount @ violation.hours) * per_hour
         return totals
 
+    def penalties(self) -> pl.DataFrame | None:
+        """The limits whose penalty is paid, or would be by the next MW, if there are any."""
+        if self._at_penalty is None:
+            return None
+        table = self._at_penalty.sort("period", maintain_order=True)
+        return table.select("period", *(name for name in VIOLATIONS if name != "cost"))
+
     def warnings(self) -> list[str]:
-        """A sentence for each penalty that is paid, or that the next MW would pay."""
+        """A sentence for each kind of those."""
+        if self._at_penalty is None:
+            return []
+        groups = self._at_penalty.group_by("kind", maintain_order=True)
+        return [self._warning(str(kind), rows) for (kind,), rows in groups]
+
+    @cached_property
+    def _at_penalty(self) -> pl.DataFrame | None:
         tables = []
         for violation, amount in self._amounts:
             chosen = (amount > 0) | self._is_marginal(violation)
             if chosen.any():
                 tables.append(self._rows(violation, amount, chosen))
-        groups = pl.concat(tables).group_by("kind", maintain_order=True) if tables else ()
-        return [self._warning(str(kind), rows) for (kind,), rows in groups]
+        return pl.concat(tables) if tables else None
 
     @cached_property
     def _amounts(self) -> list[tuple[Violation, Floats]]:

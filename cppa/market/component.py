@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cppa.case.tables import Case
+from cppa.market.columns import constant
 from cppa.market.coupling import Coupling
 from cppa.market.elements import Elements
 from cppa.market.grid import Grid
@@ -227,9 +228,11 @@ class Participant(Component, Generic[Built]):
         """Its rows of the table `dispatch`. A model without reactive power has null for it."""
         products = "pq" if cleared.market.reactive else "p"
         power = {product: cleared[f"{self.kind}.{product}"] for product in products}
-        kind = pl.lit(self.kind).alias("kind")
-        table = self.elements.tabulate(kind, "bus", "id", **more, **power)
-        return table if "q" in power else table.with_columns(q=pl.lit(None, pl.Float64))
+        table = self.elements.tabulate("bus", "id", **more, **power)
+        table.insert_column(1, constant("kind", self.kind, table.height))
+        return (
+            table if "q" in power else table.hstack([constant("q", None, len(table), pl.Float64)])
+        )
 
     def read(self, tables: Tables) -> dict[str, Floats]:
         """Its power in `dispatch`."""
@@ -238,7 +241,7 @@ class Participant(Component, Generic[Built]):
 
     def violated(self, tables: Tables, kind: str) -> Floats:
         """Each element's amount of one kind in a Result's `violations`."""
-        if "violations" not in tables:
+        if "violations" not in tables or tables["violations"].is_empty():
             return np.zeros(len(self.elements))
         rows = self.elements.read(tables["violations"].filter(kind=kind), "element")
         return rows["amount"].fill_null(0.0).to_numpy()

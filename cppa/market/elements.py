@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from cppa.case.series import ELEMENT_NAMES
+from cppa.market.columns import constant
 from cppa.market.keys import element_keys
 from cppa.market.scale import Scale
 from cppa.market.timeline import Timeline
@@ -99,7 +99,7 @@ class Elements:
         exists = (period >= 0) & (period < len(self.timeline))
         return np.where(exists, self.positions[period * exists, self.row], -1)
 
-    def select(self, *columns: Any, chosen: Ints | Mask | slice = slice(None)) -> pl.DataFrame:
+    def select(self, *columns: str, chosen: Ints | Mask | slice = slice(None)) -> pl.DataFrame:
         """The `period`, from 1, and columns that never vary, of the chosen entries."""
         table = self._named(columns)[self.row[chosen]]
         return table.insert_column(0, pl.Series("period", self.period[chosen] + 1))
@@ -107,7 +107,7 @@ class Elements:
     @cached_property
     def names(self) -> pl.Series:
         """Each one's `element`, such as "gen-3-1"."""
-        return self.table.select(NAMES[self.name]).to_series().gather(self.row)
+        return self._names[self.row]
 
     def labels(self, chosen: Ints | Mask) -> pl.DataFrame:
         """The `period`, `element`, `bus` and `to_bus` by which tables name the chosen entries."""
@@ -116,7 +116,7 @@ class Elements:
         )
 
     def tabulate(
-        self, *names: Any, absent: Floats | float = 0.0, **values: Floats | float
+        self, *names: str, absent: Floats | float = 0.0, **values: Floats | float
     ) -> pl.DataFrame:
         """A row for each period and each row of the Case's table, with `absent` for those not here.
 
@@ -133,20 +133,25 @@ class Elements:
     def read(self, table: pl.DataFrame, *names: str) -> pl.DataFrame:
         """Each entry's row of a Result's table, matched on these columns and on any `period`."""
         keys = [*names, "period"] if "period" in table.columns else list(names)
-        wanted = self.select(*(NAMES[self.name].alias(n) if n == "element" else n for n in names))
+        wanted = self.select(*names)
+        if "period" in keys and all(table[key].equals(wanted[key]) for key in keys):
+            return table  # as `tabulate` made it
         return wanted.join(table, keys, "left", maintain_order="left")
 
-    def _named(self, columns: tuple[Any, ...]) -> pl.DataFrame:
-        """Plain names need no query, which would take ten times as long."""
-        if all(isinstance(column, str) for column in columns):
-            return pl.DataFrame([self.table[column] for column in columns])
-        return self.table.select(*columns)
+    def _named(self, names: tuple[str, ...]) -> pl.DataFrame:
+        """Columns of the Case's table, or the `element`."""
+        return pl.DataFrame(
+            [self._names if name == "element" else self.table[name] for name in names]
+        )
+
+    @cached_property
+    def _names(self) -> pl.Series:
+        return self.table.select(element=NAMES[self.name]).to_series()
 
     @cached_property
     def _labels(self) -> pl.DataFrame:
-        two_ends = "to_bus" in self.table.columns
-        return self.table.select(
-            element=NAMES[self.name],
-            bus="from_bus" if two_ends else "bus",
-            to_bus="to_bus" if two_ends else pl.lit(None, pl.Int64),
-        )
+        table = self.table
+        if "to_bus" in table.columns:
+            return pl.DataFrame([self._names, table["from_bus"].alias("bus"), table["to_bus"]])
+        nowhere = constant("to_bus", None, table.height, pl.Int64)
+        return pl.DataFrame([self._names, table["bus"], nowhere])

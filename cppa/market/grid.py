@@ -194,7 +194,7 @@ def _elements(buses: Elements, name: str, is_out: Mask | None = None) -> Element
 
 def _joined(island: Ints, start: Ints, end: Ints) -> Ints:
     """For each bus, a label shared by the islands that these pairs of buses join."""
-    if not len(start):
+    if (island[start] == island[end]).all():
         return island
     return components(island.max() + 1, island[start], island[end])[island]
 

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from cppa.market.columns import constant, with_arrays
 from cppa.market.component import Component, Participant, Tables
 from cppa.market.coupling import Coupling
 from cppa.market.elements import Elements
@@ -149,8 +150,6 @@ def _read_listed(coupling: Coupling, tables: Tables) -> tuple[Floats, Floats]:
 
 
 def _table(kind: str, elements: Elements, columns: dict[str, Floats]) -> pl.DataFrame:
-    names = elements.select(pl.lit(kind).alias("kind"), "bus", "id").drop("period")
-    return names.with_columns(
-        pl.Series(name, values, pl.Float64, nan_to_null=True)
-        for name, values in (columns | {"weight": elements.weight}).items()
-    )
+    names = elements.select("bus", "id")
+    names.replace_column(0, constant("kind", kind, len(elements)))
+    return with_arrays(names, **columns, weight=elements.weight)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array, diags_array
 
+from cppa.market.columns import constant
 from cppa.market.elements import Elements
 from cppa.market.limits import SIDES, BoundLimits, ConeLimits, Limits, RowLimits
 from cppa.market.market import CouplingRows, labels_of
@@ -80,21 +81,27 @@ def _limit_rows(
     kind: str, labels: pl.DataFrame, limit: Floats, unit: str, price: Floats
 ) -> pl.DataFrame:
     """`worth` is the $/h gained by easing a limit by 1%, which compares across units."""
-    return labels.select(
-        "period",
-        pl.lit(kind).alias("kind"),
-        pl.exclude("period"),
-        limit=pl.Series(limit, dtype=pl.Float64),
-        limit_unit=pl.lit(unit),
-        shadow_price=pl.Series(price, dtype=pl.Float64),
-        unit=pl.lit(PRICE_UNITS.get(unit, f"$/h per {unit}")),
-        worth=pl.Series(price * np.abs(limit) / 100, dtype=pl.Float64),
+    count = labels.height
+    period, *names = labels
+    return pl.DataFrame(
+        [
+            period,
+            constant("kind", kind, count),
+            *names,
+            pl.Series("limit", limit, pl.Float64),
+            constant("limit_unit", unit, count),
+            pl.Series("shadow_price", price, pl.Float64),
+            constant("unit", PRICE_UNITS.get(unit, f"$/h per {unit}"), count),
+            pl.Series("worth", price * np.abs(limit) / 100, pl.Float64),
+        ]
     )
 
 
 def ranked(tables: list[pl.DataFrame]) -> pl.DataFrame:
     """Join tables of `limit_rows`, the most valuable first. The rows of one limit are summed."""
     rows = pl.concat(tables)
+    if rows.height < 2:
+        return rows
     limits = rows.group_by(pl.exclude("shadow_price", "worth"), maintain_order=True).sum()
     return limits.select(rows.columns).sort(
         "worth", "shadow_price", descending=True, maintain_order=True

@@ -33,7 +33,7 @@ def take(values: Affine, positions: Ints, otherwise: Floats | float = 0.0) -> Af
 
 def add_rows(builder: Builder, name: str, keys: Keys, rows: Affine, needed: Mask) -> Ints:
     """Require rows ≤ 0 where they are needed and have a variable, and return those positions."""
-    chosen = np.flatnonzero(needed & is_variable(rows))
+    chosen = (needed & is_variable(rows)).nonzero()[0]
     builder.nonpositive(name, keys[chosen], rows[chosen])
     return chosen
 

@@ -21,6 +21,7 @@ from polars import col
 from cppa.case.islands import bus_rows
 from cppa.case.outages import BRANCH_NAME
 from cppa.market.assembly import ACCOUNTS
+from cppa.market.columns import with_arrays
 from cppa.market.component import Participant
 from cppa.market.ledger import Ledger
 from cppa.market.market import Values
@@ -88,7 +89,7 @@ class Accounts:
                 received.append(each.elements.tabulate("bus", paid=revenue * hours)["paid"])
             columns[f"price_{product}"] = self._prices_at(dispatch, "bus", product)
             columns[f"payment{SUFFIXES[product]}"] = pl.concat(received).to_numpy()
-        return conform(_with_arrays(dispatch, columns), PERIOD | PAYMENTS)
+        return conform(with_arrays(dispatch, **columns), PERIOD | PAYMENTS)
 
     def congestion(self, flows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
         """What each row of `flows` delivers less what it takes, valued at the price of each end.
@@ -108,7 +109,7 @@ class Accounts:
             columns[f"rent{SUFFIXES[product]}"] = -np.sum(taken, axis=0) * hours
         keys = ["period", "kind", "element"]
         table = (
-            _with_arrays(flows, columns)
+            with_arrays(flows, **columns)
             .with_columns(element=BRANCH_NAME, flow="p_from")
             .join(_binding_capacities(limits), keys, "left", maintain_order="left")
             .with_columns(limit_rent=col("limit_rent") * hours)
@@ -162,11 +163,4 @@ def _binding_capacities(limits: pl.DataFrame) -> pl.DataFrame:
         )
         .agg(col("shadow_price").sum(), limit_rent=(col("shadow_price") * limit).sum())
         .rename({"owner": "kind"})
-    )
-
-
-def _with_arrays(table: pl.DataFrame, columns: dict[str, Floats]) -> pl.DataFrame:
-    """Add columns in which NaN becomes null. Adding zero turns −0.0 into 0.0."""
-    return table.with_columns(
-        pl.Series(name, values + 0.0, nan_to_null=True) for name, values in columns.items()
     )

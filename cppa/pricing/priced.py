@@ -1,14 +1,14 @@
 """The Result of a run that has prices. Its summary is made at once, and its tables on demand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from cppa.clearing.ranges import choose_prices
+from cppa.clearing.ranges import Choice, choose_prices
 from cppa.clearing.rounds import CommitmentResult, Round, RoundLoop
 from cppa.clearing.warm import STORED_FOR_WARM_STARTS, warm_tables
 from cppa.explain.limits import constraint_table, limit_table
@@ -31,7 +31,10 @@ def priced_result(
     loop: RoundLoop, outcome: CommitmentResult, complete: bool, limits: Limits, brief: bool = False
 ) -> Result:
     """Only a `complete` result explains its prices, says who pays, and leaves a warm start."""
-    choice = outcome.choice or choose_prices(outcome.cleared, loop.solvers.symbolic)
+    choice = outcome.choice
+    if brief and outcome.cleared.is_unique is not None:  # it values one more MW already
+        choice = choice or Choice(outcome.cleared)
+    choice = choice or choose_prices(outcome.cleared, loop.solvers.symbolic)
     cleared = choice.cleared
     outcome = replace(outcome, cleared=cleared)
     loop.prices[outcome.round.round - 1] = cleared.prices("p")
@@ -56,6 +59,7 @@ def priced_result(
         tables.add(name, partial(choice.tables.get, name))
     _add_component_tables(tables, loop, cleared, complete)
     tables.add("violations", violations.table)
+    tables.add("penalties", violations.penalties)
     tables.add("constraints", partial(constraint_table, cleared))
     tables.add("history", partial(pl.DataFrame, loop.history, schema=Round._fields, orient="row"))
     tables.add("round_prices", partial(_round_prices, loop, cleared))
@@ -89,7 +93,14 @@ class _Tables:
         self.add_several([name], made)
 
     def add_several(self, names: list[str], make: Maker) -> None:
-        self._makers |= dict.fromkeys(names, cache(make))
+        made: list[Mapping[str, pl.DataFrame]] = []
+
+        def once() -> Mapping[str, pl.DataFrame]:
+            if not made:
+                made.append(make())
+            return made[0]
+
+        self._makers |= dict.fromkeys(names, once)
 
     def lazily(self, has_periods: bool, limits: Limits) -> LazyTables:
         def handed_over(make: Maker) -> dict[str, pl.DataFrame]:

@@ -24,6 +24,7 @@ from cppa.explain.shortfall import diagnose, diagnose_ac
 from cppa.market.component import Component, Tables
 from cppa.market.grid import make_grid
 from cppa.market.penalties import Penalties
+from cppa.pricing.basis import Basis, ChainFromBasis
 from cppa.pricing.priced import for_users, priced_result
 from cppa.pricing.rules import clear
 from cppa.pricing.summary import run_summary
@@ -57,8 +58,10 @@ class Pricer:
     symbolic: SymbolicFactorisation = field(default_factory=SymbolicFactorisation)
     kinds: tuple[type[Component], ...] = field(default_factory=lambda: tuple(KINDS))
     # For thousands of small runs: a relaxation that comes out whole is not solved again with its
-    # commitments held, and `limits` leaves out the participants' own.
+    # commitments held, `limits` leaves out the participants' own, and ranges are only sought where
+    # they decide the prices.
     brief: bool = False
+    basis: Basis | None = None  # that the last of those runs left, and this one moves on
 
     def prepare(self) -> None:
         """Order the intact grid's Newton system, whose pattern holds that of every outage."""
@@ -124,7 +127,8 @@ class Pricer:
             first = "clarabel"  # for the relaxation; the AC problem then goes to Ipopt
         symbolic.may_compile = self._may_compile
         linked = period_count(case) > 1 and self._may_compile
-        solvers = SolverChain(first, settings.threads, symbolic, linked=linked)
+        chain = partial(ChainFromBasis, basis=self.basis) if self.basis else SolverChain
+        solvers = chain(first, settings.threads, symbolic, linked=linked)
         grid = make_grid(case, Penalties.of(settings))
         components = make_components(grid, settings, self.kinds)
         rounds = settings.rounds

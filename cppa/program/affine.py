@@ -81,12 +81,14 @@ class Affine:
 
     def __mul__(self, factor: Floats | Mask | float) -> Affine:
         """Scale each entry. Terms that become zero are dropped, which keeps the matrix sparse."""
+        if not len(self.rows):
+            return Affine(self.rows, self.columns, self.weights, self.constant * factor)
         term_factor = factor[self.rows] if isinstance(factor, np.ndarray) else factor
         weights = self.weights * term_factor
         constant = self.constant * factor
-        kept = weights != 0
-        if kept.all():
+        if np.count_nonzero(weights) == len(weights):
             return Affine(self.rows, self.columns, weights, constant)
+        kept = weights.nonzero()[0]
         return Affine(self.rows[kept], self.columns[kept], weights[kept], constant)
 
     __radd__ = __add__
@@ -103,7 +105,9 @@ class Affine:
 
     def __getitem__(self, index: Ints | Mask) -> Affine:
         """Pick entries by a mask, or by positions that may repeat and come in any order."""
-        entries = np.flatnonzero(index) if index.dtype == bool else np.asarray(index, np.int64)
+        entries = index.nonzero()[0] if index.dtype == bool else np.asarray(index, np.int64)
+        if not len(entries) or not len(self.rows):
+            return Affine.of(self.constant[entries])
         rows, terms = self._terms_of(entries)
         return Affine(rows, self.columns[terms], self.weights[terms], self.constant[entries])
 
@@ -141,8 +145,9 @@ class Affine:
         if (index[1:] > index[:-1]).all():  # each term is kept once or dropped
             new_row = np.full(len(self), -1)
             new_row[index] = np.arange(len(index))
-            terms = np.flatnonzero(new_row[self.rows] >= 0)
-            return new_row[self.rows[terms]], terms
+            rows = new_row[self.rows]
+            terms = (rows >= 0).nonzero()[0]
+            return rows[terms], terms
         if np.array_equal(self.rows, np.arange(len(self))):  # one term each, as variables have
             return np.arange(len(index)), index
         counts = np.bincount(self.rows, minlength=len(self))

@@ -63,11 +63,10 @@ class Builder:
         An entry whose bounds meet becomes a constant and takes no column, unless `keep_fixed`.
         """
         require_new_name(self._variables, name)
-        lowers, uppers, square_costs = (
-            np.full(len(keys), each, float) for each in (lower, upper, square_cost)
-        )
+        lowers, uppers, square_costs = np.empty((3, len(keys)))
+        lowers[:], uppers[:], square_costs[:] = lower, upper, square_cost
         has_column = (lowers != uppers) | keep_fixed
-        entries: Ints = np.flatnonzero(has_column)
+        entries: Ints = has_column.nonzero()[0]
         self._variables[name] = _VariableBlock(
             keys=mix(name, keys[entries]),
             lower=lowers[entries],
@@ -76,7 +75,8 @@ class Builder:
             square_cost=square_costs[entries],
         )
         constant = np.where(has_column, 0.0, lowers)
-        self.minimise(Affine.of(square_costs * constant**2))
+        if np.count_nonzero(square_costs):
+            self.minimise(Affine.of(square_costs * constant**2))
 
         columns = np.arange(self.size, self.size + len(entries))
         self.size += len(entries)
@@ -137,6 +137,7 @@ class Builder:
         for name, block in blocks.items():
             spans[name] = slice(start, start + len(block.element_keys))
             start = spans[name].stop
-            row_keys.append(np.repeat(mix(name, block.element_keys), rows_per_element))
+            if len(block.element_keys):
+                row_keys.append(mix(name, block.element_keys).repeat(rows_per_element))
         rows = Affine.stack([block.rows for block in blocks.values()])
         return Rows(rows.matrix(self.size), rows.constant, np.concatenate(row_keys), spans)

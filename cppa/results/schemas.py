@@ -143,7 +143,7 @@ CONSTRAINTS: Schema = {
 
 def conform(table: pl.DataFrame, schema: Schema) -> pl.DataFrame:
     """Give `table` exactly the columns of `schema`, in order. One that it lacks is null."""
-    absent = [pl.lit(None).alias(name) for name in schema if name not in table.columns]
-    return table.with_columns(absent).select(
-        pl.col(name).cast(dtype) for name, dtype in schema.items()
-    )
+    own = {column.name: column for column in table}
+    absent = pl.Series([None]).new_from_index(0, table.height)
+    columns = (own[name] if name in own else absent.alias(name) for name in schema)
+    return pl.DataFrame([column.cast(schema[column.name]) for column in columns])

@@ -23,7 +23,6 @@ from cppa.results.nodes import node_table
 from cppa.results.schemas import VIOLATION_TOTALS, VIOLATIONS
 from cppa.settings import Settings
 
-AT_PENALTY = 1 - 1e-5  # the share of the shortage price from which a price counts as set by it
 PAID_BY_OTHERS = ("shed", "surplus", "overload")  # participants and the network count these
 
 
@@ -96,10 +95,9 @@ class DayBooks:
 
     @cached_property
     def penalised(self) -> list[int]:
-        """The periods in which a limit gives way at its price, or the next MW would be shed."""
-        price = AT_PENALTY * (self.settings.shortage_price or np.inf)
-        short = self.tables["prices"].filter(col("price_p") >= price)
-        return sorted({*self._violations["period"], *short["period"]})
+        """The periods of `penalties`, and under another rule than ip also of the schedule's."""
+        tables = (self.tables[name] for name in ("penalties", "violations") if name in self.tables)
+        return sorted({period for table in tables for period in table["period"]})
 
     def figures(self) -> dict[str, Any]:
         """The sums of the day, in $, MWh and tonnes."""

@@ -197,7 +197,7 @@ class Simulation:
                 hours = sum(day["penalty_hours"] for _, day in days)
                 warnings.append(
                     f"{where}: a penalty sets prices for {hours:,.4g} h ({first_few(penalised)}); "
-                    "`periods` marks them, and `violations` says what gave way"
+                    "`periods` marks them, and `penalties` says which"
                 )
         noted = [(n, note) for n, day in enumerate(self._days, 1) for note in day["notes"]]
         if noted:

@@ -1,6 +1,9 @@
 """A day in real time: one short window after another on the actuals, following the day ahead."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,6 +12,7 @@ from polars import col
 from cppa.case.tables import Case
 from cppa.market.component import Component, Plan, Tables
 from cppa.market.timeline import Timeline
+from cppa.pricing.basis import Basis
 from cppa.pricing.pricer import Progress
 from cppa.settings import Settings
 from cppa.simulation.calendar import Calendar, Span
@@ -18,7 +22,7 @@ from cppa.simulation.windows import Cleared, Stopped, begun, clear, end_state
 # What each step is asked for. The tables of who pays are made from these, once for the day.
 STEP_TABLES = (
     *("prices", "dispatch", "flows", "voltages", "storage", "reserves", "reserve_prices"),
-    *("violations", "constraints", "security", "limits"),
+    *("violations", "penalties", "constraints", "security", "limits"),
 )
 
 
@@ -31,6 +35,12 @@ class RealTime:
     state: Case  # at its end
     gap: float | None  # the widest of any step
     limits_hit: list[str]
+
+
+class _Step(NamedTuple):
+    before: int  # the periods of the day
+    kept: int
+    tables: dict[str, pl.DataFrame]  # with its look-ahead
 
 
 def follow_day(
@@ -51,6 +61,7 @@ def follow_day(
     state = opening
     steps, gaps, limits_hit = [], [], []
     warm: Tables | None = None
+    basis = Basis()  # anew each day, so that a resumed run is like any other
     first = 1
     while first <= day.kept:
         kept = min(max(calendar.covering(first, step_hours), 1), day.kept - first + 1)
@@ -58,16 +69,17 @@ def follow_day(
         edges = calendar.edges[first - 1 : first + step.count]
         plan = Plan(planned, schedule, edges, opening, state)
         case = begun(calendar.case, first, step.count, state)
+        clear_case = partial(clear, settings=settings, warm=warm, progress=progress, basis=basis)
         try:
-            cleared = _clear_step(case, plan, list(day_ahead.components), settings, warm, progress)
+            cleared = _clear_step(case, plan, day_ahead.components, clear_case)
         except Stopped as stop:
             when = actuals.name(day.first + first - 1)
             raise Stopped(stop.case, stop.status, f"in real time at {when}: {stop}") from None
-        tables = cleared.kept(STEP_TABLES, kept)
-        state = end_state(cleared.components, cleared.scheduled.tables, kept, state)
         # The day's case keeps the limits that had to be eased, or it would have no schedule.
-        series = cleared.case.series.filter(col("period") <= kept, col("column") != "commitment")
-        steps.append((first - 1, tables | {"series": series}))
+        steps.append(
+            _Step(first - 1, kept, cleared.tables(STEP_TABLES) | {"series": cleared.case.series})
+        )
+        state = end_state(cleared.components, cleared.scheduled.tables, kept, state)
         gaps.append(cleared.gap)
         limits_hit += cleared.limits_hit
         warm = _warm(cleared)
@@ -76,7 +88,8 @@ def follow_day(
     tables = _joined(steps)
     case = begun(calendar.case, 1, day.kept, opening)
     told = case.series.filter(column="commitment")
-    case = replace(case, series=pl.concat([tables.pop("series"), told]))
+    eased = tables.pop("series").filter(col("column") != "commitment")
+    case = replace(case, series=pl.concat([eased, told]))
     return RealTime(case, tables, state, gap, list(dict.fromkeys(limits_hit)))
 
 
@@ -87,19 +100,14 @@ def planned_periods(day_ahead: Case, real_time: Case) -> pl.DataFrame:
 
 
 def _clear_step(
-    case: Case,
-    plan: Plan,
-    components: list[Component],
-    settings: Settings,
-    warm: Tables | None,
-    progress: Progress,
+    case: Case, plan: Plan, components: Sequence[Component], clear_case: Callable[[Case], Cleared]
 ) -> Cleared:
     """Keep to the plan. If that sheds load or cannot be done, let go of what can be let go."""
     for component in components:
         case = component.follow(plan, case)
     stop = None
     try:
-        cleared = clear(case, settings, warm, progress, brief=True)
+        cleared = clear_case(case)
         if not cleared.scheduled.summary["shed_load"]:
             return cleared
     except Stopped as stopped:
@@ -108,7 +116,7 @@ def _clear_step(
     for component in components:
         freer = component.let_go(plan, freer)
     if freer is not case:
-        return clear(freer, settings, warm, progress, brief=True)
+        return clear_case(freer)
     if stop:
         raise stop
     return cleared
@@ -120,13 +128,17 @@ def _warm(cleared: Cleared) -> Tables:
     return {} if security is None else {"security": security}
 
 
-def _joined(steps: list[tuple[int, dict[str, pl.DataFrame]]]) -> dict[str, pl.DataFrame]:
-    """The steps' tables one after another, with periods counted through the day."""
-    parts: dict[str, list[pl.DataFrame]] = {}
-    for before, tables in steps:
-        for name, table in tables.items():
-            parts.setdefault(name, []).append(table.with_columns(table["period"] + before))
-    tables = {name: pl.concat(each, how="diagonal", rechunk=True) for name, each in parts.items()}
+def _joined(steps: list[_Step]) -> dict[str, pl.DataFrame]:
+    """What the steps keep of their tables, with periods counted through the day."""
+    tables = {}
+    for name in dict.fromkeys(name for step in steps for name in step.tables):
+        having = [step for step in steps if name in step.tables]
+        rows = pl.concat([step.tables[name] for step in having], how="diagonal", rechunk=True)
+        heights = [step.tables[name].height for step in having]
+        before = pl.Series(np.repeat([step.before for step in having], heights))
+        kept = pl.Series(np.repeat([step.kept for step in having], heights))
+        is_kept = rows["period"].fill_null(0) <= kept
+        tables[name] = rows.with_columns(rows["period"] + before).filter(is_kept)
     kinds = tables["dispatch"].partition_by("kind", maintain_order=True)
     tables["dispatch"] = pl.concat(kinds)  # one kind after another, as the accounts expect
     if "constraints" in tables:  # a row of the horizon is there once, at the steps' mean price

@@ -8,12 +8,12 @@ import polars as pl
 from polars import col
 
 from cppa.case.schema import SCHEMA
-from cppa.case.series import period_count
 from cppa.case.tables import Case, case_digest
 from cppa.case.window import window
 from cppa.components.constraints import with_share_of_budgets
 from cppa.errors import InputError
 from cppa.market.component import Component, Tables
+from cppa.pricing.basis import Basis
 from cppa.pricing.pricer import Pricer, Progress
 from cppa.results.result import Result
 from cppa.settings import Settings
@@ -24,7 +24,7 @@ BY_PERIOD = ("periods", "series", "period_blocks")
 # The tables that come from the run under the pricing rule. The rest are those of the schedule.
 PRICED = (
     *("prices", "price_ranges", "price_parts", "sensitivity", "emission_rates"),
-    *("limits", "security", "reserve_prices", "constraints"),
+    *("limits", "security", "reserve_prices", "constraints", "penalties"),
 )
 SHIFTED = ("prices", "dispatch", "security")  # all that the next day starts from
 
@@ -47,16 +47,18 @@ class Cleared:
     scheduled: Result
     priced: Result
 
-    def table(self, name: str) -> pl.DataFrame | None:
-        """One of the tables, with a `period` even if the window has only one."""
-        table = (self.priced if name in PRICED else self.scheduled).tables.get(name)
-        return table if table is None or period_count(self.case) > 1 else with_period(table)
+    def tables(self, names: Sequence[str]) -> dict[str, pl.DataFrame]:
+        """Those that it has of these, with a `period` even if the window has only one."""
+        found = {
+            name: (self.priced if name in PRICED else self.scheduled).tables.get(name)
+            for name in names
+        }
+        return {name: with_period(table) for name, table in found.items() if table is not None}
 
     def kept(self, names: Sequence[str], periods: int) -> dict[str, pl.DataFrame]:
-        """These tables for the first periods. A row that is of the whole horizon stays."""
-        tables = {name: self.table(name) for name in names}
+        """The same for the first periods. A row that is of the whole horizon stays."""
         is_kept = col("period").fill_null(0) <= periods
-        return {name: table.filter(is_kept) for name, table in tables.items() if table is not None}
+        return {name: table.filter(is_kept) for name, table in self.tables(names).items()}
 
     @property
     def gap(self) -> float | None:
@@ -106,15 +108,19 @@ def changed_tables(state: Case, first: Case) -> dict[str, pl.DataFrame]:
 
 
 def clear(
-    case: Case, settings: Settings, warm: Tables | None, progress: Progress, brief: bool = False
+    case: Case,
+    settings: Settings,
+    warm: Tables | None,
+    progress: Progress,
+    basis: Basis | None = None,
 ) -> Cleared:
-    """Find the schedule and the prices, or raise Stopped."""
+    """Find the schedule and the prices, or raise Stopped. With a `basis` the run is brief."""
+    brief = basis is not None
     digest = "" if brief else case_digest(case)
     runs = []
     for rule in dict.fromkeys(("ip", settings.rule)):
-        pricer = Pricer(
-            case, digest, settings.model_copy(update={"rule": rule}), warm, [], brief=brief
-        )
+        under_rule = settings.model_copy(update={"rule": rule})
+        pricer = Pricer(case, digest, under_rule, warm, [], brief=brief, basis=basis)
         try:
             result, components = pricer.price_with_components((), progress, complete=True)
         except InputError as error:  # as when a unit cannot get from its state to its next range

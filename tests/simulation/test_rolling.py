@@ -121,6 +121,17 @@ def test_a_shortage_is_flagged_and_wind_is_curtailed():
     assert "a penalty sets prices for 12 h (2030-01-31)" in run.summary["warnings"][0]
 
 
+@pytest.mark.parametrize("market", ["day_ahead", "real_time"])
+def test_a_price_that_a_reserve_s_penalty_sets_is_flagged_though_none_is_short(market):
+    reserves = {"product": "spin", "requirement": 20, "shortage_price": 1000}
+    case = one_bus({"gas": {"p_max": 100, "cost_p": 24}}, [60, 80], hours=12, reserves=reserves)
+    run = getattr(cppa.simulate(case, actuals=case), market)
+    assert run.prices["price_p"].to_list() == approx([24, 1024])
+    assert (run.summary["reserve_shortage"], run.summary["penalty_hours"]) == (0, 12)
+    found = run.tables["penalties"].select("period", "kind", "element", "amount", "price")
+    assert found.rows() == [(2, "reserve_shortage", "spin", 0, 1000)]
+
+
 def test_days_follow_the_clock_and_may_have_one_period():
     labels = ["2030-03-30 00:00", "2030-03-31 00:00", "2030-03-31 12:00", "2030-04-01 00:00"]
     periods = {"hours": [24, 11, 12, 24], "label": labels}

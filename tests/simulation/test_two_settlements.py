@@ -1,5 +1,7 @@
 """Real time, and the statement of both markets."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -8,7 +10,9 @@ from pytest import approx
 from simulations import OFF, checked, one_bus, output, two_towns
 
 import cppa
+from cppa.pricing.basis import Basis
 from cppa.simulation.statement import PAYMENTS
+from cppa.solvers.clarabel import solve_clarabel
 
 DEAR = {"p_max": 200, "cost_p": 100}
 
@@ -153,3 +157,21 @@ def test_actuals_that_do_not_fit_are_refused(units, count, hours, cause):
     with pytest.raises(cppa.InputError, match=cause):
         actuals = one_bus(units, np.full(count, 50), hours)
         cppa.simulate(one_bus({"dear": DEAR}, [50] * 4), actuals=actuals)
+
+
+def test_a_step_solved_from_the_last_basis_takes_few_pivots_to_the_same_cost(monkeypatch):
+    def linear(case):
+        return replace(case, generators=case.generators.with_columns(cost_p2=0.0))
+
+    pivots = []
+    solve = Basis.solve
+
+    def compared(basis, program, threads):
+        found = solve(basis, program, threads)
+        assert program.objective(found.x) == approx(program.objective(solve_clarabel(program).x))
+        pivots.append(found.iterations)
+        return found
+
+    monkeypatch.setattr(Basis, "solve", compared)
+    cppa.simulate(linear(two_towns(days=1)), actuals=linear(two_towns(days=1, error=0.3)))
+    assert len(pivots) >= 8 and np.median(pivots[1:]) < pivots[0] / 2

@@ -13,6 +13,7 @@ from polars import col
 
 from cppa.case.outages import GENERATOR_NAME
 from cppa.case.series import PeriodValues, period_table
+from cppa.case.series_index import index_of
 from cppa.case.tables import Case
 from cppa.case.unit_rules import SAME_TIME, UnitRules
 from cppa.components.generators.fleet import Fleet
@@ -118,12 +119,18 @@ def _path(
 def _with_cells(case: Case, cells: dict[tuple[str, str], Floats]) -> Case:
     """Add series from arrays by period and unit, with NaN for none."""
     names = case.generators.select(GENERATOR_NAME).to_series()
-    stacked = np.stack(list(cells.values()))
-    which, period, unit = np.nonzero(~np.isnan(stacked))
-    tables, columns = (pl.Series(each).gather(which) for each in zip(*cells, strict=True))
-    added = [tables, names.gather(unit), columns, period + 1, stacked[which, period, unit]]
-    series = pl.concat(
-        [case.series, pl.DataFrame(dict(zip(case.series.columns, added, strict=True)))]
-    )
-    cell = ["table", "element", "column", "period"]
-    return replace(case, series=series.unique(cell, keep="last", maintain_order=True))
+    order = names.arg_sort().to_numpy()
+    index = index_of(case.series)
+    groups = {}
+    for group, values in cells.items():
+        unit, period = np.nonzero(~np.isnan(values[:, order].T))
+        if not len(unit):
+            continue
+        table, column = (pl.Series([name]).new_from_index(0, len(unit)) for name in group)
+        added = [table, names[order[unit]], column, period + 1, values[period, order[unit]]]
+        rows = pl.DataFrame(dict(zip(case.series.columns, added, strict=True)))
+        if group in index.spans:
+            cell = ["element", "period"]
+            rows = pl.concat([index.rows(group), rows]).unique(cell, keep="last").sort(cell)
+        groups[group] = rows
+    return replace(case, series=index.replaced(groups)) if groups else case

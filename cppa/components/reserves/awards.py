@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from cppa.case.series import rows_in
+from cppa.market.columns import with_arrays
 from cppa.market.component import Tables
 from cppa.market.coupling import Terms
 from cppa.market.elements import Elements
@@ -37,7 +38,7 @@ def requirements(grid: Grid) -> Elements:
 
 def served_products(reserves: pl.DataFrame) -> dict[str, list[str]]:
     """For each product, those that it serves: itself, and all that it counts towards."""
-    slower = dict(reserves.select("product", "counts_towards").iter_rows())
+    slower = dict(reserves[["product", "counts_towards"]].rows())
     served = {product: [product] for product in slower}
     for chain in served.values():
         while slower[chain[-1]] is not None and slower[chain[-1]] not in chain:
@@ -66,11 +67,12 @@ class Awards:
     def of(grid: Grid, sellers: Elements, table: str, open_to_all: bool) -> "Awards":
         """Those of a table of offers. With `open_to_all`, a product that has none takes anyone."""
         case = grid.case
-        products = case.reserves.unique("product", keep="first").sort("product")
-        number = {name: place for place, name in enumerate(products["product"])}
+        listed = case.reserves["product"].to_list()
+        number = {name: place for place, name in enumerate(sorted(set(listed)))}
+        products = case.reserves[[listed.index(name) for name in number]]
         offers: pl.DataFrame = getattr(case, table)
-        product = np.array([number[name] for name in offers["product"]], np.int64)
-        unoffered = np.setdiff1d(np.arange(len(number) * open_to_all), product)
+        product = np.array([number[name] for name in offers["product"].to_list()], np.int64)
+        unoffered = np.flatnonzero((np.bincount(product, minlength=len(number)) == 0) & open_to_all)
         everyone = np.arange(sellers.table.height)
         row = np.append(rows_in(sellers.table, offers), np.tile(everyone, len(unoffered)))
         product = np.append(product, np.repeat(unoffered, len(everyone)))
@@ -81,7 +83,7 @@ class Awards:
                 values[:, : offers.height] = grid.timeline.values[table, column]
             return values
 
-        offered_to, requirement = _pairs(grid, sellers, row, products["product"].gather(product))
+        offered_to, requirement = _pairs(grid, sellers, row, product, list(number))
         wanted = requirements(grid).positions[:, requirement]
         period, pair = np.nonzero((wanted >= 0) & (sellers.positions[:, row[offered_to]] >= 0))
         offer = offered_to[pair]
@@ -150,13 +152,13 @@ class Awards:
             each.get(f"{kind}.reserve", np.zeros(len(self))) for each in (schedule, prices)
         )
         chosen = np.flatnonzero(held > LEAST_AWARD * self.sellers.scale.base)
+        chosen = chosen[np.argsort(self.sellers.period[self.seller[chosen]], kind="stable")]
         seller = self.seller[chosen]
         price = np.maximum(paid, 0)[chosen]
         price = price / self.sellers.weight[seller]
-        table = self._names(chosen).with_columns(
-            mw=held[chosen], price=price, payment=held[chosen] * price * self.sellers.hours[seller]
-        )
-        table = conform(table, RESERVES).sort("period", maintain_order=True)
+        payment = held[chosen] * price * self.sellers.hours[seller]
+        table = with_arrays(self._names(chosen), mw=held[chosen], price=price, payment=payment)
+        table = conform(table, RESERVES)
         is_mixed = self.sellers.timeline.case.storage_offers.height
         return table.with_columns(kind=pl.lit(kind)) if is_mixed else table
 
@@ -172,20 +174,24 @@ class Awards:
 
     def _names(self, chosen: Ints) -> pl.DataFrame:
         names = self.sellers.select("bus", "id", chosen=self.seller[chosen])
-        return names.with_columns(self.products["product"].gather(self.product[chosen]))
+        return names.hstack([self.products["product"][self.product[chosen]]])
 
 
-def _pairs(grid: Grid, sellers: Elements, row: Ints, product: pl.Series) -> tuple[Ints, Ints]:
+def _pairs(
+    grid: Grid, sellers: Elements, row: Ints, product: Ints, products: list[str]
+) -> tuple[Ints, Ints]:
     """The offers of these sellers and products, each with every requirement that it would meet."""
-    reserves = grid.case.reserves
+    reserves, sites = grid.case.reserves, grid.case.sites
     served = served_products(reserves)
-    places = sellers.table.select("bus").join(grid.case.sites, "bus", "left", maintain_order="left")
-    meets = np.zeros((len(row), reserves.height), bool)
-    for column, wanted in enumerate(reserves.iter_rows(named=True)):
-        serving = [name for name, chain in served.items() if wanted["product"] in chain]
-        meets[:, column] = product.is_in(serving).to_numpy()
-        for place in ("area", "zone"):
-            if wanted[place] is not None:
-                meets[:, column] &= places[place].eq_missing(wanted[place]).to_numpy()[row]
+    wanted = reserves["product"].to_list()
+    meets = np.array([[each in served[name] for each in wanted] for name in products])[product]
+    buses = sellers.table["bus"].to_list()
+    for place in ("area", "zone"):
+        if reserves[place].count():
+            place_of = dict(zip(sites["bus"].to_list(), sites[place].to_list(), strict=True))
+            lies_in = np.array([place_of.get(bus) for bus in buses], object)
+            for column, name in enumerate(reserves[place]):
+                if name is not None:
+                    meets[:, column] &= (lies_in == name)[row]
     offer, requirement = np.nonzero(meets)
     return offer, requirement

@@ -5,9 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
-from polars import col
 
 from cppa.components.reserves.awards import KIND, requirements, served_products
+from cppa.market.columns import with_arrays
 from cppa.market.component import Component, TableMakers, Tables
 from cppa.market.coupling import Coupling
 from cppa.market.elements import Elements
@@ -80,12 +80,11 @@ class Reserves(Component):
         )
         counts = cleared.market.contributions.get("provided", {})
         total = cleared.market.total(counts, table.height).at(cleared.solution.x)
-        table = table.with_columns(provided=total * self.grid.base)
         shadow_prices = table["shadow_price"].to_numpy().reshape(len(self.grid.timeline), -1)
         also_met = np.array(list(self._also_met()), float)
-        return conform(
-            table.with_columns(price=(shadow_prices @ also_met.T).ravel()), RESERVE_PRICES
-        )
+        price = (shadow_prices @ also_met.T).ravel()
+        table = with_arrays(table, provided=total * self.grid.base, price=price)
+        return conform(table, RESERVE_PRICES)
 
     def _also_met(self) -> Iterator[list[bool]]:
         """For each requirement, which ones a MW for it meets.
@@ -94,13 +93,13 @@ class Reserves(Component):
         """
         case = self.grid.case
         served = served_products(case.reserves)
-        places = case.sites.select("area", "zone").unique().rows()
+        places = set(case.sites[["area", "zone"]].rows())
 
         def extent(area: str | None, zone: str | None) -> set[tuple[str | None, str | None]]:
             inside = {at for at in places if area in (None, at[0]) and zone in (None, at[1])}
             return inside if area or zone else inside | {(None, None)}
 
-        rows = case.reserves.select("product", col("area", "zone")).rows()
+        rows = case.reserves[["product", "area", "zone"]].rows()
         extents = [(product, extent(*place)) for product, *place in rows]
         for product, inner in extents:
             yield [other in served[product] and inner <= outer for other, outer in extents]
