@@ -117,7 +117,7 @@ def test_the_factor_solves_with_a_matrix_and_its_transpose_despite_a_singular_pi
     dense, blocks = dense.reshape(2 * size, -1), blocks.ravel()
     for matrix, own in ((dense.T, factor.transposed(blocks, size)), (dense, blocks)):
         x = np.ones(size, complex)
-        factor.factorise(pattern, own)
+        factor.factorise(pattern, own, np.empty(size, np.uint32))
         factor.substitute(pattern, own, x)
         assert matrix @ x.view(float) == pytest.approx([1, 0] * size, abs=1e-4)
 

@@ -36,7 +36,9 @@ ERROR_WEIGHT = 0.1
 ROUGH = 1e-3  # the error at which it is plain that a pair cannot be met
 NEAR = 0.98  # the loading from which a pair gets its first tangent
 BINDING = 1e-4  # the share of its rating within which a row may be binding
-KEPT_TANGENTS = 6  # of one pair, besides those that bind
+# Of one pair, besides those that bind. A flow has a kink wherever a unit meets a reactive limit,
+# and the rounds go in circles if they forget one.
+KEPT_TANGENTS = 40
 PROHIBITIVE = 100  # times a typical price
 ABOVE_SHORTAGE = 10  # and at least so many times the shortage price, so that load is shed first
 UNMET = "branch.unmet"  # the quantity by which each pair with tangents exceeds its rating

@@ -41,6 +41,7 @@ class PowerFlow:
         self._wiring = steps.Wiring._make([*indices, *values])
         self._room = steps.Room(
             blocks=np.empty(4 * (size + 2 * len(self._pattern.rows))),
+            targets=np.empty(size, np.uint32),
             taken=np.empty(size, complex),
             step=np.empty(size, complex),
             per_imbalance=np.empty(size, complex),
@@ -68,11 +69,11 @@ class PowerFlow:
         """
         circuit, pattern, factor, steps = self.circuit, self._pattern, self._factor, self._steps
         point = self._wiring, remains.row(0), state.voltage[0]
-        blocks, taken = self._room[:2]
+        blocks, targets, taken = self._room[:3]
         steps.find_powers(*point, taken)
         steps.assemble(pattern, *point, state.side[0], taken, blocks)
         blocks = factor.transposed(blocks, len(taken))
-        factor.factorise(pattern, blocks)
+        factor.factorise(pattern, blocks, targets)
         solved = np.zeros((len(gradients) + 1, len(taken)), complex)
         solved[:-1, pattern.rank] = gradients
         solved[-1, pattern.rank[remains.reference[0]]] = steps.VAST

@@ -5,6 +5,7 @@ elimination. Then each entry of the `Pattern` has its block below the diagonal, 
 above. A diagonal block ends up inverted, and L has ones on its diagonal. Buses are not pivoted.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,14 +33,20 @@ class Pattern(NamedTuple):
     rank: Indices  # each bus's place in the order of elimination
     from_block: Indices  # of each branch, in the row of its from end
     to_block: Indices
-    targets: Indices  # room for each row's block in the column at hand
 
 
 PATTERN = types.NamedUniTuple(INDICES, len(Pattern._fields), Pattern)
 
 
 def pattern_of(size: int, start: Ints, end: Ints) -> Pattern:
-    """For branches between these buses. A column hands its rows on to the first of them."""
+    """For branches between these buses. The next period, or round, mostly has the same."""
+    return _pattern(size, np.array([start, end], np.int64).tobytes())
+
+
+@lru_cache(maxsize=1)
+def _pattern(size: int, ends: bytes) -> Pattern:
+    """Each column hands its rows on to the first of them."""
+    start, end = np.frombuffer(ends, np.int64).reshape(2, -1)
     rank = np.argsort(minimum_degree(size, np.minimum(start, end), np.maximum(start, end))[0])
     earlier, later = np.sort([rank[start], rank[end]], axis=0)
     below: list[set[int]] = [set() for _ in range(size)]
@@ -60,7 +67,6 @@ def pattern_of(size: int, start: Ints, end: Ints) -> Pattern:
         rank,
         lower + (rank[start] == earlier),
         lower + (rank[end] == earlier),
-        np.zeros(size),
     )
     return Pattern._make(array.astype(np.uint32) for array in arrays)
 
@@ -107,11 +113,14 @@ def _negative(block: Block) -> Block:
     return -block[0], -block[1], -block[2], -block[3]
 
 
-@KERNELS.kernel(PATTERN, FLOATS)
-def factorise(pattern: Pattern, blocks: Floats) -> None:
-    """Overwrite the matrix with its factor. Block (i, j) loses L_ik·U_kj for each earlier k."""
+@KERNELS.kernel(PATTERN, FLOATS, INDICES)
+def factorise(pattern: Pattern, blocks: Floats, targets: Indices) -> None:
+    """Overwrite the matrix with its factor. Block (i, j) loses L_ik·U_kj for each earlier k.
+
+    `targets` is room for each row's block in the column at hand.
+    """
     column_starts, rows, row_starts, row_columns, row_entries = pattern[:5]
-    size, targets = len(pattern.rank), pattern.targets
+    size = len(pattern.rank)
     for column in range(size):
         for entry in range(column_starts[column], column_starts[column + 1]):
             targets[rows[entry]] = size + 2 * entry

@@ -45,6 +45,7 @@ class Room(NamedTuple):
     """The arrays that the steps work in, since the kernels make none."""
 
     blocks: Floats
+    targets: Indices
     taken: Phasors
     step: Phasors
     per_imbalance: Phasors  # the step for one more unit of each island's imbalance
@@ -54,7 +55,7 @@ class Room(NamedTuple):
 
 PHASORS = types.complex128[::1]
 WIRING = types.NamedTuple([*[INDICES] * 3, PHASORS, PHASORS, FLOATS], Wiring)
-ROOM = types.NamedTuple([FLOATS, *[PHASORS] * 3, INTS, FLOATS], Room)
+ROOM = types.NamedTuple([FLOATS, INDICES, *[PHASORS] * 3, INTS, FLOATS], Room)
 REMAINS = types.NamedTuple([*[types.boolean[::1]] * 3, PHASORS, *[FLOATS] * 4, INTS], Remains)
 
 
@@ -145,7 +146,7 @@ def iterate(
     Buses change their roles only once the mismatch is below `near`.
     """
     size, rank, island = len(voltage), pattern.rank, wiring.island
-    blocks, taken, step, per_imbalance, returns, more = room
+    blocks, targets, taken, step, per_imbalance, returns, more = room
     for bus in range(size):
         returns[bus] = 0
         if not remains.q_min[bus] < remains.q_max[bus]:
@@ -176,7 +177,7 @@ def iterate(
 
         if has_switched or length > REUSED_BELOW:
             assemble(pattern, wiring, remains, voltage, side, taken, blocks)
-            factorise(pattern, blocks)
+            factorise(pattern, blocks, targets)
             for bus in range(size):
                 per_imbalance[rank[bus]] = remains.share[bus]
             substitute(pattern, blocks, per_imbalance)
