@@ -106,3 +106,10 @@ def test_a_sheet_of_series(limit, most, cause, tmp_path, monkeypatch):
     sheet = write(tmp_path / "series.csv", "hour,2,3\n1,9,9\n2,9,9\n3,9,9\n4,9,9\n")
     with pytest.raises(InputError, match=cause):
         read_case(write(tmp_path / "three.m", MATPOWER), series=sheet)
+
+
+def test_a_key_that_stands_twice_in_a_pandapower_file_is_refused(tmp_path):
+    path = tmp_path / "net.json"
+    path.write_text('{"_class": "pandapowerNet", "_object": {"sn_mva": 1, "sn_mva": 100}}')
+    with pytest.raises(InputError, match="the key 'sn_mva' is given twice"):
+        read_case(path)

@@ -4,15 +4,13 @@ pandapower's own `from_json` imports the modules and builds the classes that a f
 file is parsed here as plain JSON, and nothing in it is ever imported or called.
 """
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cppa.case.diagnostics import Diagnostics
+from cppa.readers.json_text import parse_json
 
-# Each value becomes a Python object. The largest network that pandapower ships has 0.6 million.
-MOST_VALUES = 10_000_000
 NETWORK_CLASS = "pandapowerNet"
 TABLE_CLASSES = ("DataFrame", "GeoDataFrame")
 SAVE_AGAIN = "open it in a current pandapower and save it again with pandapower.to_json"
@@ -97,17 +95,10 @@ class _Parser:
         self.inner_values = 0
 
     def parse(self, text: str, part: str) -> Any:
-        values = sum(text.count(mark) for mark in ",[{")
-        if self.inner_values + values > MOST_VALUES:
-            self.diagnostics.stop(f"too large, over the limit of {MOST_VALUES} values")
-        try:
-            # As floats, integers of any length are read in linear time.
-            return json.loads(text, parse_int=float, object_pairs_hook=self._without_repeats)
-        except json.JSONDecodeError as error:
-            where = part or f"line {error.lineno}"
-            self.diagnostics.stop(f"{where}: cut off or not JSON: {error.msg}")
-        except RecursionError:
-            self.diagnostics.stop("nested too deeply to be a pandapower network")
+        what = "a pandapower network"
+        parsed = parse_json(text, what, self.diagnostics, part, self.inner_values)
+        self.diagnostics.raise_problems()
+        return parsed
 
     def inner(self, wrapped: dict[str, Any], part: str) -> Any:
         """What a wrapper holds, which is often a JSON text of its own."""
@@ -118,14 +109,6 @@ class _Parser:
         if _class_of(wrapped) != NETWORK_CLASS:  # whose text holds the tables, counted in turn
             self.inner_values += value.count(",")
         return parsed
-
-    def _without_repeats(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in members:
-                self.diagnostics.stop(f"the key '{key}' stands twice in one object")
-            members[key] = value
-        return members
 
 
 def _is_input(name: object) -> bool:
