@@ -82,6 +82,8 @@ def _price(title: str, unit: str = PRICE) -> Column:
     return Column(title, unit, fixed(2))
 
 
+KIND = Column("Kind")
+LOAD_WEIGHTED = _price("Load-weighted price")
 COLUMNS = {
     # What a row is about
     "case": Column("Case"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from cppa.report.columns import COLUMNS, PRICE, Column, fixed, in_mwh
+from cppa.report.columns import COLUMNS, KIND, LOAD_WEIGHTED, PRICE, Column, fixed, in_mwh
 from cppa.report.run_tables import (
     ON_LIMITS,
     SHOWN_PRICE,
@@ -28,7 +28,6 @@ from cppa.results.schemas import PRICE_PARTS
 
 # A table with a column for each period is left out beyond this many.
 MOST_PERIOD_COLUMNS = 100
-LOAD_WEIGHTED = Column("Load-weighted price", PRICE, fixed(2))
 
 
 def periods(run: Run) -> Table:
@@ -84,7 +83,7 @@ def zone_prices(run: Run) -> Table:
         )
         .filter(pl.len().over("kind") > 1)
     )
-    columns = in_mwh("demand", "output") | {"price_p": LOAD_WEIGHTED, "kind": Column("Kind")}
+    columns = in_mwh("demand", "output") | {"price_p": LOAD_WEIGHTED, "kind": KIND}
     return Table("zones", "Areas and zones", "", frame, columns)
 
 

@@ -19,6 +19,7 @@ DATA_TABLES = (
     "payments",
     "totals",
     "violations",
+    "outage_violations",
     "screen",
     "screen_imbalances",
     "scenarios",

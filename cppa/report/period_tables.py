@@ -8,13 +8,15 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from cppa.report.columns import COLUMNS, PRICE, Column, fixed
+from cppa.report.columns import COLUMNS, KIND, PRICE, Column, fixed
 from cppa.report.run_tables import with_bus_names
 from cppa.report.runs import Run
 from cppa.report.table import Table
 from cppa.results.listings import PERIOD_IF_ANY
 
 TONNES = Column("CO₂", "t", fixed(1))
+AFTER = Column("After the outage of")
+MOST_OUTAGE_VIOLATIONS = 10_000  # on a page. A large day may have a million
 
 
 def storage(run: Run) -> Table:
@@ -60,17 +62,31 @@ def security(run: Run) -> Table:
             col("loading") * 100,
             "shadow_price",
         )
+    unit = "MVA" if "outage_violations" in run.tables else "MW"
     columns = {
         "element": Column("Branch"),
-        "outage": Column("After the outage of"),
-        "rating": Column("Emergency rating", "MW", fixed(1)),
-        "shadow_price": Column("Shadow price", PRICE, fixed(2)),
+        "flow": Column("Flow", unit, fixed(1)),
+        "outage": AFTER,
+        "rating": Column("Emergency rating", unit, fixed(1)),
+        "shadow_price": Column("Shadow price", f"$/{unit}h", fixed(2)),
     }
     note = (
         "These flows came near their emergency ratings, so the market was made to watch them. "
         "One with a shadow price moves the dispatch and the prices."
     )
     return Table("security", "Flows after an outage", note, frame, columns)
+
+
+def outage_violations(run: Run) -> Table:
+    """What the AC power flows after outages still break, the worst first."""
+    frame = run.table("outage_violations")
+    note = "An overload is in MVA, and a voltage in p.u. Voltages after an outage are not enforced."
+    if frame.height > MOST_OUTAGE_VIOLATIONS:
+        note += f" These are the worst of {frame.height:,}. The run's folder has all."
+    columns = {name: Column(name.title(), "", fixed(3)) for name in ("value", "limit")}
+    columns |= {"kind": KIND, "outage": AFTER}
+    title = "Limits that are broken after an outage"
+    return Table("outage_violations", title, note, frame.head(MOST_OUTAGE_VIOLATIONS), columns)
 
 
 def skipped_outages(run: Run) -> Table:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import polars as pl
 from polars import col
 
-from cppa.report.columns import COLUMNS, PRICE, Column, fixed
+from cppa.report.columns import COLUMNS, KIND, LOAD_WEIGHTED, Column, fixed
 from cppa.report.runs import Run
 from cppa.report.table import Table
 from cppa.results.limits import IS_GENERATOR_LIMIT, grid_limits
@@ -54,8 +54,7 @@ def price_ranges(run: Run) -> Table:
 def zone_prices(run: Run) -> Table:
     """The areas and zones, unless each of them is the whole system."""
     zones = run.table("zones", ZONES).filter(col("name").n_unique().over("kind") > 1)
-    columns = {"price_p": Column("Load-weighted price", PRICE, fixed(2)), "kind": Column("Kind")}
-    return Table("zones", "Areas and zones", "", zones, columns)
+    return Table("zones", "Areas and zones", "", zones, {"price_p": LOAD_WEIGHTED, "kind": KIND})
 
 
 def binding_limits(run: Run) -> Table:
@@ -63,11 +62,6 @@ def binding_limits(run: Run) -> Table:
     limits = run.table("limits")
     frame = _limit_rows(run, grid_limits(limits)) if limits.height else limits
     return Table("limits", "Binding limits", ON_LIMITS, frame)
-
-
-def limits_by_period(run: Run) -> Table:
-    """The same for a day, with a row for each period in which a limit binds."""
-    return replace(binding_limits(run), title="Binding limits in each period")
 
 
 def generator_limits(run: Run) -> Table:
@@ -160,7 +154,7 @@ def violations(run: Run) -> Table:
         "cost",
     )
     note = f"Shed load and surplus are in MW, and an overload is in {run.rating_unit}."
-    return Table("violations", "By element", note, frame, {"kind": Column("Kind")})
+    return Table("violations", "By element", note, frame, {"kind": KIND})
 
 
 def shortfalls(run: Run) -> Table:

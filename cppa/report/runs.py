@@ -144,7 +144,15 @@ def figure_name(kind: str, run: Run) -> str:
 
 def _run_of_study(summary: Summary, row: dict[str, Any]) -> Run:
     keys = {key: row[key] for key in RUN_KEYS}
-    names = ("nodes", "zones", "congestion", "payments", "violations", "limits")
+    names = (
+        "nodes",
+        "zones",
+        "congestion",
+        "payments",
+        "violations",
+        "limits",
+        "outage_violations",
+    )
     tables = {name: getattr(summary, name).filter(**keys).drop(RUN_KEYS) for name in names}
     if tables["nodes"].is_empty():  # the first release stored only the prices
         tables["nodes"] = conform(summary.prices.filter(**keys), NODES)

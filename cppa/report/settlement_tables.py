@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 from polars import col
 
-from cppa.report.columns import Column, fixed
+from cppa.report.columns import KIND, Column, fixed
 from cppa.report.table import Table
 from cppa.results.settlement_lines import HALF_A_CENT, shown_lines
 
@@ -48,7 +48,7 @@ def _participants(participants: pl.DataFrame) -> Table:
     order = [col(name).max().over(keys).round(2) for name in FIGURES]
     listed = listed.sort(order, descending=True, maintain_order=True)
     frame = listed.select(keys).unique(maintain_order=True)
-    columns = {"kind": Column("Kind")}
+    columns = {"kind": KIND}
     for name, title in FIGURES.items():
         for (rule,), rows in participants.partition_by("rule", as_dict=True).items():
             column = f"{name}_{rule}"

@@ -34,6 +34,7 @@ class Summary:
     limits: pl.DataFrame
     payments: pl.DataFrame
     violations: pl.DataFrame
+    outage_violations: pl.DataFrame
     settlements: pl.DataFrame
     outages: pl.DataFrame
     screen: pl.DataFrame

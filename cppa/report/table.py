@@ -28,11 +28,10 @@ class Cell(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A row's cells, whether it starts a new group, and whether it is an average."""
+    """A row's cells, and whether it starts a new group."""
 
     cells: list[Cell]
     starts_group: bool
-    is_average: bool
 
 
 @dataclass(frozen=True)
@@ -86,14 +85,13 @@ class Table:
         """The rows as text, with a cell for each column that is shown."""
         columns = {name: (self.texts(name), self.published(name)) for name in self.shown()}
         starts = set(self.group_starts())
-        averages = set(self.averages())
         for row in range(self.frame.height):
             cells = []
             repeats = row > 0
             for name, (texts, published) in columns.items():
                 repeats = repeats and name in GROUP_COLUMNS and texts[row] == texts[row - 1]
                 cells.append(Cell(texts[row], published[row] if published else "", repeats))
-            yield Row(cells, row in starts, row in averages)
+            yield Row(cells, row in starts)
 
     def having(self, frame: pl.DataFrame) -> "Table":
         """The same caption over other rows or columns."""

@@ -57,6 +57,7 @@ MOVES: dict[str, Any] = {
 DAY_TABLES = (
     *("nodes", "zones", "congestion", "payments", "dispatch", "limits", "violations"),
     *("storage", "reserve_prices", "reserves", "security", "skipped_outages"),
+    "outage_violations",
 )
 # The stored table `cases` keeps the first release's columns, so these go in a table of their own.
 HORIZON = ("periods", "hours")
@@ -111,6 +112,11 @@ TABLES: dict[str, Schema] = {
     "nodes": {**KEYS, **NODES},
     "congestion": {**KEYS, **CONGESTION},
     "payments": {**KEYS, **PAYMENTS},
+    "outage_violations": {
+        **KEYS,
+        **_columns(pl.String, "outage kind element"),
+        **_columns(pl.Float64, "value limit"),
+    },
     "scenario_prices": {**KEYS, "scenario": pl.String, **MOVES},
 }
 

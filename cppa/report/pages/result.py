@@ -77,24 +77,21 @@ def write_result_page(
     >>> write_result_page(result, "demo.html").name
     'demo.html'
     """
-    if simulation := _simulation(result):
+    content = _simulation(result) or _loaded(result)
+    target = page_path(Path(path).expanduser())
+    if isinstance(content, Result):
+        run = run_of_result(content)
+        if settlement is not None:
+            run = with_settlement(run, Settled.of(settlement))
+        _write_page_of_run(run, target)
+    elif settlement is not None:
+        raise InputError("a settlement can be added only to the page of a result")
+    elif isinstance(content, Settled):
+        write_settlement_page(content, target)
+    else:
         from cppa.report.pages.simulation.page import write_simulation_page
 
-        if settlement is not None:
-            raise InputError("a settlement can be added only to the page of a result")
-        write_simulation_page(simulation, target := page_path(Path(path).expanduser()))
-        return target
-    content = _loaded(result)
-    target = page_path(Path(path).expanduser())
-    if isinstance(content, Settled):
-        if settlement is not None:
-            raise InputError("a settlement can be added only to the page of a result")
-        write_settlement_page(content, target)
-        return target
-    run = run_of_result(content)
-    if settlement is not None:
-        run = with_settlement(run, Settled.of(settlement))
-    _write_page_of_run(run, target)
+        write_simulation_page(content, target)
     return target
 
 

@@ -141,7 +141,7 @@ def _of_day(run: Run, price_map: MapView | None) -> list[Section]:
         Section(
             "Congestion",
             [limits, branches] if has_network else [],
-            [run_tables.limits_by_period(run)],
+            [replace(run_tables.binding_limits(run), title="Binding limits in each period")],
             text=NOTHING_BINDS if has_network and limits.frame.is_empty() else "",
             charts=_views(of_day.congestion(run)),
         ),
@@ -179,10 +179,11 @@ def _congestion(run: Run) -> Section:
 
 def _security(run: Run) -> Section:
     flows = period_tables.security(run)
+    broken = period_tables.outage_violations(run)
     text = ""
     if run.summary.get("outages_secured") and flows.frame.is_empty():
         text = "No outage brings a branch to its emergency rating."
-    return Section("Security", [flows, period_tables.skipped_outages(run)], text=text)
+    return Section("Security", [flows, broken, period_tables.skipped_outages(run)], text=text)
 
 
 def _who_pays(run: Run) -> Section:

@@ -31,6 +31,11 @@ class Settled(NamedTuple):
             return cls(*read_folder(Path(source).expanduser(), "settlement"))
         return cls(source.summary, source.tables)
 
+    @property
+    def among_a_run(self) -> dict[str, pl.DataFrame]:
+        """Its tables, under the names that they have among those of a run."""
+        return {PREFIX + name: table for name, table in self.tables.items()}
+
 
 def holds(folder: Path, kind: str) -> bool:
     """Whether a folder's summary is of this kind, such as "settlement"."""
@@ -52,16 +57,13 @@ def with_settlement(run: Run, settlement: Settled) -> Run:
                 f"the settlement is of another market: `{key}` is {settled[key]} in it, "
                 f"and {run.summary.get(key, 1)} in the result"
             )
-    tables = {PREFIX + name: table for name, table in settlement.tables.items()}
-    return replace(run, tables={**run.tables, **tables})
+    return replace(run, tables={**run.tables, **settlement.among_a_run})
 
 
 def write_settlement_page(settlement: Settled, target: Path) -> None:
     """Write a page with nothing but the rules side by side."""
     summary = settlement.summary
-    section = settlement_section(
-        {PREFIX + name: table for name, table in settlement.tables.items()}
-    )
+    section = settlement_section(settlement.among_a_run)
     view = RunView(
         case=summary["case"],
         rule="",

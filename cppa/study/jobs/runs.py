@@ -78,8 +78,9 @@ def _add_priced_run(summary: Summary, result: Result, soc: pl.DataFrame | None, 
 
 def _add_leading_run(summary: Summary, result: Result, run: Row) -> None:
     if not is_day(result.summary):
-        for name in ("nodes", "congestion", "payments"):
-            summary.add_table(name, result.tables[name], run)
+        for name in ("nodes", "congestion", "payments", "outage_violations"):
+            if name in result.tables:
+                summary.add_table(name, result.tables[name], run)
         return
     tables = result.tables | {"limits": grid_limits(result.limits)}
     for name in DAY_TABLES:

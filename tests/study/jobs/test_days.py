@@ -5,6 +5,9 @@ import pytest
 from studies import summarise
 
 import cppa
+from cppa.report.pages.sections import sections_of_run
+from cppa.report.runs import runs_of_study
+from cppa.report.summary import load_summary
 
 HOURS = [1.0, 2.0, 1.0]
 
@@ -95,3 +98,26 @@ def test_the_rules_are_settled_side_by_side_unless_there_is_no_schedule(tmp_path
     assert (ip["rule"], elmp["rule"], unsettled["status"]) == ("ip", "elmp", "infeasible")
     assert (ip["mwp"], elmp["mwp"]) == pytest.approx((300, 150), abs=0.01)
     assert unsettled["message"].startswith("under ip")
+
+
+def test_what_secure_ac_runs_still_break_is_gathered_and_shown(tmp_path):
+    """Over one line of 0.4 p.u. from 1 p.u., 120 MW leave 0.8 p.u., and 50 MW leave 0.98."""
+    lines = {"from_bus": 1, "to_bus": 2, "circuit": ["1", "2"], "x": 0.4, "rating": 500}
+    unit = {"bus": 1, "p_max": 500, "q_min": -500, "q_max": 500, "cost_p": 10}
+    buses = {"bus": [1, 2], "v_min": [1, 0.9], "v_max": [1, 1.1]}
+    cases = []
+    for name, load in (("hour", 120), ("day", [50, 120])):
+        loads = [{"bus": 2, "p": load}]
+        case = cppa.make_case(buses=buses, branches=lines, generators=[unit], loads=loads)
+        cppa.save_case(case, tmp_path / f"{name}.parquet")
+        cases.append({"path": f"{name}.parquet", "settings": {"secure": True}})
+    tables = summarise(tmp_path, {"cases": cases, "models": "ac", "rules": "elmp"})
+    assert tables["day_outage_violations"]["period"].to_list() == [2, 2]
+    for name in ("outage_violations", "day_outage_violations"):
+        assert tables[name]["value"].to_list() == pytest.approx([0.8, 0.8], abs=1e-5)
+    for run in runs_of_study(load_summary(tmp_path / "results" / "summary")):
+        security = next(each for each in sections_of_run(run, None) if each.title == "Security")
+        assert [cell.text for cell in next(security.tables[1].rows()).cells][-2:] == [
+            "0.800",
+            "0.900",
+        ]
