@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -70,8 +70,8 @@ def write_table(table: pl.DataFrame, path: Path, kind: str) -> None:
         write_parquet(table, draft, kind)
 
 
-def read_table(path: Path, kind: str) -> pl.DataFrame:
-    """Read a file written by `write_table`.
+def read_table(path: Path, kind: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
+    """Read a file written by `write_table`, or those that it has of some `columns`.
 
     Arrow does the reading, because it verifies each page's checksum, whereas Polars can end the
     process on a damaged page.
@@ -90,7 +90,7 @@ def read_table(path: Path, kind: str) -> pl.DataFrame:
             check_stamp(json.loads(key_values.get(STAMP_KEY, "null")), kind, path)
             if _count_values(stored.metadata) > MOST_VALUES:
                 raise InputError(f"{path}: too large, over the limit of {MOST_VALUES} values")
-            table = stored.read(use_threads=False)
+            table = stored.read(columns, use_threads=False)
             table.validate(full=True)
             if table.num_rows != stored.metadata.num_rows:
                 raise ValueError("rows are missing")

@@ -20,7 +20,7 @@ from cppa.market.ledger import NAMES
 from cppa.results.changes import SHOWN_ROWS, changed_totals, price_moves
 from cppa.results.compare import Comparison
 from cppa.results.display import Listing, Overview
-from cppa.simulation.market import MarketRun
+from cppa.simulation.market import MarketRun, Stretch
 from cppa.simulation.outcome import Simulation, load_simulation
 from cppa.simulation.overview import title
 
@@ -127,7 +127,10 @@ def _price_moves(old: MarketRun, new: MarketRun) -> pl.DataFrame:
 def _distance(old: MarketRun, new: MarketRun) -> float | None:
     """The mean size of a price move, over all buses and periods."""
     total = count = 0.0
-    for first, second in zip(old.days, new.days, strict=True):
+    done = 0
+    for first in old.stretches:
+        second = Stretch(new.days[done : done + len(first.days)])
+        done += len(first.days)
         both = first.read("prices").join(second.read("prices"), ["period", "bus"])
         moves = (both["price_p"] - both["price_p_right"]).abs()
         total += float(moves.sum())

@@ -1,4 +1,4 @@
-"""The day-ahead or the real-time market of a stored simulation, read one day at a time."""
+"""The day-ahead or the real-time market of a stored simulation, read a few days at a time."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import polars as pl
 from polars import col
 
@@ -23,6 +24,7 @@ SUMS = (
     "penalty_hours",
 )
 UNIT_SUMS = ("energy", "curtailed", "co2", "starts")
+ROWS_AT_ONCE = 100_000  # periods times buses. A query on each day would take longer than reading it
 
 
 @dataclass(frozen=True)
@@ -40,35 +42,68 @@ class MarketDay:
         files = (Path(name).stem for name in read_summary(self.folder, "result")["files"])
         return [name for name in files if name not in NOT_BY_PERIOD]
 
+    def stored(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        """A table with the day's look-ahead. Its pages are checked as they are read."""
+        return read_table(self.folder / f"{name}.parquet", "result", columns)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Some days that follow one another, read as one."""
+
+    days: Sequence[MarketDay]
+
     @cached_property
     def clock(self) -> pl.DataFrame:
         """Each period's `time`, `hours`, and whether it is `penalised`."""
-        periods = self._kept(self._stored("periods").lazy()).collect()
-        is_penalised = (col("period") - self.before).is_in(self.figures["penalised"])
+        periods = self._kept("periods", ["period", "hours", "label"])
+        penalised = [day.before + each for day in self.days for each in day.figures["penalised"]]
         times = label_times(periods["label"])
+        is_penalised = col("period").is_in(penalised)
         return periods.select("period", time=times, hours="hours", penalised=is_penalised)
 
-    def read(self, name: str) -> pl.DataFrame:
-        """A table, whose pages are checked as they are read."""
-        return self._timed(self._stored(name).lazy(), name).collect()
+    def has(self, name: str) -> bool:
+        """Whether any of the days has a table."""
+        return any(name in day.names for day in self.days)
+
+    def read(self, name: str, *columns: str) -> pl.DataFrame:
+        """A table, or some of its columns, with `period` counted through the run and the `time`."""
+        rows = self._kept(name, ["period", *columns] if columns else None)
+        return self._timed(rows.lazy(), name).collect()
 
     def scan(self, name: str) -> pl.LazyFrame:
         """The same, as a query."""
-        return self._timed(pl.scan_parquet(self.folder / f"{name}.parquet", glob=False), name)
+        days = (
+            _counted(
+                pl.scan_parquet(day.folder / f"{name}.parquet", glob=False),
+                day.before,
+                day.figures["periods"],
+            )
+            for day in self.days
+            if name in day.names
+        )
+        return self._timed(pl.concat(days, how="diagonal_relaxed"), name)
 
-    def _stored(self, name: str) -> pl.DataFrame:
-        return read_table(self.folder / f"{name}.parquet", "result")
-
-    def _kept(self, table: pl.LazyFrame) -> pl.LazyFrame:
-        """A row of a whole window goes with the day's first period."""
-        period = col("period").fill_null(1) if "period" in table.collect_schema() else pl.lit(1)
-        table = table.with_columns(period=period.cast(pl.Int64) + self.before)
-        return table.filter(col("period") <= self.before + self.figures["periods"])
+    def _kept(self, name: str, columns: Sequence[str] | None) -> pl.DataFrame:
+        days = [day for day in self.days if name in day.names]
+        tables = [day.stored(name, columns) for day in days]
+        heights = [table.height for table in tables]
+        before = pl.Series(np.repeat([day.before for day in days], heights))
+        kept = pl.Series(np.repeat([day.figures["periods"] for day in days], heights))
+        rows = pl.concat(tables, how="diagonal_relaxed", rechunk=True)
+        return _counted(rows.lazy(), before, kept).collect()
 
     def _timed(self, table: pl.LazyFrame, name: str) -> pl.LazyFrame:
         added = self.clock.select("period", "time", *["penalised"] * (name == "periods"))
-        table = self._kept(table).join(added.lazy(), "period", maintain_order="left")
+        table = table.join(added.lazy(), "period", maintain_order="left")
         return table.select("period", "time", pl.exclude("period", "time"))
+
+
+def _counted(table: pl.LazyFrame, before: int | pl.Series, kept: int | pl.Series) -> pl.LazyFrame:
+    """The rows that are kept. One of a whole window goes with the day's first period."""
+    period = col("period").fill_null(1) if "period" in table.collect_schema() else pl.lit(1)
+    table = table.with_columns(period=period.cast(pl.Int64) + before)
+    return table.filter(col("period") <= before + kept)
 
 
 @dataclass(frozen=True)
@@ -81,14 +116,21 @@ class StoredTables(Mapping[str, pl.DataFrame]):
     def _names(self) -> list[str]:
         return list(dict.fromkeys(name for day in self.days for name in day.names))
 
-    def having(self, name: str) -> list[MarketDay]:
-        """The days that have a table."""
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """All the days, as many at a time as need little memory."""
+        buses = read_summary(self.days[0].folder, "result")["buses"]
+        count = max(ROWS_AT_ONCE // (buses * max(day.figures["periods"] for day in self.days)), 1)
+        return [Stretch(self.days[at : at + count]) for at in range(0, len(self.days), count)]
+
+    def having(self, name: str) -> list[Stretch]:
+        """The stretches that have a table."""
         if name not in self._names:
             raise KeyError(name)
-        return [day for day in self.days if name in day.names]
+        return [each for each in self.stretches if each.has(name)]
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        return pl.concat([day.read(name) for day in self.having(name)], how="diagonal_relaxed")
+        return pl.concat([each.read(name) for each in self.having(name)], how="diagonal_relaxed")
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -104,7 +146,7 @@ class StoredTables(Mapping[str, pl.DataFrame]):
 class MarketRun(Outcome):
     """A Result's tables over all the days, with `period` counted through the run and a `time`.
 
-    The summaries read one day at a time, so they need little memory however long the run is.
+    The summaries read a few days at a time, so they need little memory however long the run is.
     """
 
     name: str
@@ -132,8 +174,8 @@ class MarketRun(Outcome):
 
     def scan(self, name: str) -> pl.LazyFrame:
         """One of the `tables` as a Polars query, for a run that is too long to read whole."""
-        days = cast(StoredTables, self.tables).having(name)
-        return pl.concat([day.scan(name) for day in days], how="diagonal_relaxed")
+        stretches = cast(StoredTables, self.tables).having(name)
+        return pl.concat([each.scan(name) for each in stretches], how="diagonal_relaxed")
 
     @property
     def bus_prices(self) -> pl.DataFrame:
@@ -155,13 +197,13 @@ class MarketRun(Outcome):
         """The hours for which each limit of the grid binds, and its rent. The highest is first."""
         keys = ["kind", "element", "unit"]
 
-        def of_day(rows: pl.DataFrame) -> pl.DataFrame:
+        def sum_up(rows: pl.DataFrame) -> pl.DataFrame:
             sums = {"hours": pl.sum("hours"), "highest": pl.max("shadow_price")}
             sums["total"] = (col("shadow_price") * col("hours")).sum()
             sums["rent"] = (col("worth") * col("hours")).sum() * 100  # `worth` is that of 1%
             return rows.filter(~IS_GENERATOR_LIMIT).group_by(keys).agg(**sums)
 
-        limits = self._each_day("limits", of_day).group_by(keys)
+        limits = self.summed("limits", [*keys, "shadow_price", "worth"], sum_up).group_by(keys)
         table = limits.agg(
             pl.sum("hours", "rent"),
             mean_shadow_price=pl.sum("total") / pl.sum("hours"),
@@ -170,11 +212,11 @@ class MarketRun(Outcome):
         table = table.select(pl.exclude("unit"), "unit")
         return table.sort(-col("rent"), "kind", "element", nulls_last=True)
 
-    @property
+    @cached_property
     def units(self) -> pl.DataFrame:
         """Each unit's MWh made and curtailed, tonnes of CO₂, starts and hours on."""
         days = (read_table(day.folder.parent / "units.parquet", KIND) for day in self.days)
-        rows = pl.concat(table.filter(market=self.name) for table in days)
+        rows = pl.concat(days).filter(market=self.name)
         units = rows.group_by("bus", "id", "fuel", maintain_order=True)
         return units.agg(pl.sum(*UNIT_SUMS, "hours_on"))
 
@@ -183,19 +225,31 @@ class MarketRun(Outcome):
         """The same by fuel, with the most energy first."""
         return self.units.group_by("fuel").agg(pl.sum(*UNIT_SUMS)).sort(-col("energy"), "fuel")
 
-    def _each_day(self, name: str, sum_up: Callable[[pl.DataFrame], pl.DataFrame]) -> pl.DataFrame:
-        return pl.concat(
-            sum_up(day.read(name).join(day.clock.select("period", "hours"), "period", "left"))
-            for day in self.days
-        )
+    @property
+    def stretches(self) -> list[Stretch]:
+        """All its days, as many at a time as need little memory."""
+        return cast(StoredTables, self.tables).stretches
+
+    def summed(
+        self, name: str, columns: Sequence[str], sum_up: Callable[[pl.DataFrame], pl.DataFrame]
+    ) -> pl.DataFrame:
+        """What `sum_up` makes of each stretch of some columns of a table, and of their `hours`."""
+        parts = []
+        for each in self.stretches:
+            hours = each.clock.select("period", "hours")
+            parts.append(
+                sum_up(each.read(name, *columns).join(hours, "period", maintain_order="left"))
+            )
+        return pl.concat(parts)
 
     def _prices(self, name: str, keys: list[str]) -> pl.DataFrame:
         price = col("price_p")
         hours = col("hours").filter(price.is_not_null())
         energy = col("demand").clip(0) * col("hours")
 
-        def of_day(rows: pl.DataFrame) -> pl.DataFrame:
-            rows = rows.with_columns(month=col("time").dt.strftime("%Y-%m"))
+        def sum_up(rows: pl.DataFrame) -> pl.DataFrame:
+            if "month" in keys:
+                rows = rows.with_columns(month=col("time").dt.strftime("%Y-%m"))
             return rows.group_by(keys, maintain_order=True).agg(
                 hours=hours.sum(),
                 by_time=(price * col("hours")).sum(),
@@ -206,7 +260,9 @@ class MarketRun(Outcome):
             )
 
         return (
-            self._each_day(name, of_day)
+            self.summed(
+                name, [*(key for key in keys if key != "month"), "price_p", "demand"], sum_up
+            )
             .group_by(keys, maintain_order=True)
             .agg(
                 mean_price=(pl.sum("by_time") / pl.sum("hours")).fill_nan(None),

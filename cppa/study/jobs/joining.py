@@ -13,7 +13,7 @@ from polars import col
 
 from cppa.files.folders import read_summary, write_folder
 from cppa.simulation import store
-from cppa.simulation.market import MarketDay
+from cppa.simulation.market import MarketDay, Stretch
 from cppa.simulation.outcome import Simulation, load_simulation
 
 SEAMS = {
@@ -70,7 +70,8 @@ def _mismatch(kept: MarketDay, overlap: MarketDay) -> dict[str, Any]:
     def differences(name: str, column: str) -> pl.Series:
         if name not in kept.names:
             return pl.Series([0.0])
-        ends = [day.read(name).filter(col("period") == pl.max("period")) for day in (kept, overlap)]
+        ends = [Stretch([day]).read(name) for day in (kept, overlap)]
+        ends = [rows.filter(col("period") == pl.max("period")) for rows in ends]
         ends = [end.filter(kind="generator") if "kind" in end else end for end in ends]
         both = ends[0].join(ends[1], on=["bus", "id"], suffix="_other")
         return (both[column] - both[f"{column}_other"]).abs()

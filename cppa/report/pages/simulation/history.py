@@ -1,9 +1,10 @@
-"""What the charts need of a market, gathered one day at a time."""
+"""What the charts need of a market, gathered a few days at a time."""
 
+import numpy as np
 import polars as pl
 from polars import col
 
-from cppa.simulation.market import MarketDay, MarketRun
+from cppa.simulation.market import MarketRun
 
 HOURS = col("hours")
 STORAGE, CHARGING, UNNAMED = "Storage", "Charging", "No fuel given"
@@ -21,14 +22,10 @@ def periods_of(market: MarketRun) -> pl.DataFrame:
     A slot is the start of the hour, or in a long run of the day, that a chart has one point for.
     Without dates it is counted in days.
     """
-    rows = pl.concat(
-        day.read("zones")
-        .filter(kind="system")
-        .select("period", "time", "demand", "price_p", "price_min", "price_max")
-        .join(day.clock.select("period", "hours"), "period", maintain_order="left")
-        .with_columns(day=number)
-        for number, day in enumerate(market.days, 1)
-    )
+    columns = ["demand", "price_p", "price_min", "price_max"]
+    rows = market.summed("zones", ["kind", *columns], lambda rows: rows.filter(kind="system"))
+    days = np.searchsorted([day.before for day in market.days], rows["period"])
+    rows = rows.select("period", "time", *columns, "hours", day=pl.Series(days))
     is_long = len(market.days) > MOST_HOURLY_DAYS
     if rows["time"].has_nulls():
         hour = (HOURS.cum_sum() - HOURS).over("day").round(6).floor().cast(pl.Int8)
@@ -46,11 +43,12 @@ def output_by_fuel(market: MarketRun, periods: pl.DataFrame) -> pl.DataFrame:
     stored = pl.when(col("p") < 0).then(pl.lit(CHARGING)).otherwise(pl.lit(STORAGE))
     fuel = pl.when(kind="storage").then(stored).otherwise(col("fuel").fill_null(UNNAMED))
 
-    def of_day(day: MarketDay) -> pl.DataFrame:
-        rows = day.read("dispatch").lazy().filter(col("kind") != "load")
-        rows = rows.join(fuels.lazy(), ["bus", "id"], "left").join(clock.lazy(), "period")
-        return rows.group_by("slot", fuel=fuel).agg(energy=(col("p") * HOURS).sum()).collect()
+    def sum_up(dispatch: pl.DataFrame) -> pl.DataFrame:
+        rows = dispatch.filter(col("kind") != "load").join(fuels, ["bus", "id"], "left")
+        rows = rows.join(clock.drop("hours"), "period")
+        return rows.group_by("slot", fuel=fuel).agg(energy=(col("p") * HOURS).sum())
 
-    energy = pl.concat(map(of_day, market.days)).group_by("slot", "fuel").agg(pl.sum("energy"))
+    energy = market.summed("dispatch", ["kind", "bus", "id", "p"], sum_up)
+    energy = energy.group_by("slot", "fuel").agg(pl.sum("energy"))
     hours = clock.group_by("slot").agg(HOURS.sum())
     return energy.join(hours, "slot").select("slot", "fuel", p=col("energy") / HOURS)
