@@ -22,6 +22,8 @@ from cppa.settings import Settings
 KIND = "constraint"
 VAST_BOUND = 1e12  # files write such numbers for no bound
 LEFT_DECIMALS = 4  # of a MWh, so that a budget that is used up leaves zero and not a little less
+BEYOND_SHEDDING = 2.0  # a budget's penalty, over the cost of keeping it by shedding load
+LEAST_WEIGHT = 0.01  # of a budget's largest. A smaller one would make that penalty vast
 OWNERS: tuple[type[Component], ...] = (Generators, Storage, Branches, Links)
 BACKWARDS = pl.format("{}-{}-{}", "to_bus", "from_bus", "circuit")
 # For each table: how a term names one of its elements, and the quantity that it then means.
@@ -40,6 +42,22 @@ def with_share_of_budgets(case: Case, share: float) -> Case:
     bounds = col("min", "max")
     shared = pl.when(over="horizon").then(bounds * share).otherwise(bounds)
     return replace(case, constraints=case.constraints.with_columns(shared))
+
+
+def with_soft_budgets(case: Case, shortage_price: float | None) -> Case:
+    """Let each hard limit over the horizon give way, but only where shedding load cannot keep it.
+
+    A window has just its share, and its ramps may leave no way to stay within that.
+    """
+    if shortage_price is None or "horizon" not in case.constraints["over"]:
+        return case
+    size = col("weight").abs()
+    terms = case.constraint_terms.filter(size > 0).group_by("constraint")
+    least = terms.agg(pl.max_horizontal(size.min(), size.max() * LEAST_WEIGHT))
+    weight = col("constraint").replace_strict(least["constraint"], least["weight"], default=1.0)
+    is_hard = (col("over") == "horizon") & ~col("penalty").is_finite().fill_null(False)
+    penalty = pl.when(is_hard).then(BEYOND_SHEDDING * shortage_price / weight).otherwise("penalty")
+    return replace(case, constraints=case.constraints.with_columns(penalty=penalty))
 
 
 class Constraints(Component):
@@ -93,7 +111,8 @@ class Constraints(Component):
     def for_rolling(case: Case, settings: Settings, first: int) -> Case:
         """The periods before the first have had their share of each budget, by hours."""
         hours = period_table(case)["hours"].to_numpy()
-        return with_share_of_budgets(case, hours[first - 1 :].sum() / hours.sum())
+        case = with_share_of_budgets(case, hours[first - 1 :].sum() / hours.sum())
+        return with_soft_budgets(case, settings.shortage_price)
 
     def follow(self, plan: Plan, step: Case) -> Case:
         """A budget allows what the plan has used by then, and a share of what it leaves."""

@@ -13,6 +13,7 @@ from cppa.case.outages import GENERATOR_NAME
 from cppa.case.schema import complete_table
 from cppa.case.series import rows_in
 from cppa.case.tables import Case
+from cppa.components.constraints import with_soft_budgets
 from cppa.errors import InputError
 from cppa.market.component import Component, TableMakers
 from cppa.market.coupling import HORIZON, Coupling, Terms
@@ -96,13 +97,14 @@ class Emissions(Component):
         terms = case.fuels.filter(col("co2") != 0).select(
             constraint=pl.lit("co2_cap"), element=GENERATOR_NAME, weight="co2"
         )
-        return replace(
+        case = replace(
             case,
             constraints=pl.concat([case.constraints, complete_table("constraints", cap)]),
             constraint_terms=pl.concat(
                 [case.constraint_terms, complete_table("constraint_terms", terms)]
             ),
         )
+        return with_soft_budgets(case, settings.shortage_price)
 
     @property
     def _is_limited(self) -> bool:

@@ -24,6 +24,7 @@ from cppa.simulation.overview import simulation_overview
 
 REQUIRED_KEYS = {"status", "message", "case", "days_asked", "real_time", "warnings", "settings"}
 DAY_KEYS = {"date", "day_ahead", "gap_cost", "notes", "seconds"}
+LEAST_TONNES = 0.01  # less is the solvers' rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -192,6 +193,12 @@ class Simulation:
                 warnings.append(
                     f"{where}: {counted(len(short), 'day')} stopped short of the gap or of "
                     f"converging ({first_few(short)})"
+                )
+            cap, tonnes = self._run["settings"].get("co2_cap"), sum(day["co2"] for _, day in days)
+            # Where there is real time, the day ahead is only a plan.
+            if name == self._markets[-1] and cap is not None and tonnes > cap + LEAST_TONNES:
+                warnings.append(
+                    f"co2_cap is exceeded by {tonnes - cap:,.2f} t; `violations` says when"
                 )
             if penalised := [when for when, day in days if day["penalty_hours"]]:
                 hours = sum(day["penalty_hours"] for _, day in days)

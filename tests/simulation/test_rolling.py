@@ -104,6 +104,18 @@ def test_budgets_and_caps_hold_over_the_run(real_time):
     assert used["energy"][:2].to_list() == approx([1200, 2000], abs=0.01)
 
 
+def test_a_share_of_a_cap_that_ramps_cannot_keep_is_taken_from_later_days():
+    coal = {"p_max": 100, "cost_p": 20, "co2": 1, "ramp": 2.5, "p_initial": 100}
+    case = one_bus({"coal": coal, "dear": DEAR}, [100] * 6, hours=12)
+    least = 12 * (70 + 40 + 10)
+    run = cppa.simulate(case, co2_cap=least + 60, actuals=case)
+    assert run.summary["co2"] == approx(least + 60, abs=0.01)
+    assert not any("exceeded" in warning for warning in run.summary["warnings"])
+    run = cppa.simulate(case, co2_cap=least - 60)
+    assert run.status == "optimal"
+    assert "co2_cap is exceeded by 60.00 t" in run.summary["warnings"][0]
+
+
 def test_a_level_is_carried_whole_where_a_series_widens_its_range():
     store = {"bus": 1, "discharge_max": 5, "energy_max": 10, "charge_efficiency": 1}
     case = one_bus({"gas": DEAR | {"cost_p": [9, 9, 50, 50]}}, [60] * 4, 12, storage=store)
