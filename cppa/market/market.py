@@ -230,6 +230,7 @@ class Market:
         self.builder.minimise((shortage + overrun) * (np.where(is_soft, penalty, 0) * per_price))
         self.builder.minimise(level * (coupling.charge * per_price))
         if is_soft.any():
+            grid = self.grid  # a function that held the market would keep it from being freed
             hours = np.where(coupling.over_horizon, 1, self.grid.timeline.hours[coupling.period])
             self.violations.append(
                 Violation(
@@ -237,7 +238,7 @@ class Market:
                     (shortage + overrun) * rows.size,
                     penalty,
                     hours,
-                    lambda chosen, _: labels_of(self.grid, coupling, chosen),
+                    lambda chosen, _: labels_of(grid, coupling, chosen),
                     coupling.period,
                 )
             )
@@ -245,7 +246,8 @@ class Market:
     def _add_flow_limits(self, rows: CouplingRows, branch: Ints) -> None:
         """All the rows of a branch share its overload, so it pays once, for the worst."""
         coupling = rows.coupling
-        branches = self.grid.branches
+        grid = self.grid
+        branches = grid.branches
         beyond = rows.level - coupling.upper / rows.size
         if (price := self.grid.penalties.overload) is None:
             self.builder.nonpositive(coupling.kind, coupling.row_keys, beyond)
@@ -258,7 +260,7 @@ class Market:
         def labels(chosen: Mask, x: Floats) -> pl.DataFrame:
             order = np.argsort(-beyond.at(x), kind="stable")
             worst = order[np.unique(owner[order], return_index=True)[1]]
-            return labels_of(self.grid, coupling, worst[chosen])
+            return labels_of(grid, coupling, worst[chosen])
 
         prices = np.full(len(limited), price)
         amount = overload * self.grid.base

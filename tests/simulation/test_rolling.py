@@ -1,5 +1,6 @@
 """Day ahead: the state is carried rightly, and the summaries say what the tables do."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from pytest import approx
 from simulations import OFF, PENALTIES, checked, one_bus, output, two_towns
 
 import cppa
+from cppa.market.market import Market
 
 DEAR = {"p_max": 200, "cost_p": 100}
 
@@ -142,6 +144,21 @@ def test_a_price_that_a_reserve_s_penalty_sets_is_flagged_though_none_is_short(m
     assert (run.summary["reserve_shortage"], run.summary["penalty_hours"]) == (0, 12)
     found = run.tables["penalties"].select("period", "kind", "element", "amount", "price")
     assert found.rows() == [(2, "reserve_shortage", "spin", 0, 1000)]
+
+
+def test_no_day_s_model_is_kept_until_the_collector_chooses_to_run():
+    def models():
+        return sum(type(each) is Market for each in gc.get_objects())
+
+    case = one_bus({"gas": DEAR}, [60] * 4, 12, reserves={"product": "spin", "requirement": 5})
+    gc.collect()
+    before = models()
+    gc.disable()
+    try:
+        cppa.simulate(case)
+        assert models() == before
+    finally:
+        gc.enable()
 
 
 def test_days_follow_the_clock_and_may_have_one_period():
