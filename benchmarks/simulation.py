@@ -1,12 +1,13 @@
 """What a simulated day of RTS-GMLC takes, and whether memory grows with the days.
 
     python benchmarks/simulation.py RTS_DATA [--start DATE] [--days N] [--prescient ENVIRONMENT]
-                                             [--memory SHORT LONG]
+    python benchmarks/simulation.py --memory SHORT LONG
 
 RTS_DATA holds SourceData and timeseries_data_files, with the real-time series. Each run has a
 process and one thread of its own. Its time is the processor's, reading and writing included.
 ENVIRONMENT is a folder whose bin has cbc, and a python with gridx-prescient. Prescient then runs
-on the same days, and cppa reads the comparable model.
+on the same days, and cppa reads the comparable model. Memory is measured on the example week,
+repeated for a year.
 """
 
 import argparse
@@ -15,7 +16,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ import cppa
 from cppa.pricing.workers import THREAD_VARIABLES
 
 Row = dict[str, Any]
+WEEK = Path(__file__).parents[1] / "resources/week"
 MARKETS = {
     "day ahead": [],
     "hourly": ["--real-time", "60"],
@@ -99,10 +101,21 @@ def as_pointed_to(data: Path, scratch: Path) -> Path:
     return source
 
 
+def memory(lengths: list[int]) -> list[Row]:
+    """Day-ahead runs of so many days, which take the first schedule that they find."""
+    quick = ["--mip-gap", "0.3", "--look-ahead", "0"]
+    with tempfile.TemporaryDirectory() as scratch:
+        year = Path(shutil.copytree(WEEK, Path(scratch, "year")))
+        week = pl.read_csv(WEEK / "series.csv", try_parse_dates=True)
+        weeks = (week.with_columns(pl.col("time") + timedelta(weeks=n)) for n in range(53))
+        pl.concat(weeks).write_csv(year / "series.csv", datetime_format="%F %R")
+        return [ours(year, week["time"][0].date(), days, quick) for days in lengths]
+
+
 def main() -> None:
     """Print a table of speed, or with --memory one of memory."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data", type=Path, metavar="RTS_DATA")
+    parser.add_argument("data", type=Path, metavar="RTS_DATA", nargs="?")
     parser.add_argument("--start", type=date.fromisoformat, default=date(2020, 1, 1))
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--markets", nargs="+", choices=MARKETS, default=list(MARKETS))
@@ -110,15 +123,16 @@ def main() -> None:
     parser.add_argument("--prescient", type=Path, metavar="ENVIRONMENT")
     parser.add_argument("--comparable", action="store_true", help="even without Prescient")
     options = parser.parse_args()
+    if options.memory:
+        print(markdown(pl.DataFrame(memory(options.memory))))
+        return
+    if not options.data:
+        parser.error("give RTS_DATA, or --memory")
     data, start = options.data, options.start
     model = ["--comparable"] * bool(options.prescient or options.comparable)
-    if options.memory:
-        runs = [("hourly", days) for days in options.memory]
-    else:
-        runs = [(name, options.days) for name in options.markets]
     rows = [
-        {"run": f"cppa, {name}", **ours(data, start, days, MARKETS[name] + model)}
-        for name, days in runs
+        {"run": f"cppa, {name}", **ours(data, start, options.days, MARKETS[name] + model)}
+        for name in options.markets
     ]
     if options.prescient:
         theirs = prescient(options.prescient, data, start, options.days)
