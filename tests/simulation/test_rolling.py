@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 from policies import constrained
 from pytest import approx
 from simulations import OFF, PENALTIES, checked, one_bus, output, two_towns
@@ -61,6 +62,17 @@ def test_the_summaries_agree_with_the_tables(run):
     assert line["rent"] == approx(3 * 110 * spread.sum())
     coal = market.fuels.filter(fuel="coal")
     assert coal["energy"].item() == coal["co2"].item() == approx(3 * output(market, "base").sum())
+
+
+def test_a_run_reads_the_same_in_stretches_of_any_length(run, monkeypatch):
+    whole = run.day_ahead
+    assert len(whole.stretches) == 1
+    monkeypatch.setattr("cppa.simulation.market.ROWS_AT_ONCE", 32)
+    parted = cppa.load_simulation(run.folder)
+    assert [len(each.days) for each in parted.day_ahead.stretches] == [2, 1]
+    for name in ("periods", "dispatch", "monthly_prices", "binding_limits"):
+        assert_frame_equal(getattr(parted.day_ahead, name), getattr(whole, name))
+    assert cppa.compare(parted, run).summary["distance"] == 0
 
 
 def test_a_day_is_taken_out_as_a_case_and_its_result(run):
