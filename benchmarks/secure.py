@@ -26,7 +26,7 @@ REPEATS = 3
 
 
 def timed(case: cppa.Case, **settings: Any) -> tuple[float, cppa.Result]:
-    """The median CPU seconds of a whole run, with its tables."""
+    """The median CPU seconds of a run, without the tables that are made on request."""
     seconds = []
     for _ in range(REPEATS):
         started = process_time()
