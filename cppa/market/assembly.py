@@ -110,4 +110,4 @@ def _nodes(grid: Grid, network: Network, program: Program) -> Nodes:
     for columns, voltage in zip(variables, network.voltages(), strict=False):
         columns[voltage.rows] = voltage.columns
     rows = np.flatnonzero(program.equalities.named("balance"))
-    return Nodes(grid.buses.keys, variables, rows.reshape(-1, bus_count))
+    return Nodes(grid.buses.keys, variables, rows.reshape(-1, bus_count), grid.buses.period)

@@ -64,7 +64,7 @@ class NetworkModel(ABC):
     def solve(self, clearing: ClearingModel, solvers: SolverChain) -> ClearingSolution:
         """Solve from the restart point. The first solve leaves its own for all later ones."""
         cleared = self.solve_once(clearing, solvers)
-        if not self._has_solved:
+        if not self._has_solved or solvers.linked:
             self.restart = cleared.solution.restart or self.restart
         self._has_solved = True
         return cleared

@@ -46,6 +46,13 @@ class Rows:
             chosen[rows] = name.startswith(prefix)
         return chosen
 
+    def part(self, chosen: Mask, columns: Ints) -> Rows:
+        """Return some rows, or some fours of rows, which have entries in these columns alone."""
+        rows = chosen.repeat(len(self) // max(len(chosen), 1))
+        before = np.append(0, np.cumsum(chosen))
+        blocks = {name: slice(*before[[at.start, at.stop]]) for name, at in self.blocks.items()}
+        return Rows(self.matrix[rows][:, columns], self.constant[rows], self.keys[rows], blocks)
+
     def combined(self, groups: Ints, weights: Floats) -> Rows:
         """For rows that come in fours, return a weighted sum of the four for each of `groups`.
 
@@ -85,6 +92,7 @@ class Nodes:
     keys: Keys
     variables: Ints  # of shape (kinds, nodes): a variable's column, or -1 where a node has none
     equalities: Ints  # likewise, an equality's row
+    stage: Ints | None = None  # of each node, where few rows join one stage to another
 
 
 @dataclass(frozen=True)

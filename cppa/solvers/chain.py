@@ -23,7 +23,9 @@ from cppa.solvers.elastic import (
 )
 from cppa.solvers.highs import solve_highs
 from cppa.solvers.integer import Incumbent, Progress, Stop, solve_highs_integer
+from cppa.solvers.nearest import nearest_point
 from cppa.solvers.newton.interior import InteriorPoint
+from cppa.solvers.newton.stages import start_by_stages
 from cppa.solvers.newton.symbolic import SymbolicFactorisation, is_large
 from cppa.solvers.outcomes import Attempt, Infeasible, LocallyInfeasible, Solved, Unsolved, checked
 from cppa.solvers.solution import Failure, Restart, Solution
@@ -169,9 +171,7 @@ class SolverChain:
     def _test_local_feasibility(self, program: Program) -> None:
         """Raise LocallyInfeasible if a nonconvex program's elastic form ends above zero."""
         elastic = _relax_balances(program, np.inf)
-        checker = _cached(elastic.check)
-        solver = InteriorPoint(elastic.program, None, self.symbolic.fork())
-        answer = checked("interior", solver.finish(checker, SHORTFALL_GAP), checker)
+        answer = nearest_point(elastic, self.symbolic.fork())
         if (
             isinstance(answer, Solved)
             and elastic.shortfall(answer.solution) > LEAST_PROVEN_SHORTFALL
@@ -197,9 +197,7 @@ class SolverChain:
         if not self.can_restart or self._clarabel_goes_first(program):
             return
 
-        def attempt(start: Restart | None, cautious: bool = False) -> Solution | Failure:
-            return InteriorPoint(program, start, symbolic, cautious).finish(checker, gap)
-
+        attempt = partial(_interior, program, symbolic, checker, gap)
         paused = self._paused
         self._paused = None
         if paused and paused.program is program:
@@ -226,6 +224,20 @@ class SolverChain:
             yield "interior", lambda: InteriorPoint(program, cautious=True).finish()
         if not program.cones and self.first != "highs":
             yield "highs", partial(highs, time_limit=SIMPLEX_SECONDS)
+
+
+def _interior(
+    program: Program,
+    symbolic: SymbolicFactorisation,
+    checker: Checker,
+    gap: float,
+    restart: Restart | None,
+    cautious: bool = False,
+) -> Solution | Failure:
+    start = restart or (None if cautious else start_by_stages(program))
+    if isinstance(start, Failure):
+        return start
+    return InteriorPoint(program, start, symbolic, cautious).finish(checker, gap)
 
 
 def clarabel_attempts(program: Program, threads: int) -> Iterator[Attempt]:

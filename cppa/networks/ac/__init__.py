@@ -29,6 +29,7 @@ from cppa.program.cones import tangent_points
 from cppa.program.program import Program
 from cppa.solvers.chain import SolverChain, clarabel_attempts
 from cppa.solvers.newton.interior import InteriorPoint
+from cppa.solvers.newton.stages import has_large_stages
 from cppa.solvers.tangent import penalties
 
 
@@ -62,6 +63,8 @@ class Ac(Soc):
         if not solvers.can_restart:  # or else the chain itself begins with the interior method
             own = "interior", lambda: InteriorPoint(program, None, solvers.symbolic).finish(checker)
             attempts = chain(attempts, [own])
+        elif has_large_stages(program):  # on which Ipopt would take hours, and many GB
+            attempts = iter(())
         elif program.plain:  # a market without branches, which the chain leaves to Clarabel
             attempts = chain(clarabel_attempts(program, self.settings.threads), attempts)
         return as_convex(clearing, solvers.solve(program, self.restart, checker, attempts))

@@ -25,6 +25,8 @@ from cppa.solvers.solution import Solution
 # A cold start lies this far inside each bound, or midway between two that are closer together.
 # A start on the boundary would block the first step.
 START_MARGIN = 1
+# A cold slack is at least this share of its row's scale, since the start may violate the row.
+LEAST_COLD_SLACK = 0.1
 LEAST_ROW_SCALE = 1e-12  # so that an inequality without variables still gets a positive slack
 # In a nonconvex program, an equation with a coefficient above this is regularised in proportion to
 # its square. Condensing it would otherwise leave rounding errors that pass for negative curvature.
@@ -82,6 +84,10 @@ class SmoothForm:
         self.row_scale = self._row_scale(inequalities)
         self.row_weight = 1 / np.maximum(self.row_scale, 1)
         self.squared_row_norm = self._row_norm(equalities, inequalities) ** 2
+
+    def cold_slacks(self, values: Floats) -> Floats:
+        """Return a slack for each row, given the rows' values at `start`."""
+        return np.maximum(-values, LEAST_COLD_SLACK * self.row_scale)
 
     def solution(self, x: Floats, duals: Floats) -> Solution:
         """Return a point and its rows' duals in the Program's terms.

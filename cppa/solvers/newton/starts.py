@@ -7,8 +7,6 @@ from cppa.solvers.newton.iterate import Iterate
 from cppa.solvers.newton.system import NewtonSystem
 from cppa.solvers.solution import Restart
 
-# A cold slack is at least this share of its row's scale, since the start may violate the row.
-LEAST_COLD_SLACK = 0.1
 # A restart's μ is the stored one times the linear equations' total residual, but at most this many
 # times. The more there is to repair, the more room the first steps need. Too much room would waste
 # what the stored point knows.
@@ -46,8 +44,7 @@ class Starts:
         """Return a point with the variables within their bounds, and every product s·z at one."""
         form = self._form
         values = self._system.evaluate(form.start)
-        inequalities = slice(form.equation_count, None)
-        s = np.maximum(-values[inequalities], LEAST_COLD_SLACK * form.row_scale[inequalities])
+        s = form.cold_slacks(values)[form.equation_count :]
         duals = np.append(np.zeros(form.equation_count), 1 / s)
         # With duals of zero, the first step would see none of the tight cones' curvature.
         tight_cones = slice(form.cone_rows.start, form.equation_count)
@@ -72,7 +69,9 @@ class Starts:
         values = self._system.evaluate(x)
         linear_residual = np.abs(values[: form.curved_rows.start]).sum()
         growth = np.clip(linear_residual, 1, MOST_BARRIER_GROWTH) * form.tuning.restart_room
-        return self._centred(x, values, y, np.maximum(group_duals, 0), barrier * growth)
+        return self._centred(
+            x, values, y, np.maximum(group_duals, 0), barrier * max(growth, restart.room)
+        )
 
     def recentred(self, x: Floats, duals: Floats, barrier: float) -> Iterate:
         """Return the point at x whose products s·z are all `barrier`, with duals near to these."""

@@ -23,7 +23,34 @@ from cppa.solvers.newton.form import SmoothForm
 
 # These stand in place of a position, for a row whose dual is no unknown.
 CONDENSED = 2**32 - 1
-OMITTED = 2**32 - 2  # its opposite stands for it
+OMITTED = 2**32 - 2  # its opposite stands for it, or it is loose
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What every layout of one program shares: its nodes, their order, and its components."""
+
+    form: SmoothForm
+    node: Ints  # of each variable, and its place there
+    place: Ints
+    row_node: Ints  # likewise of each row
+    row_place: Ints
+    components: Components
+    ranks: Ints
+
+    @staticmethod
+    def of(form: SmoothForm, node_order: NodeOrder) -> "Structure":
+        """That of a program that has nodes."""
+        nodes = form.program.nodes
+        assert nodes is not None
+        row_count, variable_count = form.jacobian.shape
+        node, place = _memberships(nodes.variables, variable_count)
+        row_node, row_place = _memberships(nodes.equalities, row_count)
+        row_place += len(nodes.variables)
+        components = Components.of(form, node, row_node)
+        joins_two = components.low < components.high
+        ranks = node_order.ranks(nodes.keys, components.low[joins_two], components.high[joins_two])
+        return Structure(form, node, place, row_node, row_place, components, ranks)
 
 
 @dataclass(frozen=True)
@@ -36,40 +63,33 @@ class Layout:
     opposites: Opposites
 
     @staticmethod
-    def of(form: SmoothForm, node_order: NodeOrder) -> "Layout":
-        """Lay out the unknowns of a program that has nodes."""
-        nodes = form.program.nodes
-        assert nodes is not None
-        jacobian = form.jacobian
-        row_count, variable_count = jacobian.shape
-        node, place = _memberships(nodes.variables, variable_count)
-        row_node, row_place = _memberships(nodes.equalities, row_count)
-        components = Components.of(form, node, row_node)
-        joins_two = components.low < components.high
-        ranks = node_order.ranks(nodes.keys, components.low[joins_two], components.high[joins_two])
-
-        linking = np.flatnonzero(components.linking)
+    def of(structure: Structure, loose: Ints) -> "Layout":
+        """Lay out the unknowns, with these linking rows omitted."""
+        jacobian = structure.form.jacobian
+        node, row_node = structure.node, structure.row_node
+        components, ranks = structure.components, structure.ranks
+        linking = np.setdiff1d(np.flatnonzero(components.linking), loose, assume_unique=True)
         opposites = Opposites.among(jacobian, linking)
         linking = np.setdiff1d(linking, opposites.omitted, assume_unique=True)
         order = Order(ranks, linking, len(ranks))
-        has_own_blocks = joins_two
+        has_own_blocks = components.low < components.high
         if len(linking):
             order = order_with_links(jacobian, linking, node, components, ranks)
             has_own_blocks[components.of_variable[jacobian[linking].indices]] = True
 
         # Components that touch only one node, and no linking row, share blocks with the others of
         # that node. Group 0 is for those that touch none.
-        own_group = len(ranks) + np.arange(variable_count)
+        own_group = len(ranks) + np.arange(len(node))
         group = 1 + np.where(has_own_blocks, own_group, components.high)
         local, local_position, local_blocks = _pack_components(node, components.of_variable, group)
 
         node_position = 4 * (local_blocks + order.node_block)
-        position = node_position[node] + place
+        position = node_position[node] + structure.place
         position[local] = local_position
-        row_position = node_position[row_node] + len(nodes.variables) + row_place
+        row_position = node_position[row_node] + structure.row_place
         row_position[row_node == NO_NODE] = CONDENSED
         row_position[linking] = 4 * local_blocks + order.row_position
-        row_position[opposites.omitted] = OMITTED
+        row_position[opposites.omitted] = row_position[loose] = OMITTED
         return Layout(
             position=position.astype(np.uint32),
             row_position=row_position.astype(np.uint32),

@@ -6,7 +6,8 @@ from cppa.program.arrays import Floats, Indices
 from cppa.solvers.compiling import as_indices
 from cppa.solvers.newton.blocks import factor, pattern, rows
 from cppa.solvers.newton.blocks.kernels import compile_kernels
-from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED, Layout
+from cppa.solvers.newton.blocks.layout import CONDENSED, OMITTED, Layout, Structure
+from cppa.solvers.newton.blocks.loose import LooseRows
 from cppa.solvers.newton.blocks.ordering import NodeOrder
 from cppa.solvers.newton.form import SmoothForm
 
@@ -20,11 +21,19 @@ class BlockSystem:
 
     def __init__(self, form: SmoothForm, order: NodeOrder) -> None:
         compile_kernels()
-        layout = Layout.of(form, order)
         self.form = form
-        self._layout = layout
         self._starts = as_indices(form.jacobian.indptr)
         self._columns = as_indices(form.jacobian.indices)
+        self._structure = Structure.of(form, order)
+        self._loose = LooseRows(self._structure)
+        self._blocks = np.empty(0)  # until the first factor shows which rows are loose
+
+    def _lay_out(self) -> None:
+        """Make room for the factor, without the rows that are loose now."""
+        self._blocks = np.empty(0)  # frees its memory before the next is made
+        layout = self._layout = Layout.of(self._structure, self._loose.rows)
+        self._solving_position = layout.row_position.copy()
+        self._solving_position[self._loose.rows] = CONDENSED
         self._entry_positions = layout.position[self._columns]
         self._kept_rows = np.flatnonzero(layout.row_position < OMITTED)
         dual_positions = layout.row_position[self._kept_rows]
@@ -76,6 +85,9 @@ class BlockSystem:
         form = self.form
         first_factor, second_factor = form.curved.hessian_factors
         self._condensing_weights = 1 / dual_diagonal
+        if self._loose.tighten(self._condensing_weights) or not len(self._blocks):
+            self._lay_out()
+        primal_diagonal = primal_diagonal + self._loose.diagonal(self._condensing_weights)
         diagonal = np.append(primal_diagonal, -dual_diagonal[self._kept_rows])
         self._diagonal[self._unknown_positions] = diagonal
         merged_diagonal = self._layout.opposites.merged_diagonal(self._condensing_weights)
@@ -105,7 +117,7 @@ class BlockSystem:
         jacobian = self._starts, self._entry_positions, self.form.jacobian.data
         weights = self._condensing_weights
         opposites = self._layout.opposites
-        condensing = self._layout.position, self._layout.row_position, weights
+        condensing = self._layout.position, self._solving_position, weights
         ldl = self._pattern.column_starts, self._pattern.rows, self._blocks, self._inverse_pivots
         dx = np.empty(len(top))
         dual_step = np.empty(len(bottom))
