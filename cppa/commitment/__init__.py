@@ -5,7 +5,10 @@
     dive               whole commitments from the bundle's mixture
     mixtures, hull     the rule ch: exact prices, from the network itself and a few mixed owners
     trials, proposals  schedules that the network has judged, and those that a MILP would try next
+    search             the bound and the gap, as they stand
+    openings           the first schedules: a rounding, or dives
+    neighbourhoods     branch and bound from there
     schedule           the rule ip
 
-docs/background/pricing-rules.md has the method in full.
+docs/background/commitment.md has the method in full.
 """

@@ -8,15 +8,18 @@ not a unit is relaxed, with any rows of its own counted among the couplings.
 Costs are in units of the Program's `cost_scale`, and quantities in per unit.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack, vstack
+from scipy.sparse import csr_array
 
 from cppa.clearing.reduced import Reduced, add_broken_limits
 from cppa.clearing.rounds import RoundLoop
+from cppa.commitment.columns import Columns
+from cppa.commitment.joining import JoiningRows
 from cppa.commitment.master import Boxes, Schedules, solve_master
+from cppa.commitment.responses import generators_of
 from cppa.components.generators import Generators
 from cppa.market.assembly import build_market
 from cppa.market.market import Market
@@ -32,37 +35,19 @@ MOST_ROWS = 1500
 MOST_PERIODS = 200
 MOST_PASSES = 400
 ROUGH_GAP = 1e-5  # of the cost
+ROUGH_SHARE = 0.02  # of `mip_gap`, if that is more
 ROW_MISS = 1e-4  # per unit, within which the mixture meets a row
 NEARLY_THERE = 1e-3  # the share of the cost from which the flows are worth checking
 RUNAWAY_PRICE = 1e7  # of a typical one. Prices pass it only if no mixture can meet the rows
 FIRST_PRICES = 10.0  # the most typical prices at which the search begins
-# An inequality with this much room, in per unit, for so many passes, sleeps until it has less.
-ROOM_TO_SLEEP = 0.02
+# A row with this much room, in per unit, for so many passes, sleeps until it has less.
+ROOM_TO_SLEEP = 0.1
 SLACK_PASSES = 2
-MOST_STIFFNESS = 100.0
+WAKEFUL_PASSES = 10  # more, after it has been broken
+SLEEPING_PRICE = 1e-12  # and not zero, at which units would stop offering what costs them nothing
+BOX_PATIENCE = 30  # the passes for which a box that has moved stays in the master problem
+SHARE_IN_DOUBT = 0.12  # of the commitments, where the surrogate only guesses at the network
 SERIOUS = 0.05  # the share of the rise that the model promised, for which the centre moves
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The schedules that are known, sorted by unit."""
-
-    unit: Ints
-    cost: Floats
-    values: csr_array  # of the quantities, as the bundle's Program has them
-    rows: Floats  # what each adds to the rows
-    idle: Ints  # the passes since it was last used
-    weight: Floats  # in the latest mixture
-
-    def __getitem__(self, chosen: Ints) -> "Columns":
-        return Columns(*(getattr(self, each.name)[chosen] for each in fields(self)))
-
-    def __add__(self, more: "Columns") -> "Columns":
-        pairs = ((getattr(self, each.name), getattr(more, each.name)) for each in fields(self))
-        both = Columns(
-            *(vstack(p, "csr") if isinstance(p[0], csr_array) else np.concatenate(p) for p in pairs)
-        )
-        return both[np.argsort(both.unit, kind="stable")]
 
 
 class State(NamedTuple):
@@ -74,14 +59,12 @@ class State(NamedTuple):
     centre: Floats
     slack_passes: Ints
     rho: float
+    value: float
+    expected_cost: float
 
 
 class Bundle:
     """The cuts so far, and the best prices, which are the `centre`."""
-
-    _least: Floats  # the bounds on each row's price
-    _most: Floats
-    _slack_passes: Ints  # for each inequality, the passes since it last had little room
 
     def __init__(self, loop: RoundLoop, units: Generators) -> None:
         self.loop = loop
@@ -96,18 +79,18 @@ class Bundle:
         self._lay_out()
         empty = np.empty(0)
         no_values = csr_array((0, len(self._open)))
-        no_rows = np.empty((0, len(self._keys)))
+        no_rows = np.empty((0, len(self.rows.keys)))
         self.columns = Columns(
             empty.astype(int), empty, no_values, no_rows, empty.astype(int), empty
         )
         self.centre = self._merit_order_prices()
         self.value = -np.inf  # L at the centre
-        self.rho = 3 * max(self.centre.max(), 0.1) / (loop.grid.scale.demand / loop.grid.base)
+        self.rho = 3 * self.usual_price / (loop.grid.scale.demand / loop.grid.base)
 
     @staticmethod
     def for_large_day(loop: RoundLoop) -> "Bundle | None":
         """A bundle, if this market is one for which that pays."""
-        units = next(each for each in loop.participants if isinstance(each, Generators))
+        units = generators_of(loop)
         lower, upper = units.fleet.commitment_range
         periods = len(loop.grid.timeline)
         if not 1 < periods <= MOST_PERIODS or (lower < upper).sum() < LEAST_DECISIONS:
@@ -128,9 +111,10 @@ class Bundle:
         return self.value * self.scale
 
     @property
-    def rough_gap(self) -> float:
-        """How near to the best its prices must come where they are only a start."""
-        return max(ROUGH_GAP, self.loop.settings.mip_gap / 100)
+    def usual_price(self) -> float:
+        """That of energy in a dear period, at the centre."""
+        prices = self.centre[self.reduced.program.equalities.blocks["balance"]]
+        return max(float(np.quantile(np.abs(prices), 0.8)), 0.1)
 
     @property
     def is_late(self) -> bool:
@@ -153,11 +137,21 @@ class Bundle:
         duals = np.split(self.centre * self.scale, [len(self.reduced.program.equalities)])
         return self.reduced.prices(*duals)
 
+    def sure_commitments(self) -> Floats:
+        """The mixture's, with NaN where it is split and in the share that is cheapest to change."""
+        units = self.units
+        lower, upper = units.fleet.commitment_range
+        costs = units.responder.switching_costs(self.prices()) / units.elements["p_max"].clip(1e-3)
+        share = self.share_on
+        is_sure = costs > np.quantile(costs[lower < upper], SHARE_IN_DOUBT, method="lower")
+        is_sure &= (np.abs(share - share.round()) < ROW_MISS) & (lower < upper)
+        return np.where(is_sure, share.round(), np.nan)
+
     def point(self) -> Floats:
         """The latest mixture, as a point of the reduced Program."""
         x = np.zeros(self.reduced.program.size)
         x[self._open] = self.columns.weight @ self.columns.values
-        x[self._boxed] = (self._lower + self._z)[: len(self._boxed)]
+        x[self.rows.boxed] = (self.rows.lower + self._z)[: len(self.rows.boxed)]
         return x
 
     def hold(self, held: Floats) -> None:
@@ -173,10 +167,13 @@ class Bundle:
 
     def duals(self) -> Restart:
         """The centre, by the keys of its rows."""
-        return Restart(self._keys, self.centre * self.scale)
+        return Restart(self.rows.keys, self.centre * self.scale)
 
-    def find_prices(self, gap: float) -> bool:
-        """Climb from an earlier result's prices and schedule, if any. Say if there is a mixture."""
+    def find_prices(self, gap: float | None = None) -> bool:
+        """Climb from an earlier result's prices and schedule, if any. Say if there is a mixture.
+
+        Without a `gap`, it only comes near.
+        """
         loop = self.loop
         grid = loop.grid
         if "prices" in loop.earlier:
@@ -187,15 +184,18 @@ class Bundle:
         if (on := self.units.commitments_in(loop.earlier)) is not None:
             self._evaluate(self.centre, on)
         if loop.surrogate.lossy:
-            self.climb(NEARLY_THERE)
+            self.come_near(NEARLY_THERE)
             loop.surrogate.guess_losses(self.reduced.market["bus.p"].at(self.point()))
             self.renew_rows()
-        self.climb(gap)
+        is_there = self.climb(gap) if gap else self.come_near()
         seconds_left()
-        return (
-            bool(np.abs(self._miss).max() < 100 * ROW_MISS and np.isfinite(self.value))
-            or self.is_late
-        )
+        is_close = np.abs(self._miss).max() < 100 * ROW_MISS and np.isfinite(self.value)
+        return bool(is_there or is_close or self.is_late)
+
+    def come_near(self, gap: float | None = None, passes: int = MOST_PASSES) -> bool:
+        """Climb as far as prices must that are only a start. The rows need not quite be met."""
+        gap = gap or max(ROUGH_GAP, self.loop.settings.mip_gap * ROUGH_SHARE)
+        return self.climb(gap, passes, price_of_a_miss=1.0)
 
     def _report(self) -> None:
         is_diving = not np.isnan(self.held).all()
@@ -203,8 +203,11 @@ class Bundle:
             self._true_bound = self.bound
         self.loop.report("dive" if is_diving else "prices", bound=self._true_bound)
 
-    def climb(self, gap: float, passes: int = MOST_PASSES) -> bool:
-        """Raise L until the mixture meets the rows within `gap` of it. Say whether it got there."""
+    def climb(self, gap: float, passes: int = MOST_PASSES, price_of_a_miss: float = np.inf) -> bool:
+        """Raise L until the mixture is within `gap` of it, and say whether it got there.
+
+        The mixture must meet the rows, or miss them by what is within the gap at that price.
+        """
         if np.isinf(self.value):
             self.value = self._evaluate(self.centre)
         rise = np.inf
@@ -214,12 +217,14 @@ class Bundle:
             size = max(abs(self.value), 1.0)
             prices, model = self._mix(max(gap * size, min(rise, size / 1000) / 30) / 30, count)
             rise = model - self.value
-            is_met = np.abs(self._miss).max() < ROW_MISS
-            is_near = rise < NEARLY_THERE * size and (is_met or count % 3 == 0)
-            if is_near and self._add_broken_limits():
+            miss = np.abs(self._miss)
+            is_met = miss.max() < ROW_MISS or miss.sum() * price_of_a_miss < gap * size
+            is_done = rise < gap * size and is_met
+            is_near = rise < NEARLY_THERE * size and count % 3 == 2
+            if (is_done or is_near) and self._add_broken_limits():
                 rise = np.inf
                 continue
-            if rise < gap * size and is_met:
+            if is_done:
                 return True
             if self.is_late:
                 return False
@@ -230,35 +235,46 @@ class Bundle:
             if rise < gap * size:
                 self.rho *= 4
             elif not -1 < gained <= 0.5:
-                self.rho *= 2 if gained > 0 else 0.6
+                self.rho *= 2 if gained > 0 else 0.6 if gained > -10 else 0.25
             self._report()
         return False
 
     def state(self) -> State:
         """What `go_back` needs."""
-        return State(self.held, self.columns, self._keys, self.centre, self._slack_passes, self.rho)
+        return State(
+            self.held,
+            self.columns,
+            self.rows.keys,
+            self.centre,
+            self._slack_passes,
+            self.rho,
+            self.value,
+            self.expected_cost,
+        )
 
     def go_back(self, state: State) -> None:
         """Stand as at an earlier time, but with the rows that are known now."""
-        self.held, self.columns, keys, centre, passes, self.rho = state
-        known, place = find(self._keys, keys)
-        self.centre = np.zeros(len(self._keys))
+        self.held, self.columns, keys, centre, passes, self.rho, self.value, self.expected_cost = (
+            state
+        )
+        if keys is self.rows.keys:
+            self.centre, self._slack_passes = centre, passes
+            return
+        known, place = find(self.rows.keys, keys)
+        self.centre = np.zeros(len(self.rows.keys))
         self.centre[known] = centre[place]
-        self.centre = self.centre.clip(self._least, self._most)
-        first = len(self._keys) - len(self._slack_passes)
-        known, place = find(self._keys[first:], keys[len(keys) - len(passes) :])
+        self.centre = self.centre.clip(self.rows.least, self.rows.most)
         self._slack_passes = np.zeros(len(known), np.int64)
         self._slack_passes[known] = passes[place]
-        rows = (self.columns.values @ self._by_quantity).toarray()
+        rows = (self.columns.values @ self.rows.by_quantity).toarray()
         self.columns = replace(self.columns, rows=rows)
-        self.value = -np.inf
+        self.value = self._evaluate(self.centre)
 
     def renew_rows(self) -> None:
         """Take up what the surrogate and the components have learnt, at the same prices."""
         state = self.state()
         self._lay_out()
         self.go_back(state)
-        self.value = self._evaluate(self.centre)
 
     def _add_broken_limits(self) -> bool:
         injection = self.reduced.market["bus.p"].at(self.point())
@@ -296,54 +312,15 @@ class Bundle:
         return market
 
     def _lay_out(self) -> None:
-        """Read the rows and the boxes off the reduced Program. An inequality gets a slack."""
+        """Join the participants by the surrogate as it stands."""
         loop = self.loop
         self.reduced = Reduced.of(self._participants, loop.components, loop.surrogate, self.scale)
-        program = self.reduced.program
-        equalities, inequalities = program.equalities, program.inequalities
-        matrix = vstack([equalities.matrix, inequalities.matrix], "csc")
-        self._keys = np.append(equalities.keys, inequalities.keys)
-        self._by_quantity = csr_array(matrix[:, self._open].T)
-        self._boxed = np.setdiff1d(np.arange(program.size), self._open, assume_unique=True)
-        slacks = eye_array(len(self._keys), len(inequalities), k=-len(equalities))
-        self._box_rows = csr_array(hstack([matrix[:, self._boxed], slacks]).T)
-        no_cost = np.zeros(len(inequalities))
-        # No variable goes further than this, with the whole market's demand behind it.
-        reach = 4 * loop.grid.demand * max(np.abs(matrix.data).max(initial=0), 1)
-        self._lower = np.append(program.lower[self._boxed], no_cost).clip(-reach)
-        self._top = (
-            np.append(program.upper[self._boxed], no_cost + reach).clip(max=reach) - self._lower
-        )
-        self._curvature = np.append(program.curvature[self._boxed], no_cost) / self.scale
-        cost = np.append(program.cost[self._boxed], no_cost) / self.scale
-        self._cost = cost + self._curvature * self._lower
-        self._offset = program.offset / self.scale + (cost + self._cost) @ self._lower / 2
-        constant = np.append(equalities.constant, inequalities.constant)
-        self._constant = constant + self._lower @ self._box_rows
-        self._z = np.zeros(len(self._top))
-        self._in_play = (self._curvature > 0) | (self._top >= reach)
-        self._boost = np.ones(len(self._keys))
-        self._miss = np.zeros(len(self._keys))
-        # A row that few units can move needs a larger change of its price to move them.
-        reached = self._by_quantity.power(2).sum(axis=0)
-        self._stiffness = (reached.max() / np.maximum(reached, 1e-9)).clip(1, MOST_STIFFNESS)
-        self._slack_passes = np.zeros(len(inequalities), np.int64)
-        # A box without an end that is in one row alone is a bound on that row's price.
-        self._least, self._most = np.full((2, len(self._keys)), [[-np.inf], [np.inf]])
-        alone = np.flatnonzero((np.diff(self._box_rows.indptr) == 1) & (self._curvature == 0))
-        row, weight = (
-            each[self._box_rows.indptr[alone]]
-            for each in (self._box_rows.indices, self._box_rows.data)
-        )
-        for is_endless, sign in (
-            (self._lower + self._top >= reach, 1),
-            (self._lower <= -reach, -1),
-        ):
-            chosen = is_endless[alone]
-            price = -self._cost[alone[chosen]] / weight[chosen]
-            is_floor = sign * weight[chosen] > 0
-            np.maximum.at(self._least, row[chosen][is_floor], price[is_floor])
-            np.minimum.at(self._most, row[chosen][~is_floor], price[~is_floor])
+        self.rows = JoiningRows(self.reduced.program, self._open, loop.grid.demand)
+        count = len(self.rows.keys)
+        self._boost, self._miss = np.ones(count), np.zeros(count)
+        self._slack_passes = np.zeros(count, np.int64)  # since each row last had little room
+        self._z = np.zeros(len(self.rows.top))
+        self._moved = np.full(len(self._z), -BOX_PATIENCE)  # the pass in which each box last did
 
     def _merit_order_prices(self) -> Floats:
         """In each period, the mean cost at full output of the unit that would meet the demand."""
@@ -360,16 +337,16 @@ class Bundle:
             order = units[units >= 0][np.argsort(mean_cost[units[units >= 0]])]
             by_period.append(np.interp(needed, np.cumsum(size[order]), mean_cost[order]))
         prices = np.array(by_period)[grid.buses.period[grid.references]] * grid.base / self.scale
-        centre = np.zeros(len(self._keys))
+        centre = np.zeros(len(self.rows.keys))
         centre[self.reduced.program.equalities.blocks["balance"]] = prices + 0.01
-        return centre.clip(self._least, self._most)
+        return centre.clip(self.rows.least, self.rows.most)
 
     def _evaluate(self, y: Floats, held: Floats | None = None) -> float:
         """L at these prices. Each schedule that cuts the model by much is kept."""
         seconds_left()
         self.passes += 1
         quantities = self.reduced.market.quantities
-        paid = -(self._by_quantity @ y) * self.scale
+        paid = -(self.rows.by_quantity @ y) * self.scale
         prices = {name: paid[part] / quantities[name].scale for name, part in self._slices.items()}
         if not prices.get("generator.cost", np.ones(1)).any():
             del prices["generator.cost"]
@@ -392,69 +369,71 @@ class Bundle:
         new = np.flatnonzero(is_new)
         starts = np.searchsorted(self._owner[entries], np.append(new, self._unit_count))
         values = csr_array((schedule[entries], entries, starts), (len(new), len(schedule)))
-        rows = (values @ self._by_quantity).toarray()
+        rows = (values @ self.rows.by_quantity).toarray()
         self.columns += Columns(
             new, value[new] - rows @ y, values, rows, 0 * new, np.zeros(len(new))
         )
 
-        slope = self._cost + self._box_rows @ y
-        z = self._best_boxes(slope)
-        self._in_play |= (slope < 0) != (self._cost + self._box_rows @ self.centre < 0)
-        of_boxes = (slope + self._curvature * z / 2) @ z
-        return float(self._offset + y @ self._constant + value.sum() + of_boxes)
-
-    def _best_boxes(self, slope: Floats) -> Floats:
-        z = np.where(slope < 0, self._top, 0)
-        np.divide(-slope, self._curvature, out=z, where=self._curvature > 0)
-        return z.clip(0, self._top)
+        slope = self.rows.slopes(y)
+        z = self.rows.best_boxes(slope)
+        self._moved[(slope < 0) != (self.rows.slopes(self.centre) < 0)] = self.passes
+        of_boxes = (slope + self.rows.curvature * z / 2) @ z
+        return float(self.rows.offset + y @ self.rows.constant + value.sum() + of_boxes)
 
     def _mix(self, gap: float, count: int) -> tuple[Floats, float]:
         """Solve the master problem, and return its prices and what it expects L to be there.
 
-        A unit with one schedule is a constant, and so is a box that no prices so far have moved.
+        A unit with one schedule is a constant, and so is a box that no prices of late have moved.
         """
-        columns = self.columns
+        columns, rows = self.columns, self.rows
         several = np.bincount(columns.unit)[columns.unit] > 1
-        z = self._z = self._best_boxes(self._cost + self._box_rows @ self.centre)
-        first_inequality = len(self._keys) - len(self._slack_passes)
-        is_awake = np.append(np.ones(first_inequality, bool), self._slack_passes < SLACK_PASSES)
-        awake = np.flatnonzero(is_awake)
-        box_rows = self._box_rows[:, awake]
-        in_play = np.flatnonzero(self._in_play & (self._top > 0) & (np.diff(box_rows.indptr) > 0))
-        z[in_play] = z[len(self._boxed) :] = 0
-        rho = self.rho * self._boost * self._stiffness
+        awake = np.flatnonzero(self._slack_passes < SLACK_PASSES)
+        box_rows = rows.box_rows[:, awake]
+        may_move = rows.always_in_play | (self._moved > self.passes - BOX_PATIENCE)
+        in_play = np.flatnonzero(may_move & (rows.top > 0) & (np.diff(box_rows.indptr) > 0))
+        at_centre = rows.best_boxes(rows.slopes(self.centre))
+        z = self._z = at_centre.copy()
+        z[in_play] = z[rows.slacks[0]] = 0
+        rho = self.rho * self._boost * rows.stiffness
         found = solve_master(
             Schedules(
                 columns.cost[several], columns.rows[np.ix_(several, awake)], columns.unit[several]
             ),
             Boxes(
-                self._cost[in_play],
-                self._curvature[in_play],
-                box_rows[in_play],
-                self._top[in_play],
+                rows.cost[in_play], rows.curvature[in_play], box_rows[in_play], rows.top[in_play]
             ),
-            (self._constant + z @ self._box_rows + ~several @ columns.rows)[awake],
+            (rows.constant + z @ rows.box_rows + ~several @ columns.rows)[awake],
             self.centre[awake],
             rho[awake],
             gap,
         )
         weight = np.ones(len(several))
         weight[several], z[in_play] = found.weights, found.boxes
-        prices = np.zeros(len(is_awake))
-        prices[awake] = found.prices
-        miss = self._constant + z @ self._box_rows + weight @ columns.rows
-        room = z[len(self._boxed) :] - miss[first_inequality:]
-        self._slack_passes = np.where(room > ROOM_TO_SLEEP, self._slack_passes + 1, 0)
-        miss = np.where(is_awake, (prices - self.centre) / rho, miss.clip(0))
+        self._moved[np.abs(z - at_centre) > ROW_MISS] = self.passes
+
+        prices, miss = self._sleep(rows.constant + z @ rows.box_rows + weight @ columns.rows)
+        prices[awake], miss[awake] = found.prices, (found.prices - self.centre[awake]) / rho[awake]
         # A row that is missed by the same amount again has a price with far to go.
         is_stuck = (np.abs(miss) > ROW_MISS) & (np.abs(miss - self._miss) < np.abs(miss) / 100)
         self._boost = np.where(is_stuck, 4 * self._boost, np.maximum(self._boost / 4, 1))
         self._miss = miss
-        cost = self._offset + columns.cost @ weight + (self._cost + self._curvature * z / 2) @ z
+        cost = rows.offset + columns.cost @ weight + (rows.cost + rows.curvature * z / 2) @ z
         is_met = np.abs(miss).max() < 100 * ROW_MISS
         self.expected_cost = (cost + prices @ miss) * self.scale if is_met else np.inf
         idle = np.where(weight > 0.02, 0, columns.idle + 1)
         patience = 3 if count < 30 else 15  # with too little, the last passes go round in circles
         is_kept = (idle < patience) | (weight > (1e-5 if np.abs(miss).max() < 0.01 else 1e-3))
         self.columns = replace(columns, idle=idle, weight=weight)[np.flatnonzero(is_kept)]
-        return prices.clip(self._least, self._most), float(cost + prices @ miss)
+        return prices.clip(rows.least, rows.most), float(cost + prices @ miss)
+
+    def _sleep(self, totals: Floats) -> tuple[Floats, Floats]:
+        """Note each row's room, given its total. Return the prices and misses of sleeping rows."""
+        slack, row, weight = self.rows.slacks
+        prices, room = np.zeros((2, len(totals)))
+        prices[row] = np.copysign(SLEEPING_PRICE, weight)
+        room[row] = self._z[slack] * np.abs(weight) - totals[row] * np.sign(weight)
+        self._z[slack] = room[row].clip(0) / np.abs(weight)
+        passes = self._slack_passes
+        passes = np.where(room > ROOM_TO_SLEEP, passes + 1, passes.clip(max=0))
+        self._slack_passes = np.where(room < -ROW_MISS, -WAKEFUL_PASSES, passes)
+        return prices, room.clip(max=0)

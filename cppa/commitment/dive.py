@@ -1,81 +1,157 @@
 """Whole commitments from a bundle's mixture, by holding its mixed units a few at a time.
 
 At the hull's optimum few units mix their schedules: at most one for each row that binds. After each
-step the prices adjust, so that the other units make up for what was rounded.
+step the prices adjust, so that the other units make up for what was rounded. The units with most at
+stake go first, while those others are still free. The rest are then rounded up, with all that runs
+held on, so that no period runs short and the dive must end.
 """
 
 import numpy as np
 
 from cppa.commitment.bundle import Bundle
-from cppa.program.arrays import Floats, Mask, sum_into
+from cppa.program.arrays import Floats, Ints, Mask, sum_into
 
-WHOLE = 1e-3
-MOST_STEPS = 60
-SHARE_OF_MIXED = 0.3  # that are held in one step
-PASSES = 3  # of the bundle after each step
-LAST_PASSES = 20
+NEARLY_WHOLE = 1e-3
+MOST_CAREFUL_STEPS = 40
+MOST_STEPS = 60  # after those. In the last ten, nothing is held off
+PASSES = 8  # at most, of the bundle after each step
+LAST_PASSES = 30
+PRICE_OF_A_MISS = 0.05  # of a typical price: about what the mixture pays to make up a missed row
+ROUNDED_UP_FROM = 0.4
+SHARE_OF_MIXED = 0.4  # that are rounded up in one step
+# A step that raises the bound by this share of the gap that is allowed is tried another way.
+JUMP = 0.08
+# A unit is rather held off if it runs less than this, and its rounding up would put more than
+# that share of the gap at stake.
+LITTLE = 0.3
+RISKY = 0.3
 
 
-def dive(bundle: Bundle, careful_steps: int = 0, most_jump: float = np.inf) -> Floats:
+def dive(bundle: Bundle, allowed: float, least_stake: float) -> Floats:
     """The commitments at which the dive ends. The bundle is left with them held.
 
-    The careful steps round the units with most at stake to their nearest patterns, and step back
-    where that raises the bound by more than `most_jump`. The others only hold units on, so that no
-    period runs short and the dive must end.
+    It aims at a gap of `allowed` $/h, and is careful with the units that have more than the share
+    `least_stake` of that at stake.
     """
-    units = bundle.units.elements
-    row = units.row
-    count = units.table.height
-    size = units["p_max"].clip(0, bundle.loop.grid.scale.demand)
-    typical = float(np.median(size[bundle.is_priced[row]])) / bundle.loop.grid.base
-    loose = max(float(bundle.centre.max()), 0.1) / max(typical, 1e-3) / 3
-
-    def step_to(held: Floats, passes: int = PASSES) -> bool:
-        bundle.hold(held)
-        bundle.rho = min(bundle.rho, loose)
-        return bundle.climb(bundle.rough_gap, passes)
-
-    for step in range(MOST_STEPS):
-        share = bundle.share_on
-        is_mixed = (share > WHOLE) & (share < 1 - WHOLE)
-        most = np.zeros(count)
-        np.maximum.at(most, row, share * is_mixed)
-        mixed = np.flatnonzero(most)
-        number = max(1, int(SHARE_OF_MIXED * len(mixed)))
-        if step < careful_steps and len(mixed):
-            stake = sum_into(size * np.minimum(share, 1 - share), row, count)
-            chosen: Mask = is_mixed & np.isin(
-                row, mixed[np.argsort(-stake[mixed])][: max(1, number // 3)]
-            )
-            before, bound = bundle.state(), bundle.bound
-            nearest = _likeliest_patterns(bundle)
-            is_there = step_to(np.where(chosen, nearest, bundle.held))
-            if bundle.bound > bound + most_jump and (nearest[chosen] == 0).any():
-                after, jumped = bundle.state(), bundle.bound
-                bundle.go_back(before)
-                is_there = step_to(np.where(chosen, 1, bundle.held))
-                if bundle.bound > jumped:
-                    bundle.go_back(after)
-                    is_there = bundle.climb(bundle.rough_gap, 1)
-        else:
-            chosen = np.isin(row, mixed[np.argsort(-most[mixed])][:number])
-            is_next = chosen & is_mixed & (share > np.minimum(most[row] - WHOLE, 0.5))
-            is_held = ((share >= 1 - WHOLE) | is_next) & bundle.is_priced[row]
-            is_there = step_to(
-                np.where(is_held, 1, bundle.held), PASSES if len(mixed) else LAST_PASSES
-            )
-        share = bundle.share_on
-        is_whole = np.abs(share - share.round()).max() <= WHOLE
-        if (is_whole and (is_there or not len(mixed))) or bundle.is_late:
-            break
+    state = _Dive(bundle, allowed)
+    state.round_with_care(least_stake)
+    state.round_the_rest()
     lower, _ = bundle.units.fleet.commitment_range
-    return np.where(bundle.is_priced[row], bundle.share_on > WHOLE, lower)
+    return np.where(bundle.is_priced[state.row], bundle.share_on > NEARLY_WHOLE, lower)
 
 
-def _likeliest_patterns(bundle: Bundle) -> Floats:
-    """Of each unit's patterns in the mixture, the one that is nearest to their mean."""
-    patterns = bundle.patterns
-    unit = bundle.columns.unit
-    order = np.lexsort((patterns @ (1 - 2 * bundle.share_on), unit))
-    nearest = order[np.unique(unit[order], return_index=True)[1]]
-    return patterns[nearest].sum(axis=0)
+class _Dive:
+    def __init__(self, bundle: Bundle, allowed: float) -> None:
+        grid = bundle.loop.grid
+        units = bundle.units.elements
+        size = units["p_max"].clip(0, grid.scale.demand) / grid.base
+        typical = float(np.median(size[bundle.is_priced[units.row]]))
+        self.bundle = bundle
+        self.row = units.row
+        self.root = bundle.bound
+        self.jump = JUMP * allowed
+        self.rho = bundle.usual_price / max(typical, 1e-3) / 3
+        self.worth = size * bundle.scale / max(allowed, 1e-9)  # of each entry, at a typical price
+
+    def round_with_care(self, least_stake: float) -> None:
+        """Hold units to their likeliest patterns: more in each step, and one alone after a jump."""
+        bundle = self.bundle
+        number = 2
+        for _ in range(MOST_CAREFUL_STEPS):
+            share, is_mixed = self._shares()
+            stake = self._by_unit(self.worth * np.minimum(share, 1 - share) * is_mixed)
+            if stake.max() <= least_stake or bundle.is_late:
+                return
+            mixed = np.flatnonzero(stake)
+            top = mixed[np.argsort(-stake[mixed])][:number]
+            chosen = is_mixed & np.isin(self.row, top)
+            pattern = self._likeliest_patterns()
+            held = np.where(chosen, pattern, bundle.held)
+            other = None
+            if len(top) == 1:
+                change = (pattern - share)[chosen]
+                reverse = change.sum() < 0
+                other = np.where(chosen & (pattern != reverse), reverse, bundle.held)
+            has_jumped = self._step_or(held, other)
+            number = 1 if has_jumped else min(2 * number, max(2, len(mixed) // 4))
+
+    def round_the_rest(self) -> None:
+        """Round up, except where a little of a large unit stands in for some smaller one."""
+        bundle = self.bundle
+        for step in range(MOST_STEPS):
+            share, is_mixed = self._shares()
+            if bundle.is_late:
+                return
+            if not is_mixed.any():
+                self._step(self._rounded_up(np.empty(0, np.int64)), is_last=True)
+                if not self._shares()[1].any():
+                    return
+                continue
+            most = self._most()
+            mixed = np.flatnonzero(most)
+            risk = self._by_unit(self.worth * (1 - share) * is_mixed)
+            is_off = (most < LITTLE) & (risk > RISKY) & (step < MOST_STEPS - 10)
+            others = mixed[~is_off[mixed]]
+            if is_off.any():
+                held = np.where(is_off[self.row] & is_mixed, 0, self._rounded_up(others))
+                self._step_or(held, self._rounded_up(others if len(others) else mixed))
+            else:
+                self._step(self._rounded_up(mixed))
+
+    def _step(self, held: Floats, is_last: bool = False) -> None:
+        """Let the prices adjust until the bound is known well enough to tell a jump."""
+        bundle = self.bundle
+        bundle.hold(held)
+        bundle.rho = min(4 * bundle.rho, self.rho)
+        gap = self.jump / 2 / max(abs(self.root), bundle.scale)
+        if is_last:
+            bundle.climb(gap, LAST_PASSES)
+        else:
+            bundle.climb(gap, PASSES, PRICE_OF_A_MISS)
+
+    def _step_or(self, held: Floats, other: Floats | None) -> bool:
+        """Take a step. If the bound jumps, say so, and take the better of two, or else none."""
+        bundle = self.bundle
+        before, bound = bundle.state(), bundle.bound
+        self._step(held)
+        if bundle.bound <= bound + self.jump:
+            return False
+        after, jumped = bundle.state(), bundle.bound
+        bundle.go_back(before)
+        if other is not None:
+            self._step(other)
+            if bundle.bound >= jumped:
+                bundle.go_back(after)
+        return True
+
+    def _by_unit(self, values: Floats) -> Floats:
+        return sum_into(values, self.row, len(self.bundle.is_priced))
+
+    def _shares(self) -> tuple[Floats, Mask]:
+        share = self.bundle.share_on
+        return share, (share > NEARLY_WHOLE) & (share < 1 - NEARLY_WHOLE)
+
+    def _most(self) -> Floats:
+        """Each unit's largest share that is not whole."""
+        share, is_mixed = self._shares()
+        most = np.zeros(len(self.bundle.is_priced))
+        np.maximum.at(most, self.row[is_mixed], share[is_mixed])
+        return most
+
+    def _rounded_up(self, mixed: Ints) -> Floats:
+        """Hold on all that runs, and of these units the ones that are most nearly on."""
+        share, is_mixed = self._shares()
+        most = self._most()
+        top = mixed[np.argsort(-most[mixed])][: max(1, int(SHARE_OF_MIXED * len(mixed)))]
+        is_next = np.isin(self.row, top) & is_mixed
+        is_next &= share > np.minimum(most[self.row] - NEARLY_WHOLE, 0.5)
+        is_held = ((share >= 1 - NEARLY_WHOLE) | is_next) & self.bundle.is_priced[self.row]
+        return np.where(is_held, 1, self.bundle.held)
+
+    def _likeliest_patterns(self) -> Floats:
+        """Of each unit's patterns in the mixture, the one that is nearest to their mean."""
+        patterns = self.bundle.patterns
+        unit = self.bundle.columns.unit
+        order = np.lexsort((patterns @ (ROUNDED_UP_FROM - self.bundle.share_on), unit))
+        nearest = order[np.unique(unit[order], return_index=True)[1]]
+        return patterns[nearest].sum(axis=0)

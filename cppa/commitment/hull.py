@@ -7,8 +7,10 @@ joins its mixture. This gives two bounds on the hull's cost:
     above: the cost of any solution in which every owner follows a mixture of its schedules
     below: the Lagrangian at the prices, in which every owner follows its best schedule
 
-A large day begins with the patterns of its bundle. Any other market begins with its relaxation, in
-which an owner that is whole is in its hull already.
+A large day begins with the patterns of its bundle. Where that has only guessed at the network, the
+commitments in doubt are relaxed and the others held. Any other market begins with its relaxation. A
+relaxed owner that is whole is in its hull already, and one that gains by a change that is held gets
+that commitment relaxed.
 """
 
 from dataclasses import replace
@@ -159,6 +161,9 @@ class _Search:
 
     def _begin_with(self, bundle: Bundle) -> None:
         """Hold each unit that the bundle gives one pattern, and mix the others."""
+        if not self.loop.surrogate.is_exact:
+            self.held["generator.on"] = bundle.sure_commitments()
+            return
         mixture = next(each for each in self.mixtures if each.participant is bundle.units)
         row = bundle.units.elements.row
         columns = bundle.columns
@@ -197,9 +202,12 @@ class _Search:
                 weight = OVERWHELMING * self.loop.cost_scale
                 prices = Ledger.of_all(failure.elastic_solution()).prices()
                 urgent = {name: price * weight for name, price in prices.items()}
-                if not sum(
-                    self._add_best(each, urgent, self._restricted(each)) for each in self.mixtures
-                ):
+                better: Better = []
+                for mixture in self.mixtures:
+                    owners = self._restricted(mixture)
+                    best = best_schedules(self.market, mixture.participant, urgent, owners)
+                    better.append((best.schedule, owners & best.exact))
+                if not self._improve(better):
                     raise
 
     def _restricted(self, mixture: Mixture) -> Mask:
@@ -237,22 +245,18 @@ class _Search:
         decision = mixture.participant.decision
         self._add_best(mixture, {**prices, decision: prices.get(decision, 0.0) + bonus}, owners)
 
-    def _add_best(self, mixture: Mixture, prices: Values, owners: Mask) -> bool:
+    def _add_best(self, mixture: Mixture, prices: Values, owners: Mask) -> None:
         best = best_schedules(self.market, mixture.participant, prices, owners)
-        return self._add(mixture, best.schedule, owners & best.exact, prices)
+        mixture.add(best.schedule, owners & best.exact)
 
-    def _add(self, mixture: Mixture, schedule: Values, owners: Mask, prices: Values) -> bool:
-        """An owner that was held brings that pattern along, unless it is the same."""
+    def _allow(self, mixture: Mixture, schedule: Values, owners: Mask) -> bool:
+        """Let these owners follow a schedule, and say if any could not before."""
         participant = mixture.participant
-        row = participant.elements.row
         held = self.held[participant.decision]
-        differs = np.bincount(row, schedule[participant.decision].round() != held, len(owners)) > 0
-        owners = owners & (differs | mixture.is_mixed)
-        released = owners & ~mixture.is_mixed & (np.bincount(row, np.isnan(held), len(owners)) == 0)
-        has_new = mixture.add(schedule, owners).any()
-        if released.any():
-            self._add_nearest(mixture, np.nan_to_num(held), released, prices)
-        return bool(has_new)
+        is_in_the_way = np.abs(schedule[participant.decision] - held) > 0.5
+        is_in_the_way &= (owners & ~mixture.is_mixed)[participant.elements.row]
+        held[is_in_the_way] = np.nan
+        return bool(mixture.add(schedule, owners & mixture.is_mixed).any() or is_in_the_way.any())
 
     def _lagrangian(self, cleared: ClearingSolution) -> tuple[float, Better]:
         """The least cost if all could do as they liked, with each participant's better schedules.
@@ -267,18 +271,20 @@ class _Search:
             participant = mixture.participant
             owners = self._restricted(mixture)
             best = best_schedules(self.market, participant, prices, owners)
+            is_fractional = self._fractional(mixture, cleared)
+            if (owners & is_fractional).any():  # whose cost in the solution is not known
+                lower = -np.inf
             own_cost = sum_into(participant.cost(schedule), participant.elements.row, len(owners))
             cost = np.where(mixture.is_mixed, mixture.costs(cleared.solution.x)[0], own_cost)
             given = cost - revenue(self.market, participant, prices, schedule)
             gain = np.where(owners, given - best.value, 0)
             lower -= float(np.where(mixture.is_mixed, gain, gain.clip(0)).sum().clip(0))
-            better.append((best.schedule, (gain > AIM * self.scale) & best.exact))
+            better.append((best.schedule, (gain > AIM * self.scale) & best.exact & ~is_fractional))
         return lower, better
 
-    def _improve(self, cleared: ClearingSolution, better: Better) -> bool:
-        prices = Ledger.of_all(cleared).prices()
+    def _improve(self, better: Better) -> bool:
         pairs = zip(self.mixtures, better, strict=True)
-        return sum(self._add(mixture, *found, prices) for mixture, found in pairs) > 0
+        return sum(self._allow(mixture, *found) for mixture, found in pairs) > 0
 
     def _learn(self, result: CommitmentResult) -> bool:
         """Take the bounds and new patterns from a solution. Say if another solve may gain."""
@@ -300,25 +306,25 @@ class _Search:
 
         earlier_gap = self.gaps[-1 if gap <= TOLERANCE else -PATIENCE]
         self.gaps.append(gap)
-        chosen = None
+        chosen: Better = []
         if gap <= self.aim and not (chosen := self._choose(result)):
             return False
         is_curved = any(mixture.is_curved for mixture in self.mixtures)
         may_gain = is_curved and gap < PROGRESS * earlier_gap
         may_gain |= self._refine(cleared, Ledger.of_all(cleared).prices())
-        may_gain |= self._improve(cleared, better)
+        may_gain |= self._improve(better)
         if not may_gain and not chosen:
             chosen = self._choose(result)
         if chosen:
-            may_gain |= self._improve(*chosen)
+            may_gain |= self._improve(chosen)
         # Whole steps that gain little may be swinging between two points.
         step = 1.0 if gap < PROGRESS * self.gaps[-2] else 0.5
         for mixture in self.mixtures:
             mixture.recentre(x, step)
         return may_gain
 
-    def _choose(self, result: CommitmentResult) -> tuple[ClearingSolution, Better] | None:
-        """Move to the prices that value one more MW. Return them if they call for new patterns."""
+    def _choose(self, result: CommitmentResult) -> Better:
+        """Move to the prices that value one more MW. Return any new patterns that they call for."""
         choice = Choice(result.cleared, warnings=[NOT_UNIQUE])
         if result.cleared.is_unique is not False:
             choice = choose_prices(result.cleared, self.loop.solvers.symbolic)
@@ -331,4 +337,4 @@ class _Search:
         self.candidates.append(chosen)
         self.choices += 1
         is_wrong = self.gap(chosen) > max(NEAR, self.aim) and self.choices < MOST_CHOICES
-        return (choice.cleared, better) if is_wrong and better else None
+        return better if is_wrong else []

@@ -97,6 +97,8 @@ class Mixture:
         costs = []
         for number, layer in enumerate(self.layers):
             weight = Affine.stack([weights, Affine.of([0.0])])[layer.stretch % (len(weights) + 1)]
+            if market.reactive:
+                weight = _by_period(market, f"{name}_{number}_weight", layer, weight)
             copy, cost = self._add_copy(market, f"{name}_{number}", layer, weight)
             costs.append(cost.sum_into(layer.row, len(self.is_mixed)))
             for each, (values, _, _, owner) in layer.parts.market.quantities.items():
@@ -219,6 +221,22 @@ class Mixture:
             add(f"{name}_rows", *_homogeneous(rows, copy, own))
         cost = copy * program.cost + (own * centre + 2 * z) * (square * centre)
         return copy, cost.sum_into(layer.of_variable, len(weight)) + weight * layer.cost
+
+
+def _by_period(market: Market, name: str, layer: Layer, weight: Affine) -> Affine:
+    """The same weights, by a variable for each period that equals the one before it.
+
+    A weight that entered the rows of many periods would fill the factor of the Newton system.
+    """
+    entry = np.unique(layer.of_variable)
+    entry = entry[layer.stretch[entry] >= 0]
+    entry = entry[np.argsort(layer.stretch[entry], kind="stable")]
+    goes_on = np.diff(layer.stretch[entry], prepend=-1) == 0
+    own = market.builder.variables(name, mix(entry))
+    before = own[np.arange(len(entry)) - goes_on] * goes_on + weight[entry] * ~goes_on
+    market.builder.zero(name, mix(entry), own - before)
+    is_replaced = np.isin(np.arange(len(weight)), entry)
+    return weight * ~is_replaced + own.sum_into(entry, len(weight))
 
 
 def _homogeneous(rows: Rows, copy: Affine, weight: Affine) -> tuple[Keys, Affine]:

@@ -4,14 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from cppa.clearing.rounds import RoundLoop
 from cppa.components.generators import Generators
 from cppa.components.generators.response import Response
 from cppa.market.component import Participant
+from cppa.market.ledger import Ledger
 from cppa.market.market import Market, Values
 from cppa.market.parts import Parts
 from cppa.market.response import best_response
+from cppa.market.solution import ClearingSolution
 from cppa.program.arrays import Floats, Ints, Mask, sum_into
 from cppa.solvers.outcomes import Unsolved
+
+
+def generators_of(loop: RoundLoop) -> Generators:
+    """The one kind of participant that has a dynamic program."""
+    return next(each for each in loop.participants if isinstance(each, Generators))
 
 
 def own_entries(market: Market, participant: Participant, owners: Mask) -> dict[str, Ints]:
@@ -47,6 +55,21 @@ def best_schedules(
     for row in np.flatnonzero(owners & ~best.exact):
         _solve_for(market, participant, prices, np.arange(len(owners)) == row, best)
     return best
+
+
+def lower_bound(units: Generators, cleared: ClearingSolution) -> float:
+    """The least cost of any schedule, from a solve on a convex network with some commitments held.
+
+    It is that solve's cost, less what the units would gain at its prices if none were held.
+    """
+    if cleared.exact:  # a local optimum, where losses had to be made equations
+        return -np.inf
+    market = cleared.market
+    prices = Ledger.of_all(cleared).prices()
+    as_held = units.responder.respond(prices, market.held.get(units.decision))
+    earned = revenue(market, units, prices, as_held.schedule)
+    gain = as_held.cost - earned - units.responder.respond(prices).value
+    return cleared.cost - float(gain.clip(0).sum())
 
 
 def _solve_for(

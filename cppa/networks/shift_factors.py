@@ -58,6 +58,12 @@ class ShiftFactors:
         angles[self._free] = self._solve(self._incidence.T @ self._shifted - withdrawal[self._free])
         return angles
 
+    def of_sum(self, weights: Floats) -> Floats:
+        """The change in a weighted sum of the flows for one more unit withdrawn at each bus."""
+        factors = np.zeros(len(self._grid.buses))
+        factors[self._free] = -self._solve(weights @ self._per_angle)
+        return factors
+
     def of(self, branches: Ints) -> csr_array:
         """The change in each of these flows for one more unit withdrawn at each bus.
 

@@ -28,6 +28,7 @@ MOST_NEW_IN_A_PERIOD = 6
 # An AC network cannot burn power as a relaxation can. Its losses are taken to stay within this
 # factor of those last seen, so that minimum outputs are not planned far too high.
 LOSS_GROWTH = 2.0
+MOST_LOSS_FACTOR = 0.5
 FLOW_SIGNS = {"branch.p_from": 1.0, "branch.p_to": -1.0}
 
 
@@ -54,6 +55,7 @@ class Surrogate:
         self.rating = grid.rating
         self.is_guided = False
         self._losses = self._possible_losses()
+        self._delivered: Floats | float = 1.0  # the share of each bus's injection that is not lost
         self._watched = np.zeros((3, len(grid.branches)), bool)  # forwards, backwards, by angle
         self._row_of = np.full(len(grid.branches), -1)
         self._factors = csr_array((0, len(grid.buses)))
@@ -82,7 +84,7 @@ class Surrogate:
             kind="balance",
             names=pl.Series(dtype=pl.String),
             period=grid.buses.period[references],
-            terms={"bus.p": Terms.of(grid.island)},
+            terms={"bus.p": Terms.of(grid.island, weight=self._delivered)},
             lower=self._losses[0] * grid.base,
             upper=self._losses[1] * grid.base,
             listed=False,
@@ -159,25 +161,32 @@ class Surrogate:
         self.offset += sent - self.flows(injection)
         lost = sum_into(injection, grid.island, len(grid.references))
         lowest = np.minimum(self._possible_losses()[0], lost)
+        self._delivered = 1.0
         self._losses = lowest, lost + (LOSS_GROWTH - 1) * np.abs(lost)
         self._watched[:2] |= np.array([sent, -sent]) > NEAR_LIMIT * self.rating
 
     def guess_losses(self, injection: Floats | None = None) -> None:
-        """Before any solution is known, draw r·flow² at the ends of each branch."""
+        """Before any solution is known, lose r·flow², by its tangent at these injections."""
         grid = self.grid
         branches = grid.branches
         self.is_guided = True
+        marginal = np.zeros(len(grid.buses))
         if injection is not None and self.factors is not None:
-            half = np.maximum(grid.impedance.real, 0) * self.flows(injection) ** 2 / 2
+            flows = self.flows(injection)
+            slope = 2 * np.maximum(grid.impedance.real, 0) * flows
             ends = np.append(branches.bus, branches.to_bus)
-            self.drawn = self.drawn + sum_into(np.tile(half, 2), ends, len(grid.buses))
-        lost = sum_into(self.drawn, grid.island, len(grid.references))
+            self.drawn = self.drawn + sum_into(np.tile(slope * flows / 4, 2), ends, len(marginal))
+            loss_factors = -self.factors.of_sum(slope).clip(-MOST_LOSS_FACTOR, MOST_LOSS_FACTOR)
+            self._delivered = 1 - loss_factors
+            marginal = loss_factors * injection
+        lost = sum_into(self.drawn - marginal, grid.island, len(grid.references))
         self._losses = lost, lost
 
     def stop_guiding(self) -> bool:
         """Drop the rows that only guess at the network, and say if there were any."""
         was_guided, self.is_guided = self.is_guided, False
         self._losses = self._possible_losses()
+        self._delivered = 1.0
         return was_guided
 
     def _possible_losses(self) -> tuple[Floats, Floats]:

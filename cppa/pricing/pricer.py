@@ -17,6 +17,8 @@ from cppa.case.tables import Case
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
 from cppa.clearing.rounds import RoundLoop, is_large_dc_day
 from cppa.clearing.warm import start
+from cppa.commitment.bundle import LEAST_DECISIONS
+from cppa.commitment.master import load_master
 from cppa.components import KINDS, make_components
 from cppa.components.generators.response import load_compiled
 from cppa.explain.infeasibility import remedies
@@ -104,6 +106,8 @@ class Pricer:
             runs_compiled(nodes)
         if units["may_switch"].any() and (periods > 1 or self.settings.rule != "elmp"):
             load_compiled(units.height * periods)
+            if periods > 1 and units["may_switch"].sum() * periods >= LEAST_DECISIONS:
+                load_master()
 
     @property
     def _may_compile(self) -> bool:

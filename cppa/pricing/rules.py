@@ -34,7 +34,8 @@ def clear(loop: RoundLoop, takes_whole: bool = False) -> CommitmentResult:
 def _apply_rule(loop: RoundLoop, takes_whole: bool) -> CommitmentResult:
     rule = loop.settings.rule
     if (rule != "elmp" or not loop.network.lossy) and (bundle := Bundle.for_large_day(loop)):
-        if bundle.find_prices(HULL_GAP if rule == "ch" else bundle.rough_gap):
+        is_final = rule == "ch" and loop.surrogate.is_exact
+        if bundle.find_prices(HULL_GAP if is_final else None):
             if rule != "elmp":
                 return find_schedule(loop, bundle) if rule == "ip" else convex_hull(loop, bundle)
             loop.guess = bundle.duals()

@@ -9,7 +9,7 @@ from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.case.window import refuse_season
 from cppa.clearing.warm import check_warm
-from cppa.commitment.schedule import LARGE_DAY, LARGE_DAY_GAP
+from cppa.commitment.search import LARGE_DAY, LARGE_DAY_GAP
 from cppa.pricing.pricer import Outages, Pricer, Progress
 from cppa.pricing.workers import price_each
 from cppa.readers.paths import resolve_path

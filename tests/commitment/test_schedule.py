@@ -11,7 +11,7 @@ import cppa
 from cppa.clearing import progress
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
 from cppa.clearing.rounds import RoundLoop
-from cppa.commitment import schedule
+from cppa.commitment import neighbourhoods
 from cppa.components.generators.fleet import Fleet
 from cppa.market.grid import make_grid
 from cppa.market.penalties import Penalties
@@ -99,7 +99,7 @@ def test_neighbourhoods_warm_starts_and_time_limits_give_true_gaps(monkeypatch):
     lines = []
     hurried = cppa.price(case, model="dc", rule="ip", time_limit=1e-3, progress=lines.append)
     loose = cppa.price(case, model="dc", rule="ip", mip_gap=3e-3, warm=hurried)
-    monkeypatch.setattr(schedule, "FIRST_FREE", 10**6)
+    monkeypatch.setattr(neighbourhoods, "FIRST_FREE", 10**6)
     best = cppa.price(case, model="dc", rule="ip", mip_gap=1e-4, warm=loose)
     assert (hurried.status, hurried.summary["message"]) == ("limit", "time limit")
     assert (loose.status, best.status) == ("optimal", "optimal")

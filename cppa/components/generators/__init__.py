@@ -53,7 +53,6 @@ from cppa.market.rows import is_surely, outside
 from cppa.market.solution import ClearingSolution
 from cppa.program.affine import Affine
 from cppa.program.arrays import Floats, Ints, Mask, sum_into
-from cppa.program.keys import mix
 from cppa.settings import Settings
 
 
@@ -161,17 +160,8 @@ class Generators(Participant[UnitParts]):
         return ~later | (on != on[self.fleet.previous]), np.where(on & later, starts, 0)
 
     def stand_in(self, market: Market, owners: Mask, mixed: Mapping[str, Affine]) -> None:
-        """They have no quantities of their own, as they are `held_while_mixed`.
-
-        On an AC network their power gets variables all the same. A pattern's weight would otherwise
-        enter the balances of many periods, and fill the factor of the Newton system.
-        """
+        """They have no quantities of their own, as they are `held_while_mixed`."""
         for name, values in mixed.items():
-            if market.reactive and name in ("generator.p", "generator.q"):
-                tied = np.flatnonzero(owners[self.elements.row])
-                own = market.builder.variables(f"mixed_{name}", mix(tied))
-                market.builder.zero(f"mixed_{name}", mix(tied), own - values[tied])
-                values = own.sum_into(tied, len(values))
             market.replace(name, market[name] + values)
 
     def offered(self) -> tuple[Floats, Floats]:
