@@ -177,9 +177,9 @@ def triangle(seed):
     )
 
 
-def fleet():
+def fleet(units=18):
     rng = np.random.default_rng(0)
-    sizes = rng.choice([20, 60, 150], 18)
+    sizes = rng.choice([20, 60, 150], units)
     units = [
         OFF | {"p_min": 0.5 * size, "p_max": size, "min_up": size // 40, "ramp": size / 3}
         | {"cost_p": rng.uniform(15, 40), "on_cost": 4 * size, "start_cost": 12 * size}

@@ -39,6 +39,7 @@ MOST_ROUNDS = 60
 # The violation must fall below this share of its least so far to count as progress.
 PROGRESS = 0.8
 LARGE_DC_DAY = 1000  # buses times periods, from which shift factors are quicker than angles
+LONG_HORIZON = 500  # periods
 
 # Adds rows or variables of its own to every model, once the participants stand.
 Extension = Callable[[Market], None]
@@ -47,7 +48,13 @@ Extension = Callable[[Market], None]
 def is_large_dc_day(settings: Settings, periods: int, nodes: int) -> bool:
     """Whether a market with so many buses times periods is solved by shift factors."""
     is_plain = settings.model == "dc" and not settings.losses and settings.solver == "auto"
-    return is_plain and not settings.rounds and periods > 1 and nodes >= LARGE_DC_DAY
+    is_large = periods > 1 and nodes >= LARGE_DC_DAY and not is_long_horizon(periods, nodes)
+    return is_plain and is_large and not settings.rounds
+
+
+def is_long_horizon(periods: int, nodes: int) -> bool:
+    """Whether it has very many periods, and more than buses. Clarabel is quickest then."""
+    return periods > max(LONG_HORIZON, nodes / periods)
 
 
 class Round(NamedTuple):

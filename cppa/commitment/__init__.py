@@ -7,7 +7,7 @@
     trials, proposals  schedules that the network has judged, and those that a MILP would try next
     search             the bound and the gap, as they stand
     openings           the first schedules: a rounding, or dives
-    neighbourhoods     branch and bound from there
+    neighbourhoods     branch and bound from there, and on a long horizon by its `windows`
     schedule           the rule ip
 
 docs/background/commitment.md has the method in full.

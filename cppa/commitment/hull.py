@@ -293,6 +293,9 @@ class _Search:
         if not self.candidates:
             self.scale = max(self.scale, abs(cleared.cost))
         lower, better = self._lagrangian(cleared)
+        if len(self.candidates) > 2:  # each holds a whole model
+            best = self.best()
+            self.candidates = [each for each in self.candidates if each.preferred or each is best]
         # A restricted market has more duals than the hull has prices, so none is chosen unverified.
         self.candidates.append(_Candidate(replace(result, choice=Choice(cleared)), lower))
         is_in_hull = not any(self._fractional(each, cleared).any() for each in self.mixtures)

@@ -6,6 +6,7 @@ cheapest changes are free both finds better schedules and raises the bound. It f
 step, and at last all that could still close the gap. The network itself judges each schedule.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,15 @@ import numpy as np
 from cppa.clearing.reduced import Reduced, add_broken_limits
 from cppa.commitment.proposals import Proposals
 from cppa.commitment.search import LARGE_DAY, WORTHWHILE, Search
+from cppa.commitment.windows import FIRST_WIDTH, solve_by_windows
 from cppa.market.ledger import Ledger
 from cppa.market.market import Values
 from cppa.program.arrays import Floats
+from cppa.program.program import Program
 from cppa.solvers.chain import BUILT_IN
 from cppa.solvers.elastic import LEAST_PROVEN_SHORTFALL, SHORTFALL_GAP, make_elastic
 from cppa.solvers.integer import Incumbent
+from cppa.solvers.outcomes import Unsolved
 
 MOST_TRIES = 50  # each costs a solve, and a gap that so many leave open closes slowly
 FIRST_FREE = 200  # commitments. With no more, branch and bound on them all is quick
@@ -48,6 +52,7 @@ class Neighbourhoods:
         """Try schedules until none that is left can be better, or name the limit that was hit."""
         loop = self.loop
         search = self.search
+        self._try_windows()
         is_small = self.is_open.sum() <= FIRST_FREE or loop.solvers.first not in BUILT_IN
         free = np.inf if is_small else FIRST_FREE
         while not search.closed():
@@ -76,6 +81,33 @@ class Neighbourhoods:
                 search.bound = search.base
             free *= GROWTH
         return None
+
+    def _try_windows(self) -> None:
+        """On a long horizon, solve ever wider windows of it apart."""
+        loop = self.loop
+        search = self.search
+
+        def solve(window: Program, share: float) -> Incumbent:
+            seconds = max(loop.seconds_left() - self.trials.seconds, 0)
+            return loop.solvers.solve_integer(window, search.allowed * share / 2, seconds)
+
+        width = FIRST_WIDTH
+        while 2 * width <= len(loop.grid.timeline) and loop.surrogate.is_exact:
+            if search.closed() or self._limit_hit():
+                return
+            problem = self.proposals.build({})
+            relaxed = problem.solve(loop.guess, loop.settings.threads).solution
+            found = None
+            with suppress(Unsolved):  # as a window may be unbounded
+                found = relaxed and solve_by_windows(problem, relaxed, width, solve)
+            if not found or found.x is None:
+                return
+            search.bound = max(search.bound, found.bound)
+            market = problem.market
+            self.proposals.learn(market, found.x)
+            if not add_broken_limits(market["bus.p"].at(found.x), loop.components, loop.surrogate):
+                width *= 2
+            search.attempt_nearest(market["generator.on"].at(found.x))
 
     def _neighbourhood(self, free: float) -> tuple[Values, float]:
         """The commitments to hold so that about so many are free, and a bound on all the rest.

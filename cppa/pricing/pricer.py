@@ -15,7 +15,7 @@ from cppa.case.outages import apply_outages, resolve_outages
 from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.clearing.failures import InfeasibleClearing, NoAcPoint
-from cppa.clearing.rounds import RoundLoop, is_large_dc_day
+from cppa.clearing.rounds import RoundLoop, is_large_dc_day, is_long_horizon
 from cppa.clearing.warm import start
 from cppa.commitment.bundle import LEAST_DECISIONS
 from cppa.commitment.master import load_master
@@ -114,7 +114,9 @@ class Pricer:
         """Whether cppa's own solver goes first. A library's quick solve waits for no compiler."""
         if self.settings.solver == "auto":
             periods = period_count(self.case)
-            is_slow = self.settings.rule != "ip" or periods * self.case.buses.height >= LONG_DC_DAY
+            nodes = periods * self.case.buses.height
+            is_slow = self.settings.rule != "ip" or nodes >= LONG_DC_DAY
+            is_slow &= not is_long_horizon(periods, nodes)
             return self.settings.chosen_method() is not None or (periods > 1 and is_slow)
         return self.settings.solver == "interior" or self.settings.model == "ac"
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
@@ -25,6 +26,11 @@ class Rows:
     constant: Floats
     keys: Keys
     blocks: dict[str, slice] = field(default_factory=dict)
+
+    @staticmethod
+    def none(size: int) -> Rows:
+        """Return no rows, of so many variables."""
+        return Rows(csr_array((0, size)), np.empty(0), np.empty(0, np.uint64))
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -154,11 +160,23 @@ class Program:
         """Return (p, q, u, ℓ) at a point, in an array of shape (cones, 4)."""
         return self.cones.at(x).reshape(-1, 4)
 
+    def part(self, columns: Ints, equalities: Mask, inequalities: Mask, **changes: Any) -> Program:
+        """Return some variables, with rows that have no others, and no offset, cones or nodes."""
+        names = "cost", "curvature", "lower", "upper", "integer", "variable_keys"
+        part = Program(
+            **{name: getattr(self, name)[columns] for name in names},
+            offset=0.0,
+            equalities=self.equalities.part(equalities, columns),
+            inequalities=self.inequalities.part(inequalities, columns),
+            cones=Rows.none(len(columns)),
+            cost_scale=self.cost_scale,
+        )
+        return replace(part, **changes)
+
     def with_cuts(self, cuts: Rows) -> Program:
         """Return the linear program in which `cuts` stand in for the cones."""
-        no_cones = Rows(csr_array((0, self.size)), np.empty(0), np.empty(0, np.uint64))
         inequalities = self.inequalities.followed_by("cuts", cuts)
-        return replace(self, inequalities=inequalities, cones=no_cones)
+        return replace(self, inequalities=inequalities, cones=Rows.none(self.size))
 
     def with_bounds_as_rows(self) -> tuple[Rows, Rows]:
         """Return the equalities and the inequalities, for a solver that has no bounds of its own.

@@ -119,3 +119,20 @@ def test_shift_factors_give_the_flows_of_the_dc_model():
     assert factors.flows(withdrawal) == pytest.approx(flows, abs=1e-7)
     idle = factors.flows(0 * withdrawal)
     assert factors.of(np.arange(6)) @ withdrawal + idle == pytest.approx(flows, abs=1e-7)
+
+
+def test_the_windows_of_a_long_horizon_give_a_true_bound(monkeypatch):
+    case = fleet(units=5)
+    best = cppa.price(case, model="dc", rule="ip")
+    bounds = []
+    solve = neighbourhoods.solve_by_windows
+    monkeypatch.setattr(neighbourhoods, "FIRST_WIDTH", 4)
+    monkeypatch.setattr(
+        neighbourhoods,
+        "solve_by_windows",
+        lambda *given: bounds.append(solve(*given)) or bounds[-1],
+    )
+    result = cppa.price(case, model="dc", rule="ip")
+    relaxed = cppa.price(case, model="dc", rule="elmp")
+    assert -relaxed.welfare + 1 < bounds[0].bound <= -best.welfare + 1e-6
+    assert result.welfare == pytest.approx(best.welfare)

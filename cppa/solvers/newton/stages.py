@@ -7,7 +7,6 @@ a start for the whole, and their shortfalls are no more than its own.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +80,12 @@ def stages_of(program: Program) -> Iterator[Stage]:
     """Each stage, with the variables and rows that lie wholly in it."""
     nodes = program.nodes
     assert nodes is not None and nodes.stage is not None
-    no_rows = Rows(csr_array((0, program.size)), np.empty(0), np.empty(0, np.uint64))
-    kinds = program.equalities, program.inequalities, program.cones, program.angles or no_rows
+    kinds = (
+        program.equalities,
+        program.inequalities,
+        program.cones,
+        program.angles or Rows.none(program.size),
+    )
     patterns = [_pattern(rows, size) for rows, size in zip(kinds, (1, 1, 4, 4), strict=True)]
     of_variable = np.full(program.size, UNKNOWN)
     own = program.equalities.matrix[nodes.equalities.ravel()]
@@ -99,14 +102,10 @@ def stages_of(program: Program) -> Iterator[Stage]:
         columns = np.flatnonzero(is_in)
         equalities, inequalities, cones, loops = (each == stage for each in of_rows)
         at = nodes.stage == stage
-        own_program = replace(
-            program,
-            **{
-                name: getattr(program, name)[columns]
-                for name in ("cost", "curvature", "lower", "upper", "integer", "variable_keys")
-            },
-            equalities=program.equalities.part(equalities, columns),
-            inequalities=program.inequalities.part(inequalities, columns),
+        own_program = program.part(
+            columns,
+            equalities,
+            inequalities,
             cones=program.cones.part(cones, columns),
             angles=program.angles and program.angles.part(loops, columns),
             tight=int(cones[: program.tight].sum()),

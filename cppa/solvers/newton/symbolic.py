@@ -3,6 +3,8 @@
 from copy import copy
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from cppa.program.program import Program
 from cppa.solvers.newton.blocks.ordering import NodeOrder
 from cppa.solvers.newton.form import SmoothForm
@@ -13,12 +15,17 @@ from cppa.solvers.newton.system import NewtonSystem
 COMPILED_FROM = 1000
 # So many variables count as a node, since a thousand units may all stand at one.
 VARIABLES_PER_NODE = 20
+# The sparse path condenses every inequality, which takes a term for each pair of its entries.
+DENSE_TERMS = 1e6
 
 
 def is_large(program: Program) -> bool:
     """Say whether a program has nodes, and is large enough for the compiled path."""
     if program.nodes is None:
         return False
+    lengths = np.diff(program.inequalities.matrix.indptr).astype(float)
+    if lengths @ lengths > DENSE_TERMS:
+        return True
     return max(len(program.nodes.keys), program.size / VARIABLES_PER_NODE) >= COMPILED_FROM
 
 
