@@ -6,6 +6,8 @@ stake go first, while those others are still free. The rest are then rounded up,
 held on, so that no period runs short and the dive must end.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cppa.commitment.bundle import Bundle
@@ -17,7 +19,6 @@ MOST_STEPS = 60  # after those. In the last ten, nothing is held off
 PASSES = 8  # at most, of the bundle after each step
 LAST_PASSES = 30
 PRICE_OF_A_MISS = 0.05  # of a typical price: about what the mixture pays to make up a missed row
-ROUNDED_UP_FROM = 0.4
 SHARE_OF_MIXED = 0.4  # that are rounded up in one step
 # A step that raises the bound by this share of the gap that is allowed is tried another way.
 JUMP = 0.08
@@ -27,45 +28,58 @@ LITTLE = 0.3
 RISKY = 0.3
 
 
-def dive(bundle: Bundle, allowed: float, least_stake: float) -> Floats:
-    """The commitments at which the dive ends. The bundle is left with them held.
+class Style(NamedTuple):
+    """How one dive differs from another. Their ends differ much, and no one style is best."""
 
-    It aims at a gap of `allowed` $/h, and is careful with the units that have more than the share
-    `least_stake` of that at stake.
+    aim: float  # the share of the gap that is allowed, against which all else is measured
+    least_stake: float  # the share of that from which a unit is rounded with care
+    rounded_up_from: float
+
+
+STYLES = (Style(1.0, 0.4, 0.3), Style(0.4, 0.4, 0.45), Style(0.7, 1.0, 0.55))
+
+
+def dive(bundle: Bundle, allowed: float, style: Style, to_beat: float) -> Floats | None:
+    """The commitments at which the dive ends, or None once it is sure to cost more than `to_beat`.
+
+    The bundle is left with them held. `allowed` is the gap, and like that cost is in $/h.
     """
-    state = _Dive(bundle, allowed)
-    state.round_with_care(least_stake)
+    state = _Dive(bundle, allowed * style.aim, to_beat)
+    state.round_with_care(style)
     state.round_the_rest()
+    if bundle.bound > to_beat:
+        return None
     lower, _ = bundle.units.fleet.commitment_range
     return np.where(bundle.is_priced[state.row], bundle.share_on > NEARLY_WHOLE, lower)
 
 
 class _Dive:
-    def __init__(self, bundle: Bundle, allowed: float) -> None:
+    def __init__(self, bundle: Bundle, allowed: float, to_beat: float) -> None:
         grid = bundle.loop.grid
         units = bundle.units.elements
         size = units["p_max"].clip(0, grid.scale.demand) / grid.base
         typical = float(np.median(size[bundle.is_priced[units.row]]))
         self.bundle = bundle
         self.row = units.row
+        self.to_beat = to_beat
         self.root = bundle.bound
         self.jump = JUMP * allowed
         self.rho = bundle.usual_price / max(typical, 1e-3) / 3
         self.worth = size * bundle.scale / max(allowed, 1e-9)  # of each entry, at a typical price
 
-    def round_with_care(self, least_stake: float) -> None:
+    def round_with_care(self, style: Style) -> None:
         """Hold units to their likeliest patterns: more in each step, and one alone after a jump."""
         bundle = self.bundle
         number = 2
         for _ in range(MOST_CAREFUL_STEPS):
             share, is_mixed = self._shares()
             stake = self._by_unit(self.worth * np.minimum(share, 1 - share) * is_mixed)
-            if stake.max() <= least_stake or bundle.is_late:
+            if stake.max() <= style.least_stake or self._is_over:
                 return
             mixed = np.flatnonzero(stake)
             top = mixed[np.argsort(-stake[mixed])][:number]
             chosen = is_mixed & np.isin(self.row, top)
-            pattern = self._likeliest_patterns()
+            pattern = self._likeliest_patterns(style.rounded_up_from)
             held = np.where(chosen, pattern, bundle.held)
             other = None
             if len(top) == 1:
@@ -77,10 +91,9 @@ class _Dive:
 
     def round_the_rest(self) -> None:
         """Round up, except where a little of a large unit stands in for some smaller one."""
-        bundle = self.bundle
         for step in range(MOST_STEPS):
             share, is_mixed = self._shares()
-            if bundle.is_late:
+            if self._is_over:
                 return
             if not is_mixed.any():
                 self._step(self._rounded_up(np.empty(0, np.int64)), is_last=True)
@@ -97,6 +110,10 @@ class _Dive:
                 self._step_or(held, self._rounded_up(others if len(others) else mixed))
             else:
                 self._step(self._rounded_up(mixed))
+
+    @property
+    def _is_over(self) -> bool:
+        return self.bundle.is_late or self.bundle.bound > self.to_beat
 
     def _step(self, held: Floats, is_last: bool = False) -> None:
         """Let the prices adjust until the bound is known well enough to tell a jump."""
@@ -148,10 +165,10 @@ class _Dive:
         is_held = ((share >= 1 - NEARLY_WHOLE) | is_next) & self.bundle.is_priced[self.row]
         return np.where(is_held, 1, self.bundle.held)
 
-    def _likeliest_patterns(self) -> Floats:
+    def _likeliest_patterns(self, rounded_up_from: float) -> Floats:
         """Of each unit's patterns in the mixture, the one that is nearest to their mean."""
         patterns = self.bundle.patterns
         unit = self.bundle.columns.unit
-        order = np.lexsort((patterns @ (ROUNDED_UP_FROM - self.bundle.share_on), unit))
+        order = np.lexsort((patterns @ (rounded_up_from - self.bundle.share_on), unit))
         nearest = order[np.unique(unit[order], return_index=True)[1]]
         return patterns[nearest].sum(axis=0)

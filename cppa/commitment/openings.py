@@ -7,7 +7,7 @@ import numpy as np
 
 from cppa.clearing.failures import InfeasibleClearing
 from cppa.commitment.bundle import Bundle
-from cppa.commitment.dive import dive
+from cppa.commitment.dive import STYLES, dive
 from cppa.commitment.responses import lower_bound
 from cppa.commitment.search import WORTHWHILE, Search
 from cppa.market.ledger import Ledger
@@ -18,7 +18,6 @@ from cppa.solvers.outcomes import Unsolved
 from cppa.solvers.solution import Failure, Restart
 
 ROUNDED_UP = 1e-3
-LEAST_STAKES = (0.4, 0.15, 0.8)  # of each dive
 PROMISING = 1.05  # of the gap that is allowed, since a dive's cost is only an estimate
 DIVING_TIME = 0.7  # the share of a time limit after which the first schedule is tried
 MOST_GUIDED_DIVES = 3  # each costs a solve of a lossy network
@@ -58,11 +57,14 @@ def try_dives(search: Search, bundle: Bundle) -> None:
     bundle.share_of_time = DIVING_TIME
     top, bound = bundle.state(), bundle.bound
     untried: list[tuple[float, Restart, Floats]] = []
-    for least_stake in LEAST_STAKES:
+    for style in STYLES:
         if search.closed():
             return
         bundle.go_back(top)
-        on = dive(bundle, search.allowed, least_stake)
+        tried = [search.trials.cost] if loop.surrogate.is_exact else []
+        to_beat = min([*tried, *(end[0] for end in untried)], default=np.inf)
+        if (on := dive(bundle, search.allowed, style, to_beat)) is None:
+            continue
         expected = bundle.expected_cost
         estimate = expected if np.isfinite(expected) else bundle.bound
         if estimate < bound + PROMISING * search.allowed:
