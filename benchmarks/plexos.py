@@ -16,6 +16,7 @@ from tables import markdown
 
 import cppa
 from cppa.case.outages import GENERATOR_NAME
+from cppa.case.public import with_methods
 from cppa.case.series import with_values
 from cppa.case.window import period_starts
 
@@ -36,7 +37,7 @@ def held_to(case: cppa.Case, commitments: pl.DataFrame) -> cppa.Case:
     units = case.generators.filter("may_switch").select("id", element=GENERATOR_NAME)
     cells = commitments.join(periods, "time").join(units, "id")
     cells = cells.select("element", col("period").cast(pl.Int64), commitment=col("value") * 1.0)
-    return with_values(case, "generators", cells)
+    return with_methods(with_values(case, "generators", cells))
 
 
 def figures(cost: float, prices: pl.Series, theirs: pl.Series, on: pl.DataFrame) -> dict[str, Any]:
@@ -65,8 +66,13 @@ def main() -> None:
     price = price.with_columns(bus=col("id").cast(pl.Int64))
     case = cppa.read_case(options.data, comparable=True)
     is_thermal = col("id").is_in(case.generators.filter("may_switch")["id"].implode())
-    span = {"start": price["time"].min(), "days": price["time"].dt.date().n_unique()}
-    theirs = figures(cost["value"].sum(), price["value"], price["value"], on.filter(is_thermal))
+    span: dict[str, Any] = {
+        "start": price["time"].min(),
+        "days": price["time"].dt.date().n_unique(),
+    }
+    theirs = figures(
+        float(cost["value"].sum()), price["value"], price["value"], on.filter(is_thermal)
+    )
     rows = [{"run": "PLEXOS", **theirs}]
     for name, each in (("cppa", case), ("cppa, PLEXOS's commitments", held_to(case, on))):
         market = cppa.simulate(each, **span).day_ahead
