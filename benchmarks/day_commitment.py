@@ -24,6 +24,7 @@ from measure import Row, peak_megabytes
 from tables import markdown
 
 import cppa
+from cppa.commitment.master import load_master
 from cppa.components.generators.response import COMPILED_FROM, load_compiled
 from cppa.pricing.workers import THREAD_VARIABLES
 
@@ -44,6 +45,7 @@ def by_cppa(path: Path, settings: dict[str, Any]) -> Row:
     """One run, without the time that it takes to load the compiled code."""
     case = cppa.read_case(path)
     load_compiled(COMPILED_FROM)
+    load_master()
     started = process_time()
     summary = cppa.price(case, **settings).summary
     return {

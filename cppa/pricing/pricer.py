@@ -26,12 +26,12 @@ from cppa.explain.shortfall import diagnose, diagnose_ac
 from cppa.market.component import Component, Tables
 from cppa.market.grid import make_grid
 from cppa.market.penalties import Penalties
-from cppa.pricing.basis import Basis, ChainFromBasis
 from cppa.pricing.priced import for_users, priced_result
 from cppa.pricing.rules import clear
 from cppa.pricing.summary import run_summary
 from cppa.results.result import Result
 from cppa.settings import OWN_SOLVER, Settings
+from cppa.solvers.basis import Basis, ChainFromBasis
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.deadline import OutOfTime, ending_at
 from cppa.solvers.newton.symbolic import SymbolicFactorisation, runs_compiled

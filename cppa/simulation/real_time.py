@@ -12,12 +12,12 @@ from polars import col
 from cppa.case.tables import Case
 from cppa.market.component import Component, Plan, Tables
 from cppa.market.timeline import Timeline
-from cppa.pricing.basis import Basis
 from cppa.pricing.pricer import Progress
 from cppa.settings import Settings
 from cppa.simulation.calendar import Calendar, Span
 from cppa.simulation.inputs import REAL_TIME_LOOK_AHEAD
 from cppa.simulation.windows import Cleared, Stopped, begun, clear, end_state
+from cppa.solvers.basis import Basis
 
 # What each step is asked for. The tables of who pays are made from these, once for the day.
 STEP_TABLES = (

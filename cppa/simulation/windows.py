@@ -13,11 +13,11 @@ from cppa.case.window import window
 from cppa.components.constraints import with_share_of_budgets
 from cppa.errors import InputError
 from cppa.market.component import Component, Tables
-from cppa.pricing.basis import Basis
 from cppa.pricing.pricer import Pricer, Progress
 from cppa.results.result import Result
 from cppa.settings import Settings
 from cppa.simulation.calendar import Calendar, Span
+from cppa.solvers.basis import Basis
 
 # A state is a Case of which only the other tables count.
 BY_PERIOD = ("periods", "series", "period_blocks")

@@ -10,8 +10,8 @@ from pytest import approx
 from simulations import OFF, checked, one_bus, output, two_towns
 
 import cppa
-from cppa.pricing.basis import Basis
 from cppa.simulation.statement import PAYMENTS
+from cppa.solvers.basis import Basis
 from cppa.solvers.clarabel import solve_clarabel
 
 DEAR = {"p_max": 200, "cost_p": 100}
