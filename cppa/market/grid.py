@@ -81,6 +81,11 @@ class Grid:
         """r + jx of each branch."""
         return (self.branches["r"] + 1j * self.branches["x"]) * (self.base / self.case.base_mva)
 
+    @cached_property
+    def dc_reactance(self) -> Floats:
+        """x·tap, which is the angle across each branch for a DC flow of one."""
+        return self.impedance.imag * self.branches["tap"]
+
     def admittance(self, column: str) -> Floats:
         """One of the branches' shunt columns, on the grid's base."""
         return self.branches[column] * (self.case.base_mva / self.base)

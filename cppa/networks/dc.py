@@ -63,7 +63,7 @@ class Dc(NetworkModel):
 def add_dc(builder: Builder, grid: Grid, most_flow: Floats) -> DcNetwork:
     """Add angles and flows. A flow is a variable, so that zero reactance needs no special case."""
     branches = grid.branches
-    reactance = grid.impedance.imag * branches["tap"]
+    reactance = grid.dc_reactance
     shift = np.radians(branches["shift"])
     angle = add_angles(builder, grid)
     network = add_limited_flows(builder, grid, most_flow)
@@ -76,7 +76,7 @@ def add_dc(builder: Builder, grid: Grid, most_flow: Floats) -> DcNetwork:
 def add_limited_flows(builder: Builder, grid: Grid, most_flow: Floats) -> DcNetwork:
     """Add the flows with their ratings and angle limits, but no law that says what they are."""
     branches = grid.branches
-    reactance = grid.impedance.imag * branches["tap"]
+    reactance = grid.dc_reactance
     shift = np.radians(branches["shift"])
     within = builder.variables("p", branches.keys, -most_flow, most_flow, keep_fixed=True)
     forward = add_overload(builder, grid)

@@ -33,7 +33,7 @@ class ShiftFactors:
 
     def __init__(self, grid: Grid) -> None:
         branches = grid.branches
-        susceptance = susceptances(grid.impedance.imag * branches["tap"])
+        susceptance = susceptances(grid.dc_reactance)
         place = np.tile(np.arange(len(branches)), 2), np.append(branches.bus, branches.to_bus)
         signs = np.repeat([1.0, -1.0], len(branches))
         self._grid = grid

@@ -206,7 +206,7 @@ class Surrogate:
     def _within_angles(self) -> tuple[Floats, Floats]:
         """The least and the greatest flow that each branch's angle limits allow."""
         branches = self.grid.branches
-        reactance = self.grid.impedance.imag * branches["tap"]
+        reactance = self.grid.dc_reactance
         ends = np.radians([branches[f"angle_{end}"] - branches["shift"] for end in ("min", "max")])
         is_tie: Mask = reactance == 0
         ends = np.where(is_tie, [[-np.inf], [np.inf]], ends / np.where(is_tie, 1, reactance))

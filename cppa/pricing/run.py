@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cppa.case.checks import checked_copy, unknown_columns
+from cppa.case.checks import checked_copy, not_modelled, unknown_columns
 from cppa.case.series import period_count
 from cppa.case.tables import Case
 from cppa.case.window import refuse_season
@@ -113,7 +113,7 @@ def sweep(
 
 
 def _pricer(case: Case, warm: Warm, given: dict[str, Any]) -> Pricer:
-    notes = unknown_columns(case) + [note for note in case.assumptions if "not modelled" in note]
+    notes = unknown_columns(case) + not_modelled(case)
     case, digest = checked_copy(case)  # it may have been edited
     settings = parse_settings(given)
     if settings.time_limit is None:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import Field, ValidationError
 
-from cppa.case.checks import check_case, unknown_columns
+from cppa.case.checks import check_case, not_modelled, unknown_columns
 from cppa.case.diagnostics import counted, first_few
 from cppa.case.schema import SCHEMA
 from cppa.case.series import ELEMENT_NAMES, period_table
@@ -84,7 +84,7 @@ def read_inputs(
     settings = parse_settings(SIMULATION_DEFAULTS | given)
     warnings = unknown_columns(case)
     case = check_case(case)
-    warnings += [note for note in case.assumptions if "not modelled" in note]
+    warnings += not_modelled(case)
     actuals = _read_actuals(actuals, case, times.real_time)
     first = first_period(case, start)
     days = _days(Calendar(case), first, times)

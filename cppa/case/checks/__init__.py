@@ -84,6 +84,11 @@ def checked_copy(case: Case) -> tuple[Case, str]:
     return replace(passed.copy, name=case.name, assumptions=case.assumptions), passed.digest
 
 
+def not_modelled(case: Case) -> list[str]:
+    """The assumptions that every result warns of. They are stored as text, so words mark them."""
+    return [note for note in case.assumptions if "not modelled" in note]
+
+
 def unknown_columns(case: Case) -> list[str]:
     """Return a sentence for each column that a Case does not have, which `check_case` drops."""
     sentences = []

@@ -75,8 +75,7 @@ class Topology:
 
     @cached_property
     def _factors(self) -> OutageFactors:
-        reactance = self.grid.impedance.imag * self.grid.branches["tap"]
-        return OutageFactors(self.graph, reactance[self.branches[0]])
+        return OutageFactors(self.graph, self.grid.dc_reactance[self.branches[0]])
 
 
 def find_topologies(grid: Grid, rating: Floats, events: pl.DataFrame) -> list[Topology]:
