@@ -119,6 +119,15 @@ class RoundLoop:
         self.separators = [separator for each in self.components for separator in each.separators()]
         self.separators += self.network.separators()
 
+    def on_the_relaxation(self) -> "RoundLoop":
+        """A new loop for the same market on a convex network, whose costs are no higher."""
+        changes = self.network.relaxation() | {"rounds": None, "solver": "auto"}
+        settings = self.settings.model_copy(update=changes)
+        solvers = SolverChain(threads=settings.threads, symbolic=self.solvers.symbolic.fork())
+        return RoundLoop(
+            self.grid, settings, solvers, started=self.started, components=self.components
+        )
+
     def seconds_left(self) -> float:
         """The seconds until the time limit."""
         return (self.settings.time_limit or np.inf) - (perf_counter() - self.started)

@@ -2,13 +2,14 @@
 
 from contextlib import suppress
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from cppa.clearing.failures import InfeasibleClearing
 from cppa.commitment.bundle import Bundle
 from cppa.commitment.dive import STYLES, dive
-from cppa.commitment.responses import lower_bound
+from cppa.commitment.responses import relaxed_bound
 from cppa.commitment.search import WORTHWHILE, Search
 from cppa.market.ledger import Ledger
 from cppa.market.solution import ClearingSolution
@@ -20,8 +21,13 @@ from cppa.solvers.solution import Failure, Restart
 ROUNDED_UP = 1e-3
 PROMISING = 1.05  # of the gap that is allowed, since a dive's cost is only an estimate
 DIVING_TIME = 0.7  # the share of a time limit after which the first schedule is tried
-MOST_GUIDED_DIVES = 3  # each costs a solve of a lossy network
+# Each dive on a lossy network costs a solve of it. They are as many as make up so many buses times
+# periods, but within these limits.
+GUIDED_WORK = 100_000
+GUIDED_DIVES = 4, 12
 GUIDED_PASSES = 80  # of the bundle after each of those. More are a sign that no mixture will do
+
+Ending = Literal["nothing better", "no AC point", "no more dives"]
 
 
 def try_rounding(search: Search, relaxed: ClearingSolution) -> None:
@@ -61,8 +67,7 @@ def try_dives(search: Search, bundle: Bundle) -> None:
         if search.closed():
             return
         bundle.go_back(top)
-        tried = [search.trials.cost] if loop.surrogate.is_exact else []
-        to_beat = min([*tried, *(end[0] for end in untried)], default=np.inf)
+        to_beat = min([search.trials.cost, *(end[0] for end in untried)])
         if (on := dive(bundle, search.allowed, style, to_beat)) is None:
             continue
         expected = bundle.expected_cost
@@ -70,8 +75,6 @@ def try_dives(search: Search, bundle: Bundle) -> None:
         if estimate < bound + PROMISING * search.allowed:
             loop.guess = bundle.duals()
             search.attempt_nearest(on)
-            if not loop.surrogate.is_exact:
-                return
         else:
             untried.append((expected, bundle.duals(), on))
         if bundle.is_late:
@@ -82,32 +85,41 @@ def try_dives(search: Search, bundle: Bundle) -> None:
             search.attempt_nearest(on)
 
 
-def try_guided_dives(search: Search, bundle: Bundle) -> bool:
-    """Dive on a lossy network's surrogate, which learns from each solve, for as long as that pays.
-
-    Say whether there is any hope. There is none if some period has no AC point with any units on.
-    """
+def try_guided_dives(search: Search, bundle: Bundle) -> Ending:
+    """Dive on a lossy network's surrogate, which learns from each solve, while that pays."""
     loop = search.loop
     trials = search.trials
-    if loop.network.convex:
-        with suppress(InfeasibleClearing, Unsolved):
-            relaxed = loop.clear({"generator.on": bundle.sure_commitments()}).cleared
+    bundle.share_of_time = DIVING_TIME
+    relaxed = None
+    with suppress(InfeasibleClearing, Unsolved):
+        convex = loop if loop.network.convex else loop.on_the_relaxation()
+        search.proved, relaxed = relaxed_bound(convex, bundle.sure_commitments())
+    if relaxed:
+        trials.learn(relaxed)
+        loop.surrogate.guide_by(relaxed)
+        bundle.renew_rows()
+        bundle.come_near(passes=GUIDED_PASSES)
+        if loop.network.convex:
+            search.bound = search.base = search.proved
             search.prices = Ledger.of_all(relaxed).prices()
-            search.bound = search.base = lower_bound(search.units, relaxed)
-    for count in range(MOST_GUIDED_DIVES):
-        top, cost = bundle.state(), trials.cost
-        try_dives(search, bundle)
-        is_in_vain = trials.best and trials.cost > cost - WORTHWHILE * search.allowed
-        if search.closed() or is_in_vain or bundle.is_late:
+    for count in range(int(np.clip(GUIDED_WORK // len(loop.grid.buses), *GUIDED_DIVES))):
+        top = bundle.state()
+        to_beat = trials.cost - WORTHWHILE * search.allowed
+        if (on := dive(bundle, search.allowed, STYLES[count % len(STYLES)], to_beat)) is None:
+            return "nothing better"
+        search.attempt_nearest(on)
+        if search.closed() or bundle.is_late:
             break
         if trials.best:
             loop.surrogate.guide_by(trials.best.cleared)
         elif not count and isinstance(start_by_stages(loop.build().program), Failure):
-            return False
+            return "no AC point"  # in some period, whichever units are on
         bundle.go_back(top)
         bundle.renew_rows()
         if not bundle.come_near(passes=GUIDED_PASSES):
             break
         if not loop.network.convex:
             search.bound = bundle.bound
-    return True
+        if search.closed():
+            break
+    return "no more dives"

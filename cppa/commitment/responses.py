@@ -16,6 +16,8 @@ from cppa.market.solution import ClearingSolution
 from cppa.program.arrays import Floats, Ints, Mask, sum_into
 from cppa.solvers.outcomes import Unsolved
 
+MOST_RELAXATIONS = 4
+
 
 def generators_of(loop: RoundLoop) -> Generators:
     """The one kind of participant that has a dynamic program."""
@@ -57,19 +59,25 @@ def best_schedules(
     return best
 
 
-def lower_bound(units: Generators, cleared: ClearingSolution) -> float:
-    """The least cost of any schedule, from a solve on a convex network with some commitments held.
+def relaxed_bound(loop: RoundLoop, held: Floats) -> tuple[float, ClearingSolution]:
+    """The least cost of any schedule on a convex network, and the solve that shows it.
 
-    It is that solve's cost, less what the units would gain at its prices if none were held.
+    It is that of a relaxation with these commitments held, less what the units would gain at its
+    prices if none were. While that is much, those that are in their way are relaxed too.
     """
-    if cleared.exact:  # a local optimum, where losses had to be made equations
-        return -np.inf
-    market = cleared.market
-    prices = Ledger.of_all(cleared).prices()
-    as_held = units.responder.respond(prices, market.held.get(units.decision))
-    earned = revenue(market, units, prices, as_held.schedule)
-    gain = as_held.cost - earned - units.responder.respond(prices).value
-    return cleared.cost - float(gain.clip(0).sum())
+    units = generators_of(loop)
+    for _ in range(MOST_RELAXATIONS):
+        cleared = loop.clear({units.decision: held}).cleared
+        prices = Ledger.of_all(cleared).prices()
+        as_held, best = (units.responder.respond(prices, each) for each in (held, None))
+        earned = revenue(cleared.market, units, prices, as_held.schedule)
+        gain = float((as_held.cost - earned - best.value).clip(0).sum())
+        is_in_the_way = np.abs(best.schedule[units.decision] - held) > 0.5
+        if gain <= loop.settings.mip_gap / 5 * abs(cleared.cost) or not is_in_the_way.any():
+            break
+        held = np.where(is_in_the_way, np.nan, held)
+    # Where losses had to be made equations, the optimum is only a local one.
+    return -np.inf if cleared.exact else cleared.cost - gain, cleared
 
 
 def _solve_for(

@@ -16,23 +16,15 @@ from cppa.commitment.openings import (
     try_guided_dives,
     try_rounding,
 )
-from cppa.commitment.responses import lower_bound
 from cppa.commitment.search import Search
-from cppa.solvers.chain import SolverChain
 from cppa.solvers.deadline import OutOfTime
 from cppa.solvers.outcomes import Unsolved
-
-# Buses times periods. A MILP with the cuts of a larger AC network takes minutes and proves nothing.
-LARGE_AC_DAY = 10_000
 
 
 def find_schedule(loop: RoundLoop, start: CommitmentResult | Bundle) -> CommitmentResult:
     """The result of the best schedule found, with its gap."""
     search = Search(loop, start)
     neighbourhoods = Neighbourhoods(search)
-    sure = None  # the commitments that a bound from the relaxation of the AC network may hold
-    if isinstance(start, Bundle) and not loop.network.convex:
-        sure = {"generator.on": start.sure_commitments()}
     try:
         stopped = _run(search, start, neighbourhoods)
     except OutOfTime:
@@ -51,10 +43,8 @@ def find_schedule(loop: RoundLoop, start: CommitmentResult | Bundle) -> Commitme
     if not loop.is_tied(best.cleared.market):
         return best
     with suppress(InfeasibleClearing, Unsolved, OutOfTime):
-        relaxation = _on_the_relaxation(loop)
-        relaxation.network.restart = loop.network.restart
-        relaxed = relaxation.clear(sure).cleared
-        bound = lower_bound(search.units, relaxed) if sure else relaxed.cost
+        relaxation = loop.on_the_relaxation()
+        bound = search.proved if np.isfinite(search.proved) else relaxation.clear().cleared.cost
         gap = max(best.cleared.cost - bound, 0) / search.scale
         return replace(best, mip_gap=gap, mip_gap_model=relaxation.settings.model)
     return best
@@ -72,12 +62,13 @@ def _run(
         if loop.settings.time_limit or may_keep_earlier(search):
             try_earlier(search)
         try_dives(search, start)
-    elif not try_guided_dives(search, start):
+    elif (ending := try_guided_dives(search, start)) == "no AC point":
         return None
-    elif search.trials.best and not loop.network.convex and len(loop.grid.buses) > LARGE_AC_DAY:
-        if start.is_late and not search.closed():
-            return "time limit"
-        search.bound = search.trials.cost
+    elif search.trials.best and not loop.network.convex and neighbourhoods.is_large_day:
+        # A MILP with the cuts of an AC network would take minutes, and prove nothing.
+        if ending == "nothing better" and not start.is_late:
+            search.bound = search.trials.cost
+        return "time limit" if start.is_late else f"{len(search.trials.tried)} schedules tried"
     return neighbourhoods.run()
 
 
@@ -88,18 +79,10 @@ def _refusal(search: Search, neighbourhoods: Neighbourhoods) -> InfeasibleCleari
     if trials.without_ac_point:  # whose relaxation has a point, so that no proof can be had
         return min(trials.without_ac_point, key=lambda failure: failure.nearest.shortfall)
     if not loop.network.convex:
-        relaxation = _on_the_relaxation(loop)
+        relaxation = loop.on_the_relaxation()
         with suppress(Unsolved):
             find_schedule(relaxation, relaxation.clear(reduce=True))  # which may be a proof
     elif search.bound == search.unresolved_bound == np.inf and neighbourhoods.nearest_is_short():
         return min(trials.infeasible, key=lambda failure: failure.proof.shortfall)
     tried = f"no feasible schedule was found in {len(trials.tried)} tries"
     return Unsolved("; ".join([tried, *map(str, trials.unsolved[-1:])]))
-
-
-def _on_the_relaxation(loop: RoundLoop) -> RoundLoop:
-    """A new loop for the same market on a convex network, whose costs are no higher."""
-    changes = loop.network.relaxation() | {"rounds": None, "solver": "auto"}
-    settings = loop.settings.model_copy(update=changes)
-    solvers = SolverChain(threads=settings.threads, symbolic=loop.solvers.symbolic.fork())
-    return RoundLoop(loop.grid, settings, solvers, started=loop.started, components=loop.components)

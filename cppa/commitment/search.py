@@ -36,6 +36,7 @@ class Search:
             self.base = start.cleared.cost
             self._size = abs(self.base)
         self.bound = self.base
+        self.proved = -np.inf  # on a convex network, if this one is not and that has been solved
         self.unresolved_bound = np.inf  # on those that were neither solved nor proved infeasible
 
     @property

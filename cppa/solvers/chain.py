@@ -25,7 +25,7 @@ from cppa.solvers.highs import solve_highs
 from cppa.solvers.integer import Incumbent, Progress, Stop, solve_highs_integer
 from cppa.solvers.nearest import nearest_point
 from cppa.solvers.newton.interior import InteriorPoint
-from cppa.solvers.newton.stages import start_by_stages
+from cppa.solvers.newton.stages import has_large_stages, start_by_stages
 from cppa.solvers.newton.symbolic import SymbolicFactorisation, is_large
 from cppa.solvers.outcomes import Attempt, Infeasible, LocallyInfeasible, Solved, Unsolved, checked
 from cppa.solvers.solution import Failure, Restart, Solution
@@ -237,7 +237,10 @@ def _interior(
     start = restart or (None if cautious else start_by_stages(program))
     if isinstance(start, Failure):
         return start
-    return InteriorPoint(program, start, symbolic, cautious).finish(checker, gap)
+    found = InteriorPoint(program, start, symbolic, cautious).finish(checker, gap)
+    if restart and isinstance(found, Failure) and has_large_stages(program):
+        return replace(found, reason="stopped")  # its stages say sooner whether it is infeasible
+    return found
 
 
 def clarabel_attempts(program: Program, threads: int) -> Iterator[Attempt]:

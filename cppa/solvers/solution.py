@@ -15,7 +15,6 @@ class Restart:
 
     keys: Keys  # of variables, equations and row groups of inequalities
     values: Floats  # a variable's value, an equation's dual, or the sum of a row group's duals
-    room: float = 1.0  # how many times the usual μ a solve from here should begin with
 
     def fill(self, values: Floats, keys: Keys) -> Mask:
         """Overwrite each of `values` whose key this point has, and say which those are."""

@@ -20,7 +20,6 @@ from cppa.solvers.solution import Failure, Restart, Solution
 
 FEWEST_STAGES = 3
 STAGE_BARRIER = 1e-5  # the μ to which a stage is solved
-ROOM = 200.0  # in which to mend the rows that were left out
 SPREADS = 3  # passes in which variables take the stage of those that share a row with them
 UNKNOWN = -1
 
@@ -62,7 +61,7 @@ def start_by_stages(program: Program) -> Restart | Failure | None:
             return solver.failure
         points.append(solver.point())
     keys = np.concatenate([point.keys for point in points])
-    return Restart(keys, np.concatenate([point.values for point in points]), ROOM)
+    return Restart(keys, np.concatenate([point.values for point in points]))
 
 
 def side_by_side(program: Program, solved: Iterable[tuple[Stage, Solution]]) -> Solution:

@@ -69,9 +69,7 @@ class Starts:
         values = self._system.evaluate(x)
         linear_residual = np.abs(values[: form.curved_rows.start]).sum()
         growth = np.clip(linear_residual, 1, MOST_BARRIER_GROWTH) * form.tuning.restart_room
-        return self._centred(
-            x, values, y, np.maximum(group_duals, 0), barrier * max(growth, restart.room)
-        )
+        return self._centred(x, values, y, np.maximum(group_duals, 0), barrier * growth)
 
     def recentred(self, x: Floats, duals: Floats, barrier: float) -> Iterate:
         """Return the point at x whose products s·z are all `barrier`, with duals near to these."""
