@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from cppa.clearing.failures import InfeasibleClearing
-from cppa.commitment.bundle import Bundle
+from cppa.commitment.bundle import HULL_GAP, Bundle
 from cppa.commitment.dive import STYLES, dive
 from cppa.commitment.responses import relaxed_bound
 from cppa.commitment.search import WORTHWHILE, Search
@@ -75,6 +75,10 @@ def try_dives(search: Search, bundle: Bundle) -> None:
         if estimate < bound + PROMISING * search.allowed:
             loop.guess = bundle.duals()
             search.attempt_nearest(on)
+            if not search.closed() and search.trials.cost < bound + PROMISING * search.allowed:
+                bundle.go_back(top)  # whose bound is only near the best, and may yet be enough
+                bundle.climb(HULL_GAP)
+                search.bound = max(search.bound, bundle.bound)
         else:
             untried.append((expected, bundle.duals(), on))
         if bundle.is_late:

@@ -6,13 +6,12 @@ import numpy as np
 
 from cppa.clearing.failures import InfeasibleClearing
 from cppa.clearing.rounds import CommitmentResult, RoundLoop
-from cppa.commitment.bundle import Bundle
+from cppa.commitment.bundle import HULL_GAP, Bundle
 from cppa.commitment.hull import convex_hull
 from cppa.commitment.schedule import find_schedule
 from cppa.solvers.chain import SolverChain
 from cppa.solvers.outcomes import Unsolved
 
-HULL_GAP = 1e-7  # how near a bundle brings the prices to the hull's, as a share of the cost
 WHOLE = 1e-8  # an interior point comes this near to a commitment of 0 or 1
 
 

@@ -225,11 +225,18 @@ def test_the_examples_of_the_how_to_page_load_and_their_edits_fit(load, monkeypa
     monkeypatch.chdir(ROOT)
     page = (ROOT / "docs/how-to/study.md").read_text("utf-8")
     _, day, what_if, _ = map(load, re.findall(r"```yaml\n(.*?)```", page, re.S))
-    assert list(day.cases["monday"].source.day_sheets) == ["series", "storage", "reserves"]
+    assert list(day.cases) == ["day"]
     scenarios = what_if.cases["demo"].design.scenario_edits()
     assert list(scenarios) == ["peak", "dear fuel", "new plant"]
     demo = read_case(DEMO)
     assert apply_edits(demo, scenarios["new plant"]).generators.height == demo.generators.height + 1
+
+
+def test_a_day_may_name_its_sheets(load, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    sheets = ", ".join(f"{name}: resources/day/{name}.csv" for name in ("series", "storage"))
+    study = load(f"cases: [{{name: monday, path: resources/day/network.m, {sheets}}}]")
+    assert list(study.cases["monday"].source.day_sheets) == ["series", "storage"]
 
 
 def test_a_config_that_is_not_unicode_is_read_with_a_note(tmp_path, capsys):

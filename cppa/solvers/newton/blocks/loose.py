@@ -18,8 +18,8 @@ FEWEST_ROWS = 1000  # fewer cost a factor too little to be worth an inexact step
 # A row's weight is μ/s². It must join the factor once its slack s has shrunk, from that of a cold
 # start, so many times more than those of the loosest rows. A new layout costs half a step, so
 # others then join too.
-MUST_JOIN = 25.0
-MAY_JOIN = 7.0
+MUST_JOIN = 12.0
+MAY_JOIN = 4.0
 LOOSEST_SHARE = 0.25
 LEAST_BARRIER = 1e-10  # that those are taken to show, as their duals may be zero at a solution
 SAMPLES = 2000
